@@ -1,0 +1,136 @@
+"""Digests of what a simulator's results depend on, so that a store can tell when it has changed."""
+
+import dataclasses
+import functools
+import hashlib
+import sys
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .sources import Sources, is_users
+
+
+def digest(data: bytes | str) -> str:
+    data = data.encode(errors="backslashreplace") if isinstance(data, str) else data
+    return "#" + hashlib.blake2b(data, digest_size=12).hexdigest()
+
+
+def of_text(data: bytes) -> str:
+    """A checkout on Windows is not a change."""
+    return digest(data.replace(b"\r\n", b"\n"))
+
+
+def of_sources(sources: Sources) -> dict[str, str]:
+    return {
+        f"the source file {Path(path).name if name.startswith('_simorch') else f'of {name}'}": of_text(text)
+        for name, (path, text) in sources.modules.items()
+    }
+
+
+class Fingerprint:
+    """Collects `parts`: for each named thing, its short repr or a digest.
+
+    It follows the user's functions into the variables, functions and modules that they refer to.
+    Installed code counts by its name alone.
+    """
+
+    def __init__(self) -> None:
+        self.parts: dict[str, str] = {}
+        self._seen: set[int] = set()
+
+    def add(self, label: str, value: Any) -> None:
+        text = self._text(value, 0)
+        self.parts[label] = text if len(text) <= 200 else digest(text)
+
+    def _text(self, value: Any, depth: int) -> str:
+        if value is None or isinstance(value, str | bytes | int | float):
+            return repr(value)
+        if depth > 8:
+            return type(value).__name__
+        inner = functools.partial(self._text, depth=depth + 1)
+        if isinstance(value, Mapping):
+            return "{" + ", ".join(sorted(f"{inner(k)}: {inner(v)}" for k, v in value.items())) + "}"
+        if isinstance(value, list | tuple | set | frozenset):
+            items = map(inner, value)
+            return "[" + ", ".join(items if isinstance(value, list | tuple) else sorted(items)) + "]"
+        if isinstance(value, types.CodeType):
+            return digest(value.co_code + f"{inner(value.co_consts)}{value.co_names}".encode())
+        if isinstance(value, functools.partial):
+            return inner((value.func, value.args, value.keywords))
+        if isinstance(value, types.MethodType):
+            return inner((value.__func__, value.__self__))
+        if isinstance(value, staticmethod | classmethod | property):
+            return inner(value.fget if isinstance(value, property) else value.__func__)
+        if isinstance(value, types.ModuleType | types.FunctionType | type):
+            return self._definition(value)
+        if type(value).__module__ == "numpy" and hasattr(value, "tobytes"):
+            return (
+                inner(value.tolist()) if value.size < 20 or value.dtype.hasobject else digest(value.tobytes())
+            )
+        if type(value).__module__.startswith("pandas") and hasattr(value, "to_csv"):
+            return digest(value.to_csv())
+        if hasattr(value, "__wrapped__"):
+            return inner(value.__wrapped__)
+        if dataclasses.is_dataclass(value):
+            return inner(
+                (type(value), {f.name: getattr(value, f.name, None) for f in dataclasses.fields(value)})
+            )
+        if _is_users_class(type(value)):
+            return inner((type(value), getattr(value, "__dict__", None)))
+        if hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen SciPy distribution
+            return inner((type(value.dist), value.args, value.kwds))
+        text = repr(value)
+        return type(value).__name__ if "0x" in text else text
+
+    def _definition(self, value: Any) -> str:
+        if isinstance(value, types.ModuleType):
+            if is_users(file := getattr(value, "__file__", None)) and file and value.__name__ != "__main__":
+                sources = Sources()
+                sources.capture_module(value.__name__, file)
+                self.parts |= of_sources(sources)
+            return value.__name__
+        is_class = isinstance(value, type)
+        if not (_is_users_class(value) if is_class else is_users(value.__code__.co_filename)):
+            wrapped = getattr(value, "__wrapped__", None)
+            return self._text(wrapped, 1) if wrapped else f"{value.__module__}:{value.__qualname__}"
+        name = value.__name__
+        if id(value) not in self._seen:
+            self._seen.add(id(value))
+            if is_class:
+                own = {k: v for k, v in vars(value).items() if callable(v) or not k.startswith("_")}
+                self.parts[self._label(f"the class {name}")] = digest(self._text((value.__bases__, own), 1))
+            else:
+                code = self._text((value.__code__, value.__defaults__, value.__kwdefaults__), 1)
+                self.parts[self._label(f"the code of {name}()")] = digest(code)
+                for variable, content in _variables(value).items():
+                    self.add(self._label(f"the variable {variable} that {name}() uses"), content)
+        return name
+
+    def _label(self, label: str) -> str:
+        while label in self.parts:
+            label += "'"
+        self.parts[label] = ""
+        return label
+
+
+def _is_users_class(cls: type) -> bool:
+    module = sys.modules.get(cls.__module__)
+    return cls.__module__ == "__main__" or module is None or is_users(getattr(module, "__file__", None))
+
+
+def _variables(function: types.FunctionType) -> dict[str, Any]:
+    """The globals and enclosed variables that a function names."""
+    names: set[str] = set()
+    codes = [function.__code__]
+    for code in codes:
+        names.update(code.co_names)
+        codes.extend(constant for constant in code.co_consts if isinstance(constant, types.CodeType))
+    found = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            found[name] = cell.cell_contents
+        except ValueError:
+            continue  # not yet assigned
+    return found

@@ -1,0 +1,55 @@
+"""The random numbers of one replicate.
+
+How a seed becomes a stream is part of the store's format: it must never change.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import struct
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+
+class Streams:
+    """One generator for each named source of randomness: `streams["arrivals"]`.
+
+    `Streams(seed)` rebuilds the streams of the replicate that had that seed. `common` gives the seeds
+    of the streams that are shared between points when the others are not.
+    """
+
+    def __init__(self, seed: int, common: Mapping[str, int] | None = None) -> None:
+        self.seed = seed
+        self._common = common or {}
+        self._named: dict[str, Generator] = {}
+
+    def __getitem__(self, name: str) -> Generator:
+        if name not in self._named:
+            if not isinstance(name, str):
+                raise TypeError(f"streams are named by text, as in streams['arrivals'], not by {name!r}")
+            self._named[name] = _generator(self._common.get(name, self.seed), _spawn_key(name))
+        return self._named[name]
+
+    @cached_property
+    def rng(self) -> Generator:
+        """The unnamed stream: `numpy.random.Generator(numpy.random.PCG64(seed))`."""
+        return _generator(self.seed, ())
+
+    def __repr__(self) -> str:
+        return f"Streams({self.seed}{f', common={dict(self._common)}' if self._common else ''})"
+
+
+@lru_cache(maxsize=4096)
+def _spawn_key(name: str) -> tuple[int, ...]:
+    """Always four 32-bit words: keys of different lengths can collide."""
+    return struct.unpack("<4I", hashlib.blake2b(name.encode(), digest_size=16).digest())
+
+
+def _generator(seed: int, key: tuple[int, ...]) -> Generator:
+    from numpy import random  # not at the top: a worker that runs a program never needs NumPy
+
+    return random.Generator(random.PCG64(random.SeedSequence(seed, spawn_key=key)))

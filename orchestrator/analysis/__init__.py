@@ -1,0 +1,1 @@
+"""Private. Metamodels of replicates, whether a live study or a table supplied them."""

@@ -1,0 +1,217 @@
+"""A table's rows grouped into points."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import wording
+from ..errors import InputError, suggest
+from ..stats.sample import Sample
+from ..study.limits import MAX_FACTORS, MAX_LEVELS
+from ..study.loading import validated
+from ..study.model import Factor
+from ..study.plan import space_of
+from ..study.space import Axis, Space
+from ..tables.cells import factor_values, numbers
+from ..tables.reading import Table, folded, read_table
+from .data import Data, Notes
+from .diagnostics import Locate
+
+_ROLES = {"design", "check", "search"}
+
+
+class Observed:
+    """A row that lacks a factor is left out; one that lacks an output is left out for that output alone."""
+
+    def __init__(
+        self,
+        source: Any,
+        factors: Mapping[str, Mapping[str, Any]],
+        outputs: list[str],
+        replicate: str | None,
+        paired: bool,
+        **reading: str | None,
+    ) -> None:
+        names = [*factors, *outputs, *filter(None, [replicate])]
+        if not outputs or len(factors) > MAX_FACTORS:
+            raise InputError(f"outputs: name at least one output column, and at most {MAX_FACTORS} factors.")
+        if repeated := [
+            name
+            for i, name in enumerate(names)
+            if name in names[:i] or (name == "intercept" and name in factors)
+        ]:
+            raise InputError(
+                f"'{repeated[0]}' is named twice, or is a reserved name. Give each column one part."
+            )
+        self._table = table = read_table(source, names, **reading)
+        self.source, self.outputs, self.notes, self._paired = table.source, outputs, Notes(), paired
+        for note in table.notes:
+            self.notes.add("table-read", note)
+        columns = {
+            name: factor_values(table, name, categorical="levels" in keys) for name, keys in factors.items()
+        }
+        self._values = {name: numbers(table, name) for name in outputs}
+        keys = list(zip(*columns.values(), strict=True)) if columns else [()] * len(table.rows)
+        numbering = {key: i for i, key in enumerate(key for key in dict.fromkeys(keys) if None not in key)}
+        self._point = np.array([numbering.get(key, -1) for key in keys], dtype=int)
+        self._column = self._replicates(replicate) if paired else np.arange(len(keys))
+        if replicate is not None and not paired:
+            table.column(replicate)
+        self._used = (
+            (self._point >= 0) & (self._column >= 0) & ~np.all(np.isnan(list(self._values.values())), axis=0)
+        )
+        self._count_aloud()
+        # Points in order of appearance, with a study's check points after its design.
+        self._is_check = np.zeros(len(numbering), bool)
+        if (
+            table.has("role")
+            and "role" not in map(folded, names)
+            and set(roles := table.column("role")) <= _ROLES
+            and "search" not in roles
+        ):
+            self._is_check[self._point[self._used & (np.array(roles) == "check")]] = True
+        present = np.unique(self._point[self._used])
+        self._order = present[np.argsort(self._is_check[present], kind="stable")]
+        distinct = list(numbering)
+        self._settings = [dict(zip(factors, distinct[i], strict=True)) for i in self._order]
+        self.space = Space(tuple(self._axis(name, keys, columns[name]) for name, keys in factors.items()))
+
+    def _replicates(self, name: str | None) -> np.ndarray:
+        """Each row's column of common random numbers, or -1."""
+        table = self._table
+        name = name or next(filter(table.has, ("replicate", "seed")), None)
+        if name is None:
+            self.notes.add(
+                "paired-by-order",
+                "No replicate column was named, so each point's first rows were taken to share a seed, then its second, and so on.",
+            )
+            order = np.argsort(self._point, kind="stable")
+            columns = np.empty(len(order), int)
+            columns[order] = np.arange(len(order)) - np.searchsorted(self._point[order], self._point[order])
+            return columns
+        labels = factor_values(table, name, categorical=True)
+        numbering = {
+            label: i for i, label in enumerate(label for label in dict.fromkeys(labels) if label is not None)
+        }
+        columns = np.array([numbering.get(label, -1) for label in labels], dtype=int)
+        rows = np.flatnonzero((columns >= 0) & (self._point >= 0))
+        first = np.unique(self._point[rows] * len(numbering) + columns[rows], return_index=True)[1]
+        if len(first) < len(rows):
+            row = int(np.setdiff1d(rows, rows[first])[0])
+            raise InputError(
+                f"{table.place(row, name)}: replicate {labels[row]} appears twice at the same setting. "
+                "Name every factor that varies, or remove the repeat."
+            )
+        return columns
+
+    def _count_aloud(self) -> None:
+        table, used = self._table, self._used
+        for name, values in self._values.items():
+            if not np.any(used & ~np.isnan(values)):
+                raise InputError(
+                    f"{table.source}, column '{name}': no row has a number here and a value for every factor."
+                )
+            if (lacking := np.flatnonzero(used & np.isnan(values))).size:
+                self.notes.add(
+                    "rows-left-out",
+                    f"{name}: left out {_rows(table, lacking)}, where it has no finite value.",
+                )
+        self.account = f"Analyzed {wording.count(int(used.sum()), 'row')}"
+        if not used.all():
+            self.notes.add(
+                "rows-left-out", f"Left out {_rows(table, np.flatnonzero(~used))} for a missing value."
+            )
+        self.account += "." if used.all() else f", and left out {int((~used).sum()):,}."
+
+    def _axis(self, name: str, keys: Mapping[str, Any], column: list[Any]) -> Axis:
+        """The factor as the data span it, but for what the user has declared."""
+        seen = list(dict.fromkeys(setting[name] for setting in self._settings))
+        axis = Axis.spanning(name, seen)
+        if unknown := [key for key in keys if key not in Factor.model_fields]:
+            raise InputError(
+                f"factors.{name}: unknown key '{unknown[0]}'. {suggest(unknown[0], Factor.model_fields)}"
+            )
+        if "levels" in keys and not keys["levels"]:
+            axis = Axis(name, levels=tuple(seen))
+        elif keys:
+            spanned = {} if axis.levels or "levels" in keys else {"low": axis.low, "high": axis.high}
+            try:
+                axis = space_of({name: validated(Factor, spanned | dict(keys))}).axes[0]
+            except InputError as error:
+                raise InputError(f"factors.{name}: {error}") from None
+            accepted = {
+                value: axis.accept(value, self._table.place(column.index(value), name)) for value in seen
+            }
+            for setting in self._settings:
+                setting[name] = accepted[setting[name]]
+        if len(axis.levels) > MAX_LEVELS:
+            raise InputError(
+                f"{self.source}, column '{name}': {len(axis.levels):,} levels are over the limit of {MAX_LEVELS:,}. Is it a factor?"
+            )
+        if len(set(map(folded, axis.levels))) < len(axis.levels):
+            self.notes.add(
+                "table-read",
+                f"Some levels of {name} differ only in letter case or spacing, and were kept apart.",
+            )
+        if axis.size == 1:
+            self.notes.add(
+                "constant-factor", f"{name} has one value throughout, so its effect cannot be estimated."
+            )
+        return replace(axis, integer=axis.integer and axis.size <= 2)
+
+    def points(self) -> list[dict[str, Any]]:
+        counts = np.bincount(self._point[self._used])
+        return [
+            {
+                "factors": setting,
+                "role": "check" if self._is_check[i] else "design",
+                "replicates": int(counts[i]),
+                "failed": 0,
+                "outputs": {},
+            }
+            for setting, i in zip(self._settings, self._order, strict=True)
+        ]
+
+    def data(self, output: str, confidence: float) -> tuple[Data, list[int], Locate]:
+        """One output's data, where its points are in `points()`, and how to find a value's row."""
+        rows = np.flatnonzero(self._used & ~np.isnan(self._values[output]))
+        rank = np.empty(len(self._is_check), int)
+        rank[self._order] = np.arange(len(self._order))
+        positions, points = np.unique(rank[self._point[rows]], return_inverse=True)
+        columns = self._column[rows]
+        if not self._paired:
+            order = np.argsort(points, kind="stable")
+            columns[order] = np.arange(len(order)) - np.searchsorted(points[order], points[order])
+        sample = Sample(points, columns, self._values[output][rows], self._paired)
+        size = int(np.sum(~self._is_check[self._order[positions]])) or len(positions)
+        table = self._table
+
+        def locate(index: int) -> dict[str, Any]:
+            seeds = [
+                cells
+                for name, cells in zip(table.header, table.columns, strict=True)
+                if folded(name) == "seed"
+            ]
+            seed = str(seeds[0][rows[index]]).strip() if seeds else ""
+            return {"row": int(table.rows[rows[index]])} | ({"seed": int(seed)} if seed.isdecimal() else {})
+
+        return (
+            Data(
+                output,
+                self.space,
+                [self._settings[i] for i in positions],
+                size,
+                sample,
+                confidence,
+                live=False,
+            ),
+            positions.tolist(),
+            locate,
+        )
+
+
+def _rows(table: Table, indices: np.ndarray) -> str:
+    shown = ", ".join(str(table.rows[i]) for i in indices[:5]) + (", ..." if len(indices) > 5 else "")
+    return f"{wording.count(len(indices), 'row')} ({shown})"

@@ -1,0 +1,137 @@
+"""Whether a metamodel may be used: by its misfit against a tolerance, or by one of the papers' tests."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .. import wording
+from ..stats import validation
+from ..stats.estimators import Undefined
+from ..stats.sample import Errors, Sample
+from .data import Data
+from .polynomial import Polynomial
+
+TIGHT = 0.25  # a case still undecided when the half-width is this share of the tolerance is rejected
+
+TESTS: dict[str, Callable[[np.ndarray, Sample], validation.Test]] = {
+    "rao": validation.rao,
+    "cross-validation": validation.cross_validation,
+    "cross-validation-egls": validation.cross_validation_egls,
+    "lack-of-fit": validation.lack_of_fit,
+}
+
+
+class Fitted(Protocol):
+    data: Data
+    predicted: np.ndarray
+
+    def influence(self, rows: np.ndarray) -> np.ndarray: ...
+
+
+class Misfit:
+    """Each point's average less its prediction, in the output's units, with confidence bounds."""
+
+    def __init__(self, model: Fitted) -> None:
+        self._model, data = model, model.data
+        self.estimate = data.sample.means - model.predicted
+        self.estimate[np.abs(self.estimate) < 1e-11 * np.abs(data.sample.means).max()] = 0
+        blocks = np.array_split(np.arange(data.sample.n), -(-data.sample.n // 256))
+        self.errors = Errors.joined([data.sample.errors(self.weights(rows)) for rows in blocks])
+        self.half_width = self._half_width(data.confidence)
+        # One point's lower bound is enough to reject, so that bound is corrected for their number.
+        self.lower = np.abs(self.estimate) - self._half_width(1 - (1 - data.confidence) / data.sample.n)
+        self.upper = np.abs(self.estimate) + self.half_width
+
+    def _half_width(self, confidence: float) -> np.ndarray:
+        data = self._model.data
+        if data.deterministic or (not data.live and data.sample.counts.max() == 1):
+            return np.zeros(data.sample.n)
+        return np.nan_to_num(self.errors.half_width(confidence, guard=data.live), nan=np.inf)
+
+    def weights(self, rows: np.ndarray) -> np.ndarray:
+        """How these misfits answer to the averages."""
+        data = self._model.data
+        weights = np.zeros((len(rows), data.sample.n))
+        weights[:, : data.size] = -self._model.influence(rows)
+        weights[np.arange(len(rows)), rows] += 1
+        weights[np.abs(weights) < 1e-12] = 0
+        return weights
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`state` is valid, rejected, undecided, or unjudged where nothing could show a misfit.
+
+    `ratio` is the largest upper bound of the misfit, in tolerances.
+    """
+
+    state: str
+    reason: str
+    ratio: float | None = None
+    tolerances: np.ndarray | None = None
+    misfit: Misfit | None = None
+    is_clear: bool = True  # a rejection that more replicates would not reverse
+
+    @property
+    def valid(self) -> bool | None:
+        return {"valid": True, "rejected": False}.get(self.state)
+
+
+def can_show_misfit(data: Data, terms: int) -> bool:
+    """Not so for a fit through all its points, unless these are all the settings that there are."""
+    return data.sample.n > terms or data.sample.n >= math.prod(axis.size for axis in data.space.axes)
+
+
+def by_tolerance(model: Fitted, tolerances: np.ndarray, *, hasty: bool = False) -> Verdict:
+    """`hasty` also rejects what is only probably too far off, for when a better metamodel is at hand."""
+    data, misfit = model.data, Misfit(model)
+    allowed = np.maximum(tolerances, 1e-11 * np.abs(data.sample.means).max() + 1e-100)
+    size, beyond = np.abs(misfit.estimate), misfit.upper > allowed
+    ratio = float(np.max(np.minimum(misfit.upper, 1e9 * allowed) / allowed))
+
+    def at(among: np.ndarray, by: np.ndarray) -> str:
+        i = int(np.argmax(np.where(among, by / allowed, -1)))
+        half = misfit.half_width[i] if np.isfinite(misfit.half_width[i]) else None
+        off = (
+            wording.plus_minus(size[i], half and size[i] - half, half and size[i] + half)
+            if half
+            else wording.number(size[i])
+        )
+        return (
+            f"at {wording.setting(data.settings[i])} it is off by {off} (it predicts {wording.number(model.predicted[i])} "
+            f"for {wording.number(data.sample.means[i])}), against a tolerance of {wording.number(tolerances[i], 3)}"
+        )
+
+    if not beyond.any():
+        reason = f"its misfit is within the tolerance at all {data.sample.n} points ({wording.percent(round(ratio, 2))} of it at most)"
+        return Verdict("valid", reason, ratio, tolerances, misfit)
+    if (clear := misfit.lower > allowed).any():
+        return Verdict("rejected", at(clear, size), ratio, tolerances, misfit)
+    doomed = beyond & (misfit.half_width <= TIGHT * allowed)
+    if hasty:
+        doomed |= (size > allowed) & (misfit.half_width <= 0.6 * allowed)
+    if doomed.any():
+        return Verdict("rejected", at(doomed, size), ratio, tolerances, misfit, is_clear=False)
+    return Verdict(
+        "undecided", at(beyond, np.minimum(misfit.upper, 1e9 * allowed)), ratio, tolerances, misfit
+    )
+
+
+def by_test(model: Polynomial, name: str, alpha: float) -> Verdict:
+    """`alpha` is this output's share of the level."""
+    egls = name == "cross-validation" and model.regression.estimator == "egls" and model.scaled.paired
+    title = "Rao's test" if name == "rao" else f"the {name} test"
+    try:
+        test = TESTS["cross-validation-egls" if egls else name](model.X, model.scaled)
+    except Undefined as error:
+        return Verdict("unjudged", f"{title} does not exist here, since {error}")
+    figures = f"(p = {wording.number(test.p, 2)}, level {wording.number(alpha, 2)})"
+    if test.p >= alpha:
+        return Verdict("valid", f"{title} does not reject it {figures}")
+    misfit = model.data.sample.means - model.predicted
+    worst = int(np.argmax(np.abs(misfit)))
+    where = f"most off at {wording.setting(model.data.settings[worst])}, by {wording.number(abs(misfit[worst]), 3)}"
+    return Verdict("rejected", f"{title} rejects it {figures}; it is {where}")

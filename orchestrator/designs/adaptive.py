@@ -1,0 +1,145 @@
+"""Designs that grow: the small first one, augmentation for a richer metamodel, and check points."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ..study.space import Space
+from . import classical
+from .basis import Basis, term_count
+
+
+def _lattice(space: Space, steps: list[float], size: int, rng: np.random.Generator) -> np.ndarray:
+    """All combinations of these codes and of the levels; where they are too many, a random `size` of them."""
+    sides = [np.arange(axis.size) if axis.levels else np.array(steps) for axis in space.axes]
+    if math.prod(map(len, sides)) <= size:
+        return space.snap(np.array(list(itertools.product(*sides)), dtype=float))
+    return space.snap(np.column_stack([rng.choice(side, size) for side in sides]).astype(float))
+
+
+def _with_levels(space: Space, numeric: np.ndarray) -> np.ndarray:
+    """Rows for the numeric factors, with the categorical ones cycling through their levels."""
+    coded = np.empty((len(numeric), len(space.axes)))
+    columns = iter(numeric.T)
+    for j, axis in enumerate(space.axes):
+        coded[:, j] = np.arange(len(numeric)) % axis.size if axis.levels else next(columns)
+    return space.snap(coded)
+
+
+def first_order(space: Space, rng: np.random.Generator) -> np.ndarray:
+    """A small two-level design with its centre."""
+    many = math.prod(len(axis.levels) for axis in space.axes if len(axis.levels) > 2)
+    k = sum(len(axis.levels) <= 2 for axis in space.axes)
+
+    def two_level(k: int) -> np.ndarray:
+        return classical.fraction(k, 4) if k <= 8 else classical.plackett_burman(k)
+
+    if many * min(2**k, k + 1) <= 3 * term_count(space, "linear"):
+        design = classical.crossed(space, two_level, "auto", two_level=True)
+    else:
+        design = augmentation(space, np.empty((0, len(space.axes))), Basis(space, "linear"), rng)
+    has_inside = any(not axis.levels and axis.size > 2 for axis in space.axes)
+    return np.vstack([design, np.zeros((1, len(space.axes)))]) if has_inside else design
+
+
+def augmentation(space: Space, design: np.ndarray, basis: Basis, rng: np.random.Generator) -> np.ndarray:
+    """Points to add so that the design supports the basis, with a few to spare.
+
+    A quadratic gets the axial points; the rest are picked one by one where the prediction variance is
+    largest, which is Wynn's sequential rule for D-optimality.
+    """
+    q = len(basis.terms)
+    added = np.empty((0, len(space.axes)))
+    if basis.kind == "quadratic" and (k := sum(not axis.levels for axis in space.axes)):
+        added = _with_levels(space, np.vstack([classical.axial(k), np.zeros((1, k))]))
+    steps = {"terms": np.linspace(-1, 1, max(5, q + 1)).tolist(), "quadratic": [-1.0, 0.0, 1.0]}.get(
+        basis.kind, [-1.0, 1.0]
+    )
+    candidates = _lattice(space, steps, max(1024, 4 * q), rng)
+    if basis.kind == "terms":
+        basis.anchor(space.natural(candidates))
+    F, X = basis.matrix(space.natural(candidates)), basis.matrix(space.natural(np.vstack([design, added])))
+    spread = F @ np.linalg.inv(X.T @ X + 1e-7 * np.eye(q))
+    variance = np.einsum("cq,cq->c", spread, F)
+    have = {tuple(row) for row in np.round(np.vstack([design, added]), 6).tolist()}
+    fresh = np.array([tuple(row) not in have for row in np.round(candidates, 6).tolist()])
+    picks: list[int] = []
+    while fresh.any() and len(picks) < 2 * q + 2:
+        best = int(np.argmax(np.where(fresh, np.round(np.log(np.maximum(variance, 1e-9)), 4), -np.inf)))
+        if variance[best] <= 1.5 and len(have) + len(picks) > q:
+            break
+        picks.append(best)
+        fresh &= np.any(candidates != candidates[best], axis=1)
+        link = spread @ F[best]
+        spread -= np.outer(link / (1 + variance[best]), spread[best])
+        variance = variance - link**2 / (1 + variance[best])
+    return np.vstack([added, candidates[picks]])
+
+
+def default_checks(space: Space) -> int:
+    return min(max(4, 2 * len(space.axes)), 12)
+
+
+def check_points(
+    space: Space, design: np.ndarray, basis: Basis, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Up to `count` points off the design, placed where what the metamodel leaves out would show.
+
+    Each of many plausible omissions (higher powers, interactions, bumps, and mixtures of them) would
+    give the fit a bias. Points are picked one by one to reveal most of each bias's largest value.
+    """
+    k = len(space.axes)
+    steps = np.linspace(-1, 1, {1: 41, 2: 21, 3: 9}.get(k, 5)).tolist()
+    numeric = sum(not axis.levels for axis in space.axes)
+    special = _with_levels(space, np.vstack([np.zeros((1, numeric)), classical.axial(numeric)]))
+    candidates = np.vstack(
+        [special, _lattice(space, steps, 800, rng), _lattice(space, [-1.0, 1.0], 128, rng)]
+    )
+    everywhere = np.vstack([design, candidates])
+    X = basis.matrix(space.natural(everywhere))
+    omitted = _omissions(space, everywhere, rng)
+    bias = np.abs(omitted - X @ np.linalg.lstsq(X[: len(design)], omitted[: len(design)], rcond=None)[0])
+    bias = bias[:, bias.max(axis=0) > 1e-6]
+    # Revealing two thirds of a bias is most of the job: the confidence bound adds its own margin.
+    worth = np.minimum(bias / bias.max(axis=0, initial=0), 0.9) ** 3
+    seen, worth = worth[: len(design)].max(axis=0, initial=0), worth[len(design) :]
+    distance = np.full(len(candidates), np.inf)
+    for row in design:
+        distance = np.minimum(distance, np.sum((candidates - row) ** 2, axis=1))
+    picks: list[int] = []
+    while len(picks) < count and distance.max() > 1e-10:
+        score = np.maximum(worth - seen, 0).sum(axis=1) + 1e-3 * distance
+        picks.append(best := int(np.argmax(np.where(distance > 1e-10, np.round(score, 6), -1))))
+        seen = np.maximum(seen, worth[best])
+        distance = np.minimum(distance, np.sum((candidates - candidates[best]) ** 2, axis=1))
+    return candidates[picks]
+
+
+def _omissions(space: Space, coded: np.ndarray, rng: np.random.Generator, size: int = 240) -> np.ndarray:
+    k = len(space.axes)
+    smooth = np.array([not axis.levels for axis in space.axes])
+
+    def features() -> np.ndarray:
+        x = coded.copy()
+        for j in np.flatnonzero(~smooth):  # each level gets an effect of its own
+            x[:, j] = rng.uniform(-1, 1, int(space.axes[j].size))[coded[:, j].astype(int)]
+        return x
+
+    def monomial(x: np.ndarray, degree: int) -> np.ndarray:
+        factors = rng.integers(k, size=degree)
+        if rng.random() < 0.4:
+            factors[:] = factors[0]
+        return np.prod(x[:, factors], axis=1)
+
+    columns = []
+    for i in range(size):
+        x = features()
+        if i % 6 == 5:
+            columns.append(np.exp(-np.sum((x - rng.uniform(-0.8, 0.8, k)) ** 2, axis=1) / (0.08 * k)))
+        elif i % 6 == 4:
+            columns.append(np.sin(rng.uniform(2, 7) * x[:, rng.integers(k)] + rng.integers(2) * np.pi / 2))
+        else:
+            terms = [rng.choice((-1, 1)) * monomial(x, rng.choice((2, 2, 3, 3, 4))) for _ in range(1 + i % 2)]
+            columns.append(np.sum(terms, axis=0))
+    return np.column_stack(columns)

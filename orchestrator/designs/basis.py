@@ -1,0 +1,190 @@
+"""A metamodel's terms: from settings to the columns of X."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import wording
+from ..errors import InputError
+from ..stats.estimators import aliases
+from ..stats.scales import ranks
+from ..study.limits import MAX_TERMS
+from ..study.space import Space
+from .expressions import Expression
+
+POLYNOMIALS = ("linear", "interactions", "quadratic")
+
+
+def term_count(space: Space, kind: str) -> int:
+    widths = [len(axis.levels) - 1 if axis.levels else int(axis.size > 1) for axis in space.axes]
+    pairs = (sum(widths) ** 2 - sum(width**2 for width in widths)) // 2
+    squares = sum(not axis.levels and axis.size > 2 for axis in space.axes)
+    return 1 + sum(widths) + (kind != "linear") * pairs + (kind == "quadratic") * squares
+
+
+class Basis:
+    """A polynomial in the coded factors, or the user's own terms, each coded to -1..1 over the design.
+
+    A categorical factor has a column for each level but the first: 1 there, -1 at the first level. So
+    its coefficient is that level's distance from the average of all levels.
+    """
+
+    def __init__(self, space: Space, kind: str, own: Sequence[str] = ()) -> None:
+        self.space, self.kind, self._own = space, kind, list(own)
+        self._spans: list[list[float]] = []  # of own terms: centre and half-range
+        self._ranks: dict[
+            int, list[list[float]]
+        ] = {}  # for rank regression: a factor's values and their codes
+        self._columns: list[tuple[int | Expression, int]] = []  # a factor or a formula, and a level or 0
+        if (size := len(own) or term_count(space, kind)) > MAX_TERMS:
+            raise InputError(
+                f"metamodel: {size:,} terms are over the limit of {MAX_TERMS:,}. Use a simpler kind."
+            )
+        for source in [self._parse(text) for text in own] or range(len(space.axes)):
+            if isinstance(source, Expression):
+                self._columns.append((source, 0))
+            elif space.axes[source].size > 1:
+                self._columns += [
+                    (source, level) for level in range(1, len(space.axes[source].levels)) or [0]
+                ]
+        indices = range(len(self._columns))
+        self.terms: list[tuple[int, ...]] = [(), *((c,) for c in indices)]
+        if kind in ("interactions", "quadratic"):
+            pairs = itertools.combinations(indices, 2)
+            self.terms += [(a, b) for a, b in pairs if self._columns[a][0] != self._columns[b][0]]
+        if kind == "quadratic":
+            self.terms += [(c, c) for c in indices if not self._columns[c][1] and self._axis(c).size > 2]
+        self.names = [self._name(term, natural=False) for term in self.terms]
+        self.natural_names = [self._name(term, natural=True) for term in self.terms]
+
+    def _parse(self, text: str) -> int | Expression:
+        expression = Expression(text, self.space.names)
+        for j in expression.factors:
+            if self.space.axes[j].levels and text.strip(" `") != self.space.names[j]:
+                raise InputError(
+                    f"metamodel.terms: '{text}': a categorical factor can only be a term on its own."
+                )
+            if self.space.axes[j].levels:
+                return j
+        return expression
+
+    def _axis(self, column: int) -> Any:
+        source = self._columns[column][0]
+        return None if isinstance(source, Expression) else self.space.axes[source]
+
+    def _name(self, term: tuple[int, ...], *, natural: bool) -> str:
+        parts = []
+        for c in term:
+            (source, level), axis = self._columns[c], self._axis(c)
+            if isinstance(source, Expression):
+                parts.append(source.text.strip())
+            elif level:
+                parts.append(f"{axis.name}[{wording.level(axis.levels[level])}]")
+            else:
+                parts.append(f"log({axis.name})" if natural and axis.log else axis.name)
+        return f"{parts[0]}^2" if len(set(term)) < len(term) else "*".join(parts) or "intercept"
+
+    def factors_of(self, term: tuple[int, ...]) -> set[int]:
+        sources = [self._columns[c][0] for c in term]
+        return {
+            j for source in sources for j in (source.factors if isinstance(source, Expression) else [source])
+        }
+
+    def anchor(self, values: np.ndarray, *, by_rank: bool = False) -> "Basis":
+        """Fix the coding of own terms, or of ranks, on these design points."""
+        self._spans = [[0.0, 1.0]] * len(self._columns)
+        self._ranks = {}
+        for c, column in enumerate(self._raw(values).T):
+            if not np.isfinite(column).all():
+                raise self._undefined(c, values[np.argmin(np.isfinite(column))])
+            if self._axis(c) is None:
+                low, high = float(column.min()), float(column.max())
+                self._spans[c] = [low / 2 + high / 2, (high / 2 - low / 2) or 1.0]
+            if by_rank and not self._columns[c][1] and np.ptp(column):
+                distinct, first = np.unique(column, return_index=True)
+                rank = ranks(column)[first]
+                self._ranks[c] = [distinct.tolist(), (2 * (rank - rank[0]) / np.ptp(rank) - 1).tolist()]
+        return self
+
+    def _undefined(self, column: int, row: np.ndarray) -> InputError:
+        where = wording.setting(dict(zip(self.space.names, row.tolist(), strict=True)))
+        name = self._name((column,), natural=False)
+        return InputError(
+            f"metamodel.terms: '{name}' has no finite value at {where}. Change the term or the range."
+        )
+
+    def _raw(self, values: np.ndarray) -> np.ndarray:
+        raw = np.empty((len(values), len(self._columns)))
+        for c, (source, level) in enumerate(self._columns):
+            if isinstance(source, Expression):
+                raw[:, c] = source(values)
+            elif level:
+                raw[:, c] = (values[:, source] == level) * 1.0 - (values[:, source] == 0)
+            else:
+                raw[:, c] = self.space.axes[source].code(values[:, source])
+        return raw
+
+    def matrix(self, values: np.ndarray) -> np.ndarray:
+        """X at these settings, given as `Space.values` does."""
+        columns = self._raw(values)
+        if not np.isfinite(columns).all():
+            row, column = np.argwhere(~np.isfinite(columns))[0]
+            raise self._undefined(int(column), values[row])
+        for c, (centre, half) in enumerate(self._spans):
+            raw = columns[:, c]
+            columns[:, c] = np.interp(raw, *self._ranks[c]) if c in self._ranks else (raw - centre) / half
+        X = np.ones((len(values), len(self.terms)), order="F")
+        for t, term in enumerate(self.terms):
+            for c in term:
+                X[:, t] *= columns[:, c]
+        return X
+
+    def aliasing(self, values: np.ndarray) -> str:
+        """Why these points cannot estimate all terms; empty if they can."""
+        if len(values) < len(self.terms):
+            return f"it has {wording.count(len(values), 'distinct point')} for {len(self.terms)} terms"
+        found = list(aliases(self.matrix(values)).items())
+        told = [
+            f"{self.names[j]} cannot be told apart from {' and '.join(self.names[k] for k in mix) or 'zero'}"
+            for j, mix in found[:3]
+        ]
+        return "; ".join(told) + (f"; and {len(found) - 3} more terms are aliased" if len(found) > 3 else "")
+
+    def to_natural(self) -> np.ndarray:
+        """T such that T @ coded coefficients are those of `natural_names`."""
+        lines = []  # each column as offset + slope * its natural variable
+        for c, (_, level) in enumerate(self._columns):
+            axis = self._axis(c)
+            centre, half = self._spans[c] if axis is None or level else axis.centre_and_half_range
+            lines.append((-centre / half, 1 / half))
+        position = {term: t for t, term in enumerate(self.terms)}
+        T = np.zeros((len(self.terms), len(self.terms)))
+        for t, term in enumerate(self.terms):
+            for kept in itertools.product((0, 1), repeat=len(term)):
+                part = tuple(itertools.compress(term, kept))
+                T[position[part], t] += math.prod(lines[c][keep] for c, keep in zip(term, kept, strict=True))
+        return T
+
+    def quadratic_form(self, coefficients: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
+        """The numeric factors, with b and B of b'x + x'Bx, averaged over the categorical ones."""
+        numeric = [c for c, (_, level) in enumerate(self._columns) if not level]
+        b, B = np.zeros(len(self._columns)), np.zeros((len(self._columns),) * 2)
+        for term, coefficient in zip(self.terms, coefficients, strict=True):
+            if len(term) == 1:
+                b[term] = coefficient
+            elif term:
+                B[term] = coefficient
+        factors = [self.space.axes.index(self._axis(c)) for c in numeric]
+        return factors, b[numeric], ((B + B.T) / 2)[np.ix_(numeric, numeric)]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": self.kind, "own": self._own, "spans": self._spans, "ranks": list(self._ranks.items())}
+
+    @classmethod
+    def from_json(cls, space: Space, state: dict[str, Any]) -> "Basis":
+        basis = cls(space, state["kind"], state["own"])
+        basis._spans, basis._ranks = state["spans"], dict(state["ranks"])
+        return basis

@@ -1,0 +1,69 @@
+"""Users' own terms, such as `arrival/service` or `log(x)`. They are parsed and walked, never executed."""
+
+import ast
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+
+_OPERATORS: dict[type, Any] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_FUNCTIONS: dict[str, Any] = {
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "sqrt", "abs", "sin", "cos")},
+    "ln": np.log,
+}
+
+
+class Expression:
+    def __init__(self, text: str, names: Sequence[str]) -> None:
+        self.text, self._names = text, names
+        self.factors: set[int] = set()
+        # Factors' names may hold spaces and brackets, so they are swapped for plain ones before parsing.
+        known = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
+        source = re.sub(rf"`?(?<![\w.])({known})(?![\w(])`?", self._rename, text).replace("^", "**")
+        try:
+            self._tree = ast.parse(source.strip()[:1000], mode="eval").body
+            self(np.ones((1, len(names))))
+        except (SyntaxError, ValueError, RecursionError, OverflowError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise self._mistake("it is not a formula. Write, for example, a/b, log(a) or a^3") from None
+        if not self.factors or len(source) > 1000:
+            raise self._mistake("it names no factor, or is too long. The intercept is always included")
+
+    def _rename(self, match: re.Match[str]) -> str:
+        self.factors.add(self._names.index(match[1]))
+        return f"_f{self._names.index(match[1])}"
+
+    def _mistake(self, cause: str) -> InputError:
+        return InputError(f"metamodel.terms: '{self.text[:80]}': {cause}{'' if cause[-1] in '?.' else '.'}")
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self._evaluate(self._tree, values), len(values))
+
+    def _evaluate(self, node: ast.expr, values: np.ndarray) -> Any:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return float(number)
+            case ast.Name(id=name) if re.fullmatch(r"_f\d+", name) and int(name[2:]) in self.factors:
+                return values[:, int(name[2:])]
+            case ast.Name(id=name):
+                raise self._mistake(f"'{name}' is not a factor. {suggest(name, self._names)}")
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self._evaluate(left, values), self._evaluate(right, values))
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self._evaluate(operand, values))
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
+                return _FUNCTIONS[name](self._evaluate(argument, values))
+        raise self._mistake(f"use only factors, numbers, + - * / ^ and {', '.join(_FUNCTIONS)}")

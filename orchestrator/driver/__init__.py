@@ -1,0 +1,1 @@
+"""Private. Serves replicates from the store, and has workers run those that are missing."""

@@ -1,0 +1,224 @@
+"""Gives procedures their replicates: from the store where it has them, else from workers."""
+
+import json
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import wording
+from ..adapters.returned import LARGEST, unusable
+from ..adapters.runner import Failure, unpack
+from ..adapters.seeds import BLOCK, Seeds
+from ..errors import Halt
+from ..study.model import Study
+from ..study.values import Setting
+from .failures import Failures
+from .log import Log
+from .point import Point
+from .pools import Done, Order, Pool
+from .signals import Interrupts
+from .store import Memory
+
+_WINDOW = 20_000  # how many replicates of a large request are on order at once
+_TICK_SECONDS = 0.1
+_WASTE = 0.05
+
+
+class Driver:
+    def __init__(
+        self,
+        study: Study,
+        outputs: tuple[str, ...],
+        store: Memory,
+        pool: Pool,
+        interrupts: Interrupts,
+        log: Log,
+    ) -> None:
+        self.outputs, self.store, self.log = outputs, store, log
+        self.points: list[Point] = []
+        self.used = 0  # failed replicates count too: they cost as much
+        self.runs = 0  # calls of the simulator since this driver started
+        self.run_seconds = 0.0
+        self.on_tick: Callable[[], None] = lambda: None
+        self._study, self._pool, self._interrupts = study, pool, interrupts
+        self._seeds = Seeds(study.seed, store.blocks)
+        self.failures = Failures(study, outputs, store, self.seeds)
+        self._by_key: dict[str, Point] = {}
+        self._columns: dict[int, list[int] | None] = {}
+        self._orders: list[Order] = []
+        self._started = self._ticked = time.monotonic()
+
+    @property
+    def remaining(self) -> int:
+        return self._study.stop.max_replicates - self.used
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def point(self, factors: Setting, role: str, purpose: str = "main") -> Point:
+        """The point with these factors. Different purposes never share random numbers."""
+        mode = self._study.sampling.seeds
+        key = json.dumps([purpose, mode, factors], sort_keys=True)
+        if key not in self._by_key:
+            number, rows = self.store.point(key)
+            sequences = (purpose if mode == "common" else key, purpose if isinstance(mode, list) else "")
+            self._by_key[key] = point = Point(number, factors, role, len(self.outputs), sequences)
+            self.points.append(point)
+            for position, _, layout, values, failure, _ in rows:
+                self._deliver(point, position, layout, values, failure and json.loads(failure))
+            point.ordered = point.ready
+        return self._by_key[key]
+
+    def seeds(self, point: Point, position: int) -> tuple[int, int]:
+        """A replicate's seed, and the seed of its named common streams (0 where there are none)."""
+        common = self._seeds.seed(point.common_sequence, position) if point.common_sequence else 0
+        return self._seeds.seed(point.sequence, position), common
+
+    def take(self, wanted: Mapping[Point, int]) -> None:
+        """Use replicates until each point has its count. The counts must fit the budget."""
+        assert sum(max(0, count - point.used) for point, count in wanted.items()) <= self.remaining
+        due: deque[Point] = deque()
+        for point, count in _interleaved(wanted):
+            self.order(point, count)
+            due.append(point)
+            if len(due) >= _WINDOW:
+                self._use_when_ready(due.popleft())
+        for point in due:
+            self._use_when_ready(point)
+
+    def _use_when_ready(self, point: Point) -> None:
+        while point.ready <= point.used:
+            self.wait()
+        self.use(point)
+
+    def use(self, point: Point) -> None:
+        """Count the point's next replicate, which has arrived, toward the result."""
+        point.used += 1
+        self.used += 1
+        if point.used - 1 in point.failures:
+            point.failed += 1
+            self.failures.note(point, self.used)
+
+    def order(self, point: Point, count: int, *, ahead: bool = False) -> None:
+        """Have the point's first `count` replicates run. `ahead` marks a guess, which claims no seeds."""
+        for position in range(point.ordered, count):
+            if position % BLOCK == 0:
+                for sequence in filter(None, (point.sequence, point.common_sequence)):
+                    if (sequence, position // BLOCK) not in self._seeds.claimed:
+                        if ahead:
+                            return
+                        self.store.claim(
+                            sequence, position // BLOCK, self._seeds.claim(sequence, position // BLOCK)
+                        )
+            if not point.has(position):
+                self._orders.append(((point, position, 0), (point.factors, *self.seeds(point, position))))
+            point.ordered = position + 1
+
+    def room_ahead(self) -> tuple[int, int]:
+        """How many replicates to order ahead to keep workers busy, and how many of them may prove wasted.
+
+        All the waste together stays within 5% of the replicates used, plus one per worker.
+        """
+        room = self._pool.room() - len(self._orders)
+        if room <= 0:
+            return 0, 0
+        ordered = sum(point.ordered for point in self.points)
+        certain = sum(max(point.used, min(point.certain, point.ordered)) for point in self.points)
+        budget, workers = self._study.stop.max_replicates, self._pool.workers()
+        # If the budget ends the study, even the certain ones go unused.
+        room = min(room, int(_WASTE * budget) + workers - (ordered - self.used), budget + workers - ordered)
+        return room, int(_WASTE * min(certain, budget)) + workers - (ordered - certain)
+
+    def wait(self) -> list[Point]:
+        """Take in finished replicates, waiting briefly for them. Gives the points that they belong to."""
+        self.check_interrupt()
+        limit, now = self._study.stop.max_time, time.monotonic()
+        if limit is not None and now - self._started > limit:
+            raise Halt(
+                "budget",
+                f"The time limit (max_time = {wording.duration(limit)}) ended the study, so this result is "
+                "partial. Run it again to go on from here.",
+            )
+        if now - self._ticked > _TICK_SECONDS:
+            self._ticked = now
+            self.store.check()
+            self.on_tick()
+        if self._orders:
+            self._pool.submit(self._orders)
+            self._orders = []
+        return self._record(self._pool.collect(_TICK_SECONDS))
+
+    def check_interrupt(self) -> None:
+        if self._interrupts.requested:
+            raise KeyboardInterrupt
+
+    def close(self) -> None:
+        """Stop the workers, and save what they had finished."""
+        self._record(self._pool.close(), retry=False)
+
+    def use_what_arrived(self) -> None:
+        """For a partial result: count every replicate that is in, as far as the budget goes."""
+        for point in self.points:
+            extra = min(point.ready - point.used, self.remaining)
+            point.failed += sum(
+                position in point.failures for position in range(point.used, point.used + extra)
+            )
+            point.used += extra
+            self.used += extra
+
+    def _record(self, done: list[Done], *, retry: bool = True) -> list[Point]:
+        touched = []
+        for ((point, position, attempt), task), outcome in done:
+            self.runs += 1
+            self.run_seconds += outcome.seconds
+            if outcome.failure is not None:
+                again = attempt < self._study.simulator.retries
+                self.log(
+                    "replicate-failed", factors=point.factors, seed=task[1], retried=again, **outcome.failure
+                )
+                if again:
+                    if retry:
+                        self._pool.submit([((point, position, attempt + 1), task)], urgent=True)
+                    continue
+            layout = self.store.layout(outcome.layout)
+            self.store.add(point.number, position, task[1], layout, outcome)
+            self._deliver(point, position, layout, outcome.values, outcome.failure)
+            touched.append(point)
+            if outcome.seconds > 0.2 and not self._pool.workers():
+                self.store.commit()  # the next run may hold the interpreter, and with it the store's thread
+        return touched
+
+    def _deliver(self, point: Point, position: int, layout: int, raw: bytes, failure: Any) -> None:
+        """Whether a stored replicate is usable depends on which outputs are declared now."""
+        names = self.store.layouts[layout][0]
+        if layout not in self._columns:
+            self._columns[layout] = [*map(names.index, self.outputs)] if {*self.outputs} <= {*names} else None
+        columns, values = self._columns[layout], unpack(raw)
+        row = columns and [values[j] for j in columns]
+        if row and all(abs(value) < LARGEST for value in row):
+            point.deliver(position, row, None, layout, raw)
+            return
+        verdict: Failure = failure or {}
+        if not verdict or verdict["kind"] in ("missing", "not-finite"):
+            kind, error = unusable(dict(zip(names, values, strict=True)), self.outputs) or (
+                "error",
+                "no outputs",
+            )
+            verdict = verdict | {"kind": kind, "error": error}
+        point.deliver(position, None, verdict, layout, raw)
+
+
+def _interleaved(wanted: Mapping[Point, int]) -> Iterator[tuple[Point, int]]:
+    """Each point's next counts, with all points moving at the same relative pace."""
+    points = [point for point, count in wanted.items() if count > point.used]
+    counts = [point.used for point in points]
+    steps = [wanted[point] - point.used for point in points]
+    if points:
+        pace = np.concatenate([np.arange(step) / step for step in steps])
+        for i in np.repeat(np.arange(len(points)), steps)[np.argsort(pace, kind="stable")].tolist():
+            counts[i] += 1
+            yield points[i], counts[i]

@@ -1,0 +1,97 @@
+"""When failed replicates end a study, and what the user is told of them."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from scipy.special import bdtrc
+
+from .. import wording
+from ..adapters.streams import Streams
+from ..errors import Halt, InputError, suggest
+from ..study.model import Study
+from .point import Point
+from .store import Memory
+
+_CLEARLY = 1e-4  # small, because the question is asked again after every failure
+_HOPELESS = 50  # runs without one success, whatever max_failures allows
+_SHOWN = 20
+
+
+class Failures:
+    def __init__(
+        self,
+        study: Study,
+        outputs: tuple[str, ...],
+        store: Memory,
+        seeds: Callable[[Point, int], tuple[int, int]],
+    ) -> None:
+        self._study, self._outputs, self._store, self._seeds = study, outputs, store, seeds
+        self._kinds: Counter[str] = Counter()
+
+    def note(self, point: Point, used: int) -> None:
+        """Judge the failure that the point has just used; `used` counts the whole study's replicates."""
+        self._kinds[point.failures[point.used - 1]["kind"]] += 1
+        failed = self._kinds.total()
+        if self._kinds["missing"] == used >= 3:
+            self._refuse_missing_output(point)
+        if point.role == "search":
+            return  # a search steers around the regions where the simulator fails
+        if self._is_past(point.failed, point.used):
+            self.halt(
+                point, f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}"
+            )
+        if self._study.optimize is None and self._is_past(failed, used):
+            self.halt(point, f"{failed:,} of {used:,} replicates")
+
+    def _is_past(self, failed: int, runs: int) -> bool:
+        if self._study.simulator.deterministic and self._study.optimize is None:
+            return True  # its only run
+        return (
+            failed == runs >= _HOPELESS
+            or bdtrc(failed - 1, runs, self._study.simulator.max_failures) < _CLEARLY
+        )
+
+    def halt(self, point: Point, where: str) -> None:
+        """End the study, quoting the point's last failure."""
+        if self._kinds.keys() == {"missing"} and not point.worked and point.used == self._kinds.total():
+            self._refuse_missing_output(point)
+        last = self.describe(point, max(position for position in point.failures if position < point.used))
+        raise Halt(
+            "failed",
+            f"The simulator failed in {where}, which is past max_failures "
+            f"({wording.percent(self._study.simulator.max_failures)}). The last time, with {last['repeat']}: "
+            f"{last['error']}. Mend the cause, then run again with --retry-failed.",
+        )
+
+    def _refuse_missing_output(self, point: Point) -> None:
+        returned = self._store.layouts[next(iter(point.layouts))][0]
+        absent = next((name for name in self._outputs if name not in returned), self._outputs[0])
+        mend = suggest(absent, returned)
+        if returned == ("value",):
+            mend = "It returns a single number; declare one output, or return a dict."
+        raise InputError(f"outputs.{absent}: the simulator does not return '{absent}'. {mend}")
+
+    def describe(self, point: Point, position: int) -> dict[str, Any]:
+        seed, common = self._seeds(point, position)
+        repeat = f"{wording.setting(point.factors)} and seed {seed}" if point.factors else f"seed {seed}"
+        if isinstance(names := self._study.sampling.seeds, list):
+            repeat += f" ({Streams(seed, dict.fromkeys(names, common))!r})"
+        return {
+            "factors": point.factors,
+            "replicate": position + 1,
+            "seed": seed,
+            "repeat": repeat,
+            **point.failures[position],
+        }
+
+    def examples(self, points: list[Point]) -> list[dict[str, Any]]:
+        """A few failures in full, each different error before any repeat."""
+        seen: Counter[str] = Counter()
+        ranked = []
+        for point in points:
+            for position, failure in point.failures.items():
+                if position < point.used and seen[failure["error"]] < _SHOWN:
+                    ranked.append((seen[failure["error"]], len(ranked), point, position))
+                    seen[failure["error"]] += 1
+        return [self.describe(point, position) for _, _, point, position in sorted(ranked)[:_SHOWN]]

@@ -1,0 +1,1 @@
+"""Private. Deterministic code that asks a driver for replicates until it has an answer."""

@@ -1,0 +1,1 @@
+"""Private. The result, and the forms in which people read it."""

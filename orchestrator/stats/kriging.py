@@ -1,0 +1,175 @@
+"""Stochastic Kriging (Ankenman, Nelson and Staum 2010): a Gaussian process seen through noisy averages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+
+_JITTER = 1e-10  # of the process variance: it lets near-duplicate points without noise be factorized
+_LENGTHS = np.log([0.02, 60.0])  # in coded units, where a factor's range is 2
+_LIKELIHOOD_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`family` is "gaussian" or "matern" (of order 5/2). Two different levels of a categorical factor are 1 apart."""
+
+    family: str
+    variance: float
+    lengths: np.ndarray
+    categorical: np.ndarray
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return (
+            self.variance
+            * _correlation(self.family, squared_distances(a, b, self.categorical, self.lengths))[0]
+        )
+
+
+def _gaps(a: np.ndarray, b: np.ndarray, categorical: bool) -> np.ndarray:
+    gaps = np.subtract.outer(a, b)
+    return (gaps != 0) * 1.0 if categorical else gaps * gaps
+
+
+def squared_distances(
+    a: np.ndarray, b: np.ndarray, categorical: np.ndarray, lengths: np.ndarray | None = None
+) -> np.ndarray:
+    total = np.zeros((len(a), len(b)))
+    for j, length in enumerate(np.ones(len(categorical)) if lengths is None else lengths):
+        total += _gaps(a[:, j], b[:, j], categorical[j]) / length**2
+    return total
+
+
+def _correlation(family: str, squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The correlation, and -2 times its derivative by the squared distance."""
+    if family == "gaussian":
+        correlation = np.exp(-0.5 * np.minimum(squared, 400))  # subnormal numbers would slow everything down
+        return correlation, correlation
+    r = np.sqrt(5 * np.minimum(squared, 8000))
+    decay = np.exp(-r)
+    return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
+
+
+def _factor(K: np.ndarray, variance: float, jitter: float = _JITTER) -> np.ndarray:
+    try:
+        return linalg.cholesky(K + jitter * variance * np.eye(len(K)), lower=True, check_finite=False)
+    except linalg.LinAlgError:
+        return _factor(K, variance, 100 * max(jitter, _JITTER))
+
+
+class Process:
+    """The process given averages `y` at `x` whose errors have covariance `noise`.
+
+    The trend is a constant: `trend` if given, else estimated by GLS, and then its error counts too.
+    """
+
+    def __init__(
+        self, kernel: Kernel, x: np.ndarray, y: np.ndarray, noise: np.ndarray, trend: float | None = None
+    ) -> None:
+        self.kernel, self.x, self.y, self.noise = kernel, x, y, noise
+        noisy = np.diag(noise).min() > 100 * _JITTER * kernel.variance
+        self._L = _factor(kernel(x, x) + noise, kernel.variance, 0.0 if noisy else _JITTER)
+        self._ones = self._half_solve(np.ones(len(x)))
+        self._trend_variance = 1 / float(self._ones @ self._ones) if trend is None else 0.0
+        self.trend = (
+            y[0] + self._trend_variance * float(self._ones @ self._half_solve(y - y[0]))
+            if trend is None
+            else trend
+        )
+        self._residuals = self._half_solve(y - self.trend)
+
+    def _half_solve(self, b: np.ndarray, trans: int = 0) -> np.ndarray:
+        return np.asarray(linalg.solve_triangular(self._L, b, lower=True, trans=trans, check_finite=False))
+
+    def predict(self, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The predictions, and their mean squared errors."""
+        k = self._half_solve(self.kernel(self.x, at))
+        variance = (
+            self.kernel.variance
+            - np.einsum("ij,ij->j", k, k)
+            + self._trend_variance * (1 - self._ones @ k) ** 2
+        )
+        return self.trend + self._residuals @ k, np.maximum(variance, 0)
+
+    def mean(self, at: np.ndarray) -> np.ndarray:
+        return np.asarray(self.trend + self.kernel(at, self.x) @ self._half_solve(self._residuals, 1))
+
+    def weights(self, at: np.ndarray) -> np.ndarray:
+        """Each prediction as a weighted sum of the averages."""
+        k = self._half_solve(self.kernel(self.x, at))
+        return self._half_solve(k + np.outer(self._ones, self._trend_variance * (1 - self._ones @ k)), 1).T
+
+    def left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each average less its prediction from the others, with that error's variance (Dubrule 1983)."""
+        inverse = self._half_solve(np.eye(len(self.x)))
+        precision = (
+            np.einsum("ij,ij->j", inverse, inverse) - self._trend_variance * (self._ones @ inverse) ** 2
+        )
+        precision = np.maximum(precision, 1e-300)
+        return self._residuals @ inverse / precision, 1 / precision
+
+
+@dataclass(frozen=True)
+class Likeliest:
+    kernel: Kernel
+    nugget: float
+    log_likelihood: float
+
+
+def likeliest(
+    x: np.ndarray, y: np.ndarray, noise: np.ndarray, categorical: np.ndarray, *, nugget: bool
+) -> Likeliest:
+    """The kernel of greatest restricted likelihood. With `nugget`, a noise common to all points is fitted too.
+
+    A weak prior on the lengths keeps few points from deciding that a factor does not matter.
+    """
+    keep = np.linspace(0, len(y) - 1, min(len(y), _LIKELIHOOD_POINTS)).astype(int)
+    x, y, noise = x[keep], y[keep], noise[np.ix_(keep, keep)]
+    n, k = x.shape
+    unit = float(np.sqrt(y.var() + np.diag(noise).mean())) if np.ptp(y) or noise.any() else 0.0
+    if unit <= 1e-13 * np.abs(y).max() or unit < 1e-100:
+        return Likeliest(Kernel("gaussian", 1e-200, np.ones(k), categorical), 0.0, np.inf)
+    y, noise = (y - y.mean()) / unit, noise / unit**2
+    gaps = np.array([_gaps(x[:, j], x[:, j], categorical[j]).ravel() for j in range(k)])
+    usual = np.log(0.7 * np.sqrt(k))
+
+    def cost(parameters: np.ndarray, family: str) -> tuple[float, np.ndarray]:
+        variance, extra, scales = (
+            np.exp(parameters[0]),
+            nugget * np.exp(parameters[1]),
+            np.exp(-2 * parameters[2:]),
+        )
+        correlation, slope = _correlation(family, (scales @ gaps).reshape(n, n))
+        L = _factor(variance * correlation + noise + extra * np.eye(n), variance)
+        inverse = linalg.cho_solve((L, True), np.eye(n), check_finite=False)
+        ones = inverse.sum(axis=0)
+        total = max(ones.sum(), 1e-300)
+        projection = inverse - np.outer(ones, ones) / total
+        alpha = projection @ y
+        A = 0.5 * (projection - np.outer(alpha, alpha))
+        gradient = [
+            variance * np.sum(A * correlation),
+            extra * np.trace(A),
+            *(variance * scales * (gaps @ (A * slope).ravel())),
+        ]
+        away = np.concatenate([[parameters[0] / 3, 0], (parameters[2:] - usual) / 1.5])
+        value = 0.5 * (y @ alpha + np.log(total) + away @ away) + np.log(np.diag(L)).sum()
+        return float(value), np.array(gradient) + away / np.array([3, 1, *[1.5] * k])
+
+    bounds = [(-5.0, 9.0), (-20.0, 1.0), *[tuple(_LENGTHS)] * k]
+    options = {"maxiter": 40, "ftol": 1e-5}
+
+    def fit(family: str, start: np.ndarray) -> tuple[float, str, np.ndarray]:
+        found = optimize.minimize(
+            cost, start, (family,), "L-BFGS-B", jac=True, bounds=bounds, options=options
+        )
+        return float(found.fun), family, found.x
+
+    rough = min(
+        (fit("matern", np.array([0, -4, *[usual + shift] * k])) for shift in (0, -1.5)), key=lambda f: f[0]
+    )
+    smooth = fit("gaussian", rough[2] - np.array([0, 0, *[0.5] * k]))
+    # The Gaussian kernel is overconfident when it is wrong, so it must win by a margin.
+    value, family, best = smooth if smooth[0] < rough[0] - 1.5 else rough
+    kernel = Kernel(family, float(np.exp(best[0])) * unit**2, np.exp(best[2:]), categorical)
+    return Likeliest(kernel, nugget * float(np.exp(best[1])) * unit**2, -value - (n - 1) * np.log(unit))

@@ -1,0 +1,63 @@
+"""Intervals for a mean that stay honest when sampling stops because they look narrow."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from scipy.special import stdtrit
+
+ALL_EQUAL_REPLICATES = 100  # equal values may only mean that a rare event has not happened yet
+
+
+@lru_cache(maxsize=4096)
+def _t(df: int, confidence: float) -> float:
+    return float(stdtrit(df, 0.5 + confidence / 2))
+
+
+def t_quantile(df: int, confidence: float) -> float:
+    """Two-sided. Past 1,023 the degrees of freedom are rounded down to ten bits, which keeps the cache small."""
+    spare = max(0, df.bit_length() - 10)
+    return _t(df >> spare << spare, confidence)
+
+
+def guarded(t: Any, skew: Any, wobble: Any) -> Any:
+    """What to multiply a standard error by, in place of `t`, for numbers or arrays.
+
+    `skew` is the estimate's own skewness, g/sqrt(m) for a mean; its term is the first of the Cornish-Fisher
+    expansion of the t statistic. `wobble` is the squared relative error of the variance estimate,
+    (kurtosis - 1)/m for a mean; its term raises the variance by one standard error.
+    """
+    return (t + abs(skew) * (2 * t * t + 1) / 6) * (1 + wobble**0.5) ** 0.5
+
+
+class Moments:
+    """The running mean and central sums to the fourth power (Welford's update, extended by Terriberry)."""
+
+    __slots__ = ("count", "mean", "s2", "s3", "s4")
+
+    def __init__(self, values: Iterable[float] = ()) -> None:
+        self.count = 0
+        self.mean = self.s2 = self.s3 = self.s4 = 0.0
+        for value in values:
+            self.add(value)
+
+    def add(self, value: float) -> None:
+        self.count = n = self.count + 1
+        delta = value - self.mean
+        step = delta / n
+        term = delta * step * (n - 1)
+        self.mean += step
+        self.s4 += term * step * step * (n * n - 3 * n + 3) + 6 * step * step * self.s2 - 4 * step * self.s3
+        self.s3 += term * step * (n - 2) - 3 * step * self.s2
+        self.s2 += term
+
+    def half_width(self, confidence: float) -> float:
+        """The guarded half-width; infinite until there are two values."""
+        m, s2 = self.count, self.s2
+        if m < 2:
+            return math.inf
+        skew, wobble = 0.0, 2 / m
+        if s2 > 1e-150:
+            skew, wobble = self.s3 / s2**1.5, max(self.s4 / s2 / s2 - 1 / m, wobble)
+        return math.sqrt(s2 / (m * (m - 1))) * guarded(t_quantile(m - 1, confidence), skew, wobble)

@@ -1,0 +1,115 @@
+"""The noise of the averages as Kriging needs it: steady enough to invert, and known between the points too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .kriging import squared_distances
+from .sample import Sample
+
+_COLUMNS = 1000  # correlations are estimated from this many replicates at most
+_BORROWED = 6  # how many degrees of freedom a point's variance borrows from its neighbours'
+_MOST_CORRELATION = 0.995
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Common random numbers correlate two points' replicates by `shared + local * exp(-distance^2 / reach^2)`.
+
+    The sample covariance would not do: it is singular unless replicates outnumber points, and Kriging
+    would trust the cancellations that it shows by chance.
+    """
+
+    shared: float
+    local: float
+    reach: float
+    categorical: np.ndarray
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        if not self.local:
+            return np.full((len(a), len(b)), self.shared)
+        return self.shared + self.local * np.exp(
+            -np.minimum(squared_distances(a, b, self.categorical) / self.reach**2, 50)
+        )
+
+    def covariance(self, x: np.ndarray, variances: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Of averages of `counts` replicates at `x`."""
+        correlation = self(x, x)
+        np.fill_diagonal(correlation, 1)
+        return np.asarray(
+            correlation * np.outer(np.sqrt(variances), np.sqrt(variances)) / np.maximum.outer(counts, counts)
+        )
+
+
+class Noise:
+    """Each point keeps its own variance, steadied by its neighbours'."""
+
+    def __init__(self, x: np.ndarray, categorical: np.ndarray, sample: Sample) -> None:
+        self._x, self._categorical, self.counts = x, categorical, sample.counts
+        self.coupling = Coupling(0.0, 0.0, 1.0, categorical)
+        self._df = sample.counts - 1.0
+        self._own = np.nan_to_num(sample.variances)
+        squared = squared_distances(x, x, categorical)
+        if sample.paired and sample.n > 1 and self._own.any():
+            self._fit_correlation(sample, squared)
+        borrowed = _BORROWED * (
+            1 - self.coupling.shared - self.coupling.local
+        )  # common errors do not average out
+        near = self._near(squared)
+        self.variances = np.where(
+            self._df > 0, (self._df * self._own + borrowed * near) / (self._df + borrowed), near
+        )
+
+    def _fit_correlation(self, sample: Sample, squared: np.ndarray) -> None:
+        columns = np.unique(sample.columns, return_inverse=True)[1]
+        keep = columns < _COLUMNS
+        Y, present = np.zeros((2, sample.n, min(columns.max() + 1, _COLUMNS)))
+        Y[sample.points[keep], columns[keep]], present[sample.points[keep], columns[keep]] = (
+            sample.deviations[keep],
+            1,
+        )
+        overlap = np.maximum(present @ present.T, 1)
+        sums = Y @ present.T
+        spread = np.maximum(
+            (Y * Y) @ present.T - sums**2 / overlap, 0
+        )  # of point i, on the replicates it shares with k
+        sd = np.sqrt(spread)
+        usable = (overlap > 3) & (sd * sd.T > 0)
+        r = np.where(usable, (Y @ Y.T - sums * sums.T / overlap) / np.where(usable, sd * sd.T, 1), 0)
+        pairs = np.triu(usable, 1)
+        if not pairs.any():
+            return
+        root = np.sqrt(overlap[pairs])
+        reaches = np.sqrt(squared.max()) * np.array([0.1, 0.2, 0.4, 0.8, 1.6]) + 1e-9
+        fits = [
+            nnls(np.column_stack([root, root * np.exp(-squared[pairs] / reach**2)]), root * r[pairs])
+            for reach in reaches
+        ]
+        best = int(np.argmin([misfit for _, misfit in fits]))
+        parts = fits[best][0]
+        shared, local = (parts / max(1, parts.sum() / _MOST_CORRELATION)).tolist()
+        self.coupling = Coupling(shared, local, float(reaches[best]), self._categorical)
+        # Anderson's (1957) correction: a point with more replicates shows how typical the shared ones were.
+        model = self.coupling(self._x, self._x)
+        for i in np.argsort(-sample.counts, kind="stable"):
+            gain = usable[i] * model[i] ** 2 * (1 - sample.counts[i] / sample.counts)
+            if gain[k := int(np.argmax(gain))] > 0:
+                typical = self._own[k] * (overlap[i, k] - 1) / spread[k, i]
+                self._own[i] *= 1 + min(model[i, k], abs(r[i, k])) ** 2 * (min(typical, 10) - 1)
+
+    def _near(self, squared: np.ndarray) -> np.ndarray:
+        """The variance of a replicate as the nearest points have it."""
+        known = self._df > 0
+        if not known.any():
+            return np.zeros(len(squared))
+        squared = squared[:, known]
+        third = np.sort(squared, axis=1)[:, min(2 + len(self._categorical) // 2, known.sum() - 1), None]
+        weights = np.exp(-np.minimum(squared / (third + 1e-12), 50)) * np.minimum(self._df[known], 30)
+        return np.asarray(
+            (weights @ np.sqrt(self._own[known]) / weights.sum(axis=1)) ** 2
+            * (1 + 0.5 / np.median(self._df[known]))
+        )
+
+    def variances_at(self, at: np.ndarray) -> np.ndarray:
+        return self._near(squared_distances(at, self._x, self._categorical))

@@ -1,0 +1,86 @@
+"""The scale on which an output is fitted."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import boxcox, inv_boxcox
+
+from .estimators import Undefined, solver
+from .sample import Sample
+
+
+def ranks(values: np.ndarray) -> np.ndarray:
+    """From 1; ties share their average rank."""
+    _, position, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - (ties - 1) / 2)[position]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Box-Cox is ((y/unit)^power - 1)/power. `knots` pairs mean ranks with means, for the rank scale."""
+
+    name: str = "none"
+    power: float = 0.0
+    unit: float = 1.0
+    knots: tuple[list[float], list[float]] | None = None
+
+    @classmethod
+    def fitted(cls, name: str, X: np.ndarray, sample: Sample) -> "Scale":
+        if name == "rank":
+            mean_ranks = sample.with_values(_unit_ranks(sample)).means
+            return cls(name, knots=(np.sort(mean_ranks).tolist(), np.sort(sample.means).tolist()))
+        if name != "none" and sample.means.min() <= 0:
+            raise Undefined("some means are not positive")
+        if name != "box-cox":
+            return cls(name)
+        typical = math.exp(np.log(sample.means).mean())
+        # Far from 1, a negative power would squeeze all values into the last digits.
+        unit = 1.0 if 0.01 < typical < 100 else 10.0 ** round(math.log10(typical))
+        return cls(name, _best_power(X, sample.means / typical), unit)
+
+    def forward(self, y: Any) -> Any:
+        return y if self.name in ("none", "rank") else boxcox(y / self.unit, self.power)
+
+    def slope(self, y: np.ndarray) -> np.ndarray:
+        """Of `forward`, at y."""
+        if self.name in ("none", "rank"):
+            return np.ones_like(y)
+        return (np.maximum(y / self.unit, 1e-60)) ** (self.power - 1) / self.unit
+
+    def back(self, z: np.ndarray) -> np.ndarray:
+        if self.knots is not None:
+            return np.interp(z, *self.knots)
+        if self.name == "none":
+            return z
+        if self.power:  # beyond the transformation's range lie 0 or infinity
+            z = (np.maximum(1 + self.power * z, 1e-12) - 1) / self.power
+        return self.unit * np.minimum(inv_boxcox(z, self.power), 1e60)
+
+    def applied(self, sample: Sample) -> Sample:
+        """Replicates whose averages are the transformed averages, with the delta method's errors.
+
+        Transforming the replicates themselves would estimate something else than the mean.
+        """
+        if self.name == "none":
+            return sample
+        if self.name == "rank":
+            return sample.with_values(_unit_ranks(sample))
+        i = sample.points
+        return sample.with_values(
+            self.forward(sample.means)[i] + self.slope(sample.means)[i] * sample.deviations
+        )
+
+
+def _unit_ranks(sample: Sample) -> np.ndarray:
+    return (ranks(sample.values) - 0.5) / len(sample.values)
+
+
+def _best_power(X: np.ndarray, y: np.ndarray) -> float:
+    """Box and Cox's likelihood for the regression, on a grid. `y` has geometric mean 1."""
+    if X.shape[0] <= X.shape[1]:
+        return 0.0
+    W, powers = solver(X), sorted(np.arange(-40, 41) / 20, key=abs)
+    misfits = [np.sum((z - X @ (W @ z)) ** 2) for z in (boxcox(y, power) for power in powers)]
+    return float(powers[int(np.argmin(np.maximum(misfits, 1e-24)))])

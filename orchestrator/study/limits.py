@@ -1,0 +1,12 @@
+"""Sizes past which a study is refused at once instead of filling the memory."""
+
+MAX_FACTORS = 100
+MAX_LEVELS = 1_000
+MAX_POINTS = 10_000
+MAX_KRIGING_POINTS = 2_000
+MAX_SCENARIOS = 2_000  # in a selection, which compares every pair
+MAX_TERMS = 1_000
+MAX_REPLICATES = 100_000_000
+MAX_WORKERS = 1_024
+MAX_STUDY_BYTES = 5 * 2**20
+MAX_TABLE_BYTES = 2**30

@@ -1,0 +1,305 @@
+"""The study as pydantic models: every key, its type and its default.
+
+Each table checks itself. Rules that span tables are in `plan`.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ..errors import suggest
+from .limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES
+from .values import Constraint, Target, seconds
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's scalars as Python's."""
+    return value.item() if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0 else value
+
+
+def _number(value: Any) -> Any:
+    value = _plain(value)
+    if isinstance(value, bool) or (isinstance(value, float) and math.isnan(value)):
+        raise ValueError(f"{str(value).lower()} is not a number. Give a number.")
+    return value
+
+
+def as_level(value: Any) -> Any:
+    value = _plain(value)
+    if not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
+        raise ValueError(f"{value!r} cannot be a factor's value. Use text, a finite number, true or false.")
+    return value
+
+
+def _target(value: Any) -> Any:
+    Target.parse(value)
+    return _plain(value)
+
+
+def _constraint(text: str) -> str:
+    Constraint.parse(text)
+    return text
+
+
+def _seeds(value: Any) -> Any:
+    if isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value):
+        return sorted(set(value))
+    if value not in ("common", "independent"):
+        raise ValueError(f'{value!r} is not "common", "independent" or a list of stream names.')
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(_number)]
+Level = Annotated[Any, BeforeValidator(as_level)]
+Amount = Annotated[float | str, BeforeValidator(_target)]
+Duration = Annotated[float, BeforeValidator(seconds)]
+
+Kind = Literal["auto", "linear", "interactions", "quadratic", "kriging", "none"]
+Estimator = Literal["ols", "ewls", "egls", "ridge", "robust", "rank"]
+Intervals = Literal["auto", "t", "classic", "rao", "jackknife", "bootstrap"]
+Validation = Literal["tolerance", "cross-validation", "rao", "lack-of-fit"]
+Transform = Literal["auto", "none", "log", "box-cox"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in keys and key not in cls.model_fields:
+                home = next((name for name, known in _TABLES.items() if key in known), None)
+                mend = f"It belongs under [{home}]." if home else suggest(key, keys)
+                if key == "seed":
+                    mend = "It belongs at the top of the file, before any [table]. " + (
+                        "Or did you mean 'seeds'?" if "seeds" in cls.model_fields else ""
+                    )
+                raise ValueError(f"unknown key '{key}'. {mend}".strip())
+        return data
+
+    def _one_of(self, *keys: str) -> None:
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise ValueError(f"give exactly one of {', '.join(keys[:-1])} and {keys[-1]}.")
+
+
+class Reading(Section):
+    """Where a program leaves one output."""
+
+    file: str | None = None
+    regex: str | None = None
+    json_path: str | None = Field(None, alias="json")
+    csv: str | None = None
+    xml: str | None = None
+    attribute: str | None = None
+    take: Literal["last", "first", "mean", "sum", "min", "max", "count"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if [self.regex, self.json_path, self.csv, self.xml].count(None) != 3:
+            raise ValueError("give exactly one of regex, json, csv and xml.")
+        if self.attribute is not None and self.xml is None:
+            raise ValueError("attribute goes with xml. Remove it.")
+        try:
+            if self.regex is not None and re.compile(self.regex).groups > 1:
+                raise ValueError("the regex has several groups. Put ( ) around the number alone.")
+        except re.error as error:
+            raise ValueError(f"the regex is not valid: {error}.") from None
+        return self
+
+
+class SimulatorSection(Section):
+    function: Any = None
+    command: Annotated[list[str], Field(min_length=1)] | None = None
+    fixed: dict[str, Any] = {}
+    seed_argument: str = "seed"
+    setup: Any = None
+    templates: dict[str, str] = {}
+    read: dict[str, Reading] = {}
+    persistent: bool = False
+    timeout: Duration | None = None
+    retries: Annotated[Whole, Field(ge=0, le=100)] = 1
+    max_failures: Annotated[Number, Field(ge=0, le=1)] = 0.1
+    deterministic: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("function", "command")
+        if self.command and (self.setup is not None or self.seed_argument != "seed"):
+            raise ValueError("setup and seed_argument go with function. A command takes {seed}.")
+        if not self.command and (self.templates or self.read or self.persistent):
+            raise ValueError("templates, read and persistent go with command, not with function.")
+        if self.persistent and (self.templates or self.read):
+            raise ValueError("a persistent program exchanges JSON lines. Remove templates and read.")
+        return self
+
+
+class Factor(Section):
+    low: Number | None = None
+    high: Number | None = None
+    scale: Literal["linear", "log"] = "linear"
+    integer: bool = False
+    levels: Annotated[list[Level], Field(max_length=MAX_LEVELS)] | None = None
+    start: Number | None = None
+    step: Annotated[Number, Field(gt=0, allow_inf_nan=False)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.levels is not None:
+            if self.integer or self.scale == "log" or {self.low, self.high, self.start, self.step} != {None}:
+                raise ValueError("a factor has either levels or a range. Remove the one or the other.")
+            if len(self.levels) < 2:
+                raise ValueError("give at least two levels, or move the value to simulator.fixed.")
+            if min(len(set(self.levels)), len(set(map(str, self.levels)))) < len(self.levels):
+                raise ValueError("a level is listed twice. Remove the repeat.")
+            return self
+        if self.low is None or self.high is None:
+            raise ValueError("give low and high, or levels.")
+        if self.low > self.high:
+            raise ValueError(f"low ({self.low:g}) is above high ({self.high:g}). Swap them.")
+        if self.low == self.high:
+            raise ValueError("low equals high. Widen the range, or move the value to simulator.fixed.")
+        if self.scale == "log" and self.low <= 0:
+            raise ValueError(f"a log scale needs low above 0, not {self.low:g}. Raise low or drop the scale.")
+        for key in ("low", "high", "start"):
+            value = getattr(self, key)
+            if self.integer and value is not None and math.isfinite(value) and value % 1:
+                raise ValueError(f"{key} ({value:g}) of an integer factor is not whole. Round it.")
+        if self.start is not None and not (math.isfinite(self.start) and self.low <= self.start <= self.high):
+            raise ValueError(f"start ({self.start:g}) is outside low and high. Move it inside.")
+        return self
+
+
+class Output(Section):
+    precision: Amount | None = None
+    tolerance: Amount | None = None
+    transform: Transform = "auto"
+
+
+class Design(Section):
+    kind: Literal[
+        "auto",
+        "factorial",
+        "fractional",
+        "plackett-burman",
+        "central-composite",
+        "box-behnken",
+        "grid",
+        "latin-hypercube",
+        "points",
+    ] = "auto"
+    resolution: Annotated[Whole, Field(ge=3, le=8)] | None = None
+    levels: Annotated[Whole, Field(ge=2, le=MAX_POINTS)] | None = None
+    size: Annotated[Whole, Field(ge=2, le=MAX_POINTS)] | None = None
+    points: Any = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, kind in (("resolution", "fractional"), ("levels", "grid"), ("size", "latin-hypercube")):
+            if getattr(self, key) is not None and self.kind != kind:
+                raise ValueError(f'{key} goes with kind = "{kind}". Set that kind, or remove {key}.')
+        if self.kind == "points" and self.points is None:
+            raise ValueError('kind = "points" needs points: a list of settings, or a CSV file.')
+        if self.points is not None and self.kind not in ("auto", "points"):
+            raise ValueError(f'points cannot go with kind = "{self.kind}". Remove one of them.')
+        return self
+
+
+class Metamodel(Section):
+    kind: Kind | None = None
+    terms: Annotated[list[str], Field(min_length=1)] | None = None
+    estimator: Estimator = "ols"
+    intervals: Intervals = "auto"
+    validation: Validation = "tolerance"
+    alpha: Annotated[Number, Field(gt=0, lt=1)] = 0.2
+    check_points: Annotated[Whole, Field(ge=0, le=200)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.terms is not None and self.kind not in (None, "auto"):
+            raise ValueError(f'terms replace kind = "{self.kind}". Remove one of them.')
+        if self.intervals == "rao" and self.estimator != "egls":
+            raise ValueError(
+                'Rao\'s intervals are those of EGLS. Set estimator = "egls", or other intervals.'
+            )
+        if self.intervals == "classic" and self.estimator != "ols":
+            raise ValueError('classic intervals are those of OLS. Set estimator = "ols", or other intervals.')
+        chosen = (self.estimator, self.intervals, self.validation)
+        if self.kind == "kriging" and chosen != ("ols", "auto", "tolerance"):
+            raise ValueError(
+                "estimator, intervals and validation are for regression, not Kriging. Remove them."
+            )
+        return self
+
+
+class Sampling(Section):
+    seeds: Annotated[str | list[str], BeforeValidator(_seeds)] = "common"
+    allocation: Literal["auto", "one-at-a-time", "two-stage", "optimal", "equal"] = "auto"
+    pilot: Annotated[Whole, Field(ge=2)] = 10
+
+
+class Stop(Section):
+    precision_of: Literal["means", "effects"] = "means"
+    confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
+    min_replicates: Annotated[Whole, Field(ge=2)] = 20
+    max_replicates: Annotated[Whole, Field(ge=1, le=MAX_REPLICATES)] = 100_000
+    max_time: Duration | None = None
+
+
+class Goal(Section):
+    minimize: str | None = None
+    maximize: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("minimize", "maximize")
+        return self
+
+    @property
+    def output(self) -> str:
+        return self.minimize or self.maximize or ""
+
+    @property
+    def sign(self) -> int:
+        """Multiplies the output into something to minimize."""
+        return -1 if self.minimize is None else 1
+
+
+class Optimize(Goal):
+    constraints: list[Annotated[str, AfterValidator(_constraint)]] = []
+
+
+class Select(Goal):
+    indifference: Annotated[Number, Field(gt=0, allow_inf_nan=False)]
+
+
+class Study(Section):
+    """A study: the simulator, what to vary, what to measure, and when to stop.
+
+    Build it from keywords or with `Study.model_validate(mapping)`; its tables may be plain dicts.
+    docs/study.md lists every key.
+    """
+
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    simulator: SimulatorSection
+    factors: Annotated[dict[str, Factor], Field(max_length=MAX_FACTORS)] = {}
+    outputs: dict[str, Output] = {}
+    design: Design = Design()
+    metamodel: Metamodel = Metamodel()
+    sampling: Sampling = Sampling()
+    stop: Stop = Stop()
+    optimize: Optimize | None = None
+    select: Select | None = None
+
+
+_TABLES = {
+    "simulator": set(SimulatorSection.model_fields),
+    "metamodel": set(Metamodel.model_fields) - {"kind"},
+    "sampling": set(Sampling.model_fields),
+    "stop": set(Stop.model_fields),
+}

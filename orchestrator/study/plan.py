@@ -1,0 +1,193 @@
+"""A study with its defaults resolved, and the rules that span its tables."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from .listed import listed_points
+from .loading import Source
+from .model import Design, Factor, Metamodel, Output, Study
+from .space import Axis, Space
+from .values import Constraint, Setting, Target
+
+_RESERVED = ("replicate", "seed")  # columns of the export
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What is asked of one output."""
+
+    precision: Target | None = None
+    tolerance: Target | None = None
+    transform: str = "auto"
+
+    @classmethod
+    def of(cls, output: Output) -> "Aim":
+        precision = None if output.precision is None else Target.parse(output.precision)
+        tolerance = precision and Target(2 * precision.amount, precision.relative)
+        return cls(
+            precision,
+            tolerance if output.tolerance is None else Target.parse(output.tolerance),
+            output.transform,
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`kind` is the metamodel's, or "terms". `listed` is None where the design is generated."""
+
+    source: Source
+    space: Space
+    aims: dict[str, Aim]
+    listed: list[Setting] | None
+    kind: str
+    constraints: list[Constraint] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def study(self) -> Study:
+        return self.source.study
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(self.aims)
+
+    @property
+    def paired(self) -> bool:
+        return self.study.sampling.seeds != "independent" and not self.study.simulator.deterministic
+
+    @property
+    def pilot(self) -> int:
+        return 1 if self.study.simulator.deterministic else self.study.sampling.pilot
+
+    @property
+    def floor(self) -> int:
+        """The fewest replicates that a point may end with."""
+        return 1 if self.study.simulator.deterministic else max(self.pilot, self.study.stop.min_replicates)
+
+
+def space_of(factors: Mapping[str, Factor]) -> Space:
+    return Space(
+        tuple(
+            Axis(name, f.low or 0.0, f.high or 0.0, f.scale == "log", f.integer, tuple(f.levels or ()))
+            for name, f in factors.items()
+        )
+    )
+
+
+def make_plan(source: Source, parameters: Callable[[], Sequence[str]]) -> Plan:
+    """`parameters` gives the names that the simulator takes, to match a scenario file's header to."""
+    study = source.study
+    space, listed, notes = space_of(study.factors), None, list[str]()
+    if study.optimize is not None:
+        _check_search(study)
+    else:
+        _check_ranges(study)
+    if study.design.points is not None:
+        space, listed, notes = listed_points(study.design.points, space, source.folder, parameters)
+    elif not space.axes:
+        if study.design.kind != "auto":
+            raise InputError(
+                f"design.kind: a {study.design.kind} design needs factors. Add [factors], or remove it."
+            )
+        listed = [{}]
+    constraints = [Constraint.parse(text) for text in study.optimize.constraints] if study.optimize else []
+    aims = {name: Aim.of(output) for name, output in study.outputs.items()}
+    goal = study.optimize or study.select
+    for name in ([goal.output] if goal else []) + [constraint.output for constraint in constraints]:
+        aims.setdefault(name, Aim())
+    kind = (
+        "terms" if study.metamodel.terms else study.metamodel.kind or ("none" if listed or goal else "auto")
+    )
+    plan = Plan(
+        source,
+        space,
+        aims,
+        listed,
+        "none" if kind == "auto" and (goal or not space.axes) else kind,
+        constraints,
+        notes,
+    )
+    _check_names(plan)
+    _check_metamodel(plan)
+    return plan
+
+
+def _check_ranges(study: Study) -> None:
+    for name, factor in study.factors.items():
+        if factor.start is not None or factor.step is not None:
+            raise InputError(
+                f"factors.{name}: start and step are for a search. Add [optimize], or remove them."
+            )
+        if max(abs(factor.low or 0), abs(factor.high or 0)) > 1e60:
+            raise InputError(
+                f"factors.{name}: only a search ([optimize]) can take an infinite range. Give finite ends."
+            )
+
+
+def _check_search(study: Study) -> None:
+    if study.select is not None:
+        raise InputError("select: a study either searches or selects. Remove [optimize] or [select].")
+    for name, factor in study.factors.items():
+        if factor.levels:
+            raise InputError(
+                f"factors.{name}: a search cannot step between levels. Use [select] in place of [optimize] to "
+                "find the best level, or move the factor to simulator.fixed."
+            )
+        if factor.start is None and max(abs(factor.low or 0), abs(factor.high or 0)) > 1e60:
+            raise InputError(f"factors.{name}: an infinite range has no middle to start from. Give start.")
+    if study.design != Design():
+        raise InputError(
+            "design: a search makes its own designs. Remove [design], or use [select] to compare its points."
+        )
+    if not study.factors:
+        raise InputError("optimize: a search needs factors to vary. Add [factors].")
+
+
+def _check_names(plan: Plan) -> None:
+    for constraint in plan.constraints:
+        if constraint.output in plan.space.names:
+            raise InputError(
+                f"optimize.constraints: '{constraint.output}' is a factor. Bound it with low and high."
+            )
+    if not plan.aims:
+        raise InputError('outputs: name at least one, as in [outputs] wait = { precision = "5%" }.')
+    for table, names in (("factors", plan.space.names), ("outputs", plan.outputs)):
+        for name in names:
+            if not name.strip() or name in _RESERVED or (name, table) == ("intercept", "factors"):
+                raise InputError(
+                    f"{table}: '{name}' cannot be a name here, since results use it. Choose another."
+                )
+            if table == "outputs" and name in plan.space.names:
+                raise InputError(f"outputs.{name}: '{name}' is a factor too. Rename one of them.")
+
+
+def _check_metamodel(plan: Plan) -> None:
+    study, metamodel = plan.study, plan.study.metamodel
+    effects = study.stop.precision_of == "effects"
+    if study.optimize or study.select:
+        if plan.kind != "none" or metamodel.model_copy(update={"kind": None}) != Metamodel():
+            raise InputError(
+                f"metamodel: it has no effect with [{'select' if study.select else 'optimize'}]. Remove it."
+            )
+        if effects:
+            raise InputError(
+                "stop.precision_of: with [optimize] or [select], precision is of the optimum's means. Remove it."
+            )
+    if plan.kind != "none" and all(axis.size == 1 for axis in plan.space.axes):
+        raise InputError('metamodel: it needs factors that vary. Add some, or set kind = "none".')
+    if effects and plan.kind == "none" and len(plan.listed or "..") < 2:
+        raise InputError(
+            'stop.precision_of: one scenario has no effects. Add factors or scenarios, or use "means".'
+        )
+    if effects and (plan.kind == "kriging" or metamodel.estimator == "rank"):
+        raise InputError(
+            'stop.precision_of: this metamodel has no effects in the output\'s units. Use "means".'
+        )
+    if plan.kind == "kriging" and plan.listed is None and metamodel.check_points == 0:
+        raise InputError("metamodel.check_points: Kriging is validated on check points alone. Allow some.")
+    for name, aim in plan.aims.items():
+        if aim.transform in ("log", "box-cox") and metamodel.estimator == "rank":
+            raise InputError(
+                f"outputs.{name}.transform: rank regression is a transformation itself. Remove one of them."
+            )

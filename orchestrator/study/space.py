@@ -1,0 +1,152 @@
+"""The factors' ranges, and the coding between users' units and -1..1."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from .values import Setting, Value
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One factor. A categorical one has `levels`, and its code is the level's position."""
+
+    name: str
+    low: float = 0.0
+    high: float = 0.0
+    log: bool = False
+    integer: bool = False
+    levels: tuple[Value, ...] = ()
+
+    @classmethod
+    def spanning(cls, name: str, values: Iterable[Value]) -> "Axis":
+        """The narrowest factor that takes these values."""
+        distinct = list(dict.fromkeys(values))
+        numbers = [v for v in distinct if not isinstance(v, str | bool)]
+        if len(numbers) < len(distinct):
+            return cls(name, levels=tuple(distinct))
+        return cls(name, min(numbers), max(numbers), integer=all(isinstance(v, int) for v in numbers))
+
+    @property
+    def size(self) -> float:
+        """How many values the factor can take."""
+        if self.levels:
+            return len(self.levels)
+        return self.high - self.low + 1 if self.integer or self.high == self.low else math.inf
+
+    @property
+    def centre_and_half_range(self) -> tuple[float, float]:
+        """On the log scale for a log factor."""
+        low, high = (math.log(self.low), math.log(self.high)) if self.log else (self.low, self.high)
+        return low / 2 + high / 2, (high / 2 - low / 2) or 1.0
+
+    def code(self, values: Any) -> Any:
+        if self.levels:
+            return values
+        centre, half = self.centre_and_half_range
+        return ((np.log(values) if self.log else values) - centre) / half
+
+    def natural(self, coded: Any) -> Any:
+        """The value at a code, neither rounded nor kept in range."""
+        if self.levels:
+            return coded
+        centre, half = self.centre_and_half_range
+        value = centre + half * coded
+        return np.exp(np.clip(value, -700, 700)) if self.log else value
+
+    def decode(self, coded: float) -> Value:
+        """The value to simulate: in range, and rounded so that round-off cannot make a replay miss the store."""
+        if self.levels:
+            return self.levels[round(coded)]
+        value = float(self.natural(coded))
+        if abs(coded) >= 1:
+            value = self.high if coded > 0 else self.low
+        elif not self.integer:
+            width = value * min(1.0, math.log(self.high / self.low)) if self.log else self.high - self.low
+            value = round(value, 6 - math.floor(math.log10(width))) + 0.0 if width else self.low
+        value = min(max(value, self.low), self.high)
+        return round(round(value, 6)) if self.integer else float(value)
+
+    def holds(self, value: Any) -> bool:
+        """Whether an accepted value is one that may be simulated."""
+        return bool(self.levels) or (self.low <= value <= self.high and not (self.integer and value % 1))
+
+    def accept(self, value: Any, place: str) -> Value:
+        """A value that a user gave, as this factor's type. The range is the caller's concern."""
+        if self.levels:
+            for same in (lambda v: v == value, lambda v: str(v).casefold() == str(value).casefold()):
+                if len(matches := list(filter(same, self.levels))) == 1:
+                    return matches[0]
+            raise InputError(
+                f"{place}: {value!r} is not a level of {self.name}. {suggest(value, self.levels)}"
+            )
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not math.isfinite(number) or (self.log and number <= 0):
+            kind = "a positive number" if self.log else "a number"
+            raise InputError(f"{place}: {self.name} takes {kind}, not {value!r}.")
+        return int(number) if self.integer and number.is_integer() else number
+
+
+@dataclass(frozen=True)
+class Space:
+    axes: tuple[Axis, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [axis.name for axis in self.axes]
+
+    def values(self, settings: Sequence[Mapping[str, Any]]) -> np.ndarray:
+        """One row per setting and one column per factor, in users' units; a level is its position."""
+        values = np.empty((len(settings), len(self.axes)))
+        for j, axis in enumerate(self.axes):
+            column = [setting[axis.name] for setting in settings]
+            position = {level: i for i, level in enumerate(axis.levels)}
+            values[:, j] = [position[level] for level in column] if axis.levels else column
+        return values
+
+    def code(self, values: np.ndarray) -> np.ndarray:
+        coded = np.empty(values.shape)
+        for j, axis in enumerate(self.axes):
+            coded[:, j] = axis.code(values[:, j])
+        return coded
+
+    def natural(self, coded: np.ndarray) -> np.ndarray:
+        values = np.empty(coded.shape)
+        for j, axis in enumerate(self.axes):
+            values[:, j] = axis.natural(coded[:, j])
+        return values
+
+    def decode(self, coded: Iterable[Iterable[float]]) -> list[Setting]:
+        """The distinct settings at these codes, in order."""
+        rows = (tuple(axis.decode(x) for axis, x in zip(self.axes, row, strict=True)) for row in coded)
+        return [dict(zip(self.names, row, strict=True)) for row in dict.fromkeys(rows)]
+
+    def snap(self, coded: np.ndarray) -> np.ndarray:
+        """The codes of the nearest settings that can be simulated, row for row."""
+        coded = coded.copy()
+        for j, axis in enumerate(self.axes):
+            if axis.integer:
+                coded[:, j] = axis.code(np.clip(np.rint(axis.natural(coded[:, j])), axis.low, axis.high))
+        return coded
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        """Codes for points of the unit cube; levels get equal shares of their side."""
+        coded = 2 * unit - 1
+        for j, axis in enumerate(self.axes):
+            if axis.levels:
+                coded[:, j] = np.minimum(np.floor(unit[:, j] * axis.size), axis.size - 1)
+        return self.snap(coded)
+
+    def to_json(self) -> list[dict[str, Any]]:
+        return [asdict(axis) | {"levels": list(axis.levels)} for axis in self.axes]
+
+    @classmethod
+    def from_json(cls, axes: list[dict[str, Any]]) -> "Space":
+        return cls(tuple(Axis(**axis | {"levels": tuple(axis["levels"])}) for axis in axes))

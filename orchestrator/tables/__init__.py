@@ -1,0 +1,1 @@
+"""Private. Tables as people save them: CSV, TSV, xlsx and DataFrames."""

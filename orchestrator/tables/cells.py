@@ -1,0 +1,147 @@
+"""A table's cells as numbers or as a factor's values. What could be read in two ways is refused."""
+
+import contextlib
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..adapters.returned import LARGEST, as_number
+from ..errors import InputError
+from ..study.values import Value
+from .reading import Table, folded, unguarded
+
+_ABSENT = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "#div/0!", "#value!", "#num!", "#ref!", "#null!"}
+# These may be a level's name, so they mean "absent" only among numbers.
+_NO_NUMBER = _ABSENT | {"-", "--", "–", "—", ".", "?", "none", "nil", "missing", "n.a.", "n.a", "#nv", "-nan"}
+_TRUTH = {"true": True, "false": False}
+
+
+def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"
+    return re.compile(
+        rf"([-+]?)({whole}|(?=[{mark}]\d))(?:[{mark}](\d*))?(?:[ed]([-+]?\d+))? ?(%?)", re.ASCII
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def _readings(cell: Any) -> dict[str, float]:
+    """The cell's value under each decimal mark that can read it."""
+    if not isinstance(cell, str):
+        number = math.nan if cell is None else as_number(cell)
+        return {} if number is None else dict.fromkeys(".,", number)
+    text = folded(cell).replace("−", "-").removeprefix("'")
+    if text in _NO_NUMBER or text.lstrip("+-") in ("inf", "infinity"):
+        return dict.fromkeys(".,", math.nan)
+    matches = {mark: pattern.fullmatch(text) for mark, pattern in _PATTERNS.items()}
+    return {
+        mark: float(f"{m[1]}{re.sub('[^0-9]', '', m[2])}.{m[3] or 0}e{int(m[4] or 0) - 2 * len(m[5])}")
+        for mark, m in matches.items()
+        if m
+    }
+
+
+def _marks_shown(cells: Sequence[Any]) -> dict[str, int]:
+    """Each decimal mark that some cell must be read with, and the first such cell."""
+    shown: dict[str, int] = {}
+    for index, cell in enumerate(cells):
+        if len(readings := _readings(cell)) == 1:
+            shown.setdefault(next(iter(readings)), index)
+    return shown
+
+
+def _decimal_mark(
+    table: Table, name: str, cells: Sequence[Any], readings: dict[Any, dict[str, float]]
+) -> str:
+    shown = {next(iter(found)): cell for cell, found in reversed(readings.items()) if len(found) == 1}
+    if len(shown) == 2:
+        earlier, later = sorted(cells.index(cell) for cell in shown.values())
+        raise InputError(
+            f"{table.place(later, name)}: {cells[later]!r} has another decimal mark than {cells[earlier]!r} in "
+            f"row {table.rows[earlier]}. Use one mark throughout."
+        )
+    doubtful = next(
+        (c for c, found in readings.items() if len(found) == 2 and abs(found["."] - found[","]) > 0), None
+    )
+    if shown or doubtful is None:
+        return next(iter(shown), ".")
+    elsewhere = {mark for column in table.columns for mark in _marks_shown(column[:2000])}
+    if "." in doubtful and elsewhere != {","}:
+        return "."
+    if "," in doubtful and (
+        len(elsewhere) == 1 or (not elsewhere and table.delimiter == ";" and len(table.header) > 1)
+    ):
+        return next(iter(elsewhere), ",")
+    raise InputError(
+        f"{table.place(cells.index(doubtful), name)}: {doubtful!r} may hold a decimal mark or a thousands "
+        "separator. Save the numbers with decimal points and without separators."
+    )
+
+
+def numbers(table: Table, name: str) -> np.ndarray:
+    """NaN where a cell is absent or not finite."""
+    cells = table.column(name)
+    values = None
+    if not any(
+        isinstance(cell, str) and re.search(r"_|^\s*-?[1-9]\d{0,2}\.\d{3}\s*$", cell) for cell in cells[:1000]
+    ):
+        with contextlib.suppress(ValueError, TypeError, OverflowError):
+            values = np.array(cells, dtype=float).reshape(len(cells))
+    if values is None:
+        readings = _distinct_readings(table, name)
+        mark = _decimal_mark(table, name, cells, readings)
+        known = {
+            cell: found.get(mark, _TRUTH.get(folded(cell))) if not found else found[mark]
+            for cell, found in readings.items()
+        }
+        for cell, value in known.items():
+            if value is None:
+                raise InputError(
+                    f"{table.place(cells.index(cell), name)}: {str(cell)[:40]!r} is not a number. Mend or empty that cell."
+                )
+        values = np.array([known[cell] for cell in cells], dtype=float)
+    return np.where(np.abs(values) < LARGEST, values, np.nan)
+
+
+def _distinct_readings(table: Table, name: str) -> dict[Any, dict[str, float]]:
+    try:
+        return {cell: _readings(cell) for cell in dict.fromkeys(table.column(name))}
+    except TypeError:
+        raise InputError(
+            f"{table.source}, column '{name}': a cell holds several values. Give each its own row."
+        ) from None
+
+
+def factor_values(table: Table, name: str, *, categorical: bool = False) -> list[Value | None]:
+    """Numbers if the column holds numbers, else levels. None where a cell is absent."""
+    cells, readings = table.column(name), _distinct_readings(table, name)
+    present = [cell for cell in readings if folded(cell) not in _ABSENT]
+    known: dict[Any, Value]
+    if all(folded(cell) in _TRUTH for cell in present):
+        known = {cell: _TRUTH[folded(cell)] for cell in present}
+    elif all(readings[cell] for cell in present) and not (
+        categorical and any(math.isnan(min(readings[c].values())) for c in present)
+    ):
+        mark = _decimal_mark(table, name, cells, readings)
+        found = {cell: value for cell in present if abs(value := readings[cell][mark]) < LARGEST}
+        whole = all(
+            v.is_integer() and abs(v) < 2**53 and not re.search(rf"[{mark}]\d", str(c))
+            for c, v in found.items()
+        )
+        known = {cell: int(value) if whole else value + 0.0 for cell, value in found.items()}
+    else:
+        numeric = {
+            cell for cell in present if readings[cell] and not math.isnan(min(readings[cell].values()))
+        }
+        if not categorical and 2 * sum(cell in numeric for cell in cells) > len(cells):
+            odd = next(cell for cell in present if not readings[cell])
+            raise InputError(
+                f"{table.place(cells.index(odd), name)}: {str(odd)[:40]!r} is text among numbers. Mend that "
+                "cell, or declare the factor's levels (for analyze: --categorical)."
+            )
+        known = {cell: unguarded(str(cell)).strip() for cell in present}
+    return [known.get(cell) for cell in cells]

@@ -1,0 +1,60 @@
+"""Numbers, settings and durations as people read them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or math.isnan(value):
+        return "n/a"
+    if 10**digits <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def plus_minus(estimate: float | None, low: float | None, high: float | None) -> str:
+    """An estimate with its half-width, both rounded to the half-width's second digit."""
+    if estimate is None or low is None or high is None:
+        return number(estimate)
+    half = max(high - estimate, estimate - low)
+    if half <= 1e-10 * abs(estimate) or half < 1e-13:
+        return f"{number(estimate if abs(estimate) > 1e-13 else 0.0, 6)} ± 0"
+    decimals = max(0, 1 - math.floor(math.log10(half)))
+    if decimals > 8 or abs(estimate) >= 1e12:
+        return f"{estimate:.6g} ± {half:.2g}"
+    return f"{round(estimate, decimals) + 0.0:,.{decimals}f} ± {half:,.{decimals}f}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 3)}%"
+
+
+def level(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def setting(factors: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={level(value)}" for name, value in factors.items()) or "the only scenario"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def roughly(n: float) -> str:
+    """A count rounded up to two digits, for forecasts."""
+    unit = 10 ** max(0, math.floor(math.log10(max(n, 1))) - 1)
+    return f"{math.ceil(n / unit) * unit:,}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size, limit in (("µs", 1e-6, 1e3), ("ms", 1e-3, 1e3), ("s", 1, 120), ("min", 60, 120)):
+        if seconds / size < limit:
+            return f"{number(seconds / size, 3)} {unit}"
+    return f"{number(seconds / 3600, 3)} h"
+
+
+def some(names: Sequence[str], most: int = 4) -> str:
+    """The first few of a list, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

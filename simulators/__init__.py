@@ -1,0 +1,1 @@
+"""Example simulators in SimPy, written as a user would write theirs."""

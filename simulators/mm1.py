@@ -1,0 +1,61 @@
+"""A single-server queue with exponential arrivals and services, starting empty."""
+
+from collections.abc import Generator
+
+import numpy as np
+import simpy
+
+from orchestrator import Streams
+
+
+def simulate(
+    traffic: float | None = None,
+    arrival_rate: float | None = None,
+    service_rate: float = 1.0,
+    customers: int = 1000,
+    warmup: int = 0,
+    *,
+    streams: Streams | None = None,
+    seed: int = 1,
+) -> dict[str, float]:
+    """Serve `warmup` customers, then measure the next `customers`.
+
+    Give `traffic` (arrival rate over service rate) or `arrival_rate`. The streams are "arrivals" and
+    "services"; `seed` serves when the model is called by hand, without `streams`.
+
+    Returns `wait` (the mean wait in queue), `wait_p90` (its 90th percentile) and `utilization`.
+    """
+    if (traffic is None) == (arrival_rate is None):
+        raise ValueError("give either traffic or arrival_rate")
+    rate = arrival_rate if traffic is None else traffic * service_rate
+    if rate is None or rate <= 0 or service_rate <= 0 or customers < 1 or warmup < 0:
+        raise ValueError("the rates and customers must be positive, and warmup not negative")
+    streams = streams or Streams(seed)
+    # Inversion takes one draw per customer, which keeps common random numbers in step.
+    gaps = -np.log1p(-streams["arrivals"].random(warmup + customers)) / rate
+    services = -np.log1p(-streams["services"].random(warmup + customers)) / service_rate
+
+    env = simpy.Environment()
+    server = simpy.Resource(env)
+    waits: list[float] = []
+
+    def customer(service: float) -> Generator[simpy.Event, None, None]:
+        arrived = env.now
+        with server.request() as turn:
+            yield turn
+            waits.append(env.now - arrived)
+            yield env.timeout(service)
+
+    def source() -> Generator[simpy.Event, None, None]:
+        for gap, service in zip(gaps.tolist(), services.tolist(), strict=True):
+            yield env.timeout(gap)
+            env.process(customer(service))
+
+    env.process(source())
+    env.run()
+    measured_from = gaps[: warmup + 1].sum() + waits[warmup] if warmup else 0.0
+    return {
+        "wait": float(np.mean(waits[warmup:])),
+        "wait_p90": float(np.quantile(waits[warmup:], 0.9)),
+        "utilization": float(services[warmup:].sum() / (env.now - measured_from)),
+    }
