@@ -58,3 +58,8 @@ def duration(seconds: float) -> str:
 def some(names: Sequence[str], most: int = 4) -> str:
     """The first few of a list, and how many more there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a user's text cannot steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text.replace("\t", "    "))

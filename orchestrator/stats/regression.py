@@ -68,18 +68,24 @@ class Regression:
         return Estimates(estimate, errors.se, low, high)
 
     def group_test(self, terms: list[int]) -> Test | None:
-        """Wald's F test that these coefficients are all zero; Hotelling's form unless the variance is pooled."""
         if self.unbiased is not None:
             return self.unbiased.group_test(terms)
-        r, root, b = len(terms), self.root[terms], self.fit.coefficients[terms]
-        df = self.df if self.intervals == "classic" else self.df - r + 1
-        if df < 1 or not np.isfinite(root).all():
-            return None
-        U, sizes, _ = np.linalg.svd(root, full_matrices=False)
-        if sizes[-1] <= 1e-7 * sizes[0] or sizes[-1] <= 1e-12 * np.abs(self.fit.coefficients).max():
-            return None
-        F = float(np.sum((U.T @ b / sizes) ** 2)) / r * df / self.df
-        return Test(F, float(fdtrc(r, df, F)), (r, df))
+        return group_test(self.fit.coefficients, self.root, terms, self.df, pooled=self.intervals == "classic")
+
+
+def group_test(
+    coefficients: np.ndarray, root: np.ndarray, terms: list[int], df: float, *, pooled: bool
+) -> Test | None:
+    """Wald's F test that these coefficients are all zero; Hotelling's form unless the variance is pooled."""
+    r, root = len(terms), root[terms]
+    left = df if pooled else df - r + 1
+    if left < 1 or not np.isfinite(root).all():
+        return None
+    U, sizes, _ = np.linalg.svd(root, full_matrices=False)
+    if sizes[-1] <= 1e-7 * sizes[0] or sizes[-1] <= 1e-12 * np.abs(coefficients).max():
+        return None
+    F = float(np.sum((U.T @ coefficients[terms] / sizes) ** 2)) / r * left / df
+    return Test(F, float(fdtrc(r, left, F)), (r, left))
 
 
 def root_of(covariance: np.ndarray) -> np.ndarray:
@@ -142,12 +148,17 @@ def regress(X: np.ndarray, sample: Sample, estimator: str, intervals: str, entro
     return made(root_of(covariance), df, shape)
 
 
+def _unit_root(weights: np.ndarray, sample: Sample) -> np.ndarray:
+    """The root of the coefficients' covariance if every replicate had variance 1."""
+    return np.asarray(np.linalg.qr((weights / np.sqrt(sample.counts)).T, mode="r")).T
+
+
 def _classic(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[np.ndarray, float]:
     """One variance for all replicates, estimated from the residuals."""
     df = len(sample.values) - X.shape[1]
     residuals = sample.means - X @ fit.coefficients
     sd = np.sqrt((sample.squares.sum() + sample.counts @ residuals**2) / df) if df else np.nan
-    return sd * np.linalg.qr((fit.weights / np.sqrt(sample.counts)).T, mode="r").T, max(df, 1)
+    return sd * _unit_root(fit.weights, sample), max(df, 1)
 
 
 def _huber_classic(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[np.ndarray, float]:
@@ -162,7 +173,7 @@ def _huber_classic(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[np.ndarray,
         else np.nan
     )
     W = estimators.solver(X, sample.counts)
-    return sd * np.linalg.qr((W / np.sqrt(sample.counts)).T, mode="r").T, max(N - q, 1)
+    return sd * _unit_root(W, sample), max(N - q, 1)
 
 
 def _huber_influence(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[Sample, np.ndarray]:
