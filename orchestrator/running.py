@@ -1,0 +1,218 @@
+"""One run of a study: its store, its workers and its procedure, from start to result."""
+
+import contextlib
+import json
+import platform
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from .adapters import wiring
+from .adapters.wiring import Wired
+from .driver import identity, remote
+from .driver.driver import Driver
+from .driver.log import Log
+from .driver.pools import InProcess, LocalWorkers, Pool, usable_cores
+from .driver.signals import Interrupts
+from .driver.store import FAILED, REPORT, Memory, Store
+from .driver.worker import Job
+from .errors import Halt, InputError
+from .procedures import opening
+from .procedures.base import Ending, Procedure
+from .procedures.experiment import Experiment
+from .procedures.search import Search
+from .procedures.selection import Selection
+from .results import stored
+from .results.result import Result
+from .study.limits import MAX_WORKERS
+from .study.loading import StudyLike, load_study
+from .study.plan import Plan, make_plan
+from .study.values import Setting
+
+_SNAPSHOT_SECONDS = 2.0
+_REPORT_SECONDS = 60.0
+_RUNNING = "The study is still running, so these figures are partial."
+
+
+@dataclass(frozen=True)
+class Options:
+    """`watch` is called a few times a second, and `tell` with anything that the user should hear at once."""
+
+    folder: Path | None = None
+    workers: int | None = 0
+    executor: Any = None
+    fresh: bool = False
+    allow_changed: bool = False
+    retry_failed: bool = False
+    watch: Callable[[Procedure], None] = lambda procedure: None
+    tell: Callable[[str], None] = lambda text: None
+
+
+@contextlib.contextmanager
+def prepared(study: StudyLike) -> Iterator[tuple[Plan, list[Setting], Wired]]:
+    """The plan, its first points and its simulator. Raises whatever can be known without a run."""
+    source = load_study(study)
+    section = source.study.simulator
+    plan = make_plan(source, lambda: wiring.parameters(section, source.folder))
+    first = opening.first_design(plan)
+    wired = wiring.wire(section, source.folder, first[0], plan.outputs, source.study.sampling.seeds)
+    try:
+        yield plan, first, wired
+    finally:
+        wired.sources.uninstall()
+
+
+def execute(study: StudyLike, options: Options) -> Result:
+    workers = options.workers
+    if workers is not None and (type(workers) is not int or not 0 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers: {workers!r} is not a whole number from 0 to {MAX_WORKERS:,}.")
+    if options.executor is not None:
+        remote.check_executor(options.executor)
+    interrupts = Interrupts()
+    with prepared(study) as (plan, first, wired), interrupts.installed():
+        store = Memory() if options.folder is None else Store(options.folder, fresh=options.fresh)
+        with contextlib.closing(store):
+            run = _Run(plan, wired, store, options)
+            result = run.to_the_end(first, interrupts)
+            run.draw(result)
+            return result
+
+
+class _Run:
+    _procedure: Procedure
+
+    def __init__(self, plan: Plan, wired: Wired, store: Memory, options: Options) -> None:
+        self._plan, self._wired, self._store, self._options = plan, wired, store, options
+        self._mixed: list[str] = []
+        self._began = time.monotonic()
+        self._snapshot_due, self._report_due = self._began, self._began + _REPORT_SECONDS
+        if isinstance(store, Store):
+            self._mixed = identity.admit(store, self._identity(), allow_changed=options.allow_changed)
+            if options.retry_failed:
+                store.forget_failures()
+            if store.set_aside:
+                options.tell(f"The earlier data is kept in {store.set_aside}.")
+            if store.stored:
+                options.tell(f"Resuming from {store.stored:,} stored replicates in {store.folder}.")
+        self._log = Log(store.folder)
+
+    def _identity(self) -> dict[str, str]:
+        study = self._plan.study
+        own = {"the seed": str(study.seed), "sampling.seeds": json.dumps(study.sampling.seeds)}
+        return self._wired.identity() | own
+
+    def _pool(self, interrupts: Interrupts) -> Pool:
+        options, timeout, folder = self._options, self._plan.study.simulator.timeout, self._store.folder
+        workers = usable_cores() if options.workers is None else options.workers
+        if options.executor is None and not (workers or timeout or self._wired.is_program):
+            return InProcess(self._wired.recipe, interrupts)
+        job = Job.of(self._wired, timeout, folder and folder.resolve() / FAILED)
+        return LocalWorkers(job, workers or 1) if options.executor is None else remote.Remote(job, options.executor)
+
+    def to_the_end(self, first: list[Setting], interrupts: Interrupts) -> Result:
+        plan, store = self._plan, self._store
+        driver = Driver(plan.study, plan.outputs, store, self._pool(interrupts), interrupts, self._log)
+        self._log("started", study=plan.source.name, stored=store.stored, versions=_versions())
+        kind = Search if plan.study.optimize else Selection if plan.study.select else Experiment
+        earlier, cut_short = store.get(stored.KEY), False
+        try:
+            self._procedure = kind(plan, driver, first)
+            driver.on_tick = self._tick
+            if earlier is None:
+                self._save(("running", _RUNNING), brief=True)
+            ending = self._procedure.run()
+        except Halt as halt:
+            ending, cut_short = (halt.status, halt.reason), halt.status == "budget"
+        except KeyboardInterrupt:
+            ending, cut_short = ("interrupted", self._interrupted(interrupts.requested or "Ctrl-C")), True
+        except InputError as error:
+            self._log("refused", reason=str(error))
+            store.put(stored.KEY, earlier)
+            raise
+        finally:
+            driver.close()
+            if isinstance(store, Store):
+                identity.note_volatile(store, self._identity())
+        if cut_short:
+            driver.use_what_arrived()
+        self._options.watch(self._procedure)
+        result = self._save(ending, brief=False)
+        store.commit()
+        try:
+            store.check()
+        except Halt as halt:
+            result = self._save((halt.status, halt.reason), brief=False)
+        self._log("ended", status=result.status, reason=result.reason, replicates=result.replicates)
+        return result
+
+    def _interrupted(self, cause: str) -> str:
+        again = "Run it again to go on from here." if self._store.folder else "With a store it could be resumed."
+        return f"{cause} stopped the study before it met its criteria, so this result is partial. {again}"
+
+    def _tick(self) -> None:
+        self._options.watch(self._procedure)
+        now = time.monotonic()
+        if self._store.folder and now >= self._snapshot_due:
+            result = self._save(("running", _RUNNING), brief=True)
+            if now >= self._report_due:
+                self.draw(result)
+                self._report_due = now + max(_REPORT_SECONDS, 50 * (time.monotonic() - now))
+            self._snapshot_due = now + max(_SNAPSHOT_SECONDS, 40 * (time.monotonic() - now))
+
+    def _save(self, ending: Ending, *, brief: bool) -> Result:
+        procedure, source = self._procedure, self._plan.source
+        driver, findings = procedure.driver, procedure.findings(brief=brief)
+        if self._mixed:
+            findings.notes.add(
+                "mixed-simulators",
+                f"Replicates from before and after a change are mixed: {identity.listed(self._mixed)}.",
+            )
+        findings.state["source"] = {
+            "name": source.name,
+            "text": source.text or _as_text(self._plan),
+            "seed": source.study.seed,
+            "versions": _versions(),
+        }
+        findings.state["precision_of"] = source.study.stop.precision_of
+        execution = {
+            "runs": driver.runs,
+            "seconds": time.monotonic() - self._began,
+            "simulator_seconds": driver.run_seconds,
+            "stored": self._store.stored,
+            "failures": driver.failures.examples(procedure.shown()),
+        }
+        result = findings.result(*ending, execution)
+        self._store.put(stored.KEY, {"data": result._data, "state": result._state})
+        return result
+
+    def draw(self, result: Result) -> None:
+        if self._store.folder is not None:
+            try:
+                result.report(self._store.folder / REPORT)
+            except Exception as error:  # no picture is worth a study
+                self._log("report-failed", error=repr(error))
+                self._options.tell(f"The report could not be written ({error}). The study is unharmed.")
+
+
+def _as_text(plan: Plan) -> str:
+    """A study that came from Python has no file to quote."""
+
+    def named(value: Any) -> str:
+        return getattr(value, "__qualname__", None) or f"<{type(value).__name__}>"
+
+    return json.dumps(plan.study.model_dump(exclude_defaults=True), indent=2, default=named, skipkeys=True)
+
+
+_known_versions: dict[str, str] = {}
+
+
+def _versions() -> dict[str, str]:
+    if not _known_versions:
+        _known_versions["python"] = platform.python_version()
+        for package in ("simorch", "numpy", "scipy", "simpy"):
+            with contextlib.suppress(metadata.PackageNotFoundError):
+                _known_versions[package] = metadata.version(package)
+    return _known_versions
