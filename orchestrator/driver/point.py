@@ -58,6 +58,6 @@ class Point:
     def row(self, position: int) -> "array[float]":
         return self._values[position * self._width : (position + 1) * self._width]
 
-    def values(self) -> np.ndarray:
+    def values(self, start: int = 0) -> np.ndarray:
         """The used replicates by the declared outputs. A failed replicate is a row of NaN."""
-        return np.frombuffer(self._values[: self.used * self._width]).reshape(self.used, self._width)
+        return np.frombuffer(self._values[start * self._width : self.used * self._width]).reshape(-1, self._width)

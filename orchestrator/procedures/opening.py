@@ -22,6 +22,12 @@ def first_design(plan: Plan) -> list[Setting]:
     """For a search, its start."""
     study = plan.study
     if study.optimize:
+        least = (1 if study.simulator.deterministic else 2) * (2 * len(plan.space.axes) + 6)
+        if study.stop.max_replicates < least:
+            raise InputError(
+                f"stop.max_replicates: {study.stop.max_replicates:,} cannot pay for one local design and the "
+                f"confirmation, which take {least:,}. Raise it."
+            )
         return [start(plan)]
     settings = plan.listed if plan.listed is not None else plan.space.decode(_generated(plan))
     if study.select and not 2 <= len(settings) <= MAX_SCENARIOS:

@@ -95,7 +95,7 @@ def estimates(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
 
 
 def differences(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
-    if entries := data["differences"]:
+    if (entries := data["differences"]) and "goal" not in state:
         factors, outputs = list(entries[0]["factors"]), list(state["aims"])
         rows = [
             [*map(wording.level, entry["factors"].values())]

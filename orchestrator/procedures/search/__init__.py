@@ -1,0 +1,5 @@
+"""Response surface search."""
+
+from .search import Search
+
+__all__ = ["Search"]

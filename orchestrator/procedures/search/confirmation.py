@@ -1,0 +1,182 @@
+"""The end of a search: fresh seeds at the recommended setting, since its own replicates flatter it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ... import wording
+from ...analysis import describing
+from ...analysis.findings import Findings
+from ...driver.point import Point
+from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
+from ..base import Ending, Procedure
+from ..precision import Precision
+from .climb import Climb
+from .terrain import Terrain
+
+_USUAL_MOST = 400  # replicates at the optimum, unless a precision asks for more
+_AT_START = 30
+
+
+class Confirmation:
+    """With constraints the reserve pays for a measure of their levels, a try, and a second try further in."""
+
+    def __init__(self, search: Procedure, terrain: Terrain) -> None:
+        self._search, self._terrain, self._plan = search, terrain, search.plan
+        budget, self._exact = search.study.stop.max_replicates, search.study.simulator.deterministic
+        shares = (0.24, 2 * _USUAL_MOST) if self._plan.constraints else (0.08, _USUAL_MOST // 2)
+        usual = min(max(int(shares[0] * budget), min(2 * self._plan.floor, budget // 5), 2), shares[1])
+        self.reserve = min(2 + 4 * bool(self._plan.constraints) if self._exact else usual, budget - 1)
+        self._count = max(1 if self._exact else 2, int(self.reserve * (0.45 if self._plan.constraints else 0.7)))
+        self._best: Point | None = None
+        self._start: Point | None = None
+
+    def margins(self, sd: np.ndarray) -> np.ndarray:
+        """How far inside its limits a setting must be for the confirmation to show that it is."""
+        spread = 1.15 * t_quantile(max(self._count - 1, 1), self._search.confidence) + 1.5
+        return np.asarray(spread * sd / self._count**0.5)
+
+    def run(self, climb: Climb) -> Ending:
+        search, driver, region = self._search, self._search.driver, climb.region
+        spare = driver.remaining - self.reserve if not climb.is_settled and not search.study.stop.max_time else 0
+        place = region.centre
+        adjustable = bool(self._plan.constraints and climb.models)
+        if adjustable and (count := min(max(self.reserve // 4, 1) + spare, driver.remaining - self._count)) > 0:
+            gauge = self._terrain.read([place], region.widths, self._terrain.new_block(), 1 if self._exact else count)
+            place = self._adjusted(climb, place, gauge[0].point, 1.0)
+        for attempt in (1, 2):
+            best = driver.point(self._terrain.setting(place, region.widths), "check", f"confirmation {attempt}")
+            self._best, self._start = best, None
+            search.fill([best], self._count if attempt == 1 else min(self._count, driver.remaining * 3 // 4))
+            self._sharpen(best, constraints_only=True)
+            if attempt == 2 or not adjustable or self._is_feasible(best) or driver.remaining < self._count // 2 + 2:
+                break
+            moved = self._adjusted(climb, place, best, 1.6)
+            if np.array_equal(moved, place):
+                break
+            search.record("back-off", "The constraints are not shown to hold there. Moving further inside them.")
+            place = moved
+        self._compare_with_start(best, f"confirmation {attempt}")
+        self._sharpen(best, constraints_only=False)
+        ending = self._ending(climb, best)
+        search.record("confirm", ending[1], centre=best.factors)
+        return ending
+
+    def _adjusted(self, climb: Climb, place: np.ndarray, point: Point, caution: float) -> np.ndarray:
+        """The best place by the local models, with the limits' levels as just measured at `place`."""
+        if not point.worked:
+            return place
+        values = self._terrain.signed(point)[:, 1:]
+        values = values[~np.isnan(values[:, 0])]
+        climb.region.centre = place
+        climb.refit()
+        slopes = np.array([np.linalg.norm(model.surface.gradient) for model in climb.models[1:]])
+        sd = np.maximum(values.std(axis=0), 0.5 * climb.sd[1:])
+        levels = values.mean(axis=0) + caution * self.margins(sd) + 1e-3 * caution**4 * slopes
+        problem = climb.problem(levels)
+        if (levels < -0.5 * slopes).all():
+            return place
+        # Only as far as the levels call for: no replicates are left to catch a bold step.
+        radius = float(np.clip(1.5 * np.max(np.abs(levels) / (slopes + 1e-300) * (levels > -0.5 * slopes)), 1e-3, 3))
+        return climb.region.place(climb.region.whole(problem, problem.step(radius)))
+
+    def _precisions(self, point: Point) -> list[Precision]:
+        budget = self._search.study.stop.max_replicates
+        return [
+            Precision.of_means(self._search.data(name, [point]), aim.precision, budget)
+            for name, aim in self._plan.aims.items()
+            if aim.precision and point.worked
+        ]
+
+    def _sharpen(self, point: Point, *, constraints_only: bool) -> None:
+        """Go on while replicates are all equal, and then until each precision is met."""
+        search = self._search
+        if self._exact or not point.worked:
+            return
+        if (np.nanmax(self._terrain.signed(point), axis=0) == np.nanmin(self._terrain.signed(point), axis=0)).any():
+            search.fill([point], ALL_EQUAL_REPLICATES)
+        while not constraints_only:
+            growth = max((float(each.growth[0]) for each in self._precisions(point)), default=1)
+            if growth <= 1 or not search.grow({point: math.ceil(point.used * np.clip(growth, 1.05, 2))}):
+                break
+
+    def _compare_with_start(self, best: Point, purpose: str) -> None:
+        driver, terrain = self._search.driver, self._terrain
+        start = driver.point(terrain.setting(terrain.start, terrain.first_widths), "search", purpose)
+        if start is not best:
+            self._start = start
+            self._search.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
+
+    def _intervals(self, point: Point) -> dict[str, dict[str, float]]:
+        names = self._plan.outputs if point.worked else ()
+        return {name: describing.means(self._search.data(name, [point]))[0] for name in names}
+
+    def _unshown(self, point: Point) -> list[str]:
+        """The constraints whose confidence interval is not wholly on the right side."""
+        found, unshown = self._intervals(point), []
+        for c in self._plan.constraints:
+            each = found.get(c.output)
+            if not (each and c.sign * (each["high" if c.sign > 0 else "low"] - c.bound) <= 0):
+                seen = wording.plus_minus(each["mean"], each["low"], each["high"]) if each and point.worked > 1 else "unknown"
+                unshown.append(f"{c} (it is {seen})")
+        return unshown
+
+    def _is_feasible(self, point: Point) -> bool:
+        return not self._unshown(point)
+
+    def _ending(self, climb: Climb, best: Point) -> Ending:
+        stop, where = self._search.study.stop, wording.setting(best.factors)
+        fresh = wording.count(best.worked, "fresh replicate")
+        if unshown := self._unshown(best):
+            mend = "Loosen the constraint, widen the ranges, or start elsewhere." if climb.is_settled else "Raise max_replicates, or loosen the constraint."
+            return "invalid" if climb.is_settled else "budget", (
+                f"No feasible point was found. The nearest is {where}, where {fresh} do not show "
+                f"{' and '.join(unshown)}. {mend}"
+            )
+        short = [each for each in self._precisions(best) if each.ratios[0] > 1 or each.given_up[0]]
+        if climb.is_settled and not short and best.worked >= self._plan.floor:
+            return "converged", f"The search settled at {where}: no step nearby promises a gain. It is confirmed on {fresh}."
+        if climb.is_settled:
+            lack = short[0].shortfall() if short else "too few replicates were left to confirm it"
+            mend = "Give an absolute precision" if short and short[0].given_up[0] else "Raise max_replicates"
+            return "budget", f"The search settled at {where}, but {lack}. {mend}, and run again."
+        timed = stop.max_time is not None and self._search.driver.remaining > self.reserve
+        limit = f"max_time = {wording.duration(stop.max_time or 0)}" if timed else f"max_replicates = {stop.max_replicates:,}"
+        return "budget", (
+            f"The budget ({limit}) ended the search before it had settled. The best setting found is {where}, "
+            f"measured on {fresh}. A larger budget may gain a little more."
+        )
+
+    def describe(self, findings: Findings, climb: Climb) -> None:
+        best = self._best
+        if best is None or not best.worked:
+            if climb.here is not None:
+                findings.body["optimum"] = {
+                    "factors": climb.here.point.factors,
+                    "outputs": {},
+                    "feasible": not self._plan.constraints,
+                    "confirmed": False,
+                }
+                findings.notes.add("unconfirmed", "The best setting so far has not been measured on fresh seeds.")
+            return
+        optimum: dict[str, Any] = {
+            "factors": best.factors,
+            "outputs": self._intervals(best),
+            "feasible": self._is_feasible(best),
+            "confirmed": True,
+            "replicates": best.worked,
+            "improvement": None,
+        }
+        goal = self._search.study.optimize
+        assert goal is not None
+        if self._start is not None and self._start.worked:
+            pair = [best, self._start] if goal.sign > 0 else [self._start, best]
+            optimum["improvement"] = describing.differences(self._search.data(goal.output, pair))[0]
+            optimum["start"] = {"factors": self._start.factors, "outputs": self._intervals(self._start)}
+        elif best.factors == self._terrain.setting(self._terrain.start, self._terrain.first_widths):
+            optimum["improvement"] = {"mean": 0.0, "low": 0.0, "high": 0.0}
+        findings.body["optimum"] = optimum
+        for name in self._plan.outputs:
+            data = self._search.data(name, [best])
+            findings.add_diagnostics(data, None, self._search.locator(data, [best]))

@@ -1,0 +1,114 @@
+"""The best step within a radius on a local polynomial: the steepest path of a plane, the ridge of a quadratic."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, optimize
+
+from .canonical import ridge_point
+from .local import Quadratic
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimize `goal` between `low` and `high`, with each of `limits` at most 0 and `wall[0] @ s <= wall[1]`."""
+
+    goal: Quadratic
+    limits: list[Quadratic]
+    low: np.ndarray
+    high: np.ndarray
+    wall: tuple[np.ndarray, float] | None = None
+
+    @cached_property
+    def _size(self) -> float:
+        return float(np.linalg.norm(self.goal.gradient) + np.abs(self.goal.hessian).max()) or 1.0
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        return np.array(
+            [np.linalg.norm(c.gradient) + 0.1 * np.abs(c.hessian).max() + 1e-9 * abs(c.level) or 1.0 for c in self.limits]
+        )
+
+    @cached_property
+    def prices(self) -> np.ndarray:
+        """Of breaking each limit, in the goal's units: high enough that doing so never pays."""
+        broken = np.clip([c.level for c in self.limits] / self._units, 0, 10)
+        return np.asarray(2 * self._size * (1 + broken) / self._units)
+
+    def merit(self, changes: np.ndarray) -> float:
+        """What a step is worth that changes the goal and the limits by this much; positive is better."""
+        levels = np.array([c.level for c in self.limits])
+        return float(self.prices @ (np.maximum(levels, 0) - np.maximum(levels + changes[1:], 0)) - changes[0])
+
+    def gain(self, s: np.ndarray) -> float:
+        return self.merit(np.array([each.change(s) for each in (self.goal, *self.limits)]))
+
+    def step(self, radius: float) -> np.ndarray:
+        g, H = self.goal.gradient / self._size, self.goal.hessian / self._size
+        s = -np.linalg.solve(H, g) if np.linalg.eigvalsh(H)[0] > 1e-9 else np.full(len(g), radius + 1)
+        if np.linalg.norm(s) > radius:
+            s = ridge_point(-g, -H / 2, radius) if g.any() or H.any() else 0 * g
+        inside = np.clip(s, self.low, self.high)
+        if np.array_equal(s, inside) and not self.limits and self.is_clear(s):
+            return s
+        found = [0 * s, *(self._polish(start, radius) for start in (0 * s, inside))]
+        return max(filter(self.is_clear, found), key=self.gain)
+
+    def is_clear(self, s: np.ndarray) -> bool:
+        return self.wall is None or bool(self.wall[0] @ s <= self.wall[1] + 1e-6)
+
+    def _polish(self, start: np.ndarray, radius: float) -> np.ndarray:
+        """Each limit gets a slack that is paid for, so there is a step even where none is feasible."""
+        k, c, size = len(start), len(self.limits), self._size * radius
+        units, prices = self._units * radius, self.prices * self._units / self._size
+        normal, room = self.wall or (np.zeros(k), 1.0)
+
+        def cost(v: np.ndarray) -> tuple[float, np.ndarray]:
+            s = radius * v[:k]
+            slope = np.concatenate([self.goal.slope(s) / self._size, prices])
+            return self.goal.change(s) / size + float(prices @ v[k:]), slope
+
+        def broken(s: np.ndarray) -> np.ndarray:
+            return np.array([limit.level + limit.change(s) for limit in self.limits]) / units
+
+        def slacks(v: np.ndarray) -> np.ndarray:
+            return np.concatenate([[1 - v[:k] @ v[:k], room / radius - normal @ v[:k]], v[k:] - broken(radius * v[:k])])
+
+        def slopes(v: np.ndarray) -> np.ndarray:
+            rows = [-limit.slope(radius * v[:k]) / unit for limit, unit in zip(self.limits, self._units, strict=True)]
+            return np.hstack([np.vstack([-2 * v[:k], -normal, *rows]), np.eye(c + 2, c, -2)])
+
+        low, high = np.maximum(self.low / radius, -1), np.minimum(self.high / radius, 1)
+        found = optimize.minimize(
+            cost,
+            np.concatenate([np.clip(start / radius, low, high), np.maximum(broken(start), 0)]),
+            jac=True,
+            method="SLSQP",
+            bounds=[*zip(low, high, strict=True), *[(0, None)] * c],
+            constraints={"type": "ineq", "fun": slacks, "jac": slopes},
+            options={"maxiter": 40, "ftol": 1e-9},
+        )
+        v = np.nan_to_num(found.x[:k])
+        return np.asarray(np.clip(radius * v / max(1.0, float(np.linalg.norm(v))), self.low, self.high))
+
+    def prospects(self, s: np.ndarray, radius: float, scatters: list[np.ndarray]) -> tuple[float, float]:
+        """What the step gains along the limits that bind, and how much of that noise alone would promise."""
+        free = (s > self.low + 1e-6) & (s < self.high - 1e-6)
+        binding = [i for i, c in enumerate(self.limits) if c.level + c.change(s) > -0.02 * self._units[i]]
+        gain, g, H, scatter = -self.goal.change(s), self.goal.gradient, self.goal.hessian, scatters[0]
+        directions = np.eye(len(s))[:, free]
+        if binding and free.any():
+            normals = np.array([self.limits[i].slope(s)[free] for i in binding])
+            multipliers = optimize.nnls(normals.T, -self.goal.slope(s)[free])[0]
+            for i, multiplier in zip(binding, np.minimum(multipliers, self.prices[binding]), strict=True):
+                gain -= multiplier * self.limits[i].change(s)
+                H, scatter = H + multiplier * self.limits[i].hessian, scatter + multiplier**2 * scatters[i + 1]
+            directions = directions @ linalg.null_space(normals)
+        if np.linalg.norm(s) > 0.95 * radius or not free.any():
+            gain = self.gain(s)
+        bends, axes = np.linalg.eigh(directions.T @ H @ directions)
+        axes = directions @ axes
+        variances = np.einsum("ij,ik,kj->j", axes, scatter, axes)
+        flattest = np.sqrt(np.sum((axes.T @ g) ** 2 + variances)) / (2 * radius) + 1e-300
+        return abs(gain), 0.5 * float(np.sum(variances / np.maximum(bends, flattest)))
