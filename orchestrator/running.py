@@ -110,7 +110,11 @@ class _Run:
         if options.executor is None and not (workers or timeout or self._wired.is_program):
             return InProcess(self._wired.recipe, interrupts)
         job = Job.of(self._wired, timeout, folder and folder.resolve() / FAILED)
-        return LocalWorkers(job, workers or 1) if options.executor is None else remote.Remote(job, options.executor)
+        return (
+            LocalWorkers(job, workers or 1)
+            if options.executor is None
+            else remote.Remote(job, options.executor)
+        )
 
     def to_the_end(self, first: list[Setting], interrupts: Interrupts) -> Result:
         plan, store = self._plan, self._store
@@ -138,7 +142,6 @@ class _Run:
                 identity.note_volatile(store, self._identity())
         if cut_short:
             driver.use_what_arrived()
-        self._options.watch(self._procedure)
         result = self._save(ending, brief=False)
         store.commit()
         try:
@@ -149,7 +152,9 @@ class _Run:
         return result
 
     def _interrupted(self, cause: str) -> str:
-        again = "Run it again to go on from here." if self._store.folder else "With a store it could be resumed."
+        again = (
+            "Run it again to go on from here." if self._store.folder else "With a store it could be resumed."
+        )
         return f"{cause} stopped the study before it met its criteria, so this result is partial. {again}"
 
     def _tick(self) -> None:

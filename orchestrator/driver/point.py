@@ -60,4 +60,6 @@ class Point:
 
     def values(self, start: int = 0) -> np.ndarray:
         """The used replicates by the declared outputs. A failed replicate is a row of NaN."""
-        return np.frombuffer(self._values[start * self._width : self.used * self._width]).reshape(-1, self._width)
+        return np.frombuffer(self._values[start * self._width : self.used * self._width]).reshape(
+            -1, self._width
+        )

@@ -16,7 +16,9 @@ _FAR = 1e15
 def needs_balance(plan: Plan) -> bool:
     """Whether the covariance matrix of the averages is to be inverted."""
     options = plan.study.metamodel
-    return plan.paired and plan.kind != "none" and (options.estimator == "egls" or options.validation == "rao")
+    return (
+        plan.paired and plan.kind != "none" and (options.estimator == "egls" or options.validation == "rao")
+    )
 
 
 def rule_of(plan: Plan) -> str:
@@ -49,7 +51,9 @@ def next_counts(precisions: list[Precision], rule: str, stage: int, floor: int) 
     need = np.max([needed(each, rule) for each in precisions], axis=0)
     if rule == "two-stage":
         # Kleijnen's second stage equalizes the averages' variances; each later stage doubles it.
-        noise = np.max([(e.errors.se / np.maximum(e.targets, 1e-100)) ** 2 * counts for e in precisions], axis=0)
+        noise = np.max(
+            [(e.errors.se / np.maximum(e.targets, 1e-100)) ** 2 * counts for e in precisions], axis=0
+        )
         least = max(noise[noise > 0].min(initial=_FAR), noise.max() * 1e-12)
         limit = np.maximum(np.ceil(floor * 2.0 ** min(stage, 50) * noise / least), 2 * counts)
     else:
@@ -66,7 +70,9 @@ def to_decide(sample: Sample, verdict: Verdict, rule: str, most: float = _FAR) -
     rows = np.argsort(-ratios, kind="stable")[: min(_WORST_ROWS, np.count_nonzero(ratios))]
     ratios = np.maximum(ratios[rows], _LEAST_GROWTH)
     rule = "equal" if rule == "equal" else "optimal"
-    return _at_least_a_step(sample.counts, _for_combinations(sample, misfit.weights(rows), ratios, rule, most))
+    return _at_least_a_step(
+        sample.counts, _for_combinations(sample, misfit.weights(rows), ratios, rule, most)
+    )
 
 
 def _for_combinations(

@@ -81,7 +81,9 @@ def judge(plan: Plan, model: Model, notes: Notes, *, settled: bool, hasty: bool,
     terms = data.size if isinstance(model, Kriged) else len(model.basis.terms)
     pending = Verdict("undecided", "it has not been tried on check points")
     if not validity.can_show_misfit(data, terms):
-        return pending if unchecked else Verdict("unjudged", "it passes through every point, and none checks it")
+        return (
+            pending if unchecked else Verdict("unjudged", "it passes through every point, and none checks it")
+        )
     of_grand_mean = plan.study.stop.precision_of == "effects"
     verdict = validity.by_tolerance(model, data.sizes(tolerance, of_grand_mean=of_grand_mean), hasty=hasty)
     return pending if unchecked and verdict.state != "rejected" else verdict

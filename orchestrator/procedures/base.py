@@ -99,7 +99,13 @@ class Procedure(ABC):
         plan, points = self.plan, self.shown()
         findings = Findings(plan.space, plan.aims, self.confidence, brief=brief)
         entries: dict[Point, dict[str, Any]] = {
-            p: {"factors": p.factors, "role": p.role, "replicates": p.worked, "failed": p.failed, "outputs": {}}
+            p: {
+                "factors": p.factors,
+                "role": p.role,
+                "replicates": p.worked,
+                "failed": p.failed,
+                "outputs": {},
+            }
             for p in points
         }
         if known := [point for point in points if point.worked]:

@@ -72,7 +72,9 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
 def _unused_streams(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> None:
     common = plan.study.sampling.seeds
     if isinstance(common, list) and any(point.worked for point in points):
-        layouts = {layout for point in points for layout, first in point.layouts.items() if first < point.used}
+        layouts = {
+            layout for point in points for layout, first in point.layouts.items() if first < point.used
+        }
         drawn = sorted({name for layout in layouts for name in driver.store.layouts[layout][1]})
         for name in common:
             if name not in drawn:

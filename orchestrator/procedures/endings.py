@@ -33,7 +33,9 @@ def ending(
                 "max_replicates. Give an absolute precision, and run again: the replicates are kept."
             )
     remediable = plan.kind in ("auto", "kriging") and plan.listed is None
-    if rejected and (finished or (not remediable and all(e.verdict and e.verdict.is_clear for e in rejected))):
+    if rejected and (
+        finished or (not remediable and all(e.verdict and e.verdict.is_clear for e in rejected))
+    ):
         return "invalid", " ".join([*map(_misfit, rejected), _mend(plan, rejected[0])])
     if not finished:
         return "budget", _short(plan, standings, points, rule, floor)
@@ -47,7 +49,9 @@ def _misfit(standing: Standing) -> str:
 
 def _mend(plan: Plan, standing: Standing) -> str:
     assert standing.model
-    looser = "a wider tolerance" if plan.study.metamodel.validation == "tolerance" else 'validation = "tolerance"'
+    looser = (
+        "a wider tolerance" if plan.study.metamodel.validation == "tolerance" else 'validation = "tolerance"'
+    )
     if standing.model.kind == "kriging":
         first = "The response may jump there. Try"
     elif plan.kind == "auto":

@@ -95,7 +95,9 @@ class Experiment(Procedure):
             return self._ladders[name][0]
         kind = self.plan.kind
         if kind == "auto":
-            kind = max((rungs[0][0] for rungs in self._ladders.values()), key=_RICHNESS.index, default="linear")
+            kind = max(
+                (rungs[0][0] for rungs in self._ladders.values()), key=_RICHNESS.index, default="linear"
+            )
         return None if kind == "none" else (kind, self.plan.aims[name].transform)
 
     def _assess(self) -> Standings:
@@ -123,7 +125,11 @@ class Experiment(Procedure):
         return standings
 
     def _kriged(self, standings: Standings) -> list[Kriged]:
-        return [m for name in self._ladders if name in standings and isinstance(m := standings[name].model, Kriged)]
+        return [
+            m
+            for name in self._ladders
+            if name in standings and isinstance(m := standings[name].model, Kriged)
+        ]
 
     def _note(self, standings: Standings, decision: str, reason: str) -> None:
         outputs: dict[str, dict[str, Any]] = {}
@@ -224,7 +230,9 @@ class Experiment(Procedure):
 
     def _open_checks(self, standings: Standings, settings: list[Setting]) -> bool:
         where = wording.count(len(settings), "point")
-        self._note(standings, "check", f"Simulating {where} off the design, to see how well the metamodel predicts.")
+        self._note(
+            standings, "check", f"Simulating {where} off the design, to see how well the metamodel predicts."
+        )
         self._checked = self._open(settings, "check")
         return self._checked
 
@@ -252,7 +260,9 @@ class Experiment(Procedure):
     def _raise_floors(self, standings: Standings) -> bool | None:
         if not (wanted := self._floors(standings)):
             return None
-        why = f"Bringing {wording.count(len(wanted), 'point')} up to the fewest replicates that can be believed"
+        why = (
+            f"Bringing {wording.count(len(wanted), 'point')} up to the fewest replicates that can be believed"
+        )
         if all(point.worked >= self._floor() for point in wanted) and self._rule != "equal":
             why = "Some replicates are all equal so far, which may only mean that a rare event has not happened yet"
         self._note(standings, "replicate", f"{why}.")
@@ -269,7 +279,9 @@ class Experiment(Procedure):
         if self.plan.listed is None:
             lacking = opening.space_filling_size(space) - len(self.design)
             if len(new := filling.spread(models[0], nodes, lacking)) and not self._round:
-                self._note(standings, "add-points", f"Spreading {wording.count(len(new), 'point')} over the gaps.")
+                self._note(
+                    standings, "add-points", f"Spreading {wording.count(len(new), 'point')} over the gaps."
+                )
                 return self._open(space.decode(new), "design")
             gap = max(outlook.gaps().max() for outlook in outlooks)
             if gap > 0.5 * 0.7**self._round and (done := self._extend(standings, outlooks, gap)) is not None:

@@ -53,7 +53,8 @@ class Outlook:
         """Given the data: the offered averages' covariances with the weighted nodes, and with each other."""
         model, kernel, x = self.model, self.model.process.kernel, self.model.process.x
         places, first, end = (
-            np.concatenate(each) for each in zip((x, np.zeros(len(x)), model.noise.counts), offers, strict=True)
+            np.concatenate(each)
+            for each in zip((x, np.zeros(len(x)), model.noise.counts), offers, strict=True)
         )
         same = squared_distances(places, places, model.categorical) == 0
         variances = model.noise.variances_at(places)

@@ -96,7 +96,9 @@ def _check_support(plan: Plan, settings: list[Setting]) -> None:
     kind = "linear" if plan.kind == "auto" else plan.kind
     basis = Basis(plan.space, kind, plan.study.metamodel.terms or ())
     if trouble := lacks_points(plan, basis, settings):
-        larger = "List more points" if plan.listed else 'Use a larger design (kind = "auto" fits itself to it)'
+        larger = (
+            "List more points" if plan.listed else 'Use a larger design (kind = "auto" fits itself to it)'
+        )
         raise InputError(
             f"design: it is too small for the {label(kind, 'none')}: {trouble}. {larger}, or a simpler metamodel."
         )

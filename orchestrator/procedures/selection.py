@@ -45,12 +45,16 @@ class _Pairs:
         self.squares += square + square.T - 2 * Y @ Y.T
 
     def keep(self, rows: np.ndarray) -> None:
-        self.counts, self.sums, self.squares = (a[np.ix_(rows, rows)] for a in (self.counts, self.sums, self.squares))
+        self.counts, self.sums, self.squares = (
+            a[np.ix_(rows, rows)] for a in (self.counts, self.sums, self.squares)
+        )
         self._origin = self._origin[rows]
 
     @property
     def means(self) -> np.ndarray:
-        return np.asarray(self.sums / np.maximum(self.counts, 1) + np.subtract.outer(self._origin, self._origin))
+        return np.asarray(
+            self.sums / np.maximum(self.counts, 1) + np.subtract.outer(self._origin, self._origin)
+        )
 
     @property
     def variances(self) -> np.ndarray:
@@ -114,10 +118,16 @@ class Selection(Procedure):
             pairs.add(self._goal.sign * np.array([p.values(seen)[:, self._column] for p in self._alive]))
             if scale is None:
                 scale, first = h_squared(len(self._points), pairs.counts, self.confidence), pairs.variances
-            variances, r, behind = np.maximum(first, pairs.variances), np.maximum(pairs.counts, 1), pairs.means
+            variances, r, behind = (
+                np.maximum(first, pairs.variances),
+                np.maximum(pairs.counts, 1),
+                pairs.means,
+            )
             margins = np.maximum(scale * variances / (2 * delta * r) - delta / 2, 0)
             # Differences that have never varied may only mean that a rare event has not happened yet.
-            margins[(variances <= 1e-18 * delta**2) & (r < ALL_EQUAL_REPLICATES) | (pairs.counts < 2)] = np.inf
+            margins[(variances <= 1e-18 * delta**2) & (r < ALL_EQUAL_REPLICATES) | (pairs.counts < 2)] = (
+                np.inf
+            )
             tied = (margins == 0) & (np.abs(behind) <= 1e-9 * delta)
             dropped = np.where(tied, np.tri(len(r), k=-1, dtype=bool), behind > margins).any(axis=1)
             if dropped.all():  # a circle, which only unequal failures can make
@@ -127,8 +137,16 @@ class Selection(Procedure):
             self._alive = [self._alive[i] for i in rows]
             if gone or count >= 2 * told:
                 told, names = count, wording.some([f"({wording.setting(point.factors)})" for point in gone])
-                why = f"Clearly behind, or tied with an earlier point: {names}." if gone else "No point is clearly behind."
-                self.record("drop" if gone else "replicate", f"After {count:,} replicates each. {why}", contenders=len(rows))
+                why = (
+                    f"Clearly behind, or tied with an earlier point: {names}."
+                    if gone
+                    else "No point is clearly behind."
+                )
+                self.record(
+                    "drop" if gone else "replicate",
+                    f"After {count:,} replicates each. {why}",
+                    contenders=len(rows),
+                )
             if len(rows) == 1:
                 return True
             lead = rows[np.argmin(behind[np.ix_(rows, rows)].sum(axis=1))]
@@ -164,10 +182,13 @@ class Selection(Procedure):
 
     def _out_of_budget(self) -> Ending:
         more = sum(max(self._needed - point.used, 1) for point in self._alive)
-        ending = "budget", (
-            f"The budget (max_replicates = {self.study.stop.max_replicates:,}) ran out with {len(self._alive):,} of "
-            f"{len(self._points):,} points still in contention. Up to about {wording.roughly(more)} more replicates "
-            "would decide; raise max_replicates or indifference, and run again."
+        ending = (
+            "budget",
+            (
+                f"The budget (max_replicates = {self.study.stop.max_replicates:,}) ran out with {len(self._alive):,} of "
+                f"{len(self._points):,} points still in contention. Up to about {wording.roughly(more)} more replicates "
+                "would decide; raise max_replicates or indifference, and run again."
+            ),
         )
         self.record(*ending, contenders=len(self._alive))
         return ending

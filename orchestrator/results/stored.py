@@ -58,7 +58,12 @@ def export(folder: Path, out: TextIO, *, everything: bool = False) -> tuple[int,
         roles = ["role"] if any(role != "design" for _, role, _ in chosen.values()) else []
         taken = {*factors, "replicate", "seed", *roles}
         roles = [] if "role" in (*factors, *declared) else roles
-        header = [*factors, "replicate", "seed", *(f"output.{n}" if n in taken - {*declared} else n for n in outputs)]
+        header = [
+            *factors,
+            "replicate",
+            "seed",
+            *(f"output.{n}" if n in taken - {*declared} else n for n in outputs),
+        ]
         writer = csv.writer(out, lineterminator="\n")
         writer.writerow(map(guarded, header + roles))
         written = failed = 0

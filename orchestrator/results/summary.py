@@ -81,7 +81,9 @@ def estimates(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
         levels = {axis["name"]: axis["levels"] for axis in state["space"]}
         points.sort(key=lambda p: [levels[k].index(v) if levels[k] else v for k, v in p["factors"].items()])
     factors, outputs = list(points[0]["factors"]), list(state["aims"])
-    extra = [key for key, usual in (("failed", 0), ("role", "design")) if any(p[key] != usual for p in points)]
+    extra = [
+        key for key, usual in (("failed", 0), ("role", "design")) if any(p[key] != usual for p in points)
+    ]
     rows = [
         [
             *map(wording.level, point["factors"].values()),
@@ -91,7 +93,9 @@ def estimates(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
         ]
         for point in points
     ]
-    yield Section(f"Means ({_level(data)})", [], [*factors, *outputs, "replicates", *extra], rows, len(factors))
+    yield Section(
+        f"Means ({_level(data)})", [], [*factors, *outputs, "replicates", *extra], rows, len(factors)
+    )
 
 
 def differences(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
@@ -140,37 +144,43 @@ def failures(data: dict[str, Any]) -> list[Section]:
     return [
         Section(
             f"Failure with {failure['repeat']}",
-            [failure["error"]] + ([f"Its folder was kept: {failure['folder']}"] if failure.get("folder") else []),
+            [failure["error"]]
+            + ([f"Its folder was kept: {failure['folder']}"] if failure.get("folder") else []),
             verbatim="\n".join(filter(None, (failure.get("traceback"), failure.get("output")))).strip(),
         )
         for failure in data["execution"].get("failures", ())
     ]
 
 
-def as_text(data: dict[str, Any], state: dict[str, Any], width: int = 100) -> str:
-    def wrapped(line: str, indent: str, hanging: str = "") -> str:
-        return textwrap.fill(
-            wording.printable(line),
-            width,
-            initial_indent=indent,
-            subsequent_indent=indent + hanging,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
+def wrapped(line: str, width: int, first: str = "", later: str = "") -> str:
+    return textwrap.fill(
+        wording.printable(line),
+        width,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
-    parts = [wrapped(f"{HEADLINES[data['status']]}. {data['reason']}", "")]
-    for section in sections(data, state, 20):
-        lines = [wording.printable(section.title), *(wrapped(line, "  ", "  ") for line in section.lines)]
-        table = [list(map(wording.printable, row)) for row in [section.header, *section.rows] if section.rows]
-        sizes = [max(map(len, column)) for column in zip(*table, strict=True)]
-        for row in table:
-            cells = [(c.ljust if j < section.labels else c.rjust)(sizes[j]) for j, c in enumerate(row)]
-            lines.append(f"  {'   '.join(cells)}".rstrip())
-        if section.left_out:
-            lines.append(f"  and {section.left_out:,} more, in the report and in --json")
-        lines += [f"  {wording.printable(line)}" for line in section.verbatim.splitlines()]
-        parts.append("\n".join(lines))
-    return "\n\n".join(parts)
+
+def section_text(section: Section, width: int) -> str:
+    lines = [
+        wording.printable(section.title),
+        *(wrapped(line, width, "  ", "    ") for line in section.lines),
+    ]
+    table = [list(map(wording.printable, row)) for row in [section.header, *section.rows] if section.rows]
+    sizes = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        cells = [(cell.ljust if j < section.labels else cell.rjust)(sizes[j]) for j, cell in enumerate(row)]
+        lines.append(f"  {'   '.join(cells)}".rstrip())
+    if section.left_out:
+        lines.append(f"  and {section.left_out:,} more, in the report and in --json")
+    return "\n".join(lines + [f"  {wording.printable(line)}" for line in section.verbatim.splitlines()])
+
+
+def as_text(data: dict[str, Any], state: dict[str, Any], width: int = 100) -> str:
+    head = wrapped(f"{HEADLINES[data['status']]}. {data['reason']}", width)
+    return "\n\n".join([head, *(section_text(section, width) for section in sections(data, state, 20))])
 
 
 def section_html(section: Section) -> str:

@@ -79,7 +79,9 @@ class Surfaces:
         for name, surface in self.by_output.items():
             mean, low, high = (float(each[0]) for each in surface.at(self.space.values([setting])))
             if not np.isfinite(mean):
-                raise InputError(f"predict: the metamodel of {name} has no value at {wording.setting(setting)}.")
+                raise InputError(
+                    f"predict: the metamodel of {name} has no value at {wording.setting(setting)}."
+                )
             ends = [end if np.isfinite(end) else None for end in (low, high)]
             found[name] = Prediction(mean, ends[0], ends[1], self._states[name]["valid"], outside)
         return found

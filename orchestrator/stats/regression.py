@@ -70,7 +70,9 @@ class Regression:
     def group_test(self, terms: list[int]) -> Test | None:
         if self.unbiased is not None:
             return self.unbiased.group_test(terms)
-        return group_test(self.fit.coefficients, self.root, terms, self.df, pooled=self.intervals == "classic")
+        return group_test(
+            self.fit.coefficients, self.root, terms, self.df, pooled=self.intervals == "classic"
+        )
 
 
 def group_test(

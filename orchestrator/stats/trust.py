@@ -27,7 +27,10 @@ class Problem:
     @cached_property
     def _units(self) -> np.ndarray:
         return np.array(
-            [np.linalg.norm(c.gradient) + 0.1 * np.abs(c.hessian).max() + 1e-9 * abs(c.level) or 1.0 for c in self.limits]
+            [
+                np.linalg.norm(c.gradient) + 0.1 * np.abs(c.hessian).max() + 1e-9 * abs(c.level) or 1.0
+                for c in self.limits
+            ]
         )
 
     @cached_property
@@ -73,10 +76,15 @@ class Problem:
             return np.array([limit.level + limit.change(s) for limit in self.limits]) / units
 
         def slacks(v: np.ndarray) -> np.ndarray:
-            return np.concatenate([[1 - v[:k] @ v[:k], room / radius - normal @ v[:k]], v[k:] - broken(radius * v[:k])])
+            return np.concatenate(
+                [[1 - v[:k] @ v[:k], room / radius - normal @ v[:k]], v[k:] - broken(radius * v[:k])]
+            )
 
         def slopes(v: np.ndarray) -> np.ndarray:
-            rows = [-limit.slope(radius * v[:k]) / unit for limit, unit in zip(self.limits, self._units, strict=True)]
+            rows = [
+                -limit.slope(radius * v[:k]) / unit
+                for limit, unit in zip(self.limits, self._units, strict=True)
+            ]
             return np.hstack([np.vstack([-2 * v[:k], -normal, *rows]), np.eye(c + 2, c, -2)])
 
         low, high = np.maximum(self.low / radius, -1), np.minimum(self.high / radius, 1)
@@ -103,7 +111,10 @@ class Problem:
             multipliers = optimize.nnls(normals.T, -self.goal.slope(s)[free])[0]
             for i, multiplier in zip(binding, np.minimum(multipliers, self.prices[binding]), strict=True):
                 gain -= multiplier * self.limits[i].change(s)
-                H, scatter = H + multiplier * self.limits[i].hessian, scatter + multiplier**2 * scatters[i + 1]
+                H, scatter = (
+                    H + multiplier * self.limits[i].hessian,
+                    scatter + multiplier**2 * scatters[i + 1],
+                )
             directions = directions @ linalg.null_space(normals)
         if np.linalg.norm(s) > 0.95 * radius or not free.any():
             gain = self.gain(s)

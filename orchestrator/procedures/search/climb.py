@@ -79,7 +79,9 @@ class Climb:
         region, terrain = self.region, self.terrain
         edge = terrain.natural(region.centre + region.widths) - terrain.natural(region.centre)
         widths = {name: float(f"{w:.4g}") for name, w in zip(terrain.plan.space.names, edge, strict=True)}
-        self._tell(decision, reason, self.here, half_widths=widths, replicates_per_point=self.count, **details)
+        self._tell(
+            decision, reason, self.here, half_widths=widths, replicates_per_point=self.count, **details
+        )
 
     def _evade(self, here: Reading) -> bool:
         self._misses += 1
@@ -104,9 +106,15 @@ class Climb:
             apart = (apart - np.median(apart, axis=0)) * (len(Y) / (len(Y) - 0.5)) ** 0.5
         by_point = np.sum(apart**2, axis=1) / (self.count - 1)
         # One wild point, as beside an instability, does not speak for the region.
-        self.noise = np.sqrt(np.minimum(by_point, 20 * np.median(by_point, axis=0) + 1e-3 * by_point).mean(axis=0))
+        self.noise = np.sqrt(
+            np.minimum(by_point, 20 * np.median(by_point, axis=0) + 1e-3 * by_point).mean(axis=0)
+        )
         untroubled = not any(each.point.failed for each in self.terrain.readings.values())
-        if untroubled and not self.terrain.plan.constraints and self.noise[0] <= 1e-9 * np.ptp(Y.mean(axis=1)):
+        if (
+            untroubled
+            and not self.terrain.plan.constraints
+            and self.noise[0] <= 1e-9 * np.ptp(Y.mean(axis=1))
+        ):
             self._renew(1)
             self.here = self._read([self.region.centre])[0] if self._left() else self.here
 
@@ -150,7 +158,9 @@ class Climb:
         sizes, shown = [], np.zeros(self.region.k, bool)
         for model, noise in zip(self.models, self.noise, strict=True):
             sizes.append(size := np.abs(model.surface.gradient) + np.abs(np.diag(model.surface.hessian)) / 2)
-            shown |= size > 1.5 * noise / self.count**0.5 + 1e-4 * size.max() + 1e-12 * abs(model.surface.level)
+            shown |= size > 1.5 * noise / self.count**0.5 + 1e-4 * size.max() + 1e-12 * abs(
+                model.surface.level
+            )
         return sizes[0], shown
 
     def _first_order(self, here: Reading, design: list[Reading]) -> None:
@@ -176,7 +186,9 @@ class Climb:
         self.region.resize(np.where(shown, 1.0, 2.0) * (1.5 if taken > 3 else 1))
         if taken < 2:
             self.curved = True
-            self._record("curvature", "A plane no longer leads far. From here on the designs are of second order.")
+            self._record(
+                "curvature", "A plane no longer leads far. From here on the designs are of second order."
+            )
 
     def _follow(self, problem: Problem, decision: str) -> int:
         """Step along the model's path, twice as far each time, while that gains. Gives the steps accepted."""
@@ -193,19 +205,40 @@ class Climb:
                 self._surprise = self._surprise if turn else 0.0
                 break
             changes, errors = self.terrain.difference(trial, base)
-            prices = np.concatenate([[1], problem.prices * [c.level + c.change(step) > -e for c, e in zip(problem.limits, 2 * errors[1:], strict=True)]])
+            prices = np.concatenate(
+                [
+                    [1],
+                    problem.prices
+                    * [
+                        c.level + c.change(step) > -e
+                        for c, e in zip(problem.limits, 2 * errors[1:], strict=True)
+                    ],
+                ]
+            )
             seen, expected = problem.merit(changes), problem.gain(step)
-            error = float(np.linalg.norm(prices * np.maximum(errors, self.noise * (2 / self.count) ** 0.5 * 0.7)))
-            rough = prices @ [model.roughness[1] for model in self.models] * local.remainder(float(np.linalg.norm(step)))
+            error = float(
+                np.linalg.norm(prices * np.maximum(errors, self.noise * (2 / self.count) ** 0.5 * 0.7))
+            )
+            rough = (
+                prices
+                @ [model.roughness[1] for model in self.models]
+                * local.remainder(float(np.linalg.norm(step)))
+            )
             doubt = rough**2 + step @ self.models[0].scatter @ step + (0.5 * (expected - promised)) ** 2
-            trust = error**2 / (error**2 + doubt + 1e-300) * (abs(seen - expected) < 3 * (error**2 + doubt) ** 0.5)
+            trust = (
+                error**2
+                / (error**2 + doubt + 1e-300)
+                * (abs(seen - expected) < 3 * (error**2 + doubt) ** 0.5)
+            )
             believed = seen + trust * (gained + expected - promised - seen) * (self.curved and not turn)
             if not turn:
                 self._surprise = (seen + error) / expected
             if believed <= gained:
                 break
             best, gained, promised, taken = trial, believed, expected, turn + 1
-            if np.linalg.norm(step) < 0.7 * self._radius * 2**turn or (self.curved and seen < 0.5 * expected + error):
+            if np.linalg.norm(step) < 0.7 * self._radius * 2**turn or (
+                self.curved and seen < 0.5 * expected + error
+            ):
                 break
         self._moved = region.coded(best.place)
         if taken:
@@ -223,14 +256,20 @@ class Climb:
         region = self.region
         self.refit()
         problem, model = self.problem(), self.models[0]
-        self._hessians = [each.surface.hessian / np.outer(region.widths, region.widths) for each in self.models]
+        self._hessians = [
+            each.surface.hessian / np.outer(region.widths, region.widths) for each in self.models
+        ]
         step = problem.step(self._radius)
         gain, doubt = problem.prospects(step, self._radius, [each.scatter for each in self.models])
         if self.terrain.integer.any():
             gain = min(gain, max(problem.gain(region.whole(problem, step)), 0))
         shape = canonical.canonical(model.surface.gradient, model.surface.hessian / 2)
         sign = self.terrain.plan.study.optimize.sign if self.terrain.plan.study.optimize else 1
-        kind = {"minimum": "maximum", "maximum": "minimum"}.get(shape.kind, shape.kind) if sign < 0 else shape.kind
+        kind = (
+            {"minimum": "maximum", "maximum": "minimum"}.get(shape.kind, shape.kind)
+            if sign < 0
+            else shape.kind
+        )
         self._record(
             "second-order",
             f"A quadratic was fitted to a design of {len(design)} points and the earlier ones nearby. It has a {kind} "
@@ -243,7 +282,9 @@ class Climb:
         taken = self._follow(problem, "ridge-path")
         surprise, reach = self._surprise, float(np.linalg.norm(self._moved)) / self._radius
         self._adapt(model, sizes, shown, taken, surprise, reach)
-        calm = gain + doubt <= self._tolerance() and not self._blind and not (reach > 0.9 and not self.has_faded)
+        calm = (
+            gain + doubt <= self._tolerance() and not self._blind and not (reach > 0.9 and not self.has_faded)
+        )
         self._calm = self._calm + 1 if calm else 0
         if self.has_faded or calm:
             most = max(self.count, self._budget // (_DESIGNS * (len(design) + 2)))
@@ -254,7 +295,9 @@ class Climb:
                 break
             self.refit()
             problem = self.problem()
-            gain, doubt = problem.prospects(problem.step(self._radius), self._radius, [m.scatter for m in self.models])
+            gain, doubt = problem.prospects(
+                problem.step(self._radius), self._radius, [m.scatter for m in self.models]
+            )
             if gain < max(2 * _FADED * doubt, self._tolerance()):
                 break
             taken, surprise = self._follow(problem, "ridge-path"), self._surprise

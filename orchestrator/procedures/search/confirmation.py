@@ -28,7 +28,9 @@ class Confirmation:
         shares = (0.24, 2 * _USUAL_MOST) if self._plan.constraints else (0.08, _USUAL_MOST // 2)
         usual = min(max(int(shares[0] * budget), min(2 * self._plan.floor, budget // 5), 2), shares[1])
         self.reserve = min(2 + 4 * bool(self._plan.constraints) if self._exact else usual, budget - 1)
-        self._count = max(1 if self._exact else 2, int(self.reserve * (0.45 if self._plan.constraints else 0.7)))
+        self._count = max(
+            1 if self._exact else 2, int(self.reserve * (0.45 if self._plan.constraints else 0.7))
+        )
         self._best: Point | None = None
         self._start: Point | None = None
 
@@ -39,23 +41,39 @@ class Confirmation:
 
     def run(self, climb: Climb) -> Ending:
         search, driver, region = self._search, self._search.driver, climb.region
-        spare = driver.remaining - self.reserve if not climb.is_settled and not search.study.stop.max_time else 0
+        spare = (
+            driver.remaining - self.reserve if not climb.is_settled and not search.study.stop.max_time else 0
+        )
         place = region.centre
         adjustable = bool(self._plan.constraints and climb.models)
-        if adjustable and (count := min(max(self.reserve // 4, 1) + spare, driver.remaining - self._count)) > 0:
-            gauge = self._terrain.read([place], region.widths, self._terrain.new_block(), 1 if self._exact else count)
+        if (
+            adjustable
+            and (count := min(max(self.reserve // 4, 1) + spare, driver.remaining - self._count)) > 0
+        ):
+            gauge = self._terrain.read(
+                [place], region.widths, self._terrain.new_block(), 1 if self._exact else count
+            )
             place = self._adjusted(climb, place, gauge[0].point, 1.0)
         for attempt in (1, 2):
-            best = driver.point(self._terrain.setting(place, region.widths), "check", f"confirmation {attempt}")
+            best = driver.point(
+                self._terrain.setting(place, region.widths), "check", f"confirmation {attempt}"
+            )
             self._best, self._start = best, None
             search.fill([best], self._count if attempt == 1 else min(self._count, driver.remaining * 3 // 4))
             self._sharpen(best, constraints_only=True)
-            if attempt == 2 or not adjustable or self._is_feasible(best) or driver.remaining < self._count // 2 + 2:
+            if (
+                attempt == 2
+                or not adjustable
+                or self._is_feasible(best)
+                or driver.remaining < self._count // 2 + 2
+            ):
                 break
             moved = self._adjusted(climb, place, best, 1.6)
             if np.array_equal(moved, place):
                 break
-            search.record("back-off", "The constraints are not shown to hold there. Moving further inside them.")
+            search.record(
+                "back-off", "The constraints are not shown to hold there. Moving further inside them."
+            )
             place = moved
         self._compare_with_start(best, f"confirmation {attempt}")
         self._sharpen(best, constraints_only=False)
@@ -78,7 +96,9 @@ class Confirmation:
         if (levels < -0.5 * slopes).all():
             return place
         # Only as far as the levels call for: no replicates are left to catch a bold step.
-        radius = float(np.clip(1.5 * np.max(np.abs(levels) / (slopes + 1e-300) * (levels > -0.5 * slopes)), 1e-3, 3))
+        radius = float(
+            np.clip(1.5 * np.max(np.abs(levels) / (slopes + 1e-300) * (levels > -0.5 * slopes)), 1e-3, 3)
+        )
         return climb.region.place(climb.region.whole(problem, problem.step(radius)))
 
     def _precisions(self, point: Point) -> list[Precision]:
@@ -94,7 +114,9 @@ class Confirmation:
         search = self._search
         if self._exact or not point.worked:
             return
-        if (np.nanmax(self._terrain.signed(point), axis=0) == np.nanmin(self._terrain.signed(point), axis=0)).any():
+        if (
+            np.nanmax(self._terrain.signed(point), axis=0) == np.nanmin(self._terrain.signed(point), axis=0)
+        ).any():
             search.fill([point], ALL_EQUAL_REPLICATES)
         while not constraints_only:
             growth = max((float(each.growth[0]) for each in self._precisions(point)), default=1)
@@ -118,7 +140,11 @@ class Confirmation:
         for c in self._plan.constraints:
             each = found.get(c.output)
             if not (each and c.sign * (each["high" if c.sign > 0 else "low"] - c.bound) <= 0):
-                seen = wording.plus_minus(each["mean"], each["low"], each["high"]) if each and point.worked > 1 else "unknown"
+                seen = (
+                    wording.plus_minus(each["mean"], each["low"], each["high"])
+                    if each and point.worked > 1
+                    else "unknown"
+                )
                 unshown.append(f"{c} (it is {seen})")
         return unshown
 
@@ -129,20 +155,31 @@ class Confirmation:
         stop, where = self._search.study.stop, wording.setting(best.factors)
         fresh = wording.count(best.worked, "fresh replicate")
         if unshown := self._unshown(best):
-            mend = "Loosen the constraint, widen the ranges, or start elsewhere." if climb.is_settled else "Raise max_replicates, or loosen the constraint."
+            mend = (
+                "Loosen the constraint, widen the ranges, or start elsewhere."
+                if climb.is_settled
+                else "Raise max_replicates, or loosen the constraint."
+            )
             return "invalid" if climb.is_settled else "budget", (
                 f"No feasible point was found. The nearest is {where}, where {fresh} do not show "
                 f"{' and '.join(unshown)}. {mend}"
             )
         short = [each for each in self._precisions(best) if each.ratios[0] > 1 or each.given_up[0]]
         if climb.is_settled and not short and best.worked >= self._plan.floor:
-            return "converged", f"The search settled at {where}: no step nearby promises a gain. It is confirmed on {fresh}."
+            return (
+                "converged",
+                f"The search settled at {where}: no step nearby promises a gain. It is confirmed on {fresh}.",
+            )
         if climb.is_settled:
             lack = short[0].shortfall() if short else "too few replicates were left to confirm it"
             mend = "Give an absolute precision" if short and short[0].given_up[0] else "Raise max_replicates"
             return "budget", f"The search settled at {where}, but {lack}. {mend}, and run again."
         timed = stop.max_time is not None and self._search.driver.remaining > self.reserve
-        limit = f"max_time = {wording.duration(stop.max_time or 0)}" if timed else f"max_replicates = {stop.max_replicates:,}"
+        limit = (
+            f"max_time = {wording.duration(stop.max_time or 0)}"
+            if timed
+            else f"max_replicates = {stop.max_replicates:,}"
+        )
         return "budget", (
             f"The budget ({limit}) ended the search before it had settled. The best setting found is {where}, "
             f"measured on {fresh}. A larger budget may gain a little more."
@@ -158,7 +195,9 @@ class Confirmation:
                     "feasible": not self._plan.constraints,
                     "confirmed": False,
                 }
-                findings.notes.add("unconfirmed", "The best setting so far has not been measured on fresh seeds.")
+                findings.notes.add(
+                    "unconfirmed", "The best setting so far has not been measured on fresh seeds."
+                )
             return
         optimum: dict[str, Any] = {
             "factors": best.factors,

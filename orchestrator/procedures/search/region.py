@@ -55,7 +55,10 @@ class Region:
         signs = hadamard(1 << self.k.bit_length())[:, 1 : self.k + 1]
         down, up = self._sides()
         down, up = np.minimum(down, 0), np.maximum(up, 0)
-        return [self.place(np.where(row > 0, up, down) * min(1, 2 / self.k**0.5) ** ~self._terrain.integer) for row in signs]
+        return [
+            self.place(np.where(row > 0, up, down) * min(1, 2 / self.k**0.5) ** ~self._terrain.integer)
+            for row in signs
+        ]
 
     def second_order(self, pairs: int, rng: np.random.Generator) -> list[np.ndarray]:
         """The axial points, and folded-over pairs of corners: other ones each time, as their data is pooled."""
@@ -84,7 +87,9 @@ class Region:
         b = np.zeros(self.k + 1)
         for _ in range(20):  # logistic regression with a weak ridge, which separable data needs
             p = 1 / (1 + np.exp(-np.clip(X @ b, -30, 30)))
-            b += np.linalg.solve((X.T * (p * (1 - p) + 1e-3)) @ X + 0.02 * np.eye(len(b)), X.T @ (fails - p) - 0.02 * b)
+            b += np.linalg.solve(
+                (X.T * (p * (1 - p) + 1e-3)) @ X + 0.02 * np.eye(len(b)), X.T @ (fails - p) - 0.02 * b
+            )
         if (size := np.linalg.norm(b[:-1])) < 1:
             return None  # failures that strike anywhere are no wall
         normal = b[:-1] / size

@@ -80,11 +80,15 @@ class Search(Procedure):
             tried += terrain.read(places[: self._left() // count], terrain.first_widths, block, count)
         worked = [reading for reading in tried if reading.values is not None]
         if not worked and not tried[0].point.worked:
-            self.driver.failures.halt(tried[0].point, f"all {self.driver.used:,} runs, at the start and around it")
+            self.driver.failures.halt(
+                tried[0].point, f"all {self.driver.used:,} runs, at the start and around it"
+            )
         if not tried[0].point.worked:
             best = min(worked, key=lambda reading: reading.means[0])
             self._best = self._climb(best.place)
-            self._tell("restart", "The simulator fails at the start, so the search begins where it works.", best)
+            self._tell(
+                "restart", "The simulator fails at the start, so the search begins where it works.", best
+            )
 
     def _far_places(self, centre: np.ndarray, count: int) -> list[np.ndarray]:
         """A Latin hypercube over the ranges; an infinite one is cut off well beyond the ground covered."""
@@ -116,17 +120,25 @@ class Search(Procedure):
                 between = [centre + share * (probe.place - centre) for share in (0.35, 0.7)]
                 if self._left() < 2 * count:
                     break
-                dips = [self._lead(r, probe) for r in terrain.read(between, widths, block, count) if r.values is not None]
+                dips = [
+                    self._lead(r, probe)
+                    for r in terrain.read(between, widths, block, count)
+                    if r.values is not None
+                ]
                 if not any(dip < -3 * max(error, own) - 1e-9 * abs(lead) for dip, own in dips):
                     continue
                 why = "lies beyond a valley"
             self._hill += 1
-            self._tell("restart", f"Of {size} probes far afield, this one {why}: it may be on a better hill.", probe)
+            self._tell(
+                "restart", f"Of {size} probes far afield, this one {why}: it may be on a better hill.", probe
+            )
             rival = self._climb(probe.place)
             self._go(rival, self._left() // 3)
             self._keep_the_better(rival)
             return True
-        self._tell("look-far", f"None of {size} probes far afield is better, or lies beyond a valley.", best.here)
+        self._tell(
+            "look-far", f"None of {size} probes far afield is better, or lies beyond a valley.", best.here
+        )
         return False
 
     def _lead(self, reading: Reading, base: Reading) -> tuple[float, float]:
@@ -142,8 +154,13 @@ class Search(Procedure):
         if count < 1 or self._left() < 2 or not rival.models:
             return
         block = self._terrain.new_block()
-        old, new = (self._terrain.read([c.region.centre], c.region.widths, block, count)[0] for c in (self._best, rival))
-        if new.values is not None and (old.values is None or (lead := self._lead(new, old))[0] > 0.5 * lead[1]):
+        old, new = (
+            self._terrain.read([c.region.centre], c.region.widths, block, count)[0]
+            for c in (self._best, rival)
+        )
+        if new.values is not None and (
+            old.values is None or (lead := self._lead(new, old))[0] > 0.5 * lead[1]
+        ):
             rival.improvement = max(rival.improvement, self._best.improvement)
             self._best = rival
         kept = "new" if self._best is rival else "earlier"

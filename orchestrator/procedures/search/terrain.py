@@ -48,7 +48,9 @@ class Terrain:
         self.low = np.where(self.bounded, self.low, np.maximum(self.low, self.start - reach))
         self.high = np.where(self.bounded, self.high, np.minimum(self.high, self.start + reach))
         goal = plan.study.optimize
-        self._columns = [plan.outputs.index(name) for name in (goal.output, *(c.output for c in plan.constraints))]
+        self._columns = [
+            plan.outputs.index(name) for name in (goal.output, *(c.output for c in plan.constraints))
+        ]
         self._signs = np.array([goal.sign, *(c.sign for c in plan.constraints)])
         self._bounds = np.array([0.0, *(c.bound for c in plan.constraints)])
         self._given = {axis.name: (self.start[j], start[axis.name]) for j, axis in enumerate(axes)}
@@ -70,7 +72,11 @@ class Terrain:
         if not self.bounded[j]:
             return abs(x) / 5 or 1.0
         # A range far wider than the start's own size is a formality, not a scale.
-        return min(span / 10, math.sqrt(span * abs(x)) / 2) if self.low[j] * self.high[j] >= 0 and x else span / 10
+        return (
+            min(span / 10, math.sqrt(span * abs(x)) / 2)
+            if self.low[j] * self.high[j] >= 0 and x
+            else span / 10
+        )
 
     def natural(self, place: np.ndarray) -> np.ndarray:
         return np.where(self._log, np.exp(np.where(self._log, place, 0)), place)

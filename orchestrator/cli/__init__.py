@@ -1,0 +1,35 @@
+"""The `simorch` command. Nothing heavy is imported until a command needs it."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import Halt, InputError
+from ..wording import printable
+from .parser import build
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    options = build().parse_args(arguments)
+    # The driver's matrices are small, and threads would only take cores from the workers.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    try:
+        from . import commands
+
+        status = int(getattr(commands, options.command)(options, for_good=arguments is None))
+        sys.stdout.flush()
+    except (InputError, Halt) as error:
+        text = error.reason if isinstance(error, Halt) else str(error)
+        print("simorch:", "\n".join(map(printable, text.splitlines())), file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status

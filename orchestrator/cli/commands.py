@@ -1,0 +1,195 @@
+"""What each command does. `for_good` says that the process ends with the command."""
+
+import contextlib
+import json
+import re
+import shutil
+import sys
+from argparse import Namespace
+from dataclasses import asdict
+from typing import Any, TextIO
+
+from .. import wording
+from ..driver.capture import shield
+from ..errors import InputError, suggest
+from ..results import summary
+from ..results.result import Result
+
+_EXITS = {"failed": 1, "budget": 3, "invalid": 3, "interrupted": 130}
+
+
+def _json(value: Any, out: TextIO) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False), file=out)
+
+
+def _width() -> int:
+    return min(max(shutil.get_terminal_size((100, 24)).columns - 1, 40), 110)
+
+
+def _show(result: Result, as_json: bool, out: TextIO) -> None:
+    if as_json:
+        _json(result._data, out)
+    else:
+        print(summary.as_text(result._data, result._state, _width()), file=out)
+
+
+def run(options: Namespace, *, for_good: bool) -> int:
+    from ..driver import remote
+    from ..driver.store import REPORT
+    from ..running import Options, execute
+    from .progress import display
+
+    if options.scheduler and options.workers is not None:
+        raise InputError("--workers: the cluster's workers are used with --scheduler. Remove one of them.")
+    if not options.study.name:
+        raise InputError(f"{options.study}: this is a folder. Give a study's TOML file.")
+    folder = options.store or options.study.with_suffix(".run")
+    with shield(for_good=for_good) as streams, contextlib.ExitStack() as stack:
+        client = (
+            stack.enter_context(contextlib.closing(remote.connect(options.scheduler)))
+            if options.scheduler
+            else None
+        )
+        with display(streams.err) as progress:
+            flags = (options.fresh, options.allow_changed, options.retry_failed)
+            result = execute(
+                options.study, Options(folder, options.workers, client, *flags, progress.watch, progress.tell)
+            )
+        with contextlib.suppress(OSError):  # after a hang-up there is no terminal left
+            _show(result, options.json, streams.out)
+            streams.out.flush()
+            if (folder / REPORT).exists():
+                print(f"\nReport: {folder / REPORT}", file=streams.err)
+    return _EXITS.get(result.status, 0)
+
+
+def status(options: Namespace, *, for_good: bool) -> int:
+    from ..results import stored
+
+    result = stored.load(options.dir)
+    _show(result, options.json, sys.stdout)
+    if result.status == "running" and result.batches and not options.json:
+        print(
+            f"\nNow, at {result.replicates:,} replicates: {wording.printable(result.batches[-1]['reason'])}"
+        )
+    return 0
+
+
+def export(options: Namespace, *, for_good: bool) -> int:
+    from ..results import stored
+
+    with contextlib.suppress(AttributeError):
+        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    _, failed = stored.export(options.dir, sys.stdout, everything=options.all)
+    if failed:
+        print(f"Left out {wording.count(failed, 'failed replicate')}.", file=sys.stderr)
+    return 0
+
+
+def predict(options: Namespace, *, for_good: bool) -> int:
+    from ..results import stored
+
+    result, setting = stored.load(options.dir), {}
+    for pair in options.setting:
+        name, equals, value = pair.partition("=")
+        if not equals or name in setting:
+            raise InputError(f"predict: write each factor once, as name=value, not {pair!r}.")
+        setting[name] = value
+    found = result.predict(setting)
+    if options.json:
+        _json({name: asdict(each) for name, each in found.items()}, sys.stdout)
+    for name, each in found.items():
+        if not options.json:
+            ends = f"{wording.number(each.low, 5)} to {wording.number(each.high, 5)}"
+            print(
+                f"{wording.printable(name)} = {wording.number(each.mean, 5)} ({wording.percent(result.confidence)} interval {ends})"
+            )
+        if name in result.metamodels and not each.valid:
+            print(
+                wording.printable(f"Warning: {name}: {result.metamodels[name]['verdict']}"), file=sys.stderr
+            )
+    if any(each.extrapolated for each in found.values()):
+        print(
+            "Warning: this is outside the factors' ranges, where nothing checked the metamodel.",
+            file=sys.stderr,
+        )
+    return 0
+
+
+def report(options: Namespace, *, for_good: bool) -> int:
+    from ..driver.store import REPORT
+    from ..results import stored
+
+    print(stored.load(options.dir).report(options.dir / REPORT))
+    return 0
+
+
+def check(options: Namespace, *, for_good: bool) -> int:
+    from ..wrapping.check import check
+
+    with shield(for_good=for_good) as streams:
+        found = check(options.study)
+        if options.json:
+            _json(found, streams.out)
+        else:
+            for each in found["checks"]:
+                mark = {True: "ok", False: "WARNING", None: "untested"}[each["ok"]]
+                text = f"{each['code']}: {each['message']}" if each["ok"] is False else each["message"]
+                print(summary.wrapped(text, _width(), f"{mark:<9}", " " * 9), file=streams.out)
+            print(summary.wrapped(found["reason"], _width()), file=streams.out)
+            for section in summary.failures(found)[:1]:
+                print(f"\n{summary.section_text(section, _width())}", file=streams.out)
+    return _EXITS.get(found["status"], 0)
+
+
+def init(options: Namespace, *, for_good: bool) -> int:
+    from ..wrapping import starter
+
+    with shield(for_good=for_good) as streams:
+        path, text = starter.write(options.target, options.output)
+        print(text, end="", file=streams.out, flush=True)
+        print(f"\nWrote {path}. Next: simorch check {path}", file=streams.err)
+    return 0
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside brackets and quotes."""
+    parts = re.findall(r'(?:"[^"]*"|\([^()]*\)|\[[^\]]*\]|[^,])+', text)
+    return [re.sub(r'^"(.*)"$', r"\1", part.strip()) for part in parts if part.strip()]
+
+
+def analyze(options: Namespace, *, for_good: bool) -> int:
+    from ..analysis.table import analyze
+
+    factors: dict[str, dict[str, Any]] = {name: {} for name in _split(options.factors)}
+
+    def declare(flag: str, name: str, keys: dict[str, Any]) -> None:
+        if name not in factors:
+            raise InputError(f"{flag}: '{name}' is not among --factors. {suggest(name, factors)}")
+        factors[name] |= keys
+
+    for text in options.range:
+        name, _, ends = text.rpartition("=")
+        try:
+            low, high = map(float, ends.split(":"))
+        except ValueError:
+            raise InputError(f"--range: write NAME=LOW:HIGH, not {text!r}.") from None
+        declare("--range", name, {"low": low, "high": high})
+    for name in _split(options.log):
+        declare("--log", name, {"scale": "log"})
+    for name in _split(options.categorical):
+        declare("--categorical", name, {"levels": []})
+    if options.report and options.report.resolve() == options.file.resolve():
+        raise InputError("--report: this is the data file itself. Choose another name.")
+    passed = (
+        *("replicate", "seeds", "metamodel", "estimator", "intervals", "transform", "validation"),
+        *("alpha", "tolerance", "confidence", "sheet", "encoding"),
+    )
+    keywords = {name: getattr(options, name) for name in passed}
+    result = analyze(
+        options.file, factors, _split(options.outputs), terms=_split(options.terms or ""), **keywords
+    )
+    _show(result, options.json, sys.stdout)
+    if options.report:
+        print(f"\nReport: {result.report(options.report)}", file=sys.stderr)
+    return 0

@@ -1,0 +1,107 @@
+"""The commands and their flags."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+_EXITS = (
+    "Exit status: 0 criteria met, 1 the simulator failed, 2 bad input, 3 ended without meeting the criteria, "
+    "130 interrupted."
+)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print("simorch", version("simorch"))
+        parser.exit()
+
+
+def build() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="simorch",
+        description="Run experiments on a stochastic simulator until the answer is valid and precise.",
+        epilog=_EXITS,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(
+        name: str, text: str, subject: str, about: str, *, json: bool = True
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False
+        )
+        sub.add_argument(subject.lower(), metavar=subject, type=str if name == "init" else Path, help=about)
+        if json:
+            sub.add_argument("--json", action="store_true", help="print JSON")
+        return sub
+
+    study, store = "a study's TOML file", "a study's store"
+    init = command(
+        "init", "write a starter study for a function", "TARGET", "such as model.py:simulate", json=False
+    )
+    init.add_argument("--output", type=Path, metavar="FILE", help="default: the module's name with .toml")
+    command("check", "make a few runs to see whether the simulator is wired rightly", "STUDY", study)
+    _run(command("run", "run a study; the same command again resumes it", "STUDY", study))
+    command("status", "show a study's progress or result, safely while it runs", "DIR", store)
+    predict = command("predict", "give the metamodel's prediction with its interval", "DIR", store)
+    predict.add_argument("setting", nargs="*", metavar="name=value", help="a value for each factor")
+    command("report", "write DIR/report.html", "DIR", store, json=False)
+    export = command("export", "print the replicates as CSV", "DIR", store, json=False)
+    export.add_argument("--all", action="store_true", help="also those that the result does not use")
+    _analyze(
+        command(
+            "analyze", "analyze data that already exists", "FILE", "CSV, TSV or xlsx; a row per replicate"
+        )
+    )
+    return parser
+
+
+def _run(parser: argparse.ArgumentParser) -> None:
+    add, parser.epilog = parser.add_argument, _EXITS
+    add("--store", type=Path, metavar="DIR", help="where results are kept (default: STUDY's name with .run)")
+    add("--workers", type=int, metavar="N", help="processes (default: the usable cores; 0 runs in this one)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    add("--fresh", action="store_true", help="start anew; the stored data is set aside, not deleted")
+    add("--allow-changed", action="store_true", help="go on although the simulator or the seed has changed")
+    add("--retry-failed", action="store_true", help="run the failed replicates again")
+
+
+def _analyze(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--factors", default="", metavar="A,B", help="the columns that were varied")
+    add("--outputs", required=True, metavar="Y,Z", help="the columns that were measured")
+    add("--replicate", metavar="COLUMN", help="tells which rows share random numbers")
+    add("--seeds", choices=("common", "independent"), default="independent", help="default: independent")
+    add(
+        "--metamodel", metavar="KIND", help="auto (default), linear, interactions, quadratic, kriging or none"
+    )
+    add("--terms", metavar="T,U", help="own regressors, such as 'a/b,log(x)', instead of a kind")
+    add("--estimator", default="ols", metavar="E", help="ols (default), ewls, egls, ridge, robust or rank")
+    add(
+        "--intervals",
+        default="auto",
+        metavar="I",
+        help="auto (default), t, classic, rao, jackknife or bootstrap",
+    )
+    add(
+        "--transform",
+        default="auto",
+        metavar="T",
+        help="of the outputs: auto (default), none, log or box-cox",
+    )
+    add("--tolerance", metavar="AMOUNT", help="judge the misfit against this: 0.5 or 10%%")
+    add("--validation", metavar="RULE", help="tolerance, cross-validation, rao or lack-of-fit")
+    add("--alpha", type=float, default=0.2, help="the level of a test of validity (default: 0.2)")
+    add("--confidence", type=float, default=0.95, metavar="C", help="default: 0.95")
+    add(
+        "--range", action="append", default=[], metavar="A=LOW:HIGH", help="the values of A coded as -1 and 1"
+    )
+    add("--log", default="", metavar="A,B", help="factors on a log scale")
+    add("--categorical", default="", metavar="A,B", help="factors whose numbers are only labels")
+    add("--sheet", help="of a workbook")
+    add("--encoding", help="of a text file, where it cannot be told")
+    add("--report", type=Path, metavar="FILE", help="also write the HTML report here")

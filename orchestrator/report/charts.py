@@ -1,0 +1,115 @@
+"""Plotly's figures as plain data, in one style. Users' text passes through `text` on its way in."""
+
+import html
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .. import wording
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY)
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+ROLES = {"design": (BLUE, "circle"), "check": (RED, "diamond"), "search": (GREY, "circle-open")}
+
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    traces: list[Trace]
+    layout: dict[str, Any]
+
+
+def text(value: Any, most: int = 200) -> str:
+    """Plotly reads tags and entities in every label."""
+    shown = wording.printable(wording.level(value))
+    return html.escape(shown if len(shown) <= most else f"{shown[: most - 1]}…", quote=False)
+
+
+def chart(
+    title: str, caption: str, traces: list[Trace], x: dict[str, Any], y: dict[str, Any], height: int = 340
+) -> Chart:
+    layout = {
+        "xaxis": x,
+        "yaxis": y,
+        "height": height,
+        "margin": {"l": 55, "r": 15, "t": 10, "b": 45},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#222"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "showlegend": sum("name" in trace for trace in traces) > 1,
+        "hovermode": "closest",
+        "dragmode": False,
+    }
+    return Chart(title, caption, [trace | {"showlegend": "name" in trace} for trace in traces], layout)
+
+
+def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[Any] = ()) -> dict[str, Any]:
+    """With `labels`, positions 0, 1, 2 and so on carry them."""
+    made = {
+        "title": {"text": text(title, 60), "standoff": 8},
+        "type": "log" if log else "linear",
+        "automargin": True,
+        "zeroline": zero,
+        "zerolinecolor": "#222",
+        "gridcolor": "#e6e6e6",
+        "exponentformat": "power",
+        "minexponent": 6,
+        "minorloglabels": "complete",
+    }
+    if labels:
+        made |= {"tickvals": list(range(len(labels))), "ticktext": [text(label, 36) for label in labels]}
+        made["range"] = [-0.6, len(labels) - 0.4]
+    return made
+
+
+def dots(
+    x: Iterable[Any], y: Iterable[Any], colour: str = BLUE, symbol: str = "circle", **more: Any
+) -> Trace:
+    marker = {"color": colour, "symbol": symbol, "size": more.pop("size", 8)}
+    if "hovertext" in more:
+        more["hovertext"] = [text(each) for each in more["hovertext"]]
+    return {"type": "scatter", "mode": "markers", "x": list(x), "y": list(y), "marker": marker, **more}
+
+
+def line(x: Iterable[Any], y: Iterable[Any], colour: str = BLUE, dash: str = "solid", **more: Any) -> Trace:
+    style = {"color": colour, "dash": dash, "width": more.pop("width", 2)}
+    return {"type": "scatter", "mode": "lines", "x": list(x), "y": list(y), "line": style, **more}
+
+
+def band(x: Sequence[Any], low: Sequence[Any], high: Sequence[Any], colour: str = BLUE, **more: Any) -> Trace:
+    fill = f"rgba({', '.join(str(int(colour[i : i + 2], 16)) for i in (1, 3, 5))}, 0.16)"
+    return line(
+        [*x, *x[::-1]], [*low, *high[::-1]], width=0, fill="toself", fillcolor=fill, hoverinfo="skip", **more
+    )
+
+
+def bars(found: Sequence[dict[str, Any]], key: str, colour: str) -> dict[str, Any]:
+    """Error bars for estimates that have `low` and `high`."""
+    sides = [[None if e[end] is None else abs(e[end] - e[key]) for e in found] for end in ("high", "low")]
+    return {
+        "type": "data",
+        "symmetric": False,
+        "array": sides[0],
+        "arrayminus": sides[1],
+        "color": colour,
+        "width": 3,
+    }
+
+
+def rows(title: str, caption: str, labels: Sequence[str], traces: list[Trace], x: dict[str, Any]) -> Chart:
+    """A chart with one labelled row for each thing, the first on top."""
+    y = axis("", labels=labels)
+    y["range"] = y["range"][::-1]
+    return chart(title, caption, traces, x, y, 110 + 24 * len(labels))

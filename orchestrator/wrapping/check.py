@@ -1,0 +1,244 @@
+"""A few runs that show whether a simulator is wired rightly, and what its study will cost."""
+
+import contextlib
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from .. import wording
+from ..adapters.runner import Outcome, Task
+from ..analysis.diagnostics import crn_message
+from ..designs.adaptive import default_checks
+from ..driver.pools import usable_cores
+from ..driver.worker import Job, Worker
+from ..errors import Halt, InputError, suggest
+from ..procedures.base import generator
+from ..procedures.cautions import SEED_IGNORED
+from ..procedures.precision import normal_quantile
+from ..procedures.selection import h_squared
+from ..results.result import FORMAT, strict
+from ..running import prepared
+from ..stats import assumptions
+from ..stats.estimators import Undefined
+from ..stats.sample import Sample
+from ..study.loading import StudyLike
+from ..study.plan import Plan
+from ..study.values import Setting
+
+_SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
+_MOST_SEEDS, _FEWEST_SEEDS, _FEWEST_IF_SLOW = 400, 12, 3
+_CLOCK_SECONDS = 1.1  # a seed from the clock may change only once a second
+
+
+def check(study: StudyLike) -> dict[str, Any]:
+    began = time.monotonic()
+    with prepared(study) as (plan, design, wired):
+        job = Job.of(wired, plan.study.simulator.timeout, None)
+        trial = _Trial(plan, design)
+        with contextlib.closing(Worker(job)) as one, contextlib.closing(Worker(job)) as other:
+            try:
+                status, reason = trial.run(one, other)
+            except Halt as halt:
+                status, reason = halt.status, halt.reason
+    found = {
+        "format": FORMAT,
+        "status": status,
+        "reason": reason,
+        "checks": trial.checks,
+        "forecast": trial.forecast,
+    }
+    warnings = [{"code": c["code"], "message": c["message"]} for c in trial.checks if c["ok"] is False]
+    execution = {"runs": trial.runs, "seconds": time.monotonic() - began, "failures": trial.failures[:5]}
+    return dict(strict(found | {"warnings": warnings, "execution": execution}))
+
+
+class _Trial:
+    def __init__(self, plan: Plan, design: list[Setting]) -> None:
+        self._plan, self._design, self._rng = plan, design, generator(plan, "check")
+        self._settings = _probes(plan, design)
+        self.checks: list[dict[str, Any]] = []
+        self.forecast: dict[str, Any] | None = None
+        self.failures: list[dict[str, Any]] = []
+        self.runs = 0
+
+    def _say(self, code: str, ok: bool | None, message: str) -> None:
+        self.checks.append({"code": code, "ok": ok, "message": message})
+
+    def _once(self, worker: Worker, task: Task) -> Outcome:
+        self.runs += 1
+        outcome = list(worker.run([task]))[0]
+        if failure := outcome.failure:
+            if failure["kind"] == "missing" and self.runs == 1:
+                absent = next(name for name in self._plan.outputs if name not in outcome.layout[0])
+                mend = suggest(absent, outcome.layout[0])
+                raise InputError(f"outputs.{absent}: the simulator does not return '{absent}'. {mend}")
+            repeat = f"{wording.setting(task[0])} and seed {task[1]}"
+            self.failures.append({"factors": task[0], "seed": task[1], "repeat": repeat, **failure})
+        return outcome
+
+    def _tasks(self) -> list[Task]:
+        """One replicate at each setting, seeded as the study would."""
+        mode = self._plan.study.sampling.seeds
+        common, *own = self._rng.integers(1, 2**31 - 1, len(self._settings) + 1).tolist()
+        return [
+            (setting, common if mode == "common" else seed, common if isinstance(mode, list) else 0)
+            for setting, seed in zip(self._settings, own, strict=True)
+        ]
+
+    def run(self, one: Worker, other: Worker) -> tuple[str, str]:
+        rows: list[list[tuple[Task, Outcome]]] = []
+        began, spent, fewest = math.inf, 0.0, _FEWEST_SEEDS
+        while len(rows) < fewest or (len(rows) < _MOST_SEEDS and time.monotonic() - began < _SECONDS):
+            rows.append([(task, self._once(one, task)) for task in self._tasks()])
+            began, spent = min(began, time.monotonic()), spent + sum(o.seconds for _, o in rows[-1])
+            fewest = _FEWEST_IF_SLOW if spent > 10 * len(rows) else _FEWEST_SEEDS
+            if len(rows) >= _FEWEST_IF_SLOW and len(self.failures) == self.runs:
+                break
+        for column in zip(*rows, strict=True):
+            if all(outcome.failure for _, outcome in column):
+                task, error = column[0][0], (column[0][1].failure or {})["error"]
+                return "failed", f"The simulator failed in every run at {wording.setting(task[0])}: {error}."
+        if self.failures:
+            error = self.failures[0]["error"]
+            self._say(
+                "failed-replicates",
+                False,
+                f"{len(self.failures):,} of {self.runs:,} runs failed. The first: {error}.",
+            )
+        time.sleep(max(0.0, began + _CLOCK_SECONDS - time.monotonic()))
+        repeats = self._repeats([pair for row in rows for pair in row], one, other, spent / len(rows) > 10)
+        values = np.array([[self._declared(outcome) for _, outcome in row] for row in rows])
+        samples = [Sample.of(values[:, :, j].T, self._plan.paired) for j in range(values.shape[2])]
+        self._seeds_differ(rows, repeats)
+        if self._plan.paired and len(self._settings) > 1:
+            self._correlation(samples, len(rows))
+        self._cost(samples, spent / len(rows) / len(self._settings))
+        wrong = sum(check["ok"] is False for check in self.checks)
+        verdict = f"{wording.count(wrong, 'thing')} to look at" if wrong else "nothing wrong"
+        return "checked", f"{wording.count(self.runs, 'run')} showed {verdict}."
+
+    def _declared(self, outcome: Outcome) -> list[float]:
+        return [math.nan if outcome.failure else outcome.numbers()[name] for name in self._plan.outputs]
+
+    def _repeats(self, runs: list[tuple[Task, Outcome]], one: Worker, other: Worker, slow: bool) -> bool:
+        """The first run again as the first of a new process, then runs again in another order in both."""
+        again = [(other, runs[0]), (one, runs[0])]
+        again += [
+            (worker, run) for run in runs[: -(2 if slow else 6) : -1] for worker in (other, one)[: 2 - slow]
+        ]
+        for turn, (worker, (task, before)) in enumerate(again):
+            now = self._once(worker, task)
+            pairs = zip(self._plan.outputs, self._declared(before), self._declared(now), strict=True)
+            for name, old, new in pairs:
+                if not math.isclose(old, new, rel_tol=1e-12) and not (math.isnan(old) and math.isnan(new)):
+                    cause = (
+                        "after other runs, though a new process repeats it. The simulator keeps state between runs, "
+                        "such as a global, a class attribute or a generator made once: build it anew in each run"
+                        if turn
+                        else "a moment later in another process. Some randomness does not come from the seed: look "
+                        "for the clock, an unseeded generator, or the order of a set"
+                    )
+                    self._say(
+                        "not-reproducible",
+                        False,
+                        f"With seed {task[1]}, {name} was {old:.10g} and then {new:.10g} {cause}.",
+                    )
+                    return False
+        self._say(
+            "not-reproducible", True, "The same seed repeats, also in another process and after other runs."
+        )
+        return True
+
+    def _seeds_differ(self, rows: list[list[tuple[Task, Outcome]]], repeats: bool) -> None:
+        varies = any(
+            len({tuple(self._declared(outcome)) for _, outcome in column if not outcome.failure}) > 1
+            for column in zip(*rows, strict=True)
+        )
+        if self._plan.study.simulator.deterministic:
+            message = "Different seeds give different outputs, so one run per point will mislead. Remove deterministic."
+            self._say(
+                "not-deterministic",
+                not varies,
+                message if varies else "The seed makes no difference, as declared.",
+            )
+        elif repeats:
+            self._say(
+                "seed-ignored", varies, "Different seeds give different outputs." if varies else SEED_IGNORED
+            )
+
+    def _correlation(self, samples: list[Sample], seeds: int) -> None:
+        found = []
+        for sample in samples:
+            with contextlib.suppress(Undefined):
+                contrasts = np.eye(sample.n)[1:] - np.eye(sample.n)[0]
+                found.append((assumptions.correlation(sample), assumptions.variance_saved(sample, contrasts)))
+        if found:
+            best, saved = max(found, key=lambda each: each[0].mean)
+            self._say("crn-ineffective", best.is_effective, crn_message(best, saved))
+        elif seeds < _FEWEST_SEEDS:
+            self._say(
+                "crn-ineffective",
+                None,
+                "The runs are too slow to try common random numbers; the study will tell.",
+            )
+
+    def _cost(self, samples: list[Sample], seconds: float) -> None:
+        plan, cores = self._plan, usable_cores()
+        budget = plan.study.stop.max_replicates
+        needed = budget if plan.study.optimize else _replicates(plan, samples, len(self._design))
+        self.forecast = {"seconds_per_run": seconds, "replicates": needed, "seconds": needed * seconds}
+        about = "The search will use at most" if plan.study.optimize else "The study should need about"
+        message = (
+            f"A run takes {wording.duration(seconds)}. {about} {wording.roughly(needed)} replicates, which is "
+            f"{wording.duration(needed * seconds)} of simulation"
+            + (f", or {wording.duration(needed * seconds / cores)} on {cores} cores." if cores > 1 else ".")
+        )
+        if needed > budget:
+            message += f" That is past max_replicates ({budget:,}): raise it, or ask for less precision."
+        elif plan.kind == "auto":
+            message += " It takes more if the first metamodels are rejected."
+        self._say("budget-too-small", needed <= budget, message)
+
+
+def _probes(plan: Plan, design: list[Setting]) -> list[Setting]:
+    """A few points of the design; for a search, its start and a point beside it."""
+    if not plan.study.optimize:
+        return [design[i] for i in sorted({round(x) for x in np.linspace(0, len(design) - 1, 3)})]
+    beside: Setting = {}
+    for axis in plan.space.axes:
+        x = float(design[0][axis.name])
+        step = min((axis.high - axis.low) / 10, abs(x) / 10 or 1.0)
+        step = math.ceil(step) if axis.integer else step
+        beside[axis.name] = axis.accept(x + step if x + step <= axis.high else x - step, "check")
+    return [design[0], beside]
+
+
+def _replicates(plan: Plan, samples: list[Sample], points: int) -> int:
+    stop, select = plan.study.stop, plan.study.select
+    if plan.kind != "none" and plan.listed is None:
+        points += default_checks(plan.space) if (n := plan.study.metamodel.check_points) is None else n
+    each = np.full(samples[0].n, float(plan.floor))
+    for (name, aim), sample in zip(plan.aims.items(), samples, strict=True):
+        if plan.study.simulator.deterministic or not sample.replicated:
+            continue
+        contrasts = np.eye(sample.n)[1:] - np.eye(sample.n)[0]
+        apart = (
+            float(np.mean(sample.errors(contrasts).se ** 2) * sample.counts.mean()) if sample.n > 1 else 0.0
+        )
+        if select and name == select.output:  # as if the points were an indifference apart
+            each = np.maximum(
+                each, h_squared(points, plan.floor, stop.confidence) * apart / (3 * select.indifference**2)
+            )
+        elif aim.precision and not select and stop.precision_of == "effects":
+            target = max(aim.precision.at(sample.means.mean()), 1e-100)
+            share = 1 if plan.kind == "none" else 1 / points
+            each = np.maximum(each, 1.2 * share * apart * (normal_quantile(stop.confidence) / target) ** 2)
+        elif aim.precision and not select:
+            sd = np.sqrt(sample.variances) / np.maximum(aim.precision.at(sample.means), 1e-100)
+            plain = (normal_quantile(stop.confidence) * sd) ** 2
+            each = np.maximum(each, plain + 5 * np.sqrt(plain))  # the guard's usual share
+    return math.ceil(
+        min(points * (each.max() if plan.study.sampling.allocation == "equal" else each.mean()), 1e18)
+    )
