@@ -48,7 +48,11 @@ def main():
         for rule in ("one-at-a-time", "two-stage", "equal")
     }
     harness.header("M/M/1, wait to ±0.25", "replicates", "times one-at-a-time")
-    for rule, met in (("one-at-a-time", lambda r: True), ("two-stage", lambda r: r <= 1.5), ("equal", lambda r: r >= 3)):
+    for rule, met in (
+        ("one-at-a-time", lambda r: True),
+        ("two-stage", lambda r: r <= 1.5),
+        ("equal", lambda r: r >= 3),
+    ):
         ratio = used[rule] / used["one-at-a-time"]
         harness.row(rule, f"{used[rule]:,.0f}", f"{ratio:.2f}", met=met(ratio))
     used = {

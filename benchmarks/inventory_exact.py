@@ -13,7 +13,9 @@ def _demand(time):
     """The distribution of the demand within this time, by Panjer's recursion."""
     p = [np.exp(-RATE * time)]
     for n in range(1, MOST):
-        p.append(RATE * time / n * sum(size * share * p[n - size] for size, share in SIZES.items() if size <= n))
+        p.append(
+            RATE * time / n * sum(size * share * p[n - size] for size, share in SIZES.items() if size <= n)
+        )
     return np.array(p)
 
 

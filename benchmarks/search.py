@@ -62,7 +62,9 @@ def main():
         for name in PROBLEMS:
             found = np.array(harness.repeat(varied_trial, options.trials // 5, name=name))
             means.append(found[:, 0].mean())
-            harness.row(name, f"{means[-1]:.4f}", found[:, 0].min(), *(f"{v:.0%}" for v in found[:, 1:].mean(axis=0)))
+            harness.row(
+                name, f"{means[-1]:.4f}", found[:, 0].min(), *(f"{v:.0%}" for v in found[:, 1:].mean(axis=0))
+            )
         harness.row("mean", f"{np.mean(means):.4f}", "", "", "")
     if "inventory" in options.part:
         harness.header("inventory, 1,000 replicates", "share of seeds")

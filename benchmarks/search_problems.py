@@ -43,7 +43,9 @@ class Problem:
 
     def search(self, seed, **keys):
         k = len(self.start)
-        ends = zip(self.start, self.low * (k // len(self.low)), self.high * (k // len(self.high)), strict=True)
+        ends = zip(
+            self.start, self.low * (k // len(self.low)), self.high * (k // len(self.high)), strict=True
+        )
         factors = {
             f"x{j}": {"start": start, "low": low, "high": high, "integer": self.integer}
             for j, (start, low, high) in enumerate(ends)
@@ -90,44 +92,79 @@ def congestion(x):
 SCALES = np.array([1e-3, 1, 1e3, 30])
 
 PROBLEMS = {
-    "1: pole beside the optimum": Problem(lambda x: 1 / x[0] + 4 * x[0], [6], [0.001], [INF], 4, lambda x: 0.3 / x[0]),
+    "1: pole beside the optimum": Problem(
+        lambda x: 1 / x[0] + 4 * x[0], [6], [0.001], [INF], 4, lambda x: 0.3 / x[0]
+    ),
     "1: far away": Problem(lambda x: abs(x[0] - 3000) ** 1.5 / 1000, [1], [-INF], [INF], 0, lambda x: 0.5),
     "2: bowl, loud noise": Problem(bowl, [-3, 4], [-5], [5], 0, lambda x: 8.0),
     "2: curved valley": Problem(rosenbrock, [-1.2, 1], [-3], [3], 0, lambda x: 0.1, 2000),
     "2: curved valley, common noise": Problem(rosenbrock, [-1.2, 1], [-INF], [INF], 0, lambda x: 5.0, rho=1),
-    "2: plateau at the start": Problem(lambda x: -10 * well(x, 2, 1.5), [-4, -4], [-5], [5], -10, lambda x: 0.5),
+    "2: plateau at the start": Problem(
+        lambda x: -10 * well(x, 2, 1.5), [-4, -4], [-5], [5], -10, lambda x: 0.5
+    ),
     "2: two hills": Problem(
-        lambda x: -6 * well(x, -2, 1.5) - 10 * well(x, 2.5, 1.5), [-3, -1], [-5], [5], -10, lambda x: 0.2, 3000, 0.8
+        lambda x: -6 * well(x, -2, 1.5) - 10 * well(x, 2.5, 1.5),
+        [-3, -1],
+        [-5],
+        [5],
+        -10,
+        lambda x: 0.2,
+        3000,
+        0.8,
     ),
     "2: start and optimum on bounds": Problem(lambda x: x[0] + (x[1] - 3) ** 2, [10, 0], [0], [10], 0),
     "2: fails beside the optimum": Problem(
         lambda x: bowl(x) if x.sum() > 3 else math.nan, [6, 2], [-2], [8], 0.5, lambda x: 0.3
     ),
     "2: curved constraint": Problem(
-        lambda x: float(x.sum()), [1, 0.5], [-4], [4], -8**0.5, lambda x: 0.3, 2000, 0.5, limit=lambda x: x @ x - 4
+        lambda x: float(x.sum()),
+        [1, 0.5],
+        [-4],
+        [4],
+        -(8**0.5),
+        lambda x: 0.3,
+        2000,
+        0.5,
+        limit=lambda x: x @ x - 4,
     ),
-    "3: unstable queues": Problem(congestion, [8, 1.3, 5], [0], [20], 3 * (0.5 + 2**0.5), lambda x: 0.2, rho=0.7),
+    "3: unstable queues": Problem(
+        congestion, [8, 1.3, 5], [0], [20], 3 * (0.5 + 2**0.5), lambda x: 0.2, rho=0.7
+    ),
     "3: kinks": Problem(lambda x: float(np.abs(x - 1) @ [1, 3, 10]), [5, -4, 3], [-10], [10], 0, rho=0.9),
-    "3: whole numbers": Problem(lambda x: rotated(3, 10)(x - 6), [20, 1, 15], [0], [30], 0, lambda x: 3.0, integer=True),
-    "3: steps": Problem(lambda x: float(np.sum(np.floor(np.abs(x)) ** 2)), [7, -6, 8], [-10], [10], 0, lambda x: 0.5),
+    "3: whole numbers": Problem(
+        lambda x: rotated(3, 10)(x - 6), [20, 1, 15], [0], [30], 0, lambda x: 3.0, integer=True
+    ),
+    "3: steps": Problem(
+        lambda x: float(np.sum(np.floor(np.abs(x)) ** 2)), [7, -6, 8], [-10], [10], 0, lambda x: 0.5
+    ),
     "4: scales a millionfold apart": Problem(
         lambda x: bowl(x / SCALES), list(4 * SCALES), [-INF], [INF], 0, lambda x: 0.5
     ),
-    "4: scales hidden by the start": Problem(lambda x: bowl(x / SCALES), [0] * 4, [-INF], [INF], 0, lambda x: 0.05, 2000),
+    "4: scales hidden by the start": Problem(
+        lambda x: bowl(x / SCALES), [0] * 4, [-INF], [INF], 0, lambda x: 0.05, 2000
+    ),
     "4: infeasible start": Problem(
         lambda x: bowl(x), [-3] * 4, [-5], [5], 4, lambda x: 0.5, 3000, 0.5, limit=lambda x: 8 - x.sum()
     ),
     "5: noise grows with the mean": Problem(
         rotated(5, 30), [4, -2, 3, 0, 5], [-10], [10], 0, lambda x: 0.2 + 0.3 * rotated(5, 30)(x), 2000
     ),
-    "5: largest of five": Problem(lambda x: float(np.abs(x).max()), [5, -4, 3, 6, -2], [-10], [10], 0, lambda x: 0.1, 2000),
+    "5: largest of five": Problem(
+        lambda x: float(np.abs(x).max()), [5, -4, 3, 6, -2], [-10], [10], 0, lambda x: 0.1, 2000
+    ),
     "6: curved valley": Problem(rosenbrock, [-1] * 6, [-3], [3], 0, lambda x: 1.0, 5000, 0.9),
     "8: two factors matter": Problem(lambda x: bowl(x[:2]), [4] * 8, [-5], [5], 0, budget=2000),
     "8: exponential walls": Problem(
         lambda x: float(np.sum(np.exp(x) - x)), [3, -4] * 4, [-INF], [INF], 8, lambda x: 0.5, 3000, 0.5
     ),
-    "10: seeds move the optimum": Problem(rotated(10, 100), [4, -2] * 5, [-10], [10], 0, budget=3000, rho=1, shift=0.5),
-    "12: half on bounds": Problem(lambda x: bowl(x * ([1, -1] * 6)), [4] * 12, [0], [INF], 6, budget=4000, rho=0.5),
+    "10: seeds move the optimum": Problem(
+        rotated(10, 100), [4, -2] * 5, [-10], [10], 0, budget=3000, rho=1, shift=0.5
+    ),
+    "12: half on bounds": Problem(
+        lambda x: bowl(x * ([1, -1] * 6)), [4] * 12, [0], [INF], 6, budget=4000, rho=0.5
+    ),
     "15: bowl, small budget": Problem(bowl, [-3, 4, 0] * 5, [-5], [5], 0, budget=600),
-    "15: narrow and turned": Problem(rotated(15, 1000), [4, -2, 0] * 5, [-INF], [INF], 0, lambda x: 10.0, 10_000),
+    "15: narrow and turned": Problem(
+        rotated(15, 1000), [4, -2, 0] * 5, [-INF], [INF], 0, lambda x: 10.0, 10_000
+    ),
 }

@@ -72,7 +72,9 @@ def main():
     for name in PROBLEMS:
         problem = without_gradients(name)
         start = score(problem, problem.factors["initial_solution"])
-        ends = [np.mean(harness.repeat(trial, options.trials, name=name, solver=s)) for s in (*PEERS, "simorch")]
+        ends = [
+            np.mean(harness.repeat(trial, options.trials, name=name, solver=s)) for s in (*PEERS, "simorch")
+        ]
         progress.append((start - ends[-1]) / (start - min(ends[:-1])))
         shown = [f"{-problem.minmax[0] * value:.4g}" for value in (start, *ends)]
         harness.row(name, *shown, progress[-1], met=progress[-1] >= 0.95)

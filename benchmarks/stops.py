@@ -90,7 +90,9 @@ def main():
         for name, (function, mean, sd, coverage, cost) in outputs().items():
             given = {"function": function, "mean": mean, "sd": sd}
             cells = [
-                np.mean(harness.repeat(mean_trial, options.trials, **given, needed=n, relative=relative), axis=0)
+                np.mean(
+                    harness.repeat(mean_trial, options.trials, **given, needed=n, relative=relative), axis=0
+                )
                 for relative in (False, True)
                 for n in (50, 200)
             ]
@@ -100,7 +102,9 @@ def main():
         harness.header("allocation", "correlation 0", "0.5", "0.9")
         for allocation in ("optimal", "one-at-a-time", "two-stage", "equal"):
             worst = [
-                np.mean(harness.repeat(effects_trial, options.trials // 2, rho=rho, allocation=allocation), axis=0).min()
+                np.mean(
+                    harness.repeat(effects_trial, options.trials // 2, rho=rho, allocation=allocation), axis=0
+                ).min()
                 for rho in (0, 0.5, 0.9)
             ]
             harness.row(allocation, *worst, met=min(worst) >= 0.93)

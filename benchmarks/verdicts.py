@@ -23,7 +23,12 @@ def trial(seed, shape, misfit, rho):
 
     def simulate(seed, **x):
         place = list(x.values())
-        return 20 + 3 * sum(place) + misfit * left_out(*place) + 1.5 * models.correlated_normal(seed, rho, *place)
+        return (
+            20
+            + 3 * sum(place)
+            + misfit * left_out(*place)
+            + 1.5 * models.correlated_normal(seed, rho, *place)
+        )
 
     result = orchestrator.run(
         {

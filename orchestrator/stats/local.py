@@ -1,8 +1,8 @@
 """A polynomial around a search's centre, fitted to every replicate that bears on it.
 
 A point at coded distance d is trusted to within its noise plus `roughness * d^3`, the Taylor remainder,
-and the roughness is estimated by restricted likelihood. Each block of seeds has its own intercept, since
-common random numbers shift a whole block alike.
+and the roughness is estimated by restricted likelihood. Common random numbers shift and tilt a whole block
+of seeds alike, so each block has an intercept of its own and a random slope.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,43 @@ class Quadratic:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """The standard deviation of one replicate: in all, less its seed's shift, and less its seed's tilt too.
+
+    `tilt` is that of a seed's slope, for each factor.
+    """
+
+    total: float
+    unshared: float
+    own: float
+    tilt: np.ndarray
+
+    @classmethod
+    def of(cls, z: np.ndarray, Y: np.ndarray, paired: bool) -> "Spread":
+        """From a design `z` and its replicates `Y`, points by seeds."""
+        (n, k), m = z.shape, Y.shape[1]
+        apart = (Y - Y.mean(axis=1, keepdims=True)) / (m - 1) ** 0.5
+        total = float(np.sum(apart**2) / n) ** 0.5
+        if not paired:
+            return cls(total, _typical(apart), _typical(apart), np.zeros(k))
+        unshared = _typical(apart - np.median(apart, axis=0)) * (n / (n - 0.5)) ** 0.5
+        if n < k + 3:
+            return cls(total, unshared, unshared, np.zeros(k))
+        X = np.column_stack([np.ones(n), z])
+        solver = np.linalg.pinv(X)
+        own = min(unshared, _typical(apart - X @ (solver @ apart)) * (n / (n - k - 1)) ** 0.5)
+        tilts = np.sum((solver[1:] @ apart) ** 2, axis=1) - own**2 * np.sum(solver[1:] ** 2, axis=1)
+        return cls(total, unshared, own, np.sqrt(np.maximum(tilts + tilts.mean(), 0) / 2))
+
+
+def _typical(deviations: np.ndarray) -> float:
+    """One wild point, as beside an instability, does not speak for the region."""
+    variances = np.sum(deviations**2, axis=1)
+    limit = (3 + 24 / deviations.shape[1]) * np.median(variances) + 1e-3 * variances
+    return float(np.minimum(variances, limit).mean() ** 0.5)
+
+
+@dataclass(frozen=True)
 class Local:
     """`roughness` is the least and the most that the data allow; `scatter` is the gradient's covariance."""
 
@@ -46,79 +83,120 @@ def remainder(distance: np.ndarray | float) -> np.ndarray | float:
 def fit(
     z: np.ndarray,
     replicates: list[np.ndarray],
-    blocks: np.ndarray,
-    noise: float,
-    sd: float,
+    blocks: np.ndarray | None,
+    spread: Spread,
     earlier: np.ndarray | None,
     *,
-    paired: bool,
     curved: bool,
 ) -> Local:
-    """`noise` is the part of one replicate's `sd` that its block does not share; `earlier` a former Hessian."""
+    """`blocks` is None where all seeds are independent. `earlier` is a former Hessian, used as a prior."""
     (n, k), counts = z.shape, np.array([len(each) for each in replicates])
     y, distance = np.array([each.mean() for each in replicates]), np.linalg.norm(z, axis=1)
     origin, near = y[np.argmin(distance)], distance <= np.sort(distance)[min(2 * k, n - 1)]
-    groups = np.unique(blocks * paired, return_inverse=True)[1]
+    groups = np.zeros(n, int) if blocks is None else np.unique(blocks, return_inverse=True)[1]
     size = max(float(np.median(np.abs(y[near] - np.median(y[near])))), float(np.std(y[near])) / 10)
-    size = max(size, noise / counts.max() ** 0.5, 1e-13 * abs(origin), 1e-100)
+    size = max(size, spread.unshared / counts.max() ** 0.5, 1e-13 * abs(origin), 1e-100)
     i, j = np.triu_indices(k) if k <= FULL_QUADRATIC else np.diag_indices(k)
     i, j = i[: len(i) * curved], j[: len(j) * curved]
     X = np.hstack([z, z[:, i] * z[:, j] * np.where(i == j, 0.5, 1), np.eye(groups.max() + 1)[groups]])
-    prior, spread = np.zeros(X.shape[1]), np.full(X.shape[1], 1e4 * (1 + sd / size))
-    spread[:k], terms = 100, slice(k, k + len(i))
+    prior, vague = np.zeros(X.shape[1]), np.full(X.shape[1], 1e4 * (1 + spread.total / size))
+    vague[:k], terms = 100, slice(k, k + len(i))
     bends = np.ones(k) if earlier is None else np.abs(np.diag(earlier)) / size
     bends = np.maximum(bends, 0.2 * np.median(bends) + 1e-3)
-    spread[terms] = np.where(i == j, 30, 0.4 * np.sqrt(bends[i] * bends[j]))
+    vague[terms] = np.where(i == j, 30, 0.4 * np.sqrt(bends[i] * bends[j]))
     if earlier is not None:
         prior[terms] = np.where(i == j, 1, 0.8) * earlier[i, j] / size
-    residual, own = (y - origin) / size - X @ prior, (noise / size) ** 2 / counts + 1e-10
-    X, rough = X * spread, remainder(distance) ** 2
-
-    def solve(variances: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        A = np.vstack([X / np.sqrt(variances)[:, None], np.eye(X.shape[1])])
-        b = np.concatenate([residual / np.sqrt(variances), np.zeros(X.shape[1])])
-        R = linalg.qr(np.column_stack([A, b]), mode="r", check_finite=False)[0][: X.shape[1] + 1]
-        cost = 0.5 * (R[-1, -1] ** 2 + np.log(variances).sum()) + np.log(np.abs(np.diag(R)[:-1])).sum()
-        return float(cost), R[:-1, :-1], linalg.solve_triangular(R[:-1, :-1], R[:-1, -1], check_finite=False)
-
-    grid = np.geomspace(max(1e-5, 0.02 * own.min() ** 0.5), 1.0, 9)
-    outlying = np.ones(n)
-    for _ in range(2):  # a point beside a pole or a cliff must not make the whole surface look rough
-        costs = np.array([solve((own + tau**2 * rough) * outlying)[0] for tau in grid])
-        variances = own + grid[np.argmin(costs)] ** 2 * rough
-        misses = (residual - X @ solve(variances * outlying)[2]) ** 2 / variances
-        if misses.max() < 9 or outlying.max() > 1:
-            break
-        outlying = np.maximum(1, misses / 3)
-    fine = np.linspace(0, len(grid) - 1, 81)
-    likely = fine[np.interp(fine, np.arange(len(grid)), costs) <= costs.min() + 1]
-    least, most = np.exp(np.interp(likely[[0, -1]], np.arange(len(grid)), np.log(grid)))
-    variances = (own + most**2 * rough) * outlying
-    _, R, solution = solve(variances)
-    inverse = linalg.solve_triangular(R, np.eye(len(R)), check_finite=False)
-    b = size * (prior + spread * solution)
-    errors = size * spread * np.linalg.norm(inverse, axis=1)
+    own = _variances(z, replicates, None if blocks is None else groups, spread.own) / size**2 / counts + 1e-10
+    tilts = z * spread.tilt / size / np.sqrt(counts)[:, None]
+    system = _System(X * vague, (y - origin) / size - X @ prior, groups, tilts)
+    least, most, solved = system.likeliest(own, np.asarray(remainder(distance)) ** 2)
+    inverse = linalg.solve_triangular(solved.R, np.eye(len(solved.R)), check_finite=False)
+    b, errors = size * (prior + vague * solved.coefficients), size * vague * np.linalg.norm(inverse, axis=1)
     hessian, curvature_errors = np.zeros((k, k)), np.zeros(k)
     hessian[i, j] = hessian[j, i] = b[terms]
     curvature_errors[i[i == j]] = errors[terms][i == j]
-    weights = spread[:k, None] * (inverse[:k] @ (inverse.T @ (X.T / variances)))
+    weights = vague[:k, None] * solved.weights(inverse[:k] @ inverse.T)
     sizes = np.bincount(groups, counts) / np.bincount(groups)
-    trust = 1 / ((sd / size) ** 2 / sizes + (errors[terms.stop :] / size) ** 2 + 1e-30)
+    trust = 1 / ((spread.total / size) ** 2 / sizes + (errors[terms.stop :] / size) ** 2 + 1e-30)
     level = origin + float(trust @ b[terms.stop :] / trust.sum())
-    return Local(
-        Quadratic(level, b[:k], hessian),
-        (size * least * (likely[0] > 0), size * most),
-        _scatter(weights, replicates, groups, noise, paired),
-        curvature_errors,
+    scatter = (
+        (weights * own * size**2) @ weights.T if blocks is None else _scatter(weights, replicates, groups)
     )
+    return Local(Quadratic(level, b[:k], hessian), (size * least, size * most), scatter, curvature_errors)
 
 
-def _scatter(
-    weights: np.ndarray, replicates: list[np.ndarray], groups: np.ndarray, noise: float, paired: bool
+class _Solved:
+    """Generalized least squares with a standard normal prior on the coefficients."""
+
+    def __init__(self, system: "_System", variances: np.ndarray) -> None:
+        q, sd = system.X.shape[1], np.sqrt(variances)
+        self._sd, self._shrinkers = sd, []
+        self.cost = float(np.log(sd).sum())
+        for rows in system.tilted:
+            U, sizes, _ = np.linalg.svd(system.tilts[rows] / sd[rows, None], full_matrices=False)
+            self._shrinkers.append((rows, U, 1 - (1 + sizes**2) ** -0.5))
+            self.cost += 0.5 * float(np.log1p(sizes**2).sum())
+        self._white = self._shrunk(np.column_stack([system.X, system.y]) / sd[:, None])
+        R = linalg.qr(np.vstack([self._white, np.eye(q, q + 1)]), mode="r", check_finite=False)[0][: q + 1]
+        self.cost += 0.5 * R[-1, -1] ** 2 + float(np.log(np.abs(np.diag(R)[:-1])).sum())
+        self.R = R[:-1, :-1]
+        self.coefficients = linalg.solve_triangular(self.R, R[:-1, -1], check_finite=False)
+
+    def _shrunk(self, A: np.ndarray) -> np.ndarray:
+        for rows, U, shares in self._shrinkers:
+            A[rows] -= (U * shares) @ (U.T @ A[rows])
+        return A
+
+    def misses(self) -> np.ndarray:
+        return np.asarray(self._white @ np.append(-self.coefficients, 1)) ** 2
+
+    def weights(self, covariance: np.ndarray) -> np.ndarray:
+        """How coefficients answer to the points' means, given these rows of their covariance."""
+        return np.asarray(self._shrunk(self._white[:, :-1] @ covariance.T).T / self._sd)
+
+
+class _System:
+    def __init__(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray, tilts: np.ndarray) -> None:
+        self.X, self.y, self.tilts = X, y, tilts
+        # With one block there is no other for its tilt to differ from.
+        count = groups.max() + 1 if tilts.any() and groups.any() else 0
+        self.tilted = [np.flatnonzero(groups == group) for group in range(count)]
+
+    def likeliest(self, own: np.ndarray, rough: np.ndarray) -> tuple[float, float, _Solved]:
+        """The least and most roughness within one unit of log likelihood, and the fit at the most."""
+        grid, outlying = np.geomspace(max(1e-5, 0.02 * own.min() ** 0.5), 1.0, 8), np.ones(len(own))
+        for _ in range(2):  # a point beside a pole or a cliff must not make the whole surface look rough
+            fits = [_Solved(self, (own + tau**2 * rough) * outlying) for tau in grid]
+            misses = min(fits, key=lambda each: each.cost).misses()
+            if misses.max() < 9 or outlying.max() > 1:
+                break
+            outlying = np.maximum(1, misses / 3)
+        costs, fine = np.array([each.cost for each in fits]), np.linspace(0, len(grid) - 1, 71)
+        likely = fine[np.interp(fine, np.arange(len(grid)), costs) <= costs.min() + 1]
+        least, most = np.exp(np.interp(likely[[0, -1]], np.arange(len(grid)), np.log(grid)))
+        return least * (likely[0] > 0), most, _Solved(self, (own + most**2 * rough) * outlying)
+
+
+def _variances(
+    z: np.ndarray, replicates: list[np.ndarray], groups: np.ndarray | None, usual: float
 ) -> np.ndarray:
-    """Under common random numbers each seed tilts a whole block, which more points would not average out."""
-    if not paired:
-        return np.asarray((weights * noise**2 / [len(each) for each in replicates]) @ weights.T)
+    """Of one replicate at each point: the usual one, unless the point is clearly noisier."""
+    deviations = [each - each.mean() for each in replicates]
+    for group in range(0 if groups is None else groups.max() + 1):
+        rows = np.flatnonzero(groups == group)
+        m = min(len(deviations[row]) for row in rows)
+        D, around = np.array([deviations[row][:m] for row in rows]), z[rows] - np.median(z[rows], axis=0)
+        weights = 1 / (1 + np.sum(around**2, axis=1, keepdims=True))
+        X = np.column_stack([np.ones(len(rows)), around])
+        for row, rest in zip(
+            rows, D - X @ np.linalg.lstsq(X * weights, D * weights, rcond=None)[0], strict=True
+        ):
+            deviations[row] = rest
+    return np.maximum(usual**2, [each @ each / (len(each) + 3) for each in deviations])
+
+
+def _scatter(weights: np.ndarray, replicates: list[np.ndarray], groups: np.ndarray) -> np.ndarray:
+    """From each seed's own slope, since more points would not average a seed's tilt out."""
     total = np.zeros((len(weights), len(weights)))
     for group in range(groups.max() + 1):
         rows = np.flatnonzero(groups == group)

@@ -45,7 +45,7 @@ class Confirmation:
             driver.remaining - self.reserve if not climb.is_settled and not search.study.stop.max_time else 0
         )
         place = region.centre
-        adjustable = bool(self._plan.constraints and climb.models)
+        adjustable = bool(self._plan.constraints and climb.models.fits)
         if (
             adjustable
             and (count := min(max(self.reserve // 4, 1) + spare, driver.remaining - self._count)) > 0
@@ -88,11 +88,11 @@ class Confirmation:
         values = self._terrain.signed(point)[:, 1:]
         values = values[~np.isnan(values[:, 0])]
         climb.region.centre = place
-        climb.refit()
-        slopes = np.array([np.linalg.norm(model.surface.gradient) for model in climb.models[1:]])
-        sd = np.maximum(values.std(axis=0), 0.5 * climb.sd[1:])
+        climb.models.fit()
+        slopes = np.array([np.linalg.norm(model.surface.gradient) for model in climb.models.fits[1:]])
+        sd = np.maximum(values.std(axis=0), 0.5 * climb.models.sd[1:])
         levels = values.mean(axis=0) + caution * self.margins(sd) + 1e-3 * caution**4 * slopes
-        problem = climb.problem(levels)
+        problem = climb.models.problem(levels)
         if (levels < -0.5 * slopes).all():
             return place
         # Only as far as the levels call for: no replicates are left to catch a bold step.
@@ -207,8 +207,7 @@ class Confirmation:
             "replicates": best.worked,
             "improvement": None,
         }
-        goal = self._search.study.optimize
-        assert goal is not None
+        goal = self._terrain.goal
         if self._start is not None and self._start.worked:
             pair = [best, self._start] if goal.sign > 0 else [self._start, best]
             optimum["improvement"] = describing.differences(self._search.data(goal.output, pair))[0]

@@ -37,9 +37,8 @@ class Search(Procedure):
         return self._budget - self.driver.used
 
     def _climb(self, start: np.ndarray) -> Climb:
-        climb = Climb(self._terrain, start, self._budget, self._left, self._tell, self._rng)
-        climb.margins = self._confirmation.margins
-        return climb
+        margins = self._confirmation.margins
+        return Climb(self._terrain, start, self._budget, self._left, self._tell, margins, self._rng)
 
     def _tell(self, decision: str, reason: str, here: Reading | None, **details: Any) -> None:
         if here is not None and here.values is not None:
@@ -49,20 +48,23 @@ class Search(Procedure):
 
     def run(self) -> Ending:
         self._find_footing()
-        self._go(self._best, self._budget // 2)
+        self._go(self._best, self._budget // 2, patient=False)
         for _ in range(_RESTARTS):
-            resting = self._best.is_settled or self._best.has_faded
-            if not resting or self._left() < 0.35 * self._budget or not self._try_another_hill():
+            best = self._best
+            if not (best.is_settled or best.has_faded or best.is_lost) or self._left() < 0.35 * self._budget:
                 break
-        self._go(self._best, self._budget)
+            if not self._try_another_hill() and not best.is_lost:
+                break
+        self._go(self._best, self._budget, patient=True)
         return self._confirmation.run(self._best)
 
-    def _go(self, climb: Climb, allowance: int) -> None:
+    def _go(self, climb: Climb, allowance: int, *, patient: bool) -> None:
+        """Only a `patient` climb stays on a plateau, in case more replicates show a slope."""
         until, idle = self.driver.used + allowance, 0
         while not climb.is_settled and self.driver.used < until and idle < 20:
             self.driver.check_interrupt()
             before = self.driver.used
-            if not climb.advance():
+            if (climb.is_lost and not patient) or not climb.advance():
                 return
             idle = idle + 1 if self.driver.used == before else 0
 
@@ -103,9 +105,9 @@ class Search(Procedure):
         """Probe far away. A probe that is better, or lies beyond a valley, is worth a climb of its own."""
         terrain, best = self._terrain, self._best
         centre, widths, count = best.region.centre, terrain.first_widths, min(best.count, 3)
-        share = 0.15 if best.is_settled else 0.05
+        share = 0.15 if best.is_settled or best.is_lost else 0.05
         size = min(10 + 10 * len(centre), int(share * self._budget / count))
-        if size < 4 or not best.models:
+        if size < 4 or not best.models.fits:
             return False
         block = terrain.new_block()
         here = terrain.read([centre], best.region.widths, block, count)[0]
@@ -133,7 +135,7 @@ class Search(Procedure):
                 "restart", f"Of {size} probes far afield, this one {why}: it may be on a better hill.", probe
             )
             rival = self._climb(probe.place)
-            self._go(rival, self._left() // 3)
+            self._go(rival, self._left() // 3, patient=False)
             self._keep_the_better(rival)
             return True
         self._tell(
@@ -144,14 +146,16 @@ class Search(Procedure):
     def _lead(self, reading: Reading, base: Reading) -> tuple[float, float]:
         """By how much it is better, broken constraints counted, and the standard error of that."""
         changes, errors = self._terrain.difference(reading, base)
-        prices = self._best.problem().prices if self.plan.constraints and self._best.models else np.zeros(0)
+        prices = (
+            self._best.problem().prices if self.plan.constraints and self._best.models.fits else np.zeros(0)
+        )
         broken = [np.maximum(each.means[1:] - 2 * errors[1:], 0)[: len(prices)] for each in (base, reading)]
-        noise = self._best.noise[0] * (2 / max(base.point.used, 1)) ** 0.5
+        noise = self._best.models.noise[0] * (2 / max(base.point.used, 1)) ** 0.5
         return float(prices @ (broken[0] - broken[1]) - changes[0]), max(float(errors[0]), noise)
 
     def _keep_the_better(self, rival: Climb) -> None:
         count = 1 if self.study.simulator.deterministic else min(30, self._left() // 10)
-        if count < 1 or self._left() < 2 or not rival.models:
+        if count < 1 or self._left() < 2 or not rival.models.fits:
             return
         block = self._terrain.new_block()
         old, new = (

@@ -47,7 +47,7 @@ class Terrain:
         reach = np.where(self._log, 100, _FURTHEST * self.first_widths)
         self.low = np.where(self.bounded, self.low, np.maximum(self.low, self.start - reach))
         self.high = np.where(self.bounded, self.high, np.minimum(self.high, self.start + reach))
-        goal = plan.study.optimize
+        self.goal = goal = plan.study.optimize
         self._columns = [
             plan.outputs.index(name) for name in (goal.output, *(c.output for c in plan.constraints))
         ]
