@@ -54,5 +54,5 @@ def cost(reorder_point, order_quantity):
 
 
 def fill_rate(reorder_point, order_quantity):
-    """Expected items filled over expected items demanded, which is the mean of their ratio to about 0.0001."""
+    """Expected items filled over expected items demanded: the mean of their ratio, to about 0.0001."""
     return 1 - float(_expectations(reorder_point, order_quantity)[1] / (_demand(1.0) @ DEMANDS))

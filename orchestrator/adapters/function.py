@@ -45,7 +45,7 @@ class Signature:
 
     def supplied(self, seed_argument: str, has_setup: bool) -> dict[str, str]:
         """The parameters that simorch fills in, each with what it gets."""
-        roles = {name: name for name in ("rng", "streams") if name in self.names}
+        roles: dict[str, str] = {name: name for name in ("rng", "streams") if name in self.names}
         if seed_argument in self.names or seed_argument != "seed":
             roles[seed_argument] = "seed"
         return roles | ({"context": "context"} if has_setup else {})

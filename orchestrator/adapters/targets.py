@@ -76,4 +76,7 @@ def _import_trouble(error: BaseException) -> str:
         return f"{error.msg} in {error.filename}, line {error.lineno}. Mend that line."
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(frame.filename)]
     where = f" in {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
-    return f'{type(error).__name__}: {error}{where}. Put code that runs the model under `if __name__ == "__main__":`.'
+    return (
+        f"{type(error).__name__}: {error}{where}. "
+        'Put code that runs the model under `if __name__ == "__main__":`.'
+    )

@@ -168,7 +168,8 @@ def _program(
             verbatim.add(i)
     if 0 in verbatim and not os.access(command[0], os.X_OK):
         raise InputError(
-            f"simulator.command: {command[0]} is not executable. Run `chmod +x` on it, or name its interpreter first."
+            f"simulator.command: {command[0]} is not executable. Run `chmod +x` on it, "
+            "or name its interpreter first."
         )
     if 0 not in verbatim and not placeholders.names_in(command[0]):
         command[0] = _find_program(command[0], folder)

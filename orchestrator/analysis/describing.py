@@ -239,7 +239,8 @@ def _side_by_side(model: Polynomial, notes: Notes) -> dict[str, Any]:
         ):
             notes.add(
                 "singular-covariance",
-                f"{data.output}: {error}, as when common random numbers move all points alike. EGLS and Rao's "
+                f"{data.output}: {error}, as when common random numbers move all points alike. "
+                "EGLS and Rao's "
                 "test do not exist; OLS and its intervals hold.",
             )
         return {}
@@ -248,14 +249,18 @@ def _side_by_side(model: Polynomial, notes: Notes) -> dict[str, Any]:
     if differing := [names[j] for j in range(1, len(names)) if signs[0][j] != signs[1][j] or apart[j]]:
         notes.add(
             "estimators-disagree",
-            f"{data.output}: OLS and EGLS conclude differently on {wording.some(differing)}. EGLS leans on normal "
+            f"{data.output}: OLS and EGLS conclude differently on {wording.some(differing)}. "
+            "EGLS leans on normal "
             "replicates and an exact metamodel; where in doubt, go by OLS or add replicates.",
         )
     return {"comparison": {estimator: _table(names, found) for estimator, found in both.items()}}
 
 
 def surface(model: Model, verdict: Verdict, relative: bool) -> dict[str, Any]:
-    """What a result keeps in order to predict. A live study's intervals also allow for the misfit that was seen."""
+    """What a result keeps in order to predict.
+
+    A live study's intervals also allow for the misfit that was seen.
+    """
     state = model.state() | {"valid": verdict.valid, "misfit": [0.0, False]}
     if model.data.live:
         misfit = verdict.misfit or Misfit(model)

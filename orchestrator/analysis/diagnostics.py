@@ -63,24 +63,42 @@ def _normality(data: Data, model: Polynomial | None) -> Finding:
     if ok := test.p >= 0.01:
         message = f"The replicates look normal {figures}. Nothing needs doing."
     elif model and model.regression.estimator in ("ewls", "egls"):
-        message = f'The replicates are not normal {figures}, which biases weighted estimators. Prefer estimator = "ols".'
+        message = (
+            f"The replicates are not normal {figures}, which biases weighted estimators. "
+            'Prefer estimator = "ols".'
+        )
     elif data.live:
-        message = f"The replicates are not normal {figures}. The intervals allow for that; read the p-values as rough."
+        message = (
+            f"The replicates are not normal {figures}. The intervals allow for that; "
+            "read the p-values as rough."
+        )
     else:
-        message = f"The replicates are not normal {figures}. With few replicates per point, add more or use bootstrap intervals."
+        message = (
+            f"The replicates are not normal {figures}. With few replicates per point, "
+            "add more or use bootstrap intervals."
+        )
     return {"ok": ok, "message": message, "statistic": test.statistic, "p": test.p, "skewness": skewness}
 
 
 def _equal_variances(data: Data, model: Polynomial | None) -> Finding:
     test = assumptions.squared_ranks(data.sample)
     sd = np.sqrt(data.sample.variances[data.sample.counts > 1])
-    figures = f"(sd {wording.number(sd.min(), 3)} to {wording.number(sd.max(), 3)}; squared ranks p = {wording.number(test.p, 2)})"
+    figures = (
+        f"(sd {wording.number(sd.min(), 3)} to {wording.number(sd.max(), 3)}; "
+        f"squared ranks p = {wording.number(test.p, 2)})"
+    )
     if ok := test.p >= 0.05:
         message = f"The points' variances look equal {figures}. Nothing needs doing."
     elif model and model.regression.intervals == "classic":
-        message = f"The points' variances differ {figures}, and classic intervals assume otherwise. Replicate every point and use t intervals."
+        message = (
+            f"The points' variances differ {figures}, and classic intervals assume otherwise. "
+            "Replicate every point and use t intervals."
+        )
     else:
-        message = f"The points' variances differ {figures}. The intervals allow for that; the lack-of-fit F test does not."
+        message = (
+            f"The points' variances differ {figures}. The intervals allow for that; "
+            "the lack-of-fit F test does not."
+        )
     return {"ok": ok, "message": message, "statistic": test.statistic, "p": test.p}
 
 
@@ -103,8 +121,10 @@ def _outliers(data: Data, model: Polynomial | None, locate: Locate, notes: Notes
         worst = found[0]
         where = ", ".join(f"{key} {worst[key]}" for key in ("row", "seed") if key in worst)
         message = (
-            f"{wording.count(len(rows), 'replicate')} {'lies' if len(rows) == 1 else 'lie'} far from the others; the furthest is "
-            f"{wording.number(worst['value'])} at {wording.setting(worst['factors'])} ({where}). All were kept. "
+            f"{wording.count(len(rows), 'replicate')} {'lies' if len(rows) == 1 else 'lie'} "
+            "far from the others; the furthest is "
+            f"{wording.number(worst['value'])} at {wording.setting(worst['factors'])} ({where}). "
+            "All were kept. "
             "Repeat that run to see whether it is a fault or a long tail."
         )
         # Far from the other replicates, and from the next outlier too: a long tail has no such gap.
@@ -131,9 +151,13 @@ def _common_random_numbers(data: Data, model: Polynomial | None) -> Finding:
 
 def crn_message(found: assumptions.Correlation, saved: float) -> str:
     if found.is_effective:
-        return f"Common random numbers work: the points correlate at {found.mean:.2f}, which saved {max(saved, 0):.0%} of the effects' variance."
+        return (
+            f"Common random numbers work: the points correlate at {found.mean:.2f}, "
+            f"which saved {max(saved, 0):.0%} of the effects' variance."
+        )
     return (
-        f"Common random numbers do little: the points correlate at {found.mean:.2f}. The intervals still hold. To gain "
+        f"Common random numbers do little: the points correlate at {found.mean:.2f}. "
+        "The intervals still hold. To gain "
         "from them, give each source of randomness its own stream, and draw the same way at every setting."
     )
 
@@ -150,14 +174,17 @@ def _collinearity(model: Polynomial | None, notes: Notes) -> Finding:
     )
     if inflation[term] > 10:
         message = (
-            f"{model.basis.names[term]} is nearly a mix of other terms (variance inflation {wording.number(inflation[term], 3)}), "
-            'so its coefficient is unsure. Drop a term, add points that separate them, or use estimator = "ridge".'
+            f"{model.basis.names[term]} is nearly a mix of other terms (variance "
+            f"inflation {wording.number(inflation[term], 3)}), "
+            "so its coefficient is unsure. Drop a term, add points that separate them, "
+            'or use estimator = "ridge".'
         )
         if inflation[term] > 100:
             notes.add("collinear", message)
     if dominant:
         message += (
-            f" The fit leans on the point {wording.setting(model.data.settings[point])} (leverage {leverage[point]:.2f}); "
+            f" The fit leans on the point {wording.setting(model.data.settings[point])} "
+            f"(leverage {leverage[point]:.2f}); "
             "add points near it."
         )
     ok = bool(inflation[term] <= 10 and not dominant)

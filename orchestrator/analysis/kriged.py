@@ -55,7 +55,10 @@ class Kriged:
 
     @property
     def multiplier(self) -> float:
-        """Of a prediction's standard error. It allows for the fitted kernel's own error, which the formula ignores."""
+        """Of a prediction's standard error.
+
+        It allows for the fitted kernel's own error, which the formula ignores.
+        """
         n, k = self.process.x.shape
         inflation = max(1.0, float(self.surprise.mean())) * (1 + (2 * k + 2) / n)
         return t_quantile(max(n - 1, 2), self.data.confidence) * inflation**0.5

@@ -85,14 +85,15 @@ class Observed:
         if name is None:
             self.notes.add(
                 "paired-by-order",
-                "No replicate column was named, so each point's first rows were taken to share a seed, then its second, and so on.",
+                "No replicate column was named, so each point's first rows were taken to share a seed, "
+                "then its second, and so on.",
             )
             order = np.argsort(self._point, kind="stable")
             columns = np.empty(len(order), int)
             columns[order] = np.arange(len(order)) - np.searchsorted(self._point[order], self._point[order])
             return columns
         labels = factor_values(table, name, categorical=True)
-        numbering = {
+        numbering: dict[Any, int] = {
             label: i for i, label in enumerate(label for label in dict.fromkeys(labels) if label is not None)
         }
         columns = np.array([numbering.get(label, -1) for label in labels], dtype=int)
@@ -148,7 +149,8 @@ class Observed:
                 setting[name] = accepted[setting[name]]
         if len(axis.levels) > MAX_LEVELS:
             raise InputError(
-                f"{self.source}, column '{name}': {len(axis.levels):,} levels are over the limit of {MAX_LEVELS:,}. Is it a factor?"
+                f"{self.source}, column '{name}': "
+                f"{len(axis.levels):,} levels are over the limit of {MAX_LEVELS:,}. Is it a factor?"
             )
         if len(set(map(folded, axis.levels))) < len(axis.levels):
             self.notes.add(

@@ -48,7 +48,8 @@ class Polynomial:
                 regression = regress(self.X, sample, estimator, default, entropy)
                 self.notes.add(
                     "intervals-changed",
-                    f"{name}: {chosen} intervals do not exist here, since {error}. These are {default} intervals.",
+                    f"{name}: {chosen} intervals do not exist here, since {error}. "
+                    f"These are {default} intervals.",
                 )
             except Undefined as deeper:
                 regression = regress(self.X, sample, "ols", default_intervals("ols", sample), entropy)
@@ -60,13 +61,15 @@ class Polynomial:
         if regression.intervals == "t" and regression.estimator in ("ewls", "egls"):
             self.notes.add(
                 "asymptotic-intervals",
-                f"{name}: t intervals treat the estimated weights as exact, and are too narrow unless replicates "
+                f"{name}: t intervals treat the estimated weights as exact, "
+                "and are too narrow unless replicates "
                 'far outnumber points. Use intervals = "auto".',
             )
         if regression.intervals == "classic" and sample.paired and sample.counts.max() > 1:
             self.notes.add(
                 "classic-under-crn",
-                f'{name}: classic intervals ignore common random numbers, and may be far off. Use intervals = "t".',
+                f"{name}: classic intervals ignore common random numbers, and may be far off. "
+                'Use intervals = "t".',
             )
         return regression
 

@@ -44,7 +44,7 @@ def analyze(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Result:
-    """Analyze one row per replicate: a CSV, TSV or xlsx file, a DataFrame, a dict of columns or a list of dicts.
+    """Analyze a row per replicate: a CSV, TSV or xlsx file, a DataFrame, a dict of columns or a list of rows.
 
     `factors` names columns; as a mapping it can also give each one's `low` and `high` (the values coded
     as -1 and 1), `scale` or `levels`. With `seeds="common"`, rows with the same `replicate` share their
@@ -94,7 +94,8 @@ def analyze(
         elif data.sample.replicated and not data.sample.squares.any():
             findings.notes.add(
                 "seed-ignored",
-                f"{name}: the replicates of each point are all the same, so the intervals have no width. Were their seeds different?",
+                f"{name}: the replicates of each point are all the same, so the intervals have no width. "
+                "Were their seeds different?",
             )
         model = None
         if kind == "none" and positions[0] == 0:

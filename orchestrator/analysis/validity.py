@@ -101,12 +101,17 @@ def by_tolerance(model: Fitted, tolerances: np.ndarray, *, hasty: bool = False) 
             else wording.number(size[i])
         )
         return (
-            f"at {wording.setting(data.settings[i])} it is off by {off} (it predicts {wording.number(model.predicted[i])} "
-            f"for {wording.number(data.sample.means[i])}), against a tolerance of {wording.number(tolerances[i], 3)}"
+            f"at {wording.setting(data.settings[i])} it is off by {off} (it "
+            f"predicts {wording.number(model.predicted[i])} "
+            f"for {wording.number(data.sample.means[i])}), "
+            f"against a tolerance of {wording.number(tolerances[i], 3)}"
         )
 
     if not beyond.any():
-        reason = f"its misfit is within the tolerance at all {data.sample.n} points ({wording.percent(round(ratio, 2))} of it at most)"
+        reason = (
+            f"its misfit is within the tolerance at all {data.sample.n} points "
+            f"({wording.percent(round(ratio, 2))} of it at most)"
+        )
         return Verdict("valid", reason, ratio, tolerances, misfit)
     if (clear := misfit.lower > allowed).any():
         return Verdict("rejected", at(clear, size), ratio, tolerances, misfit)
@@ -133,5 +138,8 @@ def by_test(model: Polynomial, name: str, alpha: float) -> Verdict:
         return Verdict("valid", f"{title} does not reject it {figures}")
     misfit = model.data.sample.means - model.predicted
     worst = int(np.argmax(np.abs(misfit)))
-    where = f"most off at {wording.setting(model.data.settings[worst])}, by {wording.number(abs(misfit[worst]), 3)}"
+    where = (
+        f"most off at {wording.setting(model.data.settings[worst])}, "
+        f"by {wording.number(abs(misfit[worst]), 3)}"
+    )
     return Verdict("rejected", f"{title} rejects it {figures}; it is {where}")

@@ -102,7 +102,8 @@ def predict(options: Namespace, *, for_good: bool) -> int:
         if not options.json:
             ends = f"{wording.number(each.low, 5)} to {wording.number(each.high, 5)}"
             print(
-                f"{wording.printable(name)} = {wording.number(each.mean, 5)} ({wording.percent(result.confidence)} interval {ends})"
+                f"{wording.printable(name)} = {wording.number(each.mean, 5)} "
+                f"({wording.percent(result.confidence)} interval {ends})"
             )
         if name in result.metamodels and not each.valid:
             print(

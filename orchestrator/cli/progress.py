@@ -62,7 +62,10 @@ def _counts(procedure: Procedure) -> str:
     driver = procedure.driver
     failed = sum(point.failed for point in driver.points)
     counts = f"{wording.count(driver.used, 'replicate')}{f' ({failed:,} failed)' if failed else ''}"
-    return f"{counts} at {wording.count(len(driver.points), 'point')} in {wording.duration(round(driver.seconds, 1))}"
+    return (
+        f"{counts} at {wording.count(len(driver.points), 'point')} in "
+        f"{wording.duration(round(driver.seconds, 1))}"
+    )
 
 
 def _doing(procedure: Procedure) -> str:

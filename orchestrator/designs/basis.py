@@ -135,7 +135,8 @@ class Basis:
             raise self._undefined(int(column), values[row])
         for c, (centre, half) in enumerate(self._spans):
             raw = columns[:, c]
-            columns[:, c] = np.interp(raw, *self._ranks[c]) if c in self._ranks else (raw - centre) / half
+            ranks = self._ranks.get(c)
+            columns[:, c] = np.interp(raw, ranks[0], ranks[1]) if ranks else (raw - centre) / half
         X = np.ones((len(values), len(self.terms)), order="F")
         for t, term in enumerate(self.terms):
             for c in term:

@@ -49,13 +49,12 @@ def shield(*, for_good: bool = False) -> Iterator[Shield]:
     saved = os.dup(1), os.dup(2)
     with contextlib.ExitStack() as stack:
         file = stack.enter_context(tempfile.TemporaryFile())
-        streams = []
+        streams: list[Any] = []
         for descriptor, original, native in zip(
             saved, originals, (sys.__stdout__, sys.__stderr__), strict=True
         ):
-            own = open(
-                descriptor, "w", encoding=native and native.encoding, errors="backslashreplace", closefd=False
-            )  # noqa: SIM115
+            encoding = native.encoding if native else None
+            own = os.fdopen(descriptor, "w", encoding=encoding, errors="backslashreplace", closefd=False)
             streams.append(own if original is native else original)
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)

@@ -120,7 +120,10 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
 
 @contextlib.contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    """A connection that changes nothing. Keep its queries short: on a network disk they hold up the writer."""
+    """A connection that changes nothing.
+
+    Keep its queries short: on a network disk they hold up the writer.
+    """
     path = folder / FILE
     if not path.is_file():
         mend = (

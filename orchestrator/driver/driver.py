@@ -198,7 +198,7 @@ class Driver:
         if layout not in self._columns:
             self._columns[layout] = [*map(names.index, self.outputs)] if {*self.outputs} <= {*names} else None
         columns, values = self._columns[layout], unpack(raw)
-        row = columns and [values[j] for j in columns]
+        row = [values[j] for j in columns] if columns else None
         if row and all(abs(value) < LARGEST for value in row):
             point.deliver(position, row, None, layout, raw)
             return

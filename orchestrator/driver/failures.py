@@ -88,7 +88,7 @@ class Failures:
     def examples(self, points: list[Point]) -> list[dict[str, Any]]:
         """A few failures in full, each different error before any repeat."""
         seen: Counter[str] = Counter()
-        ranked = []
+        ranked: list[tuple[int, int, Point, int]] = []
         for point in points:
             for position, failure in point.failures.items():
                 if position < point.used and seen[failure["error"]] < _SHOWN:

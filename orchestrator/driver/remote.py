@@ -41,10 +41,12 @@ def run_chunk(study: str, job: Job, tasks: list[Task]) -> tuple[list[Outcome], f
     outcomes: list[Outcome] = []
     first_done = float("inf")
     cancelled = _cancellation()
+
+    def give_up() -> bool:
+        return cancelled() or time.monotonic() - first_done > _HOLD_SECONDS
+
     try:
-        for outcome in worker.run(
-            tasks, lambda: cancelled() or time.monotonic() - first_done > _HOLD_SECONDS
-        ):
+        for outcome in worker.run(tasks, give_up):
             outcomes.append(outcome)
             first_done = min(first_done, time.monotonic())
     finally:
@@ -85,7 +87,10 @@ def _dismiss(study: str, worker: Worker) -> None:
         _busy[study].discard(worker)
 
 
-atexit.register(lambda: [release(study) for study in list(_idle)])
+@atexit.register
+def _release_all() -> None:
+    for study in list(_idle):
+        release(study)
 
 
 def _cancellation() -> Callable[[], bool]:

@@ -31,7 +31,10 @@ from ..adapters.wiring import Wired, home_module
 from ..errors import Halt, InputError
 from . import capture, child, processes
 
-_BOOT = "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); from orchestrator.driver.child import main; main()"
+_BOOT = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
+    "from orchestrator.driver.child import main; main()"
+)
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 _START_SECONDS = 600.0
 _LIFETIME_SECONDS = 1800.0  # renewal for leaks that memory does not show: files, threads
@@ -74,7 +77,10 @@ def _pickled(wired: Wired) -> bytes:
 
 
 class Worker:
-    """Runs tasks in a process that it starts, times, kills and replaces as needed. For one thread at a time."""
+    """Runs tasks in a process that it starts, times, kills and replaces as needed.
+
+    For one thread at a time.
+    """
 
     def __init__(self, job: Job) -> None:
         self._job = job

@@ -35,7 +35,8 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
         notes.add(
             "failed-replicates",
             f"{failed:,} of {sum(point.used for point in points):,} replicates failed ({how}), most at "
-            f"{wording.setting(worst.factors)}. The estimates cover only the runs that worked, and are biased if "
+            f"{wording.setting(worst.factors)}. The estimates cover only the runs that worked, "
+            "and are biased if "
             "those differ from the rest. Once the cause is mended, run again with --retry-failed.",
         )
     if plan.study.simulator.deterministic:
@@ -43,7 +44,8 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
     if plan.floor < _USUAL_FLOOR and any(aim.precision for aim in plan.aims.values()):
         notes.add(
             "few-replicates",
-            f"With min_replicates below {_USUAL_FLOOR}, a point can stop on a variance that is low by chance, "
+            f"With min_replicates below {_USUAL_FLOOR}, "
+            "a point can stop on a variance that is low by chance, "
             "and its interval then covers less often than it says.",
         )
     _unvarying(findings, plan, points)
@@ -63,8 +65,10 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
             where = wording.setting(flat[0]["factors"])
             findings.notes.add(
                 "constant-output",
-                f"{name} never varied at {where}{f' and {len(flat) - 1:,} more' if len(flat) > 1 else ''}, so its "
-                f"interval there has no width. An event rarer than {wording.number(100 * unseen, 2)}% of runs "
+                f"{name} never varied at "
+                f"{where}{f' and {len(flat) - 1:,} more' if len(flat) > 1 else ''}, so its "
+                "interval there has no width. An event rarer than "
+                f"{wording.number(100 * unseen, 2)}% of runs "
                 f"could have gone unseen in {fewest:,} replicates; raise min_replicates to look for one.",
             )
 

@@ -29,7 +29,8 @@ def ending(
             mean, half = each.data.sample.means[i], each.precision.half_widths[i]
             return "budget", (
                 f"The mean of {each.data.output}{each.precision.names[i]} is too near zero "
-                f"({wording.plus_minus(mean, mean - half, mean + half)}) for a relative precision to be within "
+                f"({wording.plus_minus(mean, mean - half, mean + half)}) "
+                "for a relative precision to be within "
                 "max_replicates. Give an absolute precision, and run again: the replicates are kept."
             )
     remediable = plan.kind in ("auto", "kriging") and plan.listed is None

@@ -264,7 +264,10 @@ class Experiment(Procedure):
             f"Bringing {wording.count(len(wanted), 'point')} up to the fewest replicates that can be believed"
         )
         if all(point.worked >= self._floor() for point in wanted) and self._rule != "equal":
-            why = "Some replicates are all equal so far, which may only mean that a rare event has not happened yet"
+            why = (
+                "Some replicates are all equal so far, "
+                "which may only mean that a rare event has not happened yet"
+            )
         self._note(standings, "replicate", f"{why}.")
         return self.grow(wanted)
 
@@ -302,7 +305,8 @@ class Experiment(Procedure):
         self._note(
             standings,
             "add-points" if len(places) else "replicate",
-            f"Between the points Kriging may be off by {wording.number(gap, 2)} tolerances. That falls fastest "
+            f"Between the points Kriging may be off by {wording.number(gap, 2)} tolerances. "
+            "That falls fastest "
             f"with {wording.count(len(places), 'new point')} and more replicates at {len(more):,}.",
         )
         self.grow(more)
@@ -331,7 +335,10 @@ class Experiment(Procedure):
             assert each.verdict and each.model
             sample = each.data.sample
             wanted.append(allocation.to_decide(sample, each.verdict, self._rule, 1.6 * sample.counts.sum()))
-            why = f"{each.data.output}: the {each.model.label} is neither shown valid nor rejected: {each.verdict.reason}."
+            why = (
+                f"{each.data.output}: the {each.model.label} is neither shown valid nor rejected: "
+                f"{each.verdict.reason}."
+            )
         self._note(standings, "replicate", f"{why} Adding replicates where they settle that.")
         return self._grow_to(np.max(wanted, axis=0))
 

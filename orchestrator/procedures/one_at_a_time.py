@@ -91,7 +91,10 @@ class OneAtATime:
         return driver.used > began
 
     def _run_ahead(self, trackers: list[_Tracker]) -> None:
-        """Order what will most likely be used next. It changes how soon replicates arrive, and nothing else."""
+        """Order what will most likely be used next.
+
+        It changes how soon replicates arrive, and nothing else.
+        """
         driver = self._driver
         if driver.room_ahead()[0] <= 0:
             return

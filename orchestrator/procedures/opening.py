@@ -39,8 +39,10 @@ def first_design(plan: Plan) -> list[Setting]:
         _check_support(plan, settings)
     if (pilot := plan.pilot * len(settings)) > study.stop.max_replicates:
         raise InputError(
-            f"stop.max_replicates: {study.stop.max_replicates:,} is less than the pilot, which takes {pilot:,} "
-            f"({plan.pilot} at each of {wording.count(len(settings), 'point')}). Raise it, or lower sampling.pilot."
+            f"stop.max_replicates: {study.stop.max_replicates:,} is less than the pilot, "
+            f"which takes {pilot:,} "
+            f"({plan.pilot} at each of {wording.count(len(settings), 'point')}). Raise it, "
+            "or lower sampling.pilot."
         )
     return settings
 
@@ -100,5 +102,6 @@ def _check_support(plan: Plan, settings: list[Setting]) -> None:
             "List more points" if plan.listed else 'Use a larger design (kind = "auto" fits itself to it)'
         )
         raise InputError(
-            f"design: it is too small for the {label(kind, 'none')}: {trouble}. {larger}, or a simpler metamodel."
+            f"design: it is too small for the {label(kind, 'none')}: {trouble}. {larger}, "
+            "or a simpler metamodel."
         )

@@ -95,7 +95,8 @@ class Selection(Procedure):
             if not self.grow({best: math.ceil(best.used * np.clip(growth, 1.05, 2))}):
                 break
         chance = (
-            f"With {wording.percent(self.confidence)} confidence it is the best of the {len(self._points):,}, or "
+            f"With {wording.percent(self.confidence)} confidence it is the "
+            f"best of the {len(self._points):,}, or "
             f"within {wording.number(self._goal.indifference)} of it."
         )
         ending = "converged", f"{wording.setting(best.factors)} is selected. {chance}"
@@ -129,7 +130,8 @@ class Selection(Procedure):
                 np.inf
             )
             tied = (margins == 0) & (np.abs(behind) <= 1e-9 * delta)
-            dropped = np.where(tied, np.tri(len(r), k=-1, dtype=bool), behind > margins).any(axis=1)
+            beaten = np.where(tied, np.tri(len(r), k=-1, dtype=bool), behind > margins)
+            dropped = np.asarray(beaten.any(axis=1))
             if dropped.all():  # a circle, which only unequal failures can make
                 dropped[np.argmin(behind.sum(axis=1))] = False
             rows = np.flatnonzero(~dropped)
@@ -185,8 +187,10 @@ class Selection(Procedure):
         ending = (
             "budget",
             (
-                f"The budget (max_replicates = {self.study.stop.max_replicates:,}) ran out with {len(self._alive):,} of "
-                f"{len(self._points):,} points still in contention. Up to about {wording.roughly(more)} more replicates "
+                f"The budget (max_replicates = {self.study.stop.max_replicates:,}) "
+                f"ran out with {len(self._alive):,} of "
+                f"{len(self._points):,} points still in contention. "
+                f"Up to about {wording.roughly(more)} more replicates "
                 "would decide; raise max_replicates or indifference, and run again."
             ),
         )

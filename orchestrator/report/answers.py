@@ -111,7 +111,10 @@ def scenarios(name: str, data: dict[str, Any], goal: dict[str, Any] | None) -> I
         traces = _intervals(
             labels, found, "mean", list(map(is_clear, found)), ("clear of zero", "may be zero")
         )
-        caption = f"From {wording.setting(data['points'][0]['factors'])}. Judge by these, not by whether the means' intervals overlap."
+        caption = (
+            f"From {wording.setting(data['points'][0]['factors'])}. Judge by these, "
+            "not by whether the means' intervals overlap."
+        )
         yield charts.rows(
             f"Differences in {name}", caption, labels, traces, charts.axis(f"difference in {name}", zero=True)
         )

@@ -57,7 +57,7 @@ def chart(
 
 def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[Any] = ()) -> dict[str, Any]:
     """With `labels`, positions 0, 1, 2 and so on carry them."""
-    made = {
+    made: dict[str, Any] = {
         "title": {"text": text(title, 60), "standoff": 8},
         "type": "log" if log else "linear",
         "automargin": True,

@@ -90,7 +90,7 @@ def normal(name: str, residuals: list[float]) -> Iterator[Chart]:
 
 
 def convergence(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Chart]:
-    traces, spent = [], []
+    traces, spent = [], list[int]()
     for i, name in enumerate(state["aims"]):
         steps = [
             (b["replicates"], found) for b in data["batches"] if (found := b.get("outputs", {}).get(name))
@@ -146,7 +146,8 @@ def effort(data: dict[str, Any]) -> Iterator[Chart]:
 
 def contention(data: dict[str, Any]) -> Iterator[Chart]:
     if steps := [(b["replicates"], b["contenders"]) for b in data["batches"] if "contenders" in b]:
-        trace = charts.line(*zip((0, len(data["points"])), *steps, strict=True))
+        used, left = zip((0, len(data["points"])), *steps, strict=True)
+        trace = charts.line(used, left)
         trace["line"]["shape"] = "hv"
         y = charts.axis("points in contention") | {"rangemode": "tozero"}
         yield charts.chart(
@@ -190,7 +191,10 @@ def search(data: dict[str, Any], space: Space, goal: str) -> Iterator[Chart]:
                 error_y=errors,
             )
         )
-    caption = "The mean at the centre, from a few replicates each time, so it is noisy. Only the confirmation counts."
+    caption = (
+        "The mean at the centre, from a few replicates each time, so it is noisy. "
+        "Only the confirmation counts."
+    )
     progress = charts.chart(
         "Progress of the search", caption, traces, charts.axis("replicates used"), charts.axis(goal)
     )

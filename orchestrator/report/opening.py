@@ -14,9 +14,11 @@ _SERIOUS = (
     "invalid-metamodel",
 )
 _NEXT = {
-    "budget": "Raise the budget or ask for less, and run the same study again: it goes on from the stored replicates.",
+    "budget": "Raise the budget or ask for less, and run the same study again: "
+    "it goes on from the stored replicates.",
     "invalid": "Change the study as the verdict above suggests, and run it again. The replicates are reused.",
-    "failed": "Mend the simulator, starting from the failure shown below, then run again with --retry-failed.",
+    "failed": "Mend the simulator, starting from the failure shown below, "
+    "then run again with --retry-failed.",
     "interrupted": "Run the same study again to go on from here.",
     "running": "Wait. This page is rewritten now and then, and when the study ends.",
 }
@@ -88,7 +90,8 @@ def _precision(data: dict[str, Any], state: dict[str, Any]) -> list[str]:
         if state.get("precision_of") == "effects" and last.get("half_width") is not None:
             half, target = (wording.number(last[key], 2) for key in ("half_width", "target"))
             lines.append(
-                f"Every effect on {name} is known to ±{half} or better, against a target of ±{target} ({level})."
+                f"Every effect on {name} is known to ±{half} or better, "
+                f"against a target of ±{target} ({level})."
             )
         elif len(found) == 1:
             lines.append(f"The mean of {name} is {interval(found[0])} ({level}).")
@@ -106,7 +109,8 @@ def _matters(data: dict[str, Any], state: dict[str, Any], moves: dict[str, dict[
     if (best := data["optimum"]) and (gain := best.get("improvement")):
         goal = state["goal"]["output"]
         return [
-            f"Moving from the start to {wording.setting(best['factors'])} improves {goal} by {interval(gain)}."
+            f"Moving from the start to {wording.setting(best['factors'])} "
+            f"improves {goal} by {interval(gain)}."
         ]
     lines = []
     for name, by_factor in moves.items():
@@ -117,14 +121,16 @@ def _matters(data: dict[str, Any], state: dict[str, Any], moves: dict[str, dict[
         (first, size), *others = by_factor.items()
         rest = wording.some([f"{factor} by {wording.number(move, 3)}" for factor, move in others])
         lines.append(
-            f"Across its range, {first} moves {name} by about {wording.number(size, 3)}{f'; {rest}' if rest else ''}."
+            f"Across its range, {first} moves {name} by about "
+            f"{wording.number(size, 3)}{f'; {rest}' if rest else ''}."
         )
     for name in state["aims"] if not best else ():
         if entries := [entry for entry in data["differences"] if name in entry["outputs"]]:
             clear = [entry for entry in entries if is_clear(entry["outputs"][name])]
             largest = max(clear, key=lambda entry: abs(entry["outputs"][name]["mean"]), default=None)
             lines.append(
-                f"{len(clear):,} of {len(entries):,} scenarios differ clearly from the first in {name}; most of all "
+                f"{len(clear):,} of {len(entries):,} scenarios differ clearly from the first in {name}; "
+                "most of all "
                 f"{wording.setting(largest['factors'])}, by {interval(largest['outputs'][name])}."
                 if largest
                 else f"No scenario differs clearly from the first in {name}."

@@ -73,7 +73,7 @@ def render(data: dict[str, Any], state: dict[str, Any]) -> str:
         proof += evidence.normal(name, state["residuals"].get(name, []))
     if not searched and data["status"] != "analyzed":
         proof += evidence.effort(data)
-    tables = [s for s in summary.sections(data | {"warnings": [], "status": ""}, state, _TABLE_ROWS)]
+    tables = summary.sections(data | {"warnings": [], "status": ""}, state, _TABLE_ROWS)
     figures = [{"data": each.traces, "layout": each.layout} for each in answer + proof]
     return _template().render(
         data=data,
@@ -102,7 +102,10 @@ def _tests(data: dict[str, Any]) -> Iterator[Section]:
             [key, wording.number(found["statistic"], 3), wording.number(found["p"], 2)]
             for key, found in tests
         ]
-        note = "With many replicates a test of fit rejects even a harmless misfit; the verdict says which rule decided."
+        note = (
+            "With many replicates a test of fit rejects even a harmless misfit; "
+            "the verdict says which rule decided."
+        )
         if rows:
             yield Section(
                 f"Tests for {name}", [note] * bool(model["tests"]), ["test", "statistic", "p"], rows

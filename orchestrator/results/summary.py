@@ -124,7 +124,7 @@ def metamodel(name: str, model: dict[str, Any], most: int) -> Section:
     if "importance" in model:
         section.header = ["factor", "share of the variation"]
         section.rows = [[factor, f"{share:.0%}"] for factor, share in model["importance"].items()]
-        return section
+        return section if len(section.rows) > 1 else Section(section.title, section.lines)
     terms = list(model["coefficients"].items())
     if len(terms) > most + 2:
         terms.sort(key=lambda item: -abs(item[1]["estimate"]))

@@ -60,7 +60,7 @@ class Forecast:
         return best
 
     def counts_for(self, ratios: np.ndarray, shares: np.ndarray, most: float) -> np.ndarray:
-        """The least counts in these proportions, none below today's, that do it; or those with total `most`."""
+        """The least counts in these shares, none below today's, that do it; or those with total `most`."""
         goal = self.variances(self.counts) / np.maximum(ratios, 1e-6) ** 2
         low, high = 0.0, most
         for _ in range(24):

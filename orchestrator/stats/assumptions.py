@@ -15,7 +15,7 @@ _SHAPIRO_LIMIT = 5000
 
 
 def standardized(sample: Sample) -> np.ndarray:
-    """Up to 5,000 deviations from their point's mean, in its standard deviations, independent of each other."""
+    """Up to 5,000 independent deviations from their point's mean, in its standard deviations."""
     usable = (sample.counts >= 5) & (sample.squares > 0)
     rows = np.flatnonzero(usable[sample.points])
     if sample.paired:  # one value of each column, from each point in turn

@@ -31,7 +31,10 @@ def canonical(b: np.ndarray, B: np.ndarray) -> Canonical:
 
 
 def ridge_point(b: np.ndarray, B: np.ndarray, distance: float) -> np.ndarray:
-    """The highest point at this distance from the centre (Hoerl; Draper 1963). With B = 0, steepest ascent."""
+    """The highest point at this distance from the centre (Hoerl; Draper 1963).
+
+    With B = 0, steepest ascent.
+    """
     values, vectors = np.linalg.eigh(B)
     size = max(np.abs(values).max(), np.abs(b).max()) or 1.0
     gaps, pull = (values[-1] - values) / size, vectors.T @ b / (2 * size)

@@ -35,13 +35,13 @@ def solver(X: np.ndarray, point_weights: np.ndarray | None = None) -> np.ndarray
 def aliases(X: np.ndarray) -> dict[int, list[int]]:
     """Each column that earlier columns add up to, with those columns."""
     if len(X) >= X.shape[1]:
-        R = np.linalg.qr(X, mode="r")
+        R = np.asarray(np.linalg.qr(X, mode="r"))
         if np.all(np.abs(np.diag(R)) > 1e-11 * np.linalg.norm(X, axis=0)):
             return {}
         X = R
     kept: list[int] = []
     basis = np.empty((len(X), 0))
-    found = {}
+    found: dict[int, list[int]] = {}
     for j, column in enumerate(X.T):
         rest = column - basis @ (basis.T @ column)
         rest -= basis @ (basis.T @ rest)
@@ -57,7 +57,10 @@ def aliases(X: np.ndarray) -> dict[int, list[int]]:
 
 
 def _linear(X: np.ndarray, W: np.ndarray, y: np.ndarray) -> Fit:
-    """Column 0 is the intercept. Centring makes a constant output exact; one refinement step mends round-off."""
+    """Column 0 is the intercept.
+
+    Centring makes a constant output exact; one refinement step mends round-off.
+    """
     b = W @ (y - y[0])
     b += W @ (y - y[0] - X @ b)
     b[0] += y[0]
@@ -114,7 +117,7 @@ def egls(X: np.ndarray, sample: Sample) -> Fit:
 
 
 def ridge_penalty(X: np.ndarray, sample: Sample) -> float:
-    """The penalty of Hoerl, Kennard and Baldwin (1975): slopes times noise variance over their squared length."""
+    """Hoerl, Kennard and Baldwin's (1975): the number of slopes times the noise over their squared length."""
     n, q = X.shape
     b = ols(X, sample).coefficients
     if sample.replicated:

@@ -12,7 +12,10 @@ _LIKELIHOOD_POINTS = 400
 
 @dataclass(frozen=True)
 class Kernel:
-    """`family` is "gaussian" or "matern" (of order 5/2). Two different levels of a categorical factor are 1 apart."""
+    """`family` is "gaussian" or "matern" (of order 5/2).
+
+    Two different levels of a categorical factor are 1 apart.
+    """
 
     family: str
     variance: float
@@ -119,7 +122,7 @@ class Likeliest:
 def likeliest(
     x: np.ndarray, y: np.ndarray, noise: np.ndarray, categorical: np.ndarray, *, nugget: bool
 ) -> Likeliest:
-    """The kernel of greatest restricted likelihood. With `nugget`, a noise common to all points is fitted too.
+    """The kernel of greatest restricted likelihood. `nugget` also fits a noise common to all points.
 
     A weak prior on the lengths keeps few points from deciding that a factor does not matter.
     """

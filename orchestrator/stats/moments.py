@@ -16,7 +16,7 @@ def _t(df: int, confidence: float) -> float:
 
 
 def t_quantile(df: int, confidence: float) -> float:
-    """Two-sided. Past 1,023 the degrees of freedom are rounded down to ten bits, which keeps the cache small."""
+    """Two-sided. Past 1,023 the degrees of freedom are rounded down to ten bits, to keep the cache small."""
     spare = max(0, df.bit_length() - 10)
     return _t(df >> spare << spare, confidence)
 

@@ -1,4 +1,4 @@
-"""The noise of the averages as Kriging needs it: steady enough to invert, and known between the points too."""
+"""The noise of the averages as Kriging needs it: steady enough to invert, and known between the points."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _MOST_CORRELATION = 0.995
 
 @dataclass(frozen=True)
 class Coupling:
-    """Common random numbers correlate two points' replicates by `shared + local * exp(-distance^2 / reach^2)`.
+    """Common random numbers correlate two points by `shared + local * exp(-distance^2 / reach^2)`.
 
     The sample covariance would not do: it is singular unless replicates outnumber points, and Kriging
     would trust the cancellations that it shows by chance.

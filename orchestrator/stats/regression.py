@@ -58,7 +58,7 @@ class Regression:
         half = errors.half_width(confidence, guard=guard)
         low, high = estimate - half, estimate + half
         if self.draws is not None:
-            # Hesterberg's expanded percentiles, which correct the narrowness of the plain ones in small samples.
+            # Hesterberg's expanded percentiles: the plain ones are too narrow in small samples.
             tail = ndtr(-np.sqrt(1 + 1 / self.df) * stdtrit(self.df, 0.5 + confidence / 2))
             lower, upper = np.quantile(self.draws @ T.T, [tail, 1 - tail], axis=0)
             low, high = (np.minimum(low, lower), np.maximum(high, upper)) if guard else (lower, upper)
@@ -102,7 +102,10 @@ def default_intervals(estimator: str, sample: Sample) -> str:
 
 
 def regress(X: np.ndarray, sample: Sample, estimator: str, intervals: str, entropy: list[int]) -> Regression:
-    """Raises Undefined where this estimator or these intervals do not exist. Column 0 of X is the intercept."""
+    """Raises Undefined where this estimator or these intervals do not exist.
+
+    Column 0 of X is the intercept.
+    """
     if intervals != "classic" and not sample.replicated:
         raise Undefined("some points have a single run")
     estimate: Callable[[np.ndarray, Sample], Fit]
@@ -171,7 +174,7 @@ def _huber_classic(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[np.ndarray,
     correction = 1 + q / N * (1 - inside) / inside
     sd = (
         correction / inside * np.sqrt(np.sum(np.clip(residuals, -cut, cut) ** 2) / (N - q))
-        if N > q
+        if q < N
         else np.nan
     )
     W = estimators.solver(X, sample.counts)
@@ -179,7 +182,7 @@ def _huber_classic(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[np.ndarray,
 
 
 def _huber_influence(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[Sample, np.ndarray]:
-    """The sandwich: clipped residuals as replicates, so that unequal variances and pairing are allowed for."""
+    """The sandwich: clipped residuals as replicates, which allows for unequal variances and pairing."""
     residuals, cut = estimators.huber_residuals(X, sample, fit.coefficients)
     inside = np.maximum(np.bincount(sample.points, np.abs(residuals) <= cut), 0.5)
     weights = estimators.solver(X, inside) * sample.counts / inside

@@ -34,7 +34,7 @@ def _resampled(sample: Sample, rows: np.ndarray, columns: np.ndarray | None = No
 
 
 def jackknife_ewls(X: np.ndarray, sample: Sample) -> tuple[np.ndarray, int]:
-    """For independent points. Dropping one replicate changes one weight and one average: a rank-one update."""
+    """For independent points. Dropping a replicate changes one weight and one average: a rank-one update."""
     if sample.counts.min() < 4:
         raise Undefined("its jackknife needs four replicates at every point")
     i, d = sample.points, sample.deviations

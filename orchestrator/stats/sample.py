@@ -147,7 +147,8 @@ class Sample:
 
     def mean_errors(self) -> Errors:
         """Of each point's own average."""
-        return _from_sums(*self._powers, self.counts - 1.0)
+        s2, s3, s4 = self._powers
+        return _from_sums(s2, s3, s4, self.counts - 1.0)
 
     def _errors(self, weights: np.ndarray) -> Errors:
         s2, s3, s4 = self._powers

@@ -1,4 +1,4 @@
-"""The best step within a radius on a local polynomial: the steepest path of a plane, the ridge of a quadratic."""
+"""The best step within a radius: the steepest path of a plane, the ridge path of a quadratic."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from .local import Quadratic
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimize `goal` between `low` and `high`, with each of `limits` at most 0 and `wall[0] @ s <= wall[1]`."""
+    """Minimize `goal` between `low` and `high`, with all `limits` at most 0 and `wall[0] @ s <= wall[1]`."""
 
     goal: Quadratic
     limits: list[Quadratic]

@@ -92,7 +92,8 @@ def _from_table(
     for name, column in columns.items():
         if None in column:
             raise InputError(
-                f"{table.place(column.index(None), name)}: the value is missing. Fill it in, or remove the row."
+                f"{table.place(column.index(None), name)}: the value is missing. Fill it in, "
+                "or remove the row."
             )
     return [
         (f"{table.source}, row {number}", {name: columns[name][i] for name in names})

@@ -131,7 +131,8 @@ def _check_search(study: Study) -> None:
     for name, factor in study.factors.items():
         if factor.levels:
             raise InputError(
-                f"factors.{name}: a search cannot step between levels. Use [select] in place of [optimize] to "
+                f"factors.{name}: a search cannot step between levels. "
+                "Use [select] in place of [optimize] to "
                 "find the best level, or move the factor to simulator.fixed."
             )
         if factor.start is None and max(abs(factor.low or 0), abs(factor.high or 0)) > 1e60:
@@ -172,7 +173,8 @@ def _check_metamodel(plan: Plan) -> None:
             )
         if effects:
             raise InputError(
-                "stop.precision_of: with [optimize] or [select], precision is of the optimum's means. Remove it."
+                "stop.precision_of: with [optimize] or [select], precision is of the optimum's means. "
+                "Remove it."
             )
     if plan.kind != "none" and all(axis.size == 1 for axis in plan.space.axes):
         raise InputError('metamodel: it needs factors that vary. Add some, or set kind = "none".')

@@ -59,7 +59,7 @@ class Axis:
         return np.exp(np.clip(value, -700, 700)) if self.log else value
 
     def decode(self, coded: float) -> Value:
-        """The value to simulate: in range, and rounded so that round-off cannot make a replay miss the store."""
+        """The value to simulate: in range, and rounded so that round-off cannot lead a replay astray."""
         if self.levels:
             return self.levels[round(coded)]
         value = float(self.natural(coded))
@@ -149,4 +149,5 @@ class Space:
 
     @classmethod
     def from_json(cls, axes: list[dict[str, Any]]) -> "Space":
-        return cls(tuple(Axis(**axis | {"levels": tuple(axis["levels"])}) for axis in axes))
+        keys: list[dict[str, Any]] = [axis | {"levels": tuple(axis["levels"])} for axis in axes]
+        return cls(tuple(Axis(**each) for each in keys))

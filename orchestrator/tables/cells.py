@@ -61,7 +61,8 @@ def _decimal_mark(
     if len(shown) == 2:
         earlier, later = sorted(cells.index(cell) for cell in shown.values())
         raise InputError(
-            f"{table.place(later, name)}: {cells[later]!r} has another decimal mark than {cells[earlier]!r} in "
+            f"{table.place(later, name)}: {cells[later]!r} has another "
+            f"decimal mark than {cells[earlier]!r} in "
             f"row {table.rows[earlier]}. Use one mark throughout."
         )
     doubtful = next(
@@ -101,7 +102,8 @@ def numbers(table: Table, name: str) -> np.ndarray:
         for cell, value in known.items():
             if value is None:
                 raise InputError(
-                    f"{table.place(cells.index(cell), name)}: {str(cell)[:40]!r} is not a number. Mend or empty that cell."
+                    f"{table.place(cells.index(cell), name)}: {str(cell)[:40]!r} is not a number. "
+                    "Mend or empty that cell."
                 )
         values = np.array([known[cell] for cell in cells], dtype=float)
     return np.where(np.abs(values) < LARGEST, values, np.nan)

@@ -63,7 +63,8 @@ class Table:
             )
         if len(found) > 1:
             raise InputError(
-                f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both called '{name}'. Rename one."
+                f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both called '{name}'. "
+                "Rename one."
             )
         return self.columns[found[0]]
 
@@ -175,8 +176,10 @@ def _from_rows(rows: Rows, source: str, names: Sequence[str]) -> Table:
         if len(row) != width:
             if not all(map(_is_blank, row[width:])):
                 raise InputError(
-                    f"{source}, row {number}, column {width + 1}: the row has more cells than the header's {width}. "
-                    "If a comma is both separator and decimal mark, save the file with semicolons or decimal points."
+                    f"{source}, row {number}, column {width + 1}: "
+                    f"the row has more cells than the header's {width}. "
+                    "If a comma is both separator and decimal mark, "
+                    "save the file with semicolons or decimal points."
                 )
             row = [*row[:width], *[None] * (width - len(row))]
         if width and row[0] == first[0] and list(row) == first:
@@ -216,7 +219,8 @@ def _from_workbook(data: bytes, source: str, names: Sequence[str], sheet: str | 
                 sheet, *others = [title for title, fit in fits.items() if fit == max(fits.values())]
                 if others and fits[sheet][0]:
                     raise InputError(
-                        f"{source}: the sheets '{sheet}' and '{others[0]}' both have these columns. Choose one with --sheet."
+                        f"{source}: the sheets '{sheet}' and '{others[0]}' both have these columns. "
+                        "Choose one with --sheet."
                     )
             return _from_rows(enumerate(pages[sheet].values, 1), source, names)
     except InputError:
@@ -248,7 +252,8 @@ def _from_memory(data: Any) -> Table:
         columns = [[row.get(name) for row in data] for name in header]
     else:
         raise InputError(
-            f"a table is a path, a DataFrame, a dict of columns or a list of dicts, not {type(data).__name__}."
+            "a table is a path, a DataFrame, a dict of columns or a list of dicts, "
+            f"not {type(data).__name__}."
         )
     if len(lengths := set(map(len, columns))) > 1:
         raise InputError("the table: its columns differ in length. Fill the gaps with None.")

@@ -134,10 +134,13 @@ class _Trial:
             for name, old, new in pairs:
                 if not math.isclose(old, new, rel_tol=1e-12) and not (math.isnan(old) and math.isnan(new)):
                     cause = (
-                        "after other runs, though a new process repeats it. The simulator keeps state between runs, "
-                        "such as a global, a class attribute or a generator made once: build it anew in each run"
+                        "after other runs, though a new process repeats it. "
+                        "The simulator keeps state between runs, "
+                        "such as a global, a class attribute or a generator made once: "
+                        "build it anew in each run"
                         if turn
-                        else "a moment later in another process. Some randomness does not come from the seed: look "
+                        else "a moment later in another process. "
+                        "Some randomness does not come from the seed: look "
                         "for the clock, an unseeded generator, or the order of a set"
                     )
                     self._say(
@@ -157,7 +160,10 @@ class _Trial:
             for column in zip(*rows, strict=True)
         )
         if self._plan.study.simulator.deterministic:
-            message = "Different seeds give different outputs, so one run per point will mislead. Remove deterministic."
+            message = (
+                "Different seeds give different outputs, so one run per point will mislead. "
+                "Remove deterministic."
+            )
             self._say(
                 "not-deterministic",
                 not varies,
@@ -191,7 +197,8 @@ class _Trial:
         self.forecast = {"seconds_per_run": seconds, "replicates": needed, "seconds": needed * seconds}
         about = "The search will use at most" if plan.study.optimize else "The study should need about"
         message = (
-            f"A run takes {wording.duration(seconds)}. {about} {wording.roughly(needed)} replicates, which is "
+            f"A run takes {wording.duration(seconds)}. {about} {wording.roughly(needed)} replicates, "
+            "which is "
             f"{wording.duration(needed * seconds)} of simulation"
             + (f", or {wording.duration(needed * seconds / cores)} on {cores} cores." if cores > 1 else ".")
         )

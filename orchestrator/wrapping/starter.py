@@ -96,7 +96,8 @@ def _trial(
     mend = "Give the parameters default values that work" if given else "Mend that"
     raise Halt(
         "failed",
-        f"The trial run{tried} failed: {failure['error']}. {mend}, and try again.\n{failure.get('traceback', '')}".strip(),
+        f"The trial run{tried} failed: {failure['error']}. {mend}, "
+        f"and try again.\n{failure.get('traceback', '')}".strip(),
     )
 
 
@@ -112,7 +113,8 @@ def _range(value: float, parameter: inspect.Parameter) -> str:
     """A fifth to each side, within 0 and 1 for what may be a probability."""
     if isinstance(value, int) and "float" not in str(parameter.annotation):
         step = max(1, round(abs(value) / 5))
-        return f"{{ low = {max(value - step, 1) if value > 0 else value - step}, high = {value + step}, integer = true }}"
+        least = max(value - step, 1) if value > 0 else value - step
+        return f"{{ low = {least}, high = {value + step}, integer = true }}"
     low, high = sorted((0.8 * value, 1.2 * value))
     high = min(high, (1 + value) / 2) if 0 < value < 1 else high
     return f"{{ low = {float(f'{low:.4g}')}, high = {float(f'{high:.4g}')} }}"

@@ -247,7 +247,10 @@ class Climb:
         return float(np.max(rough**2 / (2 * np.maximum(bends, rough + 1e-300)), initial=0))
 
     def _adapt(self, sizes: np.ndarray, shown: np.ndarray, path: Path) -> bool:
-        """Large enough for effects to stand out, small enough for a quadratic to fit. True if all of it grew."""
+        """Large enough for effects to stand out, small enough for a quadratic to fit.
+
+        True if all of it grew.
+        """
         fit = self.models.fits[0]
         noise, (least, most) = self.models.noise[0] / self.count**0.5, fit.roughness
         if path.kept < 0.2:

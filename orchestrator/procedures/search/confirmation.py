@@ -181,7 +181,8 @@ class Confirmation:
             else f"max_replicates = {stop.max_replicates:,}"
         )
         return "budget", (
-            f"The budget ({limit}) ended the search before it had settled. The best setting found is {where}, "
+            f"The budget ({limit}) ended the search before it had settled. "
+            f"The best setting found is {where}, "
             f"measured on {fresh}. A larger budget may gain a little more."
         )
 

@@ -1,4 +1,4 @@
-"""What a climb believes about its surroundings: the noise, and a local polynomial for the goal and each limit."""
+"""What a climb believes of its surroundings: the noise, and a polynomial for the goal and each limit."""
 
 from dataclasses import replace
 
@@ -83,7 +83,7 @@ class Models:
         return Problem(goal, limits, *self._region.limits(), self._region.wall())
 
     def effects(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """How much each factor moves the goal across the region; and anything, in units of an average's noise."""
+        """How much each factor moves the goal across the region; and any output, in standard errors."""
         sizes, signal = [], np.zeros(self._region.k)
         for each, noise in zip(self.fits, self.noise, strict=True):
             sizes.append(size := np.abs(each.surface.gradient) + np.abs(np.diag(each.surface.hessian)) / 2)

@@ -61,7 +61,7 @@ class Region:
         ]
 
     def second_order(self, pairs: int, rng: np.random.Generator) -> list[np.ndarray]:
-        """The axial points, and folded-over pairs of corners: other ones each time, as their data is pooled."""
+        """The axial points, and folded-over pairs of corners: new ones each time, as data is pooled."""
         down, up = self._sides()
         steps = [side[j] * np.eye(self.k)[j] for j in range(self.k) for side in (down, up)]
         scale = 0.5 if self.k == 1 else min(0.7, 1.4 / self.k**0.5)
@@ -105,7 +105,7 @@ class Region:
         for _ in range(min(3, len(moves))):
             options = [self.coded(self.place(step + move)) for move in moves]
             best = max([step, *filter(problem.is_clear, options)], key=problem.gain)
-            if best is step or np.linalg.norm(best) > max(np.linalg.norm(step), 2**0.5) + 1e-9:
+            if best is step or np.linalg.norm(best) > max(float(np.linalg.norm(step)), 2**0.5) + 1e-9:
                 break
             step = best
         return step

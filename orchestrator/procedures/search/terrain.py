@@ -16,7 +16,7 @@ _FURTHEST = 1e15  # an infinite range ends this many first half-widths from the 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The replicates of one place in one block of seeds, as the goal to minimize and limits that hold below 0.
+    """One place's replicates in one block of seeds, as the goal to minimize and limits that hold below 0.
 
     `values` is None where the simulator fails.
     """
@@ -87,7 +87,7 @@ class Terrain:
         return np.where(self.integer, unit, 1e-8 * np.abs(place) + 1e-9 * self.first_widths)
 
     def setting(self, place: np.ndarray, widths: np.ndarray) -> Setting:
-        """Rounded to a small part of the half-widths, so that round-off cannot make a replay miss the store."""
+        """Rounded to a small part of the half-widths, so that round-off cannot lead a replay astray."""
         setting: Setting = {}
         values = self.natural(np.clip(place, self.low, self.high)).tolist()
         for axis, x, value, width in zip(self.plan.space.axes, place, values, widths, strict=True):
