@@ -15,7 +15,9 @@ STUDIES = ("mm1.toml", "inventory.toml", "program/study.toml")
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", name, ROOT], check=True)
+        subprocess.run(
+            [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", name, ROOT], check=True
+        )
         sources = {"wheel": next(folder.glob("*.whl")), "git": f"git+{ROOT.as_uri()}"}
         for kind, source in sources.items():
             venv.create(folder / kind, with_pip=True)
