@@ -34,14 +34,14 @@ def inventory_trial(seed, constraints=()):
     return cost, found["low"] <= cost <= found["high"], best["feasible"], tuple(best["factors"].values())
 
 
-def own_share():
+def own_share(budget):
     """Of the wall time, with a simulator that takes 5 ms."""
     spent = [0.0]
 
-    def simulate(rng, **factors):
+    def simulate(seed, **factors):
         began = time.perf_counter()
         x = np.array(list(factors.values()))
-        y = np.sum(x * rng.exponential(size=13) + 1 / x)
+        y = np.sum(x * np.random.default_rng(seed).exponential(size=13) + 1 / x)
         while time.perf_counter() - began < 0.005:
             pass
         spent[0] += time.perf_counter() - began
@@ -50,7 +50,7 @@ def own_share():
     factors = {f"x{j}": {"low": 0.01, "high": np.inf, "start": 8} for j in range(13)}
     study = {"simulator": {"function": simulate}, "factors": factors, "optimize": {"minimize": "y"}}
     run, began = orchestrator.run, time.perf_counter()
-    result = run(study | {"stop": {"max_replicates": 5000}})
+    result = run(study | {"stop": {"max_replicates": budget}})
     return 1 - spent[0] / (time.perf_counter() - began), result.replicates
 
 
@@ -78,8 +78,10 @@ def main():
         harness.row("with fill_rate >= 0.95: called feasible", len(called) / len(found))
         harness.row("of those, truly feasible", truly, met=truly >= 0.9)
     if "overhead" in options.part:
-        share, replicates = own_share()
         harness.header("13 factors, 5 ms a run", "the search's own share of the time")
+        share, replicates = own_share(1000)
+        harness.row(f"{replicates:,} replicates, one-off imports included", share)
+        share, replicates = own_share(10_000)  # SimOpt's budget for its problem of 13 factors
         harness.row(f"{replicates:,} replicates", share, met=share < 0.1)
     harness.finish()
 

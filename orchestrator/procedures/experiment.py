@@ -53,13 +53,7 @@ class Experiment(Procedure):
 
     def run(self) -> Ending:
         affordable = self.fill(self.design, self.plan.pilot)
-        steps = (self._remedy, self._check, self._raise_floors, self._fill_in, self._sharpen, self._decide)
-        while affordable:
-            self.driver.check_interrupt()
-            standings = self._assess()
-            outcome = next((done for step in steps if (done := step(standings)) is not None), None)
-            if outcome is None:
-                break
+        while affordable and (outcome := self._step()) is not None:
             affordable = outcome
         if not affordable and self._kriged(self._assess()) and self._round < _KRIGING_ROUNDS:
             self._promote_checks()  # they can no longer prove the model, but they can improve it
@@ -67,6 +61,12 @@ class Experiment(Procedure):
         ending = endings.ending(self.plan, standings, self.shown(), self._rule, self._floor(), affordable)
         self._note(standings, ending[0], ending[1])
         return ending
+
+    def _step(self) -> bool | None:
+        self.driver.check_interrupt()
+        standings = self._assess()
+        steps = (self._remedy, self._check, self._raise_floors, self._fill_in, self._sharpen, self._decide)
+        return next((done for step in steps if (done := step(standings)) is not None), None)
 
     def describe(self, findings: Findings) -> None:
         standings, points = self._assess(), self._analyzed()
@@ -105,6 +105,7 @@ class Experiment(Procedure):
         key = (self.driver.used, len(self.design), self._checked, rungs)
         if key == self._last[0]:
             return self._last[1]
+        self._last = (None, {})  # frees the old copy of the replicates before the new one is made
         points, standings = self._analyzed(), {}
         if size := sum(point.role == "design" for point in points):
             for name, rung in rungs.items():

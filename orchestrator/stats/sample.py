@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from .moments import guarded
 
-_CELLS = 4_000_000  # the largest temporary array
+_CELLS = 1_000_000  # the largest temporary array
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ class Sample:
     def of(cls, rows: Sequence[np.ndarray] | np.ndarray, paired: bool) -> "Sample":
         """From each point's replicates in order, with NaN for those that are missing."""
         values = np.concatenate(list(rows))
-        points = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
-        columns = np.concatenate([np.arange(len(row)) for row in rows])
-        present = ~np.isnan(values)
+        points = np.repeat(np.arange(len(rows), dtype=np.int32), [len(row) for row in rows])
+        columns = np.concatenate([np.arange(len(row), dtype=np.int32) for row in rows])
+        present = ~np.isnan(values) if np.isnan(values).any() else slice(None)
         return cls(points[present], columns[present], values[present], paired)
 
     def where(self, keep: np.ndarray) -> "Sample":
@@ -105,7 +105,6 @@ class Sample:
     def balanced(self) -> bool:
         return self.complete.size == len(self.values)
 
-    @cached_property
     def _shares(self) -> np.ndarray:
         """Each value's share in the error of its average: the squares sum to the average's variance."""
         scale = np.sqrt(self.counts * np.maximum(self.counts - 1.0, 1))
@@ -113,12 +112,16 @@ class Sample:
 
     @cached_property
     def _by_column(self) -> sparse.csr_array:
-        return sparse.csr_array((self._shares, (self.columns, self.points)), (self.columns.max() + 1, self.n))
+        return sparse.csr_array(
+            (self._shares(), (self.columns, self.points)), (self.columns.max() + 1, self.n)
+        )
 
     @cached_property
     def _powers(self) -> list[np.ndarray]:
-        square = self._shares**2
-        return [np.bincount(self.points, power) for power in (square, square * self._shares, square * square)]
+        """Each point's sums of its shares' second, third and fourth powers."""
+        shares = self._shares()
+        power = shares.copy()
+        return [np.bincount(self.points, np.multiply(power, shares, out=power)) for _ in range(3)]
 
     def covariance(self, weights: np.ndarray | None = None) -> np.ndarray:
         """The covariance of `weights @ means`, or of the means. It is never indefinite and needs no m > n."""
