@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from orchestrator.stats import validation
+from orchestrator.stats.estimators import Undefined, whitener
 from orchestrator.stats.regression import regress
 from orchestrator.stats.sample import Sample
 
@@ -47,6 +48,10 @@ def trial(seed, n, m, d, rho, errors="normal"):
     z = np.sqrt(rho) * rng.standard_normal(m) + np.sqrt(1 - rho) * rng.standard_normal((n, m))
     y = X.sum(axis=1)[:, None] + np.sqrt(m) * sd[:, None] * ERRORS[errors](z)
     right, wrong = (Sample.of(y + size * (x[:, :1] * x[:, -1:]), paired=True) for size in (0, 0.5))
+    try:
+        whitener(right.covariance())
+    except Undefined:  # with m = n + 1 it is now and then singular to working precision
+        return None
     found = {}
     for name, test in (("Rao", validation.rao), ("cross-validation", validation.cross_validation)):
         found[f"{name}, type I"], found[f"{name}, power"] = (test(X, s).p < 0.2 for s in (right, wrong))
@@ -59,8 +64,9 @@ def trial(seed, n, m, d, rho, errors="normal"):
 
 
 def averages(trials, **case):
-    found = harness.repeat(trial, trials, **case)
-    return {key: float(np.mean([each[key] for each in found])) for key in found[0]}
+    found = list(filter(None, harness.repeat(trial, trials, **case)))
+    means = {key: float(np.mean([each[key] for each in found])) for key in found[0]}
+    return means | {"singular": trials - len(found)}
 
 
 def main():
@@ -79,6 +85,7 @@ def main():
             abs(found.mean() - nominal) < 3 * se / len(found) ** 0.5 and max(abs(found - nominal)) < 3.9 * se
         )
         harness.row(key, nominal, found.mean(), found.min(), found.max(), met=met)
+    harness.row("trials left out as singular", "", sum(case["singular"] for case in cases.values()), "", "")
     harness.header("ours (the paper's)", *(f"m = {m}, ρ = {rho}" for m, rho in COLUMNS))
     for key, printed in PAPER.items():
         ours = [cases[9, m, 1, rho][key] for m, rho in COLUMNS]

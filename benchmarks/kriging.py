@@ -46,6 +46,9 @@ PROBLEMS = {
 }
 
 
+SIZES = (10, 20, 40)  # the one-shot designs' points for each factor; 10 is the usual rule
+
+
 def simulator(name, rho):
     _, mean, sd, _ = PROBLEMS[name]
 
@@ -56,23 +59,23 @@ def simulator(name, rho):
     return simulate
 
 
-def one_shot(seed, name, at):
-    """Ten points for each factor, equal replicates, and each point's own noise."""
+def one_shot(seed, name, at, per_factor):
+    """Equal replicates, and each point's own noise."""
     k, mean, sd, budget = PROBLEMS[name]
-    rng, n = np.random.default_rng(seed), 10 * k
+    rng, n = np.random.default_rng(seed), per_factor * k
     x = qmc.LatinHypercube(k, rng=rng).random(n)
     y = mean(x.T)[:, None] + sd(x.T)[:, None] * rng.standard_normal((n, budget // n))
     means = y.mean(axis=1)
     noise = y.var(axis=1, ddof=1) / y.shape[1] / means.var()
-    kernel = kernels.ConstantKernel() * kernels.RBF([0.3] * k, (0.01, 100))
+    kernel = kernels.ConstantKernel() * kernels.RBF([0.3] * k, (0.05, 20))
     process = GaussianProcessRegressor(
-        kernel, alpha=noise, normalize_y=True, n_restarts_optimizer=2, random_state=seed
+        kernel, alpha=noise, normalize_y=True, n_restarts_optimizer=4, random_state=seed
     )
     with warnings.catch_warnings(action="ignore"):
         return process.fit(x, means).predict(at)
 
 
-def trial(seed, name, rho=0):
+def trial(seed, name, rho=0, sizes=()):
     k, mean, _, budget = PROBLEMS[name]
     at = np.random.default_rng([1, seed]).random((400, k))
     truth, names = mean(at.T), [f"x{j}" for j in range(k)]
@@ -89,8 +92,9 @@ def trial(seed, name, rho=0):
     )
     found = [result.predict(dict(zip(names, x, strict=True)))["y"] for x in at]
     ours, low, high = np.array([(each.mean, each.low, each.high) for each in found]).T
-    errors = [np.sqrt(np.mean((each - truth) ** 2)) for each in (ours, one_shot(seed, name, at))]
-    return *errors, np.mean((low <= truth) & (truth <= high)), len(result.points)
+    theirs = [one_shot(seed, name, at, size) for size in sizes]
+    errors = [np.sqrt(np.mean((each - truth) ** 2)) for each in (ours, *theirs)]
+    return np.mean((low <= truth) & (truth <= high)), *errors
 
 
 def queue_trial(seed):
@@ -116,16 +120,16 @@ def main():
         harness.header("M/M/1, 3%", "converged and within 9%", "worst error", "replicates")
         harness.row("auto", good.mean(), f"{worst.max():.1%}", f"{used.mean():,.0f}", met=good.mean() >= 0.9)
     if "functions" in options.part:
-        harness.header("factors: function", "error", "one-shot's", "ratio", "coverage", "with common seeds")
+        against = [f"ratio to {size} a factor" for size in SIZES]
+        harness.header("factors: function", "error", *against, "coverage", "with common seeds")
         ratios = []
         for name, (k, *_) in PROBLEMS.items():
-            ours, theirs, covered, _ = np.mean(harness.repeat(trial, options.trials, name=name), axis=0)
-            paired = np.mean(harness.repeat(trial, options.trials, name=name, rho=0.8), axis=0)[2]
-            ratios.append(ours / theirs)
-            harness.row(
-                f"{k}: {name}", ours, theirs, ratios[-1], covered, paired, met=min(covered, paired) >= 0.9
-            )
-        harness.row("mean", "", "", np.mean(ratios), "", "", met=np.mean(ratios) <= 2 / 3)
+            covered, ours, *theirs = np.mean(harness.repeat(trial, options.trials, name=name, sizes=SIZES), 0)
+            paired = np.mean(harness.repeat(trial, options.trials, name=name, rho=0.8), axis=0)[0]
+            ratios.append(ours / np.array(theirs))
+            harness.row(f"{k}: {name}", ours, *ratios[-1], covered, paired, met=min(covered, paired) >= 0.9)
+        means = np.mean(ratios, axis=0)
+        harness.row("mean", "", *means, "", "", met=means[0] <= 2 / 3)
     harness.finish()
 
 

@@ -131,7 +131,7 @@ def likeliest(
     n, k = x.shape
     unit = float(np.sqrt(y.var() + np.diag(noise).mean())) if np.ptp(y) or noise.any() else 0.0
     if unit <= 1e-13 * np.abs(y).max() or unit < 1e-100:
-        return Likeliest(Kernel("gaussian", 1e-200, np.ones(k), categorical), 0.0, np.inf)
+        return Likeliest(Kernel("gaussian", 1e-80, np.ones(k), categorical), 0.0, np.inf)
     y, noise = (y - y.mean()) / unit, noise / unit**2
     gaps = np.array([_gaps(x[:, j], x[:, j], categorical[j]).ravel() for j in range(k)])
     usual = np.log(0.7 * np.sqrt(k))

@@ -1,0 +1,115 @@
+import collections
+import dataclasses
+import functools
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import orchestrator
+from tests.support import answer, codes, listed, mean, run
+
+Pair = collections.namedtuple("Pair", "y z")
+Record = dataclasses.make_dataclass("Record", ["y", "label"])
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        float,
+        np.float32,
+        np.array,
+        lambda v: {"y": v, "text": "kept out", "undeclared": float("nan")},
+        lambda v: Pair(v, 0),
+        lambda v: Record(v, "a"),
+        lambda v: pd.Series({"y": v}),
+        lambda v: pd.DataFrame([{"y": v, "label": "a"}]),
+    ],
+)
+def test_every_shape_of_output(wrap):
+    assert mean(run(lambda seed: wrap(seed % 7))) == mean(run(lambda seed: seed % 7))
+
+
+@pytest.mark.parametrize(
+    "returned", [None, "1.5", [1, 2], {"y": [1]}, {"y": "a"}, pd.DataFrame({"y": [1, 2]})]
+)
+def test_a_wrong_shape_never_becomes_a_value(returned):
+    result = run(lambda: returned)
+    assert (result.status, result.replicates) == ("failed", 0)
+
+
+def test_arguments_are_plain_python():
+    seen = set()
+
+    def simulate(seed, **given):
+        seen.add((type(seed), *map(type, given.values())))
+        return seed % 10
+
+    factors = {"a": (0, 1), "b": {"low": 1, "high": 9, "integer": True}, "c": {"levels": ["p", "q"]}}
+    run(simulate, factors | {"d": {"levels": [True, False]}})
+    assert seen == {(int, float, int, str, bool)}
+
+
+def test_globals_are_seeded_and_then_put_back():
+    def simulate():
+        return random.random() + np.random.rand()
+
+    random.seed(5)
+    first, after = run(simulate), random.random()
+    assert answer(run(simulate)) == answer(first) and first.points[0]["outputs"]["y"]["sd"] > 0
+    assert after == random.Random(5).random()
+
+
+def test_a_partial_an_object_and_a_renamed_seed_get_the_same_numbers():
+    class Own:
+        def replicate(self, inputs, streams):
+            return inputs["shift"] + streams.rng.random()
+
+    assert isinstance(Own(), orchestrator.Simulator)
+    renamed = {"seed_argument": "number"}
+    results = [
+        run(Own(), simulator={"fixed": {"shift": 1}}),
+        run(functools.partial(lambda shift, rng: shift + rng.random(), shift=1)),
+        run(lambda number: 1 + np.random.Generator(np.random.PCG64(number)).random(), simulator=renamed),
+    ]
+    assert len(set(map(mean, results))) == 1
+
+
+def test_setup_runs_once_for_each_worker(write):
+    def load():
+        with open("loads", "a") as file:
+            file.write("x")
+        return 100
+
+    result = run(lambda context, rng: context + rng.random(), simulator={"setup": load}, workers=1)
+    assert 100 < mean(result) < 101
+    with open("loads") as file:
+        assert file.read() == "x"
+
+
+def test_an_edited_argument_does_not_reach_the_next_run():
+    assert mean(run(lambda items: items.pop(), simulator={"fixed": {"items": [1, 2]}})) == 2
+
+
+@pytest.mark.parametrize(
+    ("seeds", "shared"), [("common", {"a", "b"}), ("independent", set()), (["a"], {"a"})]
+)
+def test_which_streams_are_common(seeds, shared):
+    result = run(
+        lambda x, streams: {name: streams[name].random() for name in "ab"},
+        outputs={"a": {}, "b": {}},
+        design=listed("x", 1, 2),
+        sampling={"seeds": seeds},
+    )
+    assert {name for name in "ab" if mean(result, 0, name) == mean(result, 1, name)} == shared
+
+
+def test_a_misspelt_stream_is_reported():
+    result = run(lambda streams: streams["arrivals"].random(), sampling={"seeds": ["arivals"]})
+    assert "unused-stream" in codes(result)
+
+
+def test_an_ignored_seed_is_reported():
+    result = run(lambda seed: random.Random(1).random(), outputs={"y": {"precision": "5%"}})
+    assert "seed-ignored" in codes(result)

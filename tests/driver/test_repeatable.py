@@ -1,0 +1,147 @@
+"""The answer depends on the study alone."""
+
+import json
+import random
+import subprocess
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import orchestrator
+from tests.support import COMMAND, answer, codes, is_gone, listed, run, wait_for
+
+MODEL = """
+import os, random, time
+
+def simulate(x):
+    if pause := os.environ.get("PAUSE"):
+        time.sleep(float(pause))
+    if random.random() < 0.04:
+        raise RuntimeError("unlucky")
+    return 1 + x * x + (1 + x) * random.gauss(0, 1) + 0.3 * random.Random(random.random() + x).gauss(0, 1)
+"""
+HEAD = """
+[simulator]
+function = "model.py:simulate"
+[factors]
+x = { low = 0, high = 2 }
+[outputs]
+y = { precision = 0.25 }
+"""
+ALLOCATIONS = ("one-at-a-time", "two-stage", "optimal", "equal")
+TAILS = {rule: f'[sampling]\nallocation = "{rule}"' for rule in ALLOCATIONS}
+TAILS["optimal"] += '\n[stop]\nprecision_of = "effects"'
+TAILS["kriging"] = '[metamodel]\nkind = "kriging"'
+TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 800'
+TAILS["selection"] = '[select]\nminimize = "y"\nindifference = 0.05'
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture
+def study(write):
+    write("model.py", MODEL)
+    return lambda kind: write("s.toml", HEAD + TAILS[kind])
+
+
+@pytest.mark.xdist_group("dask")
+@pytest.mark.parametrize("kind", TAILS)
+def test_workers_and_dask_change_nothing(study, client, kind):
+    alone = orchestrator.run(study(kind))
+    assert "failed-replicates" in codes(alone)
+    for how in ({"workers": 1}, {"workers": 2}, {"executor": client}):
+        assert answer(orchestrator.run(study(kind), **how)) == answer(alone)
+
+
+@pytest.mark.xdist_group("dask")
+def test_the_scheduler_flag(cli, study, client):
+    said = cli("run", study("equal"), "--scheduler", client.scheduler.address, "--json")
+    assert answer(said.json) == answer(orchestrator.run("s.toml"))
+
+
+@pytest.mark.xdist_group("dask")
+def test_hangs_and_a_killed_worker_on_dask(client, tmp_path):
+    victim = next(iter(client.run(lambda: psutil.Process().pid).values()))
+
+    def simulate(seed):
+        import os
+
+        (tmp_path / str(os.getpid())).touch()
+        if seed % 20 == 0:
+            time.sleep(600)
+        if len(list(tmp_path.glob("ran*"))) > 20 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            psutil.Process(victim).kill()
+        (tmp_path / f"ran{seed}").touch()
+        return seed % 7
+
+    tables = {"stop": {"min_replicates": 100}}
+    result = run(simulate, simulator={"timeout": 1, "retries": 0}, options={"executor": client}, **tables)
+    assert result.points == run(lambda seed: seed % 7 if seed % 20 else None, **tables).points
+    assert result.points[0]["failed"] and is_gone(victim)
+    wait_for(lambda: all(is_gone(path.name) for path in tmp_path.glob("[0-9]*")))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, get_context("spawn"))],
+    ids=["threads", "spawn"],
+)
+def test_any_executor(study, make):
+    with make(2) as executor:
+        assert answer(orchestrator.run(study("equal"), executor=executor)) == answer(
+            orchestrator.run("s.toml")
+        )
+
+
+@pytest.mark.parametrize("kind", TAILS)
+def test_a_second_run_replays_the_first(study, kind):
+    first, second = (orchestrator.run(study(kind), "store") for _ in range(2))
+    assert answer(first) == answer(second) == answer(orchestrator.load("store"))
+    assert second.execution["runs"] == 0
+
+
+@pytest.mark.parametrize("kind", ALLOCATIONS)
+def test_kills_at_random_moments_change_nothing(study, monkeypatch, kind):
+    """benchmarks/kills.py does the same twenty times over."""
+    expected, rng, log = answer(orchestrator.run(study(kind))), random.Random(0), Path("s.run/log.jsonl")
+    monkeypatch.setenv("PAUSE", "0.005")
+    for start in (1, 2):
+        process = subprocess.Popen([*COMMAND, "run", "s.toml", "--workers", "2"], stderr=subprocess.DEVNULL)
+        wait_for(lambda start=start: log.exists() and log.read_text().count('"started"') == start)
+        time.sleep(rng.uniform(0.3, 1))
+        process.kill()
+        process.wait()
+    monkeypatch.delenv("PAUSE")
+    assert answer(orchestrator.run("s.toml", "s.run")) == expected
+    assert all(json.loads(line)["event"] for line in log.read_text().splitlines())
+
+
+def test_running_ahead_wastes_little():
+    def simulate(x, seed):
+        time.sleep(0.002)
+        return random.Random(seed).gauss(0, x)
+
+    result = run(simulate, None, {"y": {"precision": 0.25}}, design=listed("x", 1, 2, 3), workers=6)
+    assert result.replicates <= result.execution["runs"] <= 1.05 * result.replicates + 6
+
+
+def test_a_script_needs_no_main_guard(write):
+    script = """
+        import orchestrator
+        shift = 3
+        print("once")
+        study = {"simulator": {"function": lambda rng: shift + rng.random()}, "outputs": {"y": {}}}
+        print(int(orchestrator.run(study, workers=2).points[0]["outputs"]["y"]["mean"]))
+    """
+    assert subprocess.check_output([COMMAND[0], write("script.py", script)]).split() == [b"once", b"3"]

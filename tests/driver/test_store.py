@@ -1,0 +1,123 @@
+import contextlib
+import json
+import sqlite3
+from pathlib import Path
+
+import pytest
+
+import orchestrator
+from orchestrator import InputError
+from orchestrator.driver import database
+from tests.support import answer, codes, run
+
+MODEL = "from helper import SHIFT\ndef simulate(x, scale, rng):\n    return SHIFT + x + scale * rng.normal()"
+STUDY = """\
+seed = 0
+[simulator]
+function = "model.py:simulate"
+fixed = { scale = 1 }
+[factors]
+x = { low = 0, high = 1 }
+[outputs]
+y = { precision = 0.3 }
+"""
+FILE = Path("s.run/store.sqlite")
+
+
+@pytest.fixture
+def first(write):
+    write("model.py", MODEL), write("helper.py", "SHIFT = 5")
+    return orchestrator.run(write("s.toml", STUDY), "s.run")
+
+
+def edit(name, old, new):
+    Path(name).write_text(Path(name).read_text().replace(old, new))
+
+
+def sql(statement):
+    with contextlib.closing(sqlite3.connect(FILE)) as connection, connection:
+        return connection.execute(statement).fetchall()
+
+
+def test_a_tighter_precision_reuses_every_replicate(first):
+    edit("s.toml", "0.3", "0.2")
+    second = orchestrator.run("s.toml", "s.run")
+    assert second.execution["runs"] == second.replicates - first.replicates > 0
+    assert answer(second) == answer(orchestrator.run("s.toml"))
+
+
+def test_another_metamodel_reuses_the_points_that_it_shares(first):
+    edit("s.toml", "[outputs]", '[metamodel]\nkind = "quadratic"\n[outputs]')
+    second = orchestrator.run("s.toml", "s.run")
+    assert second.metamodels["y"]["kind"] == "quadratic" and second.execution["runs"] < second.replicates
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("model.py", "+ x", "- x", "model.py changed"),
+        ("helper.py", "5", "66", "helper changed"),
+        ("s.toml", "scale = 1", "scale = 2", "scale changed from 1 to 2"),
+        ("s.toml", "seed = 0", "seed = 1", "seed changed from 0 to 1"),
+    ],
+)
+def test_a_change_is_never_mixed_in_silently(first, cli, name, old, new, words):
+    edit(name, old, new)
+    said = cli("run", "s.toml", "--workers", 0)
+    assert said.status == 2 and all(each in said.err for each in (words, "--fresh", "--allow-changed"))
+    assert answer(orchestrator.load("s.run")) == answer(first)
+    assert "mixed-simulators" in codes(orchestrator.run("s.toml", "s.run", allow_changed=True))
+    assert "mixed-simulators" in codes(orchestrator.run("s.toml", "s.run"))
+
+
+def test_fresh_keeps_the_old_data(first):
+    edit("helper.py", "5", "66")
+    assert orchestrator.run("s.toml", "s.run", fresh=True).points[0]["outputs"]["y"]["mean"] > 60
+    assert answer(orchestrator.load("s.run/earlier-1")) == answer(first)
+
+
+def test_a_changed_closure_is_noticed(tmp_path):
+    def make(shift):
+        return lambda rng: shift + rng.random()
+
+    run(make(1), store=tmp_path)
+    assert run(make(1), store=tmp_path).execution["runs"] == 0
+    with pytest.raises(InputError, match="changed"):
+        run(make(2), store=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("harm", "words"),
+    [
+        (lambda: sql("PRAGMA user_version = 2"), "newer simorch"),
+        (lambda: FILE.write_bytes(b"not a database" * 99), "damaged"),
+        (lambda: FILE.write_bytes(FILE.read_bytes()[:-9000]), "damaged"),
+    ],
+)
+def test_a_store_that_cannot_be_read_is_left_alone(first, cli, harm, words):
+    harm()
+    before = FILE.read_bytes()
+    for said in (cli("run", "s.toml"), cli("status", "s.run"), cli("export", "s.run")):
+        assert said.status == 2 and words in said.err
+    assert FILE.read_bytes() == before
+
+
+def test_a_flipped_value_is_caught(first):
+    sql("UPDATE replicates SET outputs = zeroblob(8) WHERE position = 3")
+    with pytest.raises(InputError, match="checksum"):
+        orchestrator.run("s.toml", "s.run")
+
+
+def test_a_network_disk_gets_no_write_ahead_log(tmp_path, monkeypatch):
+    for kind, expected in (("nfs4", False), ("lustre", False), ("ext4", True)):
+        disk = type("Disk", (), {"mountpoint": tmp_path.resolve().anchor, "fstype": kind, "opts": "rw"})
+        monkeypatch.setattr(database.psutil, "disk_partitions", lambda all, disk=disk: [disk])
+        log = tmp_path / kind / "store.sqlite-wal"
+        result = run(lambda log=log: log.exists(), store=log.parent)
+        assert result.points[0]["outputs"]["y"]["mean"] == expected
+
+
+def test_the_log_tells_each_decision(first):
+    events = list(map(json.loads, Path("s.run/log.jsonl").read_text().splitlines()))
+    assert (events[0]["event"], events[-1]["event"]) == ("started", "ended")
+    assert [e["reason"] for e in events if e["event"] == "batch"] == [b["reason"] for b in first.batches]

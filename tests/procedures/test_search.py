@@ -1,0 +1,87 @@
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks import inventory_exact, search
+from benchmarks.search_problems import PROBLEMS
+from tests.support import run
+
+LOW = {"minimize": "y"}
+
+
+def bowl(a, b, rng):
+    return {"y": (a - 3) ** 2 + (b - 4) ** 2 + 0.1 * rng.normal(), "sum": a + b + 0.1 * rng.normal()}
+
+
+def box(**start):
+    return {name: {"low": -10, "high": 10, "start": at} for name, at in start.items()}
+
+
+@pytest.mark.parametrize("name", list(PROBLEMS)[::3])
+def test_it_gets_most_of_the_way_on_varied_problems(name):
+    assert search.varied_trial(0, name)[0] > 0.95
+
+
+def test_the_inventory_policy_is_near_the_best():
+    assert search.inventory_trial(0)[0] <= 1.005 * inventory_exact.cost(26, 36)
+
+
+def test_the_optimum_comes_with_its_steps_and_its_improvement():
+    result = run(bowl, box(a=-10, b=-8), optimize=LOW, stop={"max_replicates": 3000})
+    best = result.optimum
+    assert result.status == "converged" and best["factors"] == pytest.approx({"a": 3, "b": 4}, abs=0.1)
+    assert best["improvement"]["mean"] == pytest.approx(313, abs=0.2)
+    assert {"steepest-path", "second-order", "confirm"} <= {batch["decision"] for batch in result.batches}
+
+
+def test_the_interval_is_from_fresh_seeds():
+    """On a flat surface the best point's own replicates would always flatter it."""
+    tables = {"optimize": LOW, "sampling": {"seeds": "independent"}, "stop": {"max_replicates": 200}}
+    found = [
+        run(lambda a, rng: rng.normal(), box(a=0), seed=s, **tables).optimum["outputs"]["y"]
+        for s in range(30)
+    ]
+    assert abs(np.mean([each["mean"] for each in found])) < 0.12
+    assert sum(each["low"] < 0 < each["high"] for each in found) >= 26
+
+
+@pytest.mark.parametrize("budget", [20, 37, 100, 333])
+def test_a_small_budget_is_kept_and_still_gives_an_optimum(budget):
+    result = run(bowl, box(a=-9, b=-8), optimize=LOW, stop={"max_replicates": budget})
+    assert result.execution["runs"] <= budget and result.optimum["outputs"]["y"]["high"] is not None
+
+
+def test_bounds_integers_and_maximizing():
+    seen = []
+
+    def simulate(a, n, rng):
+        seen.append((a, n))
+        return a - (n - 700.2) ** 2 / 1000 + 0.01 * rng.normal()
+
+    factors = {"a": (0, 1e-3), "n": {"low": 0, "high": math.inf, "integer": True, "start": 5}}
+    best = run(simulate, factors, optimize={"maximize": "y"}, stop={"max_replicates": 3000}).optimum
+    assert best["factors"] == {"a": 1e-3, "n": 700}
+    assert all(0 <= a <= 1e-3 and type(n) is int and n >= 0 for a, n in seen)
+
+
+def test_it_steers_around_failures():
+    def simulate(a, b, rng):
+        return bowl(a, b, rng) if a < 2 else math.nan
+
+    result = run(simulate, box(a=-5, b=-5), optimize=LOW, stop={"max_replicates": 3000})
+    assert result.optimum["outputs"]["y"]["mean"] < 1.5 and result.optimum["factors"]["a"] < 2
+
+
+def test_a_binding_constraint():
+    goal = LOW | {"constraints": ["sum <= 5"]}
+    best = run(bowl, box(a=9, b=9), optimize=goal, stop={"max_replicates": 3000}).optimum
+    assert best["feasible"] and sum(best["factors"].values()) <= 5
+    assert best["factors"] == pytest.approx({"a": 2, "b": 3}, abs=0.2)
+
+
+def test_an_impossible_constraint():
+    result = run(
+        bowl, box(a=0, b=0), optimize=LOW | {"constraints": ["sum >= 50"]}, stop={"max_replicates": 1000}
+    )
+    assert not result.optimum["feasible"] and "No feasible point" in result.reason

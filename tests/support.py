@@ -1,0 +1,84 @@
+"""Studies and checks that many tests share."""
+
+import importlib.util
+import json
+import os
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import orchestrator
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "orchestrator"]
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or limits")
+
+
+def run(function, factors=None, outputs=None, *, store=None, workers=0, options=None, **tables):
+    """A study of `y`. Each factor is a pair of ends or a table; `simulator` adds to that table."""
+    study = {
+        "simulator": ({"function": function} if function else {}) | tables.pop("simulator", {}),
+        "factors": {
+            name: keys if isinstance(keys, dict) else {"low": keys[0], "high": keys[1]}
+            for name, keys in (factors or {}).items()
+        },
+        "outputs": {"y": {}} if outputs is None else outputs,
+    }
+    return orchestrator.run(study | tables, store, workers, **(options or {}))
+
+
+def listed(name, *values):
+    return {"points": [{name: value} for value in values]}
+
+
+def answer(result):
+    """All that must not depend on how the study was executed."""
+    data = result if isinstance(result, dict) else result.to_dict()
+    return {key: value for key, value in data.items() if key != "execution"}
+
+
+def codes(result):
+    return [each["code"] for each in (result["warnings"] if isinstance(result, dict) else result.warnings)]
+
+
+def mean(result, point=0, output="y"):
+    return result.points[point]["outputs"][output]["mean"]
+
+
+def estimates(result, key="estimate", table="coefficients", output="y"):
+    return {term: found[key] for term, found in result.metamodels[output][table].items()}
+
+
+def need(present, what):
+    if not present:
+        (pytest.fail if os.environ.get("SIMORCH_TEST_EVERYTHING") else pytest.skip)(f"needs {what}")
+
+
+def need_package(name):
+    need(importlib.util.find_spec(name), name)
+
+
+def reference(name):
+    """A folder of other people's data, with its expected values. The project does not ship these."""
+    folder = Path(os.environ.get("SIMORCH_REFERENCE", ROOT.parent / "shared" / "reference")) / name
+    if not folder.is_dir():
+        pytest.skip("set SIMORCH_REFERENCE to the folder of reference data")
+    return folder, json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+
+
+def wait_for(condition, seconds=60):
+    end = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < end, "it never happened"
+        time.sleep(0.02)
+    return found
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -1,0 +1,92 @@
+import io
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import orchestrator
+from orchestrator import InputError
+from orchestrator.tables.reading import guarded, unguarded
+from tests.support import run
+
+CLEAN = "Größe (m),rule,y\n" + "".join(
+    f"{x},{rule},{x * (1 + len(rule)) + r / 4}\n"
+    for x in (0.5, 1.5, 2.5)
+    for rule in ("a", "é b")
+    for r in (1, 2)
+)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def workbook():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet("data")
+    for line in ["A title", "", *CLEAN.splitlines()]:
+        sheet.append([float(cell) if cell[:1].isdigit() else cell for cell in line.split(",")])
+    book.save(file)
+    return file.getvalue()
+
+
+SAVED = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "Windows code page": EUROPEAN.encode("cp1252"),
+    "old Mac": CLEAN.replace("\n", "\r").encode("mac_roman"),
+    "sep line": ("sep=;\n" + EUROPEAN).encode(),
+    "title rows": ("Results, May\n\n" + CLEAN).encode(),
+    "blank rows": CLEAN.replace("\n", "\n,,\n\n").encode(),
+    "spaces and case": CLEAN.replace("rule,y", " RULE , Y ").replace(",", ", ").encode(),
+    "workbook": workbook(),
+}
+
+
+def analyze(path):
+    return orchestrator.analyze(path, ["Größe (m)", "rule"], ["y"], metamodel="interactions")
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_saved_file_gives_the_clean_result(write, name):
+    clean, saved = analyze(write("clean.csv", CLEAN)), analyze(write("saved.dat", SAVED[name]))
+    assert (saved.points, saved.metamodels) == (clean.points, clean.metamodels)
+
+
+@pytest.mark.parametrize("absent", ["", "NA", "#N/A", "nan", "-", "null", "inf"])
+def test_rows_left_out_are_counted_aloud(write, absent):
+    result = analyze(write("a.csv", CLEAN + f"0.5,a,{absent}\n"))
+    assert result.replicates == 12 and "1 row (14)" in str(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (CLEAN + "0.5,a,twelve\n", "row 14, column 'y'.*not a number"),
+        (CLEAN + "O.5,a,1\n", "row 14, column 'Größe .m.'.*text among numbers"),
+        (CLEAN + "0,5,a,1\n", "row 14, column 4.*more cells"),
+        (EUROPEAN + "0,5;a;1.5\n", "row 14, column 'y'.*decimal mark"),
+        (CLEAN.replace("0.5,a,1.5", '0.5,"a,1.5'), "row 3.*quotation mark"),
+        (CLEAN.replace(",y", ",why"), "no column 'y'"),
+        ("", "empty"),
+    ],
+)
+def test_what_is_ambiguous_is_named(write, text, words):
+    with pytest.raises(InputError, match=words):
+        analyze(write("a.csv", text))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_scenario_file(write, encoding):
+    write("points.csv", "Scenarios\r\n Rate ;Servers;RULE\r\n0,5;1;é\r\n\r\n2;3;b\r\n".encode(encoding))
+    result = run(
+        lambda rate, servers, rule: 1, design={"points": "points.csv"}, simulator={"deterministic": True}
+    )
+    assert (
+        repr([tuple(point["factors"].values()) for point in result.points])
+        == "[(0.5, 1, 'é'), (2.0, 3, 'b')]"
+    )
+
+
+@given(st.text("'=+-@ \ta1", max_size=5))
+def test_exported_text_is_no_formula_and_reads_back(text):
+    assert unguarded(guarded(text)) == text and not guarded(text).lstrip().startswith(tuple("=+-@"))
