@@ -119,7 +119,7 @@ class Observed:
                     "rows-left-out",
                     f"{name}: left out {_rows(table, lacking)}, where it has no finite value.",
                 )
-        self.account = f"Analyzed {wording.count(int(used.sum()), 'row')}"
+        self.account = f"Used {wording.count(int(used.sum()), 'row')}"
         if not used.all():
             self.notes.add(
                 "rows-left-out", f"Left out {_rows(table, np.flatnonzero(~used))} for a missing value."

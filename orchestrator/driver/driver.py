@@ -25,6 +25,7 @@ from .store import Memory
 _WINDOW = 20_000  # how many replicates of a large request are on order at once
 _TICK_SECONDS = 0.1
 _WASTE = 0.05
+_LEAD = 10
 
 
 class Driver:
@@ -219,6 +220,8 @@ def _interleaved(wanted: Mapping[Point, int]) -> Iterator[tuple[Point, int]]:
     steps = [wanted[point] - point.used for point in points]
     if points:
         pace = np.concatenate([np.arange(step) / step for step in steps])
+        if not any(counts):  # a simulator that never works must show it before every point has been tried
+            pace[: min(steps[0], _LEAD)] = 0
         for i in np.repeat(np.arange(len(points)), steps)[np.argsort(pace, kind="stable")].tolist():
             counts[i] += 1
             yield points[i], counts[i]

@@ -30,9 +30,11 @@ class Failures:
         self._kinds: Counter[str] = Counter()
 
     def note(self, point: Point, used: int) -> None:
-        """Judge the failure that the point has just used; `used` counts the whole study's replicates."""
+        """Judge the failure that the point has just used; `used` counts the whole study's replicates.
+
+        Points are judged one by one, since under common random numbers one bad seed may fail at them all.
+        """
         self._kinds[point.failures[point.used - 1]["kind"]] += 1
-        failed = self._kinds.total()
         if self._kinds["missing"] == used >= 3:
             self._refuse_missing_output(point)
         if point.role == "search":
@@ -41,8 +43,6 @@ class Failures:
             self.halt(
                 point, f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}"
             )
-        if self._study.optimize is None and self._is_past(failed, used):
-            self.halt(point, f"{failed:,} of {used:,} replicates")
 
     def _is_past(self, failed: int, runs: int) -> bool:
         if self._study.simulator.deterministic and self._study.optimize is None:

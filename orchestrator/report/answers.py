@@ -182,7 +182,7 @@ def _curve(
                 found, shown = [points[r]["outputs"][name] for r in rows], True
                 own = own if split is None else colour
                 more: dict[str, Any] = {"error_y": charts.bars(found, "mean", own)} | (
-                    {} if i else {"name": f"{role} points"}
+                    {} if i else {"name": f"{role} points", "legendrank": 2000}
                 )
                 traces.append(
                     charts.dots(values[rows, j], [each["mean"] for each in found], own, symbol, **more)

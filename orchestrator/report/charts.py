@@ -55,6 +55,13 @@ def chart(
     return Chart(title, caption, [trace | {"showlegend": "name" in trace} for trace in traces], layout)
 
 
+def _tick(label: Any) -> str:
+    """A long setting takes two lines, which leaves a phone room for the plot."""
+    parts = wording.level(label).split(", ")
+    half = -(-len(parts) // 2) if sum(map(len, parts)) > 22 else len(parts)
+    return "<br>".join(text(", ".join(line), 36) for line in (parts[:half], parts[half:]) if line)
+
+
 def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[Any] = ()) -> dict[str, Any]:
     """With `labels`, positions 0, 1, 2 and so on carry them."""
     made: dict[str, Any] = {
@@ -66,10 +73,11 @@ def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[
         "gridcolor": "#e6e6e6",
         "exponentformat": "power",
         "minexponent": 6,
-        "minorloglabels": "complete",
     }
+    if log:
+        made |= {"tickformat": ",~g", "nticks": 5, "minorloglabels": "complete"}
     if labels:
-        made |= {"tickvals": list(range(len(labels))), "ticktext": [text(label, 36) for label in labels]}
+        made |= {"tickvals": list(range(len(labels))), "ticktext": list(map(_tick, labels))}
         made["range"] = [-0.6, len(labels) - 0.4]
     return made
 
@@ -112,4 +120,11 @@ def rows(title: str, caption: str, labels: Sequence[str], traces: list[Trace], x
     """A chart with one labelled row for each thing, the first on top."""
     y = axis("", labels=labels)
     y["range"] = y["range"][::-1]
-    return chart(title, caption, traces, x, y, 110 + 24 * len(labels))
+    return chart(
+        title,
+        caption,
+        traces,
+        x,
+        y,
+        110 + (36 if "<br>" in "".join(y.get("ticktext", ())) else 24) * len(labels),
+    )

@@ -114,7 +114,7 @@ def convergence(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Chart]:
             "Half-widths against replicates",
             caption,
             traces,
-            charts.axis("replicates used", log=max(spent) > 8 * min(spent)),
+            charts.axis("replicates used", log=max(spent) > 50 * min(spent)),
             charts.axis("half-width / target", log=True),
         )
 
@@ -147,9 +147,9 @@ def effort(data: dict[str, Any]) -> Iterator[Chart]:
 def contention(data: dict[str, Any]) -> Iterator[Chart]:
     if steps := [(b["replicates"], b["contenders"]) for b in data["batches"] if "contenders" in b]:
         used, left = zip((0, len(data["points"])), *steps, strict=True)
-        trace = charts.line(used, left)
+        trace = charts.line(used, left) | {"mode": "lines+markers"}
         trace["line"]["shape"] = "hv"
-        y = charts.axis("points in contention") | {"rangemode": "tozero"}
+        y = charts.axis("points in contention") | {"rangemode": "tozero", "dtick": -(-left[0] // 10)}
         yield charts.chart(
             "Points still in contention",
             "Clear losers are dropped early.",

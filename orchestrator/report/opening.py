@@ -62,7 +62,7 @@ def _trust(data: dict[str, Any]) -> list[str]:
             else "Only in part: the study has not met its criteria"
         )
     first += (
-        f", but read the {'warning' if len(doubts) == 1 else 'warnings'} below ({', '.join(doubts)})."
+        f". Read the {'warning' if len(doubts) == 1 else 'warnings'} below ({', '.join(doubts)})."
         if doubts
         else "."
     )
@@ -108,10 +108,9 @@ def _precision(data: dict[str, Any], state: dict[str, Any]) -> list[str]:
 def _matters(data: dict[str, Any], state: dict[str, Any], moves: dict[str, dict[str, float]]) -> list[str]:
     if (best := data["optimum"]) and (gain := best.get("improvement")):
         goal = state["goal"]["output"]
-        return [
-            f"Moving from the start to {wording.setting(best['factors'])} "
-            f"improves {goal} by {interval(gain)}."
-        ]
+        moving = f"Moving from the start to {wording.setting(best['factors'])}"
+        doubt = "" if is_clear(gain) else ", which is not clear of zero"
+        return [f"{moving} improves {goal} by {interval(gain)}{doubt}."]
     lines = []
     for name, by_factor in moves.items():
         terms = list(data["metamodels"][name]["coefficients"].values())[1:]

@@ -62,7 +62,7 @@ def optimum(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
         rows = [[name, interval(found)] for name, found in best["outputs"].items()]
         lines = [wording.setting(best["factors"])]
         if gains:
-            lines.append(f"{state['goal']['output']} is better than at the start by {interval(gains)}.")
+            lines.append(f"The gain in {state['goal']['output']} over the start is {interval(gains)}.")
         if len(rivals := best.get("contenders", ())) > 1:
             lines.append(f"Still in contention: {'; '.join(map(wording.setting, rivals[:12]))}.")
         title = "Best setting" if best["feasible"] else "Nearest setting, not shown feasible"
@@ -141,6 +141,10 @@ def metamodel(name: str, model: dict[str, Any], most: int) -> Section:
 
 
 def failures(data: dict[str, Any]) -> list[Section]:
+    """One for each different error."""
+    distinct: dict[str, Any] = {}
+    for failure in data["execution"].get("failures", ()):
+        distinct.setdefault(failure["error"], failure)
     return [
         Section(
             f"Failure with {failure['repeat']}",
@@ -148,7 +152,7 @@ def failures(data: dict[str, Any]) -> list[Section]:
             + ([f"Its folder was kept: {failure['folder']}"] if failure.get("folder") else []),
             verbatim="\n".join(filter(None, (failure.get("traceback"), failure.get("output")))).strip(),
         )
-        for failure in data["execution"].get("failures", ())
+        for failure in distinct.values()
     ]
 
 

@@ -100,7 +100,8 @@ def test_a_timeout_kills_what_a_launcher_started(write):
         "launcher.py",
         """
         import subprocess, sys
-        child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"], start_new_session=True)
+        command = [sys.executable, "-c", "import time; time.sleep(600)"]
+        child = subprocess.Popen(command, start_new_session=True)
         open(sys.argv[1] + "/pid", "w").write(str(child.pid))
         child.wait()
         """,

@@ -54,7 +54,7 @@ def test_an_exception_shows_its_traceback_factors_and_seed(cli, write):
 
 
 def test_a_simulator_that_never_works_is_given_up_at_once():
-    result = run(lambda x: 1 / 0, {"x": (0, 1)})
+    result = run(lambda x: 1 / 0, design=listed("x", *range(60)))
     assert result.status == "failed" and result.execution["runs"] <= 20
 
 
@@ -63,6 +63,13 @@ def test_max_failures(share, status):
     for seed in range(10):
         result = run(lambda rng: 1 / (rng.random() > share), seed=seed, stop={"min_replicates": 300})
         assert result.status == status
+
+
+def test_one_bad_common_seed_is_one_piece_of_bad_luck():
+    seeds = []
+    run(lambda seed: seeds.append(seed) or 1)
+    result = run(lambda x, seed: x / (seed not in seeds[:2]), design=listed("x", *range(60)))
+    assert result.status == "converged" and {point["failed"] for point in result.points} == {2}
 
 
 def test_failed_replicates_can_be_run_again(tmp_path):

@@ -66,7 +66,9 @@ def browser():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_page_draws_itself_offline(browser, tmp_path, kind):
-    address = KINDS[kind]().report(tmp_path / "report.html").as_uri()
+    result = KINDS[kind]()
+    assert result.status == (kind if kind in ("invalid", "budget", "failed", "analyzed") else "converged")
+    address = result.report(tmp_path / "report.html").as_uri()
     page, trouble = browser.new_page(viewport={"width": 1200, "height": 900}), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(error))
