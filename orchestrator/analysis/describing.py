@@ -63,7 +63,9 @@ def metamodel(model: Model, verdict: Verdict, notes: Notes, *, brief: bool = Fal
     }
     if model.scale.name == "box-cox":
         described["box_cox"] = {"power": model.scale.power, "unit": model.scale.unit}
-    described |= _kriging(model) if isinstance(model, Kriged) else _regression(model, notes, brief)
+    # A study's output that nobody asked anything of is described, but earns no warnings.
+    heard = Notes() if data.live and verdict.state == "unjudged" else notes
+    described |= _kriging(model) if isinstance(model, Kriged) else _regression(model, heard, brief)
     columns = {"simulated": data.sample.means, "predicted": model.predicted}
     if verdict.tolerances is not None and verdict.misfit is not None:
         columns |= {"tolerance": verdict.tolerances, "misfit_bound": verdict.misfit.upper}
@@ -245,7 +247,9 @@ def _side_by_side(model: Polynomial, notes: Notes) -> dict[str, Any]:
             )
         return {}
     signs = [(found.low > 0) * 1 - (found.high < 0) for found in both.values()]
-    apart = (both["ols"].low > both["egls"].high) | (both["egls"].low > both["ols"].high)
+    # Under strong common random numbers even a harmless misfit parts the intervals, so the gap must matter.
+    gaps = np.maximum(both["ols"].low - both["egls"].high, both["egls"].low - both["ols"].high)
+    apart = gaps > 0.2 * np.abs(both["ols"].estimate[1:]).max(initial=0)
     if differing := [names[j] for j in range(1, len(names)) if signs[0][j] != signs[1][j] or apart[j]]:
         notes.add(
             "estimators-disagree",

@@ -145,8 +145,8 @@ def _next(data: dict[str, Any], state: dict[str, Any]) -> str:
     if best := data["optimum"]:
         local = " A search cannot rule out a better setting far away; another start would test that."
         return f"Use {wording.setting(best['factors'])}.{local * (state['goal']['kind'] == 'search')}"
-    if any(model["valid"] for model in data["metamodels"].values()):
-        return "Use the metamodel in place of the simulator, inside the factors' ranges only."
+    if valid := [name for name, model in data["metamodels"].items() if model["valid"]]:
+        return f"Predict {wording.some(valid)} with the metamodel, inside the factors' ranges only."
     return (
         "Use these estimates. Narrower intervals take more replicates: four times as many for half the width."
     )
