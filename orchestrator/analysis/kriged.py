@@ -7,9 +7,9 @@ import numpy as np
 
 from ..adapters.seeds import derived_seed
 from ..stats.estimators import Undefined
-from ..stats.kriging import Kernel, Process, likeliest
+from ..stats.kriging import Kernel, Process, likeliest, squared_distances
 from ..stats.moments import t_quantile
-from ..stats.noise import Coupling, Noise
+from ..stats.noise import Coupling, Noise, nearby_variances
 from ..stats.scales import Scale
 from ..study.limits import MAX_KRIGING_POINTS
 from .data import Data, Notes
@@ -83,7 +83,7 @@ class Kriged:
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
     def state(self) -> dict[str, Any]:
-        """What `restored` needs. The noise is kept as its few parameters, not as a matrix."""
+        """What `Restored` needs. The noise is kept as its few parameters, not as a matrix."""
         process, noise = self.process, self.noise
         return {
             "kernel": [process.kernel.family, process.kernel.variance, process.kernel.lengths.tolist()],
@@ -97,9 +97,31 @@ class Kriged:
         }
 
 
-def restored(state: dict[str, Any], categorical: np.ndarray) -> Process:
-    family, variance, lengths = state["kernel"]
-    x, y, counts, variances = (np.array(state[key]) for key in ("x", "y", "counts", "variances"))
-    shared, local, reach = state["coupling"]
-    noise = Coupling(shared, local, reach, categorical).covariance(x, variances, counts)
-    return Process(Kernel(family, variance, np.array(lengths), categorical), x, y, noise)
+class Restored:
+    """A saved Kriging model, for predicting."""
+
+    def __init__(self, state: dict[str, Any], categorical: np.ndarray) -> None:
+        family, variance, lengths = state["kernel"]
+        x, y, counts, self._variances = (np.array(state[key]) for key in ("x", "y", "counts", "variances"))
+        shared, local, reach = state["coupling"]
+        coupling = Coupling(shared, local, reach, categorical)
+        kernel = Kernel(family, variance, np.array(lengths), categorical)
+        self._process = Process(kernel, x, y, coupling.covariance(x, self._variances, counts))
+        self._common, self._df = coupling(x, x) / np.maximum.outer(counts, counts), counts - 1.0
+
+    def predict(self, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The predictions, and their mean squared errors.
+
+        The process takes chance differences between the points' variances for a handle on the error that
+        common random numbers share, and believes that error removed. Here it is put back.
+        """
+        process = self._process
+        mean, variance = process.predict(at)
+        if not self._common.any():
+            return mean, variance
+        plain = process.weights(at)
+        scaled = plain * np.sqrt(self._variances)
+        unit, believed = (np.einsum("ij,ij->i", w @ self._common, w) for w in (plain, scaled))
+        squared = squared_distances(at, process.x, process.kernel.categorical)
+        there = nearby_variances(squared, self._variances, self._df, at.shape[1])
+        return mean, variance + np.maximum(there * unit - believed, 0)

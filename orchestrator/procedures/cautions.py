@@ -27,7 +27,7 @@ SEED_IGNORED = (
 def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> None:
     notes = findings.notes
     for note in plan.notes:
-        notes.add("rows-left-out", note)
+        notes.add("table-read", note)
     if failed := sum(point.failed for point in points):
         kinds = Counter(f["kind"] for p in points for position, f in p.failures.items() if position < p.used)
         how = ", ".join(f"{n:,} {_KINDS.get(kind, kind)}" for kind, n in sorted(kinds.items()))

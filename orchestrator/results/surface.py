@@ -37,7 +37,7 @@ class Surface:
         self._space, self._state = space, state
         self._scale = Scale(**state["scale"])
         if "kernel" in state:
-            self._process = kriged.restored(state, np.array([bool(axis.levels) for axis in space.axes]))
+            self._process = kriged.Restored(state, np.array([bool(axis.levels) for axis in space.axes]))
         else:
             self.basis = Basis.from_json(space, state["basis"])
             self.fits = [

@@ -53,10 +53,9 @@ class Noise:
         squared = squared_distances(x, x, categorical)
         if sample.paired and sample.n > 1 and self._own.any():
             self._fit_correlation(sample, squared)
-        borrowed = _BORROWED * (
-            1 - self.coupling.shared - self.coupling.local
-        )  # common errors do not average out
-        near = self._near(squared)
+        # Errors that the neighbours share do not average out.
+        borrowed = _BORROWED * (1 - self.coupling.shared - self.coupling.local)
+        near = self.variances_at(x)
         self.variances = np.where(
             self._df > 0, (self._df * self._own + borrowed * near) / (self._df + borrowed), near
         )
@@ -98,18 +97,18 @@ class Noise:
                 typical = self._own[k] * (overlap[i, k] - 1) / spread[k, i]
                 self._own[i] *= 1 + min(model[i, k], abs(r[i, k])) ** 2 * (min(typical, 10) - 1)
 
-    def _near(self, squared: np.ndarray) -> np.ndarray:
-        """The variance of a replicate as the nearest points have it."""
-        known = self._df > 0
-        if not known.any():
-            return np.zeros(len(squared))
-        squared = squared[:, known]
-        third = np.sort(squared, axis=1)[:, min(2 + len(self._categorical) // 2, known.sum() - 1), None]
-        weights = np.exp(-np.minimum(squared / (third + 1e-12), 50)) * np.minimum(self._df[known], 30)
-        return np.asarray(
-            (weights @ np.sqrt(self._own[known]) / weights.sum(axis=1)) ** 2
-            * (1 + 0.5 / np.median(self._df[known]))
-        )
-
     def variances_at(self, at: np.ndarray) -> np.ndarray:
-        return self._near(squared_distances(at, self._x, self._categorical))
+        squared = squared_distances(at, self._x, self._categorical)
+        return nearby_variances(squared, self._own, self._df, at.shape[1])
+
+
+def nearby_variances(squared: np.ndarray, variances: np.ndarray, df: np.ndarray, factors: int) -> np.ndarray:
+    """The variance of a replicate as the nearest points have it, given the squared distances to them."""
+    known = df > 0
+    if not known.any():
+        return np.zeros(len(squared))
+    squared = squared[:, known]
+    third = np.sort(squared, axis=1)[:, min(2 + factors // 2, known.sum() - 1), None]
+    weights = np.exp(-np.minimum(squared / (third + 1e-12), 50)) * np.minimum(df[known], 30)
+    sd = weights @ np.sqrt(variances[known]) / weights.sum(axis=1)
+    return np.asarray(sd**2 * (1 + 0.5 / np.median(df[known])))

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -139,11 +140,11 @@ def factor_values(table: Table, name: str, *, categorical: bool = False) -> list
         numeric = {
             cell for cell in present if readings[cell] and not math.isnan(min(readings[cell].values()))
         }
-        if not categorical and 2 * sum(cell in numeric for cell in cells) > len(cells):
+        if not categorical and 2 * sum(cell in numeric for cell in cells) >= len(cells):
             odd = next(cell for cell in present if not readings[cell])
             raise InputError(
                 f"{table.place(cells.index(odd), name)}: {str(odd)[:40]!r} is text among numbers. Mend that "
                 "cell, or declare the factor's levels (for analyze: --categorical)."
             )
-        known = {cell: unguarded(str(cell)).strip() for cell in present}
+        known = {cell: unicodedata.normalize("NFC", unguarded(str(cell)).strip()) for cell in present}
     return [known.get(cell) for cell in cells]

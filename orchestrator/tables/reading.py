@@ -1,6 +1,5 @@
 """From a file or a DataFrame to named columns of cells."""
 
-import contextlib
 import csv
 import io
 import itertools
@@ -89,19 +88,26 @@ def read_table(
             _CODE_PAGES,
             key=lambda page: sum(folded(n) in folded(data[:20_000].decode(page, "replace")) for n in names),
         )
-        table = _from_text(decode(data, str(path), fallback=page), str(path), names)
-        table.notes.append(
-            f"The file is not UTF-8, and was read as {page}. If names look wrong, save it as UTF-8."
-        )
+        text = decode(data, str(path), fallback=page)
+        table = _from_text(text, str(path), names)
+        if odd := re.search(r'[^,;\t"\n]{0,30}[^\x00-\x7f][^,;\t"\n]{0,30}', text):
+            row = text.count("\n", 0, odd.start()) + 1
+            table.notes.append(
+                f"The file is not UTF-8, and was read as {page}, which gives {odd[0]!r} in row {row}. "
+                "If that is wrong, save it as UTF-8."
+            )
         return table
     return _from_text(decode(data, str(path), encoding=encoding), str(path), names)
 
 
 def _is_legacy(data: bytes) -> bool:
-    with contextlib.suppress(UnicodeDecodeError):
-        data.decode()
+    """Not so for UTF-8 with a stray byte, which is better refused than read as something else."""
+    if data.isascii():
         return False
-    return marked_encoding(data) == "utf-8"
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    whole = len(text) - len(text.encode("ascii", "ignore")) - broken
+    return broken > whole and marked_encoding(data) == "utf-8"
 
 
 def _is_blank(cell: Any) -> bool:

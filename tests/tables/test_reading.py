@@ -39,6 +39,7 @@ SAVED = {
     "blank rows": CLEAN.replace("\n", "\n,,\n\n").encode(),
     "spaces and case": CLEAN.replace("rule,y", " RULE , Y ").replace(",", ", ").encode(),
     "workbook": workbook(),
+    "decomposed accent": CLEAN.replace("é", "e\u0301", 1).encode(),
 }
 
 
@@ -68,6 +69,7 @@ def test_rows_left_out_are_counted_aloud(write, absent):
         (CLEAN.replace("0.5,a,1.5", '0.5,"a,1.5'), "row 3.*quotation mark"),
         (CLEAN.replace(",y", ",why"), "no column 'y'"),
         ("", "empty"),
+        (CLEAN.encode() + b"0.5,\xff,1", "line 14.*not UTF-8"),
     ],
 )
 def test_what_is_ambiguous_is_named(write, text, words):
