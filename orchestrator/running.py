@@ -181,6 +181,7 @@ class _Run:
             "seed": source.study.seed,
             "versions": _versions(),
         }
+        findings.state["deterministic"] = source.study.simulator.deterministic
         findings.state["precision_of"] = source.study.stop.precision_of
         execution = {
             "runs": driver.runs,
@@ -208,7 +209,7 @@ def _as_text(plan: Plan) -> str:
     def named(value: Any) -> str:
         return getattr(value, "__qualname__", None) or f"<{type(value).__name__}>"
 
-    return json.dumps(plan.study.model_dump(exclude_defaults=True), indent=2, default=named, skipkeys=True)
+    return json.dumps(plan.study.model_dump(exclude_unset=True), indent=2, default=named, skipkeys=True)
 
 
 _known_versions: dict[str, str] = {}

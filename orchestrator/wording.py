@@ -31,7 +31,12 @@ def percent(share: float) -> str:
 
 
 def level(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    """A number keeps all its digits if they are few, as in what people type; else the first six or so."""
+    if not isinstance(value, float) or not math.isfinite(value):
+        return str(value)
+    if float(short := f"{value:.11g}") == value:
+        return short
+    return f"{value:.{min(max(6, len(f'{abs(value):.0f}') + 3), 15)}g}"
 
 
 def setting(factors: Mapping[str, Any]) -> str:
@@ -57,7 +62,8 @@ def duration(seconds: float) -> str:
 
 def some(names: Sequence[str], most: int = 4) -> str:
     """The first few of a list, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def printable(text: str) -> str:

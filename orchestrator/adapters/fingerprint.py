@@ -1,6 +1,7 @@
 """Digests of what a simulator's results depend on, so that a store can tell when it has changed."""
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import sys
@@ -40,7 +41,13 @@ class Fingerprint:
         self.parts: dict[str, str] = {}
         self._seen: set[int] = set()
 
-    def add(self, label: str, value: Any) -> None:
+    def add(self, label: str, value: Any, depth: int = 0) -> None:
+        """An object's members are parts of their own, so that a counter among them cannot hide the rest."""
+        if depth < 3 and (members := _members(value)) is not None:
+            self.parts[label] = digest(self._text((type(value), sorted(members)), 1))
+            for name, member in members.items():
+                self.add(f"{label} ({name})", member, depth + 1)
+            return
         text = self._text(value, 0)
         self.parts[label] = text if len(text) <= 200 else digest(text)
 
@@ -115,6 +122,20 @@ class Fingerprint:
         return label
 
 
+def _members(value: Any) -> dict[str, Any] | None:
+    members: Any = None
+    if isinstance(value, types.MethodType):
+        members = {"method": value.__func__, "object": value.__self__}
+    elif isinstance(value, functools.partial):
+        members = {"function": value.func, "arguments": value.args, "keywords": value.keywords}
+    elif isinstance(value, dict):
+        members = value
+    elif not isinstance(value, type | str | int | float | list | tuple) and _is_users_class(type(value)):
+        members = getattr(value, "__dict__", None) or None
+    is_small = members is not None and len(members) <= 200 and all(type(name) is str for name in members)
+    return dict(members) if is_small else None
+
+
 def _is_users_class(cls: type) -> bool:
     module = sys.modules.get(cls.__module__)
     return cls.__module__ == "__main__" or module is None or is_users(getattr(module, "__file__", None))
@@ -125,7 +146,7 @@ def _variables(function: types.FunctionType) -> dict[str, Any]:
     names: set[str] = set()
     codes = [function.__code__]
     for code in codes:
-        names.update(code.co_names)
+        names.update(i.argval for i in dis.get_instructions(code) if i.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
         codes.extend(constant for constant in code.co_consts if isinstance(constant, types.CodeType))
     found = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):

@@ -29,7 +29,8 @@ def find(target: str, folder: Path, sources: Sources, place: str) -> Named:
     where, _, attribute = (part.strip() for part in target.rpartition(":"))
     if not where or not all(part.isidentifier() for part in attribute.split(".")):
         raise InputError(
-            f'{place}: {target!r} names no function. Write "model.py:simulate" or "package.module:name".'
+            f'{place}: {target!r} names no function. Write "model.py:simulate" or "package.module:name". '
+            "A program goes in a study's simulator.command."
         )
     name = _capture(where, folder, sources, place)
     sources.install()
@@ -72,6 +73,8 @@ def _capture(where: str, folder: Path, sources: Sources, place: str) -> str:
 def _import_trouble(error: BaseException) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"there is no module '{error.name}'. Check the name, or install it beside simorch."
+    if isinstance(error, ImportError) and "relative import" in str(error):
+        return 'it uses a relative import. Name it by its package: "package.module:name".'
     if isinstance(error, SyntaxError):
         return f"{error.msg} in {error.filename}, line {error.lineno}. Mend that line."
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(frame.filename)]

@@ -178,6 +178,11 @@ def _program(
 
     def identity() -> dict[str, str]:
         prints = {label: _file_digest(path) for label, path in files.items()}
+        for path in files.values():
+            if path.suffix == ".py" and path.is_file():  # a script counts with the modules that it imports
+                (imported := Sources()).capture("__main__", path, path.parent)
+                del imported.modules["__main__"]
+                prints |= fingerprint.of_sources(imported)
         prints |= {f"the template of {name}": fingerprint.digest(text) for name, text in templates.items()}
         return _identity(section, named, prints)
 

@@ -57,8 +57,8 @@ class Observed:
         numbering = {key: i for i, key in enumerate(key for key in dict.fromkeys(keys) if None not in key)}
         self._point = np.array([numbering.get(key, -1) for key in keys], dtype=int)
         self._column = self._replicates(replicate) if paired else np.arange(len(keys))
-        if replicate is not None and not paired:
-            table.column(replicate)
+        if not paired:
+            self._warn_of_repeats(replicate)
         self._used = (
             (self._point >= 0) & (self._column >= 0) & ~np.all(np.isnan(list(self._values.values())), axis=0)
         )
@@ -67,6 +67,7 @@ class Observed:
         self._is_check = np.zeros(len(numbering), bool)
         if (
             table.has("role")
+            and factors
             and "role" not in map(folded, names)
             and set(roles := table.column("role")) <= _ROLES
             and "search" not in roles
@@ -106,6 +107,17 @@ class Observed:
                 "Name every factor that varies, or remove the repeat."
             )
         return columns
+
+    def _warn_of_repeats(self, name: str | None) -> None:
+        if name is None and not self._table.has(name := "replicate"):
+            return
+        rows = list(zip(self._point.tolist(), map(str, self._table.column(name)), strict=True))
+        if len(set(rows)) <= len(rows) / 2:
+            self.notes.add(
+                "table-read",
+                f"The column '{name}' repeats itself at the same setting. If a factor varies that was not "
+                "named, its effect is being taken for noise.",
+            )
 
     def _count_aloud(self) -> None:
         table, used = self._table, self._used

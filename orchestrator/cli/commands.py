@@ -109,6 +109,8 @@ def predict(options: Namespace, *, for_good: bool) -> int:
             print(
                 wording.printable(f"Warning: {name}: {result.metamodels[name]['verdict']}"), file=sys.stderr
             )
+    if result.status in ("running", "interrupted", "budget", "failed"):
+        print(f"Warning: the study has not met its criteria ({result.status}).", file=sys.stderr)
     if any(each.extrapolated for each in found.values()):
         print(
             "Warning: this is outside the factors' ranges, where nothing checked the metamodel.",

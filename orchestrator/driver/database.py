@@ -79,6 +79,8 @@ def explained(folder: Path) -> Iterator[None]:
     """Turns SQLite's complaints into a message."""
     try:
         yield
+    except BrokenPipeError:  # of an export's reader, not of the store
+        raise
     except (sqlite3.Error, json.JSONDecodeError, OSError) as error:
         if is_disk_trouble(error):
             raise InputError(cannot_write(folder, error)) from None

@@ -28,6 +28,7 @@ class Failures:
     ) -> None:
         self._study, self._outputs, self._store, self._seeds = study, outputs, store, seeds
         self._kinds: Counter[str] = Counter()
+        self._resumed = store.stored > 0
 
     def note(self, point: Point, used: int) -> None:
         """Judge the failure that the point has just used; `used` counts the whole study's replicates.
@@ -53,15 +54,15 @@ class Failures:
         )
 
     def halt(self, point: Point, where: str) -> None:
-        """End the study, quoting the point's last failure."""
+        """End the study, quoting the point's first failure."""
         if self._kinds.keys() == {"missing"} and not point.worked and point.used == self._kinds.total():
             self._refuse_missing_output(point)
-        last = self.describe(point, max(position for position in point.failures if position < point.used))
+        first = self.describe(point, min(point.failures))
+        limit = f", which is past max_failures ({wording.percent(self._study.simulator.max_failures)})"
         raise Halt(
             "failed",
-            f"The simulator failed in {where}, which is past max_failures "
-            f"({wording.percent(self._study.simulator.max_failures)}). The last time, with {last['repeat']}: "
-            f"{last['error']}. Mend the cause, then run again with --retry-failed.",
+            f"The simulator failed in {where}{limit if point.worked else ''}. The first time, with "
+            f"{first['repeat']}: {first['error']}. Mend the cause, then run again with --retry-failed.",
         )
 
     def _refuse_missing_output(self, point: Point) -> None:
@@ -70,6 +71,8 @@ class Failures:
         mend = suggest(absent, returned)
         if returned == ("value",):
             mend = "It returns a single number; declare one output, or return a dict."
+        if self._resumed:
+            mend += " If it should, the stored replicates lack it: run with --fresh."
         raise InputError(f"outputs.{absent}: the simulator does not return '{absent}'. {mend}")
 
     def describe(self, point: Point, position: int) -> dict[str, Any]:

@@ -10,10 +10,14 @@ def admit(store: Store, parts: dict[str, str], *, allow_changed: bool) -> list[s
     if not store.ever_worked():  # there is nothing to mix with, and the cause has presumably been mended
         store.forget_failures()
         before = {"parts": parts, "volatile": [], "mixed": []}
+    old, volatile = before["parts"], before["volatile"]
+    growing = tuple(f"{label} (" for label in volatile)  # their members come and go
     changes = [
-        _change(label, before["parts"].get(label), parts.get(label))
-        for label in dict.fromkeys([*before["parts"], *parts])
-        if before["parts"].get(label) != parts.get(label) and label not in before["volatile"]
+        _change(label, old.get(label), parts.get(label))
+        for label in dict.fromkeys([*old, *parts])
+        if old.get(label) != parts.get(label)
+        and label not in volatile
+        and ((label in old and label in parts) or not label.startswith(growing))
     ]
     if changes and not allow_changed:
         raise InputError(
@@ -22,7 +26,7 @@ def admit(store: Store, parts: dict[str, str], *, allow_changed: bool) -> list[s
             "(from Python: fresh=True or allow_changed=True)."
         )
     mixed = list(dict.fromkeys(before["mixed"] + changes))
-    store.put("identity", {"parts": parts, "volatile": before["volatile"], "mixed": mixed})
+    store.put("identity", {"parts": parts, "volatile": volatile, "mixed": mixed})
     return mixed
 
 

@@ -99,6 +99,8 @@ class Selection(Procedure):
             f"best of the {len(self._points):,}, or "
             f"within {wording.number(self._goal.indifference)} of it."
         )
+        if self.study.simulator.deterministic:
+            chance = f"It is the best of the {len(self._points):,}."
         ending = "converged", f"{wording.setting(best.factors)} is selected. {chance}"
         if short := [p for p in self._precisions(best) if p.ratios[0] > 1 or p.given_up[0]]:
             mend = "Give an absolute precision" if short[0].given_up[0] else "Raise max_replicates"

@@ -78,7 +78,7 @@ def render(data: dict[str, Any], state: dict[str, Any]) -> str:
     return _template().render(
         data=data,
         source=state.get("source", {}),
-        headline=summary.HEADLINES[data["status"]],
+        headline=summary.headline(data),
         tone=opening.tone(data),
         answers=opening.answers(data, state, moves),
         duration=wording.duration(data["execution"]["seconds"]),

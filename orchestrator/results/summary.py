@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import wording
 
-HEADLINES = {
+_HEADLINES = {
     "converged": "Converged",
     "budget": "Stopped on its budget",
     "invalid": "No valid metamodel",
@@ -37,6 +37,11 @@ class Section:
         return self
 
 
+def headline(data: dict[str, Any]) -> str:
+    searched = data["status"] == "invalid" and data["optimum"]
+    return "No acceptable setting" if searched else _HEADLINES[data["status"]]
+
+
 def interval(found: dict[str, Any] | None, key: str = "mean") -> str:
     return wording.plus_minus(found[key], found["low"], found["high"]) if found else "n/a"
 
@@ -52,7 +57,9 @@ def sections(data: dict[str, Any], state: dict[str, Any], most: int) -> list[Sec
     return [section.cut(most) for section in found]
 
 
-def _level(data: dict[str, Any]) -> str:
+def _level(data: dict[str, Any], state: dict[str, Any]) -> str:
+    if state.get("deterministic"):
+        return "one run each"
     return f"± is a {wording.percent(data['confidence'])} confidence interval"
 
 
@@ -65,8 +72,9 @@ def optimum(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
             lines.append(f"The gain in {state['goal']['output']} over the start is {interval(gains)}.")
         if len(rivals := best.get("contenders", ())) > 1:
             lines.append(f"Still in contention: {'; '.join(map(wording.setting, rivals[:12]))}.")
-        title = "Best setting" if best["feasible"] else "Nearest setting, not shown feasible"
-        yield Section(f"{title} ({_level(data)})", lines, ["output", "mean"], rows)
+        so_far = "" if data["status"] == "converged" else " so far"
+        title = f"Best setting{so_far}" if best["feasible"] else "Nearest setting, not shown feasible"
+        yield Section(f"{title} ({_level(data, state)})", lines, ["output", "mean"], rows)
 
 
 def estimates(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
@@ -94,7 +102,7 @@ def estimates(data: dict[str, Any], state: dict[str, Any]) -> Iterator[Section]:
         for point in points
     ]
     yield Section(
-        f"Means ({_level(data)})", [], [*factors, *outputs, "replicates", *extra], rows, len(factors)
+        f"Means ({_level(data, state)})", [], [*factors, *outputs, "replicates", *extra], rows, len(factors)
     )
 
 
@@ -183,7 +191,7 @@ def section_text(section: Section, width: int) -> str:
 
 
 def as_text(data: dict[str, Any], state: dict[str, Any], width: int = 100) -> str:
-    head = wrapped(f"{HEADLINES[data['status']]}. {data['reason']}", width)
+    head = wrapped(f"{headline(data)}. {data['reason']}", width)
     return "\n\n".join([head, *(section_text(section, width) for section in sections(data, state, 20))])
 
 
@@ -211,6 +219,6 @@ def section_html(section: Section) -> str:
 
 def as_html(data: dict[str, Any], state: dict[str, Any]) -> str:
     """The classes keep a notebook from reading dollar signs as mathematics."""
-    head = f"<p><strong>{HEADLINES[data['status']]}.</strong> {html.escape(data['reason'])}</p>"
+    head = f"<p><strong>{headline(data)}.</strong> {html.escape(data['reason'])}</p>"
     body = "".join(map(section_html, sections(data, state, 20)))
     return f'<div class="tex2jax_ignore mathjax_ignore">{head}{body}</div>'

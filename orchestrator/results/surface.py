@@ -44,6 +44,7 @@ class Surface:
                 (np.array(fit["coefficients"], float), np.array(fit["root"], float)) for fit in state["fits"]
             ]
 
+    @np.errstate(over="ignore", invalid="ignore")  # far outside the ranges
     def at(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Means, lows and highs at these rows of factor values."""
         if "kernel" in self._state:
@@ -58,7 +59,8 @@ class Surface:
         high = self._scale.back(np.max([z + multiplier * se for z, se in parts], axis=0))
         amount, relative = self._state["misfit"]
         misfit = (amount or 0.0) * (np.abs(mean) if relative else 1.0)
-        return mean, low - misfit, high + misfit
+        least = 0 if self._scale.name in ("log", "box-cox") else -np.inf
+        return mean, np.maximum(low - misfit, least), high + misfit
 
 
 class Surfaces:

@@ -149,5 +149,11 @@ class Space:
 
     @classmethod
     def from_json(cls, axes: list[dict[str, Any]]) -> "Space":
-        keys: list[dict[str, Any]] = [axis | {"levels": tuple(axis["levels"])} for axis in axes]
-        return cls(tuple(Axis(**each) for each in keys))
+        return cls(tuple(map(_axis_from_json, axes)))
+
+
+def _axis_from_json(keys: dict[str, Any]) -> Axis:
+    """Strict JSON holds an infinite end as null."""
+    ends = {end: far for end, far in (("low", -math.inf), ("high", math.inf)) if keys[end] is None}
+    restored: dict[str, Any] = keys | ends | {"levels": tuple(keys["levels"])}
+    return Axis(**restored)

@@ -21,6 +21,7 @@ _SEED = re.compile(r"seed|random_?(state|no|num|set)|^rep(lication)?(_?(no|numbe
 _RUN_LENGTH = re.compile(
     r"warm|length|horizon|until|duration|period|customers|months|days|steps|run|sim_?time"
 )
+_GOAL = re.compile(r"wait|time|delay|cost|profit", re.IGNORECASE)
 _MOST_FACTORS = 3
 
 
@@ -143,18 +144,19 @@ def _text(
     names = [name for name in outputs if name.strip() and name not in ("replicate", "seed")]
     if not names:
         raise InputError("init: the outputs' names are reserved for the export's columns. Rename them.")
-    first = next((name for name in names if outputs[name]), names[0])
+    first = max(names, key=lambda name: (bool(outputs[name]), bool(_GOAL.search(name))))
+    others = [f"# {_key(name)} = {{}}  # {outputs[name]:.4g}" for name in names if name != first]
     lines = [f"# Try the wiring with `simorch check {path.name}`, then `simorch run {path.name}`.", ""]
     lines += ["[simulator]", f"function = {_value(target)}"]
     lines += [f"seed_argument = {_value(seed)}"] * (seed != "seed")
     lines += [f"fixed = {{ {fixed} }}  # guessed: put in your own"] * bool(fixed)
     lines += ["", "[factors]  # what to vary; these ranges are guesses, so put in your own"]
-    for name in [*factors, *(name for name in numeric if name not in (*factors, *given))][:8]:
+    for name in [*factors, *(name for name in numeric if name not in (*factors, *given))][:5]:
         lines.append(
             f"{'' if name in factors else '# '}{_key(name)} = {_range(numeric[name], parameters[name])}"
         )
     lines += ["", '[outputs]  # precision is the half-width of a 95% interval: "5%" of the mean, or a number']
     lines.append(f'{_key(first)} = {{ precision = "5%" }}  # {outputs[first]:.4g} in the trial run')
-    lines += [f"# {_key(name)} = {{}}  # {outputs[name]:.4g}" for name in names if name != first][:12]
+    lines += others if len(others) <= 7 else [*others[:6], f"# and {len(others) - 6} more, all stored"]
     lines += ["", "[stop]", 'max_time = "10m"  # run again to go on from where it stopped']
     return "\n".join(lines) + "\n"

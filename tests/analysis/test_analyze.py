@@ -170,3 +170,9 @@ def test_an_export_gives_the_studys_coefficients(cli, write, seeds):
         assert {term: each[key] for term, each in found.items()} == pytest.approx(
             estimates(live, key), abs=1e-12
         )
+
+
+def test_a_forgotten_factor_is_noticed():
+    frame = table(lambda a, b: a + b)
+    assert "table-read" in codes(orchestrator.analyze(frame, ["a"], ["y"]))
+    assert "table-read" not in codes(analyze(frame))

@@ -2,7 +2,7 @@ import contextlib
 import os
 import subprocess
 
-from tests.support import COMMAND, posix_only
+from tests.support import COMMAND, posix_only, run
 
 STUDY = """
 [simulator]
@@ -42,3 +42,13 @@ def test_progress_is_live_in_a_terminal(write):
     assert (
         process.wait() == 0 and b"\x1b[" in seen and b"of 100,000 replicates" in seen and b"Converged" in seen
     )
+
+
+@posix_only
+def test_a_reader_that_leaves_early_is_no_error(write):
+    run(lambda rng: rng.random(), store="store", stop={"min_replicates": 1000})
+    with subprocess.Popen(
+        [*COMMAND, "export", "store"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)

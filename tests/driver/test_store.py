@@ -86,6 +86,40 @@ def test_a_changed_closure_is_noticed(tmp_path):
         run(make(2), store=tmp_path)
 
 
+k = 0  # has nothing to do with the attribute of that name
+
+
+class Counting:
+    def __init__(self, level):
+        self.k, self.calls = level, 0
+
+    def replicate(self, inputs, streams):
+        self.calls += 1
+        self.last = streams.seed
+        return self.k + streams.rng.random()
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda model: model, lambda model: lambda streams: model.replicate({}, streams)]
+)
+def test_a_counter_neither_blocks_resuming_nor_hides_a_change(tmp_path, monkeypatch, wrap):
+    run(wrap(used := Counting(1)), store=tmp_path)
+    monkeypatch.setitem(globals(), "k", 5)
+    for model in (used, Counting(1)):
+        assert run(wrap(model), store=tmp_path).execution["runs"] == 0
+    with pytest.raises(InputError, match=r"\(k\) changed from 1 to 200"):
+        run(wrap(Counting(200)), store=tmp_path)
+
+
+def test_a_scripts_own_imports_count(write):
+    write("sim.py", "from lib import K\nprint('y =', K)"), write("lib.py", "K = 1")
+    simulator = {"command": ["{python}", "sim.py"], "deterministic": True}
+    run(None, simulator=simulator, store="store")
+    write("lib.py", "K = 100")
+    with pytest.raises(InputError, match="lib changed"):
+        run(None, simulator=simulator, store="store")
+
+
 @pytest.mark.parametrize(
     ("harm", "words"),
     [

@@ -85,3 +85,13 @@ def test_an_impossible_constraint():
         bowl, box(a=0, b=0), optimize=LOW | {"constraints": ["sum >= 50"]}, stop={"max_replicates": 1000}
     )
     assert not result.optimum["feasible"] and "No feasible point" in result.reason
+
+
+@pytest.mark.parametrize("keys", [{}, {"scale": "log"}, {"integer": True}])
+def test_an_unbounded_output_has_no_optimum(tmp_path, keys):
+    factors = {"x": {"low": 1, "high": math.inf, "start": 2} | keys}
+    result = run(
+        lambda x, rng: x + rng.normal(), factors, optimize={"maximize": "y"}, stop={"max_replicates": 1000}
+    )
+    assert result.status == "invalid" and "toward infinity" in result.reason
+    assert "No acceptable setting" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")

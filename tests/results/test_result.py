@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 import orchestrator
@@ -45,3 +46,16 @@ def test_users_text_stays_text_in_a_notebook_and_a_terminal():
     result = run(lambda rule, rng: rng.random(), design=listed("rule", "<b>bold", "\x1b[2J"))
     assert "&lt;b&gt;bold" in result._repr_html_() and "<b>" not in result._repr_html_()
     assert "\x1b" not in str(result) and r"\x1b[2J" in str(result)
+
+
+def test_close_settings_are_told_apart():
+    text = str(
+        run(lambda x, rng: rng.random(), design={"points": pd.DataFrame({"x": [1234567.5, 1234568.5]})})
+    )
+    assert "1234567.5" in text and "1234568.5" in text
+
+
+def test_a_log_metamodel_never_predicts_below_zero():
+    outputs = {"y": {"precision": 1, "tolerance": 9, "transform": "log"}}
+    result = run(lambda x, rng: 1 + x**3 + rng.random(), {"x": (0, 2)}, outputs, metamodel={"kind": "linear"})
+    assert result.predict({"x": -9})["y"].low == 0

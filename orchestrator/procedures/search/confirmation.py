@@ -118,6 +118,8 @@ class Confirmation:
             np.nanmax(self._terrain.signed(point), axis=0) == np.nanmin(self._terrain.signed(point), axis=0)
         ).any():
             search.fill([point], ALL_EQUAL_REPLICATES)
+        if not constraints_only:
+            search.fill([point], self._plan.floor)
         while not constraints_only:
             growth = max((float(each.growth[0]) for each in self._precisions(point)), default=1)
             if growth <= 1 or not search.grow({point: math.ceil(point.used * np.clip(growth, 1.05, 2))}):
@@ -154,6 +156,12 @@ class Confirmation:
     def _ending(self, climb: Climb, best: Point) -> Ending:
         stop, where = self._search.study.stop, wording.setting(best.factors)
         fresh = wording.count(best.worked, "fresh replicate")
+        if runaways := self._terrain.runaways(best.factors):
+            return "invalid", (
+                f"There is no optimum: {self._terrain.goal.output} keeps improving as "
+                f"{wording.some(runaways)} runs toward infinity, and the search gave up at {where}. "
+                "Check minimize against maximize, or give a finite range."
+            )
         if unshown := self._unshown(best):
             mend = (
                 "Loosen the constraint, widen the ranges, or start elsewhere."

@@ -45,6 +45,7 @@ class Terrain:
         self.bounded = self.high / 2 - self.low / 2 < 1e60
         self.first_widths = np.array([self._first_width(j) for j in range(len(axes))])
         reach = np.where(self._log, 100, _FURTHEST * self.first_widths)
+        self._open = (self.low < self.start - reach, self.high > self.start + reach, reach)
         self.low = np.where(self.bounded, self.low, np.maximum(self.low, self.start - reach))
         self.high = np.where(self.bounded, self.high, np.minimum(self.high, self.start + reach))
         self.goal = goal = plan.study.optimize
@@ -77,6 +78,13 @@ class Terrain:
             if self.low[j] * self.high[j] >= 0 and x
             else span / 10
         )
+
+    def runaways(self, setting: Setting) -> list[str]:
+        """The factors that have gone most of the way to where an infinite range is cut off."""
+        below, above, reach = self._open
+        gone = (self._scaled(list(setting.values())) - self.start) / reach
+        far = ~self.bounded & ((below & (gone < -0.5)) | (above & (gone > 0.5)))
+        return [name for name, is_far in zip(setting, far, strict=True) if is_far]
 
     def natural(self, place: np.ndarray) -> np.ndarray:
         return np.where(self._log, np.exp(np.where(self._log, place, 0)), place)
