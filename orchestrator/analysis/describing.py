@@ -263,18 +263,16 @@ def _side_by_side(model: Polynomial, notes: Notes) -> dict[str, Any]:
 def surface(model: Model, verdict: Verdict, relative: bool) -> dict[str, Any]:
     """What a result keeps in order to predict.
 
-    A live study's intervals also allow for the misfit that was seen.
+    Where some misfit is tolerated, as in every live study, the intervals allow for what was seen of it.
     """
     state = model.state() | {"valid": verdict.valid, "misfit": [0.0, False]}
-    if model.data.live:
+    if model.data.live or verdict.misfit:
         misfit = verdict.misfit or Misfit(model)
         noise = 0 if model.data.deterministic else np.nan_to_num(misfit.errors.se, nan=np.inf)
         seen = np.sqrt(np.maximum(misfit.estimate**2 - noise**2, 0))
-        sizes = np.abs(model.predicted)
-        relative = relative and sizes.min() > 0.01 * sizes.max()
-        if isinstance(
-            model, Kriged
-        ):  # its own interval knows of misfit, unless the check points say otherwise
+        if isinstance(model, Kriged):  # its own interval knows of misfit, unless check points say otherwise
             seen = np.maximum(misfit.lower, 0)
+        sizes = np.abs(model.predicted)
+        relative = relative and sizes.min() > (0 if model.scale.is_positive else 0.01 * sizes.max())
         state["misfit"] = [float(np.max(seen / sizes if relative else seen)), bool(relative)]
     return state

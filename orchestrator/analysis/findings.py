@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .. import wording
 from ..results.result import FORMAT, Result
 from ..study.plan import Aim
 from ..study.space import Space
@@ -34,6 +35,16 @@ class Findings:
                 entry = known.setdefault(tuple(setting.values()), {"factors": setting, "outputs": {}})
                 entry["outputs"][data.output] = found
             self.body["differences"] = list(known.values())
+            level = (data.differences().se == 0) & (data.sample.squares[1:] > 0)
+            if level.any() and not data.deterministic:
+                i = 1 + int(level.argmax())
+                self.notes.add(
+                    "constant-difference",
+                    f"{data.output}: the difference at {wording.setting(data.settings[i])} was the same in "
+                    f"all {data.sample.counts[[0, i]].min():,} replicates, "
+                    "so its interval has no width. It is "
+                    "exact unless the scenarios differ in an event too rare to have been seen.",
+                )
 
     def add_metamodel(self, model: Model, verdict: Verdict) -> None:
         name, tolerance = model.data.output, self._aims[model.data.output].tolerance

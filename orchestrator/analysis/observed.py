@@ -109,8 +109,9 @@ class Observed:
         return columns
 
     def _warn_of_repeats(self, name: str | None) -> None:
-        if name is None and not self._table.has(name := "replicate"):
+        if name is None and not self._table.has("replicate"):
             return
+        name = name or "replicate"
         rows = list(zip(self._point.tolist(), map(str, self._table.column(name)), strict=True))
         if len(set(rows)) <= len(rows) / 2:
             self.notes.add(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..adapters.seeds import derived_seed
 from ..designs.basis import Basis
-from ..stats.estimators import Undefined
+from ..stats.estimators import Undefined, aliases
 from ..stats.regression import Estimates, Regression, default_intervals, regress
 from ..stats.scales import Scale
 from ..study.model import Metamodel
@@ -87,6 +87,15 @@ class Polynomial:
         """How the predictions at these points answer to the design's averages, to first order."""
         return self.everywhere[rows] / self.scale.slope(self.predicted[rows])[:, None] @ self.weights
 
+    def _with_power(self) -> dict[str, Any] | None:
+        """The fit with a change of Box-Cox's power as one more coefficient, since that is estimated too."""
+        if self.scale.name != "box-cox" or len(self.X) <= self.X.shape[1]:
+            return None
+        X = np.column_stack([self.X, self.scale.by_power(self.predicted[: len(self.X)])])
+        if aliases(X):
+            return None
+        return _saved(regress(X, self.scaled, "ols", default_intervals("ols", self.scaled), []))
+
     def state(self) -> dict[str, Any]:
         """What `results.surface` needs to predict."""
         regression = self.regression
@@ -97,13 +106,16 @@ class Polynomial:
         return {
             "basis": self.basis.to_json(),
             "scale": asdict(self.scale),
-            "fits": [
-                {"coefficients": fit.fit.coefficients.tolist(), "root": fit.root.tolist()} for fit in fits
-            ],
+            "fits": list(map(_saved, fits)),
+            "with_power": self._with_power(),
             "intervals": regression.intervals,
             "df": regression.df,
             "multiplier": float(multipliers.max(initial=0)),
         }
+
+
+def _saved(regression: Regression) -> dict[str, Any]:
+    return {"coefficients": regression.fit.coefficients.tolist(), "root": regression.root.tolist()}
 
 
 def fitted_scale(transform: str, X: np.ndarray, data: Data, notes: Notes) -> Scale:

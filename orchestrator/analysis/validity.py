@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.special import stdtr
 
 from .. import wording
 from ..stats import validation
@@ -31,13 +32,17 @@ class Fitted(Protocol):
     def influence(self, rows: np.ndarray) -> np.ndarray: ...
 
 
+def _round_off(data: Data) -> float:
+    return float(2e-14 * np.abs(data.sample.means).max() + 1e-11 * np.ptp(data.sample.means))
+
+
 class Misfit:
     """Each point's average less its prediction, in the output's units, with confidence bounds."""
 
     def __init__(self, model: Fitted) -> None:
         self._model, data = model, model.data
         self.estimate = data.sample.means - model.predicted
-        self.estimate[np.abs(self.estimate) < 1e-11 * np.abs(data.sample.means).max()] = 0
+        self.estimate[np.abs(self.estimate) < _round_off(data)] = 0
         blocks = np.array_split(np.arange(data.sample.n), -(-data.sample.n // 256))
         self.errors = Errors.joined([data.sample.errors(self.weights(rows)) for rows in blocks])
         self.half_width = self._half_width(data.confidence)
@@ -88,7 +93,7 @@ def can_show_misfit(data: Data, terms: int) -> bool:
 def by_tolerance(model: Fitted, tolerances: np.ndarray, *, hasty: bool = False) -> Verdict:
     """`hasty` also rejects what is only probably too far off, for when a better metamodel is at hand."""
     data, misfit = model.data, Misfit(model)
-    allowed = np.maximum(tolerances, 1e-11 * np.abs(data.sample.means).max() + 1e-100)
+    allowed = np.maximum(tolerances, _round_off(data) + 1e-100)
     size, beyond = np.abs(misfit.estimate), misfit.upper > allowed
     ratio = float(np.max(np.minimum(misfit.upper, 1e9 * allowed) / allowed))
 
@@ -125,16 +130,32 @@ def by_tolerance(model: Fitted, tolerances: np.ndarray, *, hasty: bool = False) 
     )
 
 
+def _at_check_points(model: Polynomial) -> float | None:
+    """The p-value of the largest studentized error there, with Bonferroni's correction."""
+    data = model.data
+    if data.sample.n == data.size:
+        return None
+    misfit = Misfit(model)
+    rows = data.size + np.flatnonzero(~np.isnan(misfit.errors.se[data.size :]))
+    t = np.abs(misfit.estimate[rows]) / np.maximum(misfit.errors.se[rows], 1e-200)
+    return 2 * len(rows) * float(stdtr(misfit.errors.df[rows], -t).min()) if len(rows) else None
+
+
 def by_test(model: Polynomial, name: str, alpha: float) -> Verdict:
     """`alpha` is this output's share of the level."""
     egls = name == "cross-validation" and model.regression.estimator == "egls" and model.scaled.paired
     title = "Rao's test" if name == "rao" else f"the {name} test"
+    checked = _at_check_points(model)
     try:
-        test = TESTS["cross-validation-egls" if egls else name](model.X, model.scaled)
+        p = TESTS["cross-validation-egls" if egls else name](model.X, model.scaled).p
+        if checked is not None:
+            title, p = f"{title}, with the check points,", min(1.0, 2 * min(p, checked))
     except Undefined as error:
-        return Verdict("unjudged", f"{title} does not exist here, since {error}")
-    figures = f"(p = {wording.number(test.p, 2)}, level {wording.number(alpha, 2)})"
-    if test.p >= alpha:
+        if checked is None or checked >= alpha:
+            return Verdict("unjudged", f"{title} does not exist here, since {error}")
+        title, p = "a test at the check points", checked
+    figures = f"(p = {wording.number(p, 2)}, level {wording.number(alpha, 2)})"
+    if p >= alpha:
         return Verdict("valid", f"{title} does not reject it {figures}")
     misfit = model.data.sample.means - model.predicted
     worst = int(np.argmax(np.abs(misfit)))

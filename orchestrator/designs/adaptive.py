@@ -28,7 +28,7 @@ def _with_levels(space: Space, numeric: np.ndarray) -> np.ndarray:
 
 
 def first_order(space: Space, rng: np.random.Generator) -> np.ndarray:
-    """A small two-level design with its centre."""
+    """A small two-level design with a centre for each level, since each may have a bend of its own."""
     many = math.prod(len(axis.levels) for axis in space.axes if len(axis.levels) > 2)
     k = sum(len(axis.levels) <= 2 for axis in space.axes)
 
@@ -39,8 +39,10 @@ def first_order(space: Space, rng: np.random.Generator) -> np.ndarray:
         design = classical.crossed(space, two_level, "auto", two_level=True)
     else:
         design = augmentation(space, np.empty((0, len(space.axes))), Basis(space, "linear"), rng)
-    has_inside = any(not axis.levels and axis.size > 2 for axis in space.axes)
-    return np.vstack([design, np.zeros((1, len(space.axes)))]) if has_inside else design
+    if not any(not axis.levels and axis.size > 2 for axis in space.axes):
+        return design
+    levels = [len(axis.levels) for axis in space.axes]
+    return np.vstack([design, _with_levels(space, np.zeros((max(1, *levels), levels.count(0))))])
 
 
 def augmentation(space: Space, design: np.ndarray, basis: Basis, rng: np.random.Generator) -> np.ndarray:

@@ -58,9 +58,9 @@ def fitted(plan: Plan, data: Data, rung: Rung | None) -> Standing:
         if stop.precision_of == "means":
             standing.precision = Precision.of_means(data, target, stop.max_replicates)
         elif isinstance(standing.model, Polynomial):
-            standing.precision = Precision.of_effects(data, target, standing.model)
+            standing.precision = Precision.of_effects(data, target, standing.model, stop.max_replicates)
         elif rung is None and data.sample.n > 1:
-            standing.precision = Precision.of_effects(data, target, None)
+            standing.precision = Precision.of_effects(data, target, None, stop.max_replicates)
     return standing
 
 

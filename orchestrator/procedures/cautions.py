@@ -20,7 +20,7 @@ _KINDS = {
 SEED_IGNORED = (
     "Different seeds gave exactly the same outputs, so the intervals have no width and say nothing about "
     "randomness. Make the simulator use the seed, rng or streams that it is given; if it has no randomness, "
-    "set deterministic = true."
+    "set deterministic = true; if it counts a rare event, raise min_replicates until some are seen."
 )
 
 

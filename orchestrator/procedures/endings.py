@@ -8,13 +8,37 @@ from ..study.plan import Plan
 from . import allocation
 from .assessment import Standing
 from .base import Ending
+from .precision import beyond_reach
 
 
-def is_hopeless(standings: dict[str, Standing]) -> bool:
+def is_hopeless(plan: Plan, standings: dict[str, Standing]) -> bool:
     """Whether the study cannot converge, however its open verdicts turn out."""
-    return any(
-        each.is_("rejected") or (each.precision is not None and each.precision.given_up.any())
-        for each in standings.values()
+    return any(each.is_("rejected") or _near_zero(plan, each) for each in standings.values())
+
+
+def _near_zero(plan: Plan, standing: Standing) -> str:
+    """Why a relative target is out of the budget's reach; empty if none is."""
+    data, precision, verdict = standing.data, standing.precision, standing.verdict
+    tolerance, sample = plan.aims[data.output].tolerance, data.sample
+    key, lost = "precision", precision.given_up if precision else np.zeros(0, bool)
+    effects, half = plan.study.stop.precision_of == "effects", data.means().half_width
+    if not lost.any() and standing.is_("undecided") and tolerance and tolerance.relative:
+        if verdict is None or verdict.misfit is None:
+            return ""
+        spread = np.minimum(verdict.misfit.half_width, 1e100) * np.sqrt(sample.counts)
+        size, doubt = (data.grand_mean, half.mean()) if effects else (sample.means, half)
+        budget = plan.study.stop.max_replicates
+        key, lost = "tolerance", beyond_reach(sample.counts, size, spread, doubt, tolerance.amount, 1, budget)
+    if not lost.any():
+        return ""
+    i = int(np.argmax(lost))
+    mean, where = sample.means[i], f" at {wording.setting(data.settings[i])}" if data.settings[i] else ""
+    what = f"mean of {data.output}{where} ({wording.plus_minus(mean, mean - half[i], mean + half[i])})"
+    if effects:
+        what = f"grand mean of {data.output} ({wording.number(data.grand_mean, 2)})"
+    return (
+        f"The {what} is too near zero for a relative {key} to be within max_replicates. "
+        f"Give an absolute {key}, and run again: the replicates are kept."
     )
 
 
@@ -24,15 +48,8 @@ def ending(
     """`finished` is False where the budget forbade the next step."""
     rejected = [each for each in standings.values() if each.is_("rejected")]
     for each in standings.values():
-        if finished and each.precision and each.precision.given_up.any():
-            i = int(np.argmax(each.precision.given_up))
-            mean, half = each.data.sample.means[i], each.precision.half_widths[i]
-            return "budget", (
-                f"The mean of {each.data.output}{each.precision.names[i]} is too near zero "
-                f"({wording.plus_minus(mean, mean - half, mean + half)}) "
-                "for a relative precision to be within "
-                "max_replicates. Give an absolute precision, and run again: the replicates are kept."
-            )
+        if finished and (reason := _near_zero(plan, each)):
+            return "budget", reason
     remediable = plan.kind in ("auto", "kriging") and plan.listed is None
     if rejected and (
         finished or (not remediable and all(e.verdict and e.verdict.is_clear for e in rejected))

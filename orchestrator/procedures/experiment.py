@@ -252,6 +252,9 @@ class Experiment(Procedure):
                 unvarying |= (effects[each.precision.errors.se == 0] != 0).any(axis=0)
             if self.plan.aims[name].tolerance:
                 unvarying |= each.data.sample.squares == 0
+            if each.precision and self.plan.kind == "none" and len(points) > 1:
+                level = each.data.differences().se == 0
+                unvarying |= np.concatenate([[level.any()], level])
         unvarying &= not self.study.simulator.deterministic
         wanted = np.maximum(self._floor(), unvarying * np.minimum(2 * counts, ALL_EQUAL_REPLICATES))
         if self._rule == "equal" and points:
@@ -329,7 +332,7 @@ class Experiment(Procedure):
 
     def _decide(self, standings: Standings) -> bool | None:
         open_ = [each for each in standings.values() if each.is_("undecided")]
-        if not open_ or endings.is_hopeless(standings):
+        if not open_ or endings.is_hopeless(self.plan, standings):
             return None
         wanted = []
         for each in open_:

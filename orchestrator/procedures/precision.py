@@ -14,7 +14,7 @@ from ..stats.sample import Errors
 from ..study.values import Target
 
 
-def beyond_reach(count: Any, mean: Any, sd: Any, half: Any, share: float, z: float, budget: int) -> Any:
+def beyond_reach(count: Any, mean: Any, sd: Any, half: Any, share: float, z: float, budget: float) -> Any:
     """Whether a mean is so near zero that no outcome would let the budget buy this share of it.
 
     For numbers or arrays.
@@ -51,7 +51,7 @@ class Precision:
         return cls(data, names, half, target.at(sample.means), sample.mean_errors(), lost)
 
     @classmethod
-    def of_effects(cls, data: Data, target: Target, model: Polynomial | None) -> "Precision":
+    def of_effects(cls, data: Data, target: Target, model: Polynomial | None, budget: int) -> "Precision":
         size = target.at(data.grand_mean)
         if model is None:
             weights, half = data.contrasts(), data.differences().half_width
@@ -64,7 +64,15 @@ class Precision:
             errors = model.regression.errors(np.eye(len(names) + 1)[1:])
             size *= float(model.scale.slope(np.array([data.grand_mean]))[0])
         half = half * (not data.deterministic)
-        return cls(data, names, half, np.full(len(half), size), errors, np.zeros(len(half), bool), weights)
+        lost = np.zeros(len(half), bool)
+        if target.relative and not data.deterministic:
+            shares = (np.arange(data.sample.n) < data.size)[None] / data.size
+            doubt = data.sample.errors(shares).half_width(data.confidence, guard=True)[0]
+            m = data.design.counts.mean()
+            lost = beyond_reach(
+                m, data.grand_mean, half * m**0.5, doubt, target.amount, 1, budget / data.size
+            )
+        return cls(data, names, half, np.full(len(half), size), errors, lost, weights)
 
     @property
     def ratios(self) -> np.ndarray:

@@ -28,7 +28,8 @@ class _Pairs:
     """Running sums of every pair's differences, over the replicates that both have."""
 
     def __init__(self, k: int) -> None:
-        self.counts, self.sums, self.squares = np.zeros((3, k, k))
+        self.counts, self.sums, self.squares, self.cubes = np.zeros((4, k, k))
+        self.is_whole = True
         self._origin = np.zeros(k)
 
     def add(self, values: np.ndarray) -> None:
@@ -43,10 +44,13 @@ class _Pairs:
         self.counts += present @ present.T
         self.sums += own - own.T
         self.squares += square + square.T - 2 * Y @ Y.T
+        cube = Y**3 @ present.T - 3 * (Y * Y) @ Y.T
+        self.cubes += cube - cube.T
+        self.is_whole &= not np.nan_to_num(values % 1).any()
 
     def keep(self, rows: np.ndarray) -> None:
-        self.counts, self.sums, self.squares = (
-            a[np.ix_(rows, rows)] for a in (self.counts, self.sums, self.squares)
+        self.counts, self.sums, self.squares, self.cubes = (
+            a[np.ix_(rows, rows)] for a in (self.counts, self.sums, self.squares, self.cubes)
         )
         self._origin = self._origin[rows]
 
@@ -61,12 +65,21 @@ class _Pairs:
         spread = self.squares - self.sums**2 / np.maximum(self.counts, 1)
         return np.asarray(np.maximum(spread, 0) / np.maximum(self.counts - 1, 1))
 
+    def cautious_variances(self, first: np.ndarray, delta: float) -> np.ndarray:
+        """Never below the first stage's, and raised where rare events make the sample's a poor guide."""
+        r, variances = np.maximum(self.counts, 1), self.variances
+        mean = self.sums / r
+        third = self.cubes / r - 3 * mean * self.squares / r + 2 * mean**3
+        skewness = third / np.maximum(variances, 1e-12 * delta**2) ** 1.5
+        # A mean is near normal after 25 times the squared skewness in replicates (Cochran's rule), and a
+        # small sample shows about half the true skewness. Normal samples give its square 6/r by chance.
+        raised = np.maximum(first, variances) * np.clip(100 * (skewness**2 - 12 / r) / r, 1, 25)
+        # Whole numbers whose means differ by a fraction cannot vary less than this.
+        return np.asarray(np.maximum(raised, self.is_whole * delta * max(1 - delta, 0)))
+
 
 class Selection(Procedure):
-    """A point is dropped once it trails another by more than a margin that shrinks to zero.
-
-    The margin rests on the first stage's variance, or on the current one where that is larger.
-    """
+    """A point is dropped once it trails another by more than a margin that shrinks to zero."""
 
     def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
         super().__init__(plan, driver)
@@ -122,15 +135,15 @@ class Selection(Procedure):
             if scale is None:
                 scale, first = h_squared(len(self._points), pairs.counts, self.confidence), pairs.variances
             variances, r, behind = (
-                np.maximum(first, pairs.variances),
+                pairs.cautious_variances(first, delta),
                 np.maximum(pairs.counts, 1),
                 pairs.means,
             )
             margins = np.maximum(scale * variances / (2 * delta * r) - delta / 2, 0)
             # Differences that have never varied may only mean that a rare event has not happened yet.
-            margins[(variances <= 1e-18 * delta**2) & (r < ALL_EQUAL_REPLICATES) | (pairs.counts < 2)] = (
-                np.inf
-            )
+            margins[
+                (pairs.variances <= 1e-18 * delta**2) & (r < ALL_EQUAL_REPLICATES) | (pairs.counts < 2)
+            ] = np.inf
             tied = (margins == 0) & (np.abs(behind) <= 1e-9 * delta)
             beaten = np.where(tied, np.tri(len(r), k=-1, dtype=bool), behind > margins)
             dropped = np.asarray(beaten.any(axis=1))

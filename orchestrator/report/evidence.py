@@ -147,7 +147,7 @@ def effort(data: dict[str, Any]) -> Iterator[Chart]:
 def contention(data: dict[str, Any]) -> Iterator[Chart]:
     if steps := [(b["replicates"], b["contenders"]) for b in data["batches"] if "contenders" in b]:
         used, left = zip((0, len(data["points"])), *steps, strict=True)
-        trace = charts.line(used, left) | {"mode": "lines+markers"}
+        trace: charts.Trace = charts.line(used, left) | {"mode": "lines+markers"}
         trace["line"]["shape"] = "hv"
         y = charts.axis("points in contention") | {"rangemode": "tozero", "dtick": -(-left[0] // 10)}
         yield charts.chart(

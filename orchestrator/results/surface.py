@@ -30,6 +30,10 @@ class Prediction:
     extrapolated: bool = False
 
 
+def _arrays(fit: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(fit["coefficients"], float), np.array(fit["root"], float)
+
+
 class Surface:
     """One output's metamodel."""
 
@@ -40,9 +44,7 @@ class Surface:
             self._process = kriged.Restored(state, np.array([bool(axis.levels) for axis in space.axes]))
         else:
             self.basis = Basis.from_json(space, state["basis"])
-            self.fits = [
-                (np.array(fit["coefficients"], float), np.array(fit["root"], float)) for fit in state["fits"]
-            ]
+            self.fits = list(map(_arrays, state["fits"]))
 
     @np.errstate(over="ignore", invalid="ignore")  # far outside the ranges
     def at(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -53,13 +55,18 @@ class Surface:
         else:
             X = self.basis.matrix(values)
             parts = [(X @ b, np.linalg.norm(X @ root, axis=1)) for b, root in self.fits]
-        multiplier = np.array(self._state["multiplier"], float)
+            if wider := self._state.get("with_power"):
+                X = np.column_stack([X, self._scale.by_power(self._scale.back(parts[0][0]))])
+                b, root = _arrays(wider)
+                parts.append((X @ b, np.linalg.norm(X @ root, axis=1)))
+        # Ranks are turned back into values by interpolation, for which no interval holds.
+        multiplier = np.array(None if self._scale.name == "rank" else self._state["multiplier"], float)
         mean = self._scale.back(parts[0][0])
         low = self._scale.back(np.min([z - multiplier * se for z, se in parts], axis=0))
         high = self._scale.back(np.max([z + multiplier * se for z, se in parts], axis=0))
         amount, relative = self._state["misfit"]
         misfit = (amount or 0.0) * (np.abs(mean) if relative else 1.0)
-        least = 0 if self._scale.name in ("log", "box-cox") else -np.inf
+        least = 0 if self._scale.is_positive else -np.inf
         return mean, np.maximum(low - misfit, least), high + misfit
 
 

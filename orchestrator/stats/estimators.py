@@ -143,6 +143,9 @@ def huber_residuals(X: np.ndarray, sample: Sample, b: np.ndarray) -> tuple[np.nd
 
 def robust(X: np.ndarray, sample: Sample) -> Fit:
     """Huber's M-estimator on all replicates, by reweighted least squares with the MAD as scale."""
+    repeats = np.unique(sample.values, return_counts=True)[1]
+    if len(repeats) == 2 or len(sample.values) / 2 < repeats.max() < len(sample.values):
+        raise Undefined("most replicates are equal, so all the others would count as outliers")
     fit = ols_on_rows(X, sample)
     floor = 1e-13 * float(np.abs(sample.values).max())
     for _ in range(500):

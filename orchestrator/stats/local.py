@@ -95,6 +95,7 @@ def fit(
     origin, near = y[np.argmin(distance)], distance <= np.sort(distance)[min(2 * k, n - 1)]
     groups = np.zeros(n, int) if blocks is None else np.unique(blocks, return_inverse=True)[1]
     size = max(float(np.median(np.abs(y[near] - np.median(y[near])))), float(np.std(y[near])) / 10)
+    size = size or float(np.std(y))  # the nearest may all lie on one contour, such as a binding limit
     size = max(size, spread.unshared / counts.max() ** 0.5, 1e-13 * abs(origin), 1e-100)
     i, j = np.triu_indices(k) if k <= FULL_QUADRATIC else np.diag_indices(k)
     i, j = i[: len(i) * curved], j[: len(j) * curved]

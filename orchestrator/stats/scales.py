@@ -40,6 +40,15 @@ class Scale:
         unit = 1.0 if 0.01 < typical < 100 else 10.0 ** round(math.log10(typical))
         return cls(name, _best_power(X, sample.means / typical), unit)
 
+    @property
+    def is_positive(self) -> bool:
+        return self.name in ("log", "box-cox")
+
+    def by_power(self, y: np.ndarray) -> np.ndarray:
+        """How `forward` at y changes with the power."""
+        y = np.maximum(y / self.unit, 1e-60)
+        return np.asarray(boxcox(y, self.power + 1e-4) - boxcox(y, self.power - 1e-4)) / 2e-4
+
     def forward(self, y: Any) -> Any:
         return y if self.name in ("none", "rank") else boxcox(y / self.unit, self.power)
 

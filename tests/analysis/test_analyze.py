@@ -176,3 +176,25 @@ def test_a_forgotten_factor_is_noticed():
     frame = table(lambda a, b: a + b)
     assert "table-read" in codes(orchestrator.analyze(frame, ["a"], ["y"]))
     assert "table-read" not in codes(analyze(frame))
+
+
+def test_a_tolerated_misfit_is_in_the_predictions_interval():
+    result = analyze(table(lambda a, b: 50 + 0.3 * a * a), metamodel="linear", tolerance="5%")
+    found = result.predict({"a": 2, "b": 2})["y"]
+    assert found.valid and found.low < 51.2 < found.high
+
+
+def test_box_cox_predictions_allow_for_the_estimated_power():
+    frames = (table(lambda a, b: (a + b) ** 2, 1, seed=seed) for seed in range(150))
+    found = [
+        analyze(f, metamodel="linear", transform="box-cox").predict({"a": 4, "b": 4})["y"] for f in frames
+    ]
+    assert np.mean([each.low < 64 < each.high for each in found]) >= 0.92
+
+
+def test_robust_regression_gives_way_on_an_indicator():
+    frame = table(lambda a, b: 0 * a, 1).assign(y=lambda f: f.y > 0.8)
+    result = analyze(frame, metamodel="linear", estimator="robust")
+    assert "estimator-changed" in codes(result) and estimates(result)["intercept"] == pytest.approx(
+        frame.y.mean()
+    )

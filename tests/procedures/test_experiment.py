@@ -140,3 +140,51 @@ def test_idle_common_numbers_are_reported():
         return "crn-ineffective" in codes(run(lambda x, seed: models.correlated_normal(seed, rho, x), X))
 
     assert (warned(0), warned(0.8)) == (True, False)
+
+
+def test_a_difference_that_never_varies_is_probed_and_reported():
+    result = run(lambda x, rng: x + rng.normal(), None, {"y": {"precision": 9}}, design=listed("x", 0, 1))
+    assert result.replicates == 200 and "constant-difference" in codes(result)
+
+
+@pytest.mark.parametrize("bent", "bh")
+def test_a_bend_at_one_level_is_seen(bent):
+    def simulate(rule, x, rng):
+        return 20 + x + 3 * (1 - x * x) * (rule == bent) + 0.1 * rng.normal()
+
+    factors = {"rule": {"levels": list("abcdefgh")}, "x": (-1, 1)}
+    assert run(simulate, factors, {"y": {"precision": 0.5}}, metamodel={"kind": "linear"}).status == "invalid"
+
+
+def test_check_points_count_in_a_test_too():
+    metamodel = {"kind": "linear", "validation": "cross-validation", "check_points": 4, "alpha": 0.01}
+    result = run(
+        lambda x, seed: 9 * np.sin(2 * np.pi * x) + models.own_normal(seed, x), X, metamodel=metamodel
+    )
+    assert result.status == "invalid" and "with the check points" in result.reason
+
+
+def test_a_large_offset_hides_no_misfit():
+    result = run(
+        lambda x, rng: 1e12 + 8 * x * x + rng.random(),
+        X,
+        {"y": {"precision": 0.2}},
+        metamodel={"kind": "linear"},
+    )
+    assert result.status == "invalid"
+
+
+def test_a_relative_tolerance_at_zero_asks_for_an_absolute_one():
+    outputs = {"y": {"precision": 0.2, "tolerance": "10%"}}
+    result = run(lambda x, seed: 5 * x + models.own_normal(seed, x), {"x": (-1, 1)}, outputs)
+    assert "absolute tolerance" in result.reason and result.replicates < 50_000
+
+
+def test_a_log_metamodels_intervals_are_relative_over_a_wide_range():
+    result = run(
+        lambda x, seed: np.exp(x) * (1 + 0.2 * models.own_normal(seed, x)),
+        {"x": (0, 7)},
+        {"y": {"precision": "5%"}},
+    )
+    found = result.predict({"x": 0})["y"]
+    assert 0.8 < found.low < 1 < found.high < 1.2

@@ -95,3 +95,36 @@ def test_an_unbounded_output_has_no_optimum(tmp_path, keys):
     )
     assert result.status == "invalid" and "toward infinity" in result.reason
     assert "No acceptable setting" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_two_limits_that_meet_at_the_optimum_without_noise():
+    goal = {"maximize": "y", "constraints": ["disc <= 2", "side >= 0"]}
+    for seed in range(3):
+        result = run(
+            lambda a, b: {"y": a + 2 * b, "disc": a * a + b * b, "side": a - b},
+            {"a": (-3, 3), "b": (-3, 3)},
+            optimize=goal,
+            simulator={"deterministic": True},
+            seed=seed,
+        )
+        assert result.optimum["feasible"] and result.optimum["factors"] == pytest.approx(
+            {"a": 1, "b": 1}, abs=0.02
+        )
+
+
+def chance_study(chance, limit, seed, budget):
+    def simulate(x, rng):
+        return {"y": x + 0.3 * rng.normal(), "fail": rng.random() < chance(x)}
+
+    goal = LOW | {"constraints": [f"fail <= {limit}"]}
+    return run(simulate, {"x": (0, 10)}, optimize=goal, stop={"max_replicates": budget}, seed=seed).optimum
+
+
+def test_a_limit_on_a_chance():
+    found = [chance_study(lambda x: math.exp(-x), 0.05, seed, 4000) for seed in range(8)]
+    feasible = [each["factors"]["x"] for each in found if each["feasible"]]
+    assert len(feasible) >= 6 and min(feasible) >= -math.log(0.05) and np.median(feasible) < 5
+
+
+def test_seeing_no_event_is_not_showing_that_it_is_rare():
+    assert not any(chance_study(lambda x: 0.004, 0.001, seed, 1000)["feasible"] for seed in range(8))

@@ -40,3 +40,12 @@ def test_maximizing_over_levels():
         lambda rule, rng: len(rule) + rng.normal(), {"rule": {"levels": ["a", "ccc", "bb"]}}, select=goal
     )
     assert result.optimum["factors"] == {"rule": "ccc"}
+
+
+def test_rare_events_are_not_taken_for_a_tie():
+    goal = {"minimize": "y", "indifference": 0.01}
+    found = [
+        run(lambda p, rng: rng.random() < p, design=listed("p", 0.02, 0.01), select=goal, seed=s)
+        for s in range(80)
+    ]
+    assert sum(result.optimum["factors"]["p"] == 0.01 for result in found) >= 75

@@ -79,6 +79,10 @@ class Climb:
             self._evade(here)
             return True
         self.here = here
+        if self.count < (least := min(self._count_for_events(len(places)), affordable // 2)):
+            self._renew(least)
+            self._record("replicate", "A constraint is on the chance of an event, which few replicates miss.")
+            return True
         self.models.gauge([here, *design], self.count)
         (self._second_order if self._curved else self._first_order)(here, design)
         means = [each.means[0] for each in (here, *design) if each.values is not None]
@@ -86,6 +90,18 @@ class Climb:
         if plain and self.count > 1 and self.models.sd[0] and self.models.noise[0] < 1e-9 * np.ptp(means):
             self._renew(1)  # common random numbers cancel all the noise
         return True
+
+    def _count_for_events(self, points: int) -> int:
+        """Enough to see a few events of a limit's chance, as far as the budget allows."""
+        chances = self.terrain.chances()
+        return int(min(np.max(4 / chances[chances > 0], initial=0), self._budget // (8 * (points + 2))))
+
+    def _hides_a_limit(self) -> bool:
+        """Whether the region is too small to show the slope of a chance that is near its limit or past it."""
+        chances = self.terrain.chances()
+        slopes = np.array([np.linalg.norm(fit.surface.gradient) for fit in self.models.fits[1:]])
+        flat = slopes < np.maximum(0.4 * chances, np.sqrt(chances / self.count))
+        return bool(np.any(flat & (self.models.levels > -0.7 * chances)))
 
     def problem(self) -> Problem:
         return self.models.problem(self.models.levels + self._margins(self.models.sd[1:]))
@@ -206,7 +222,7 @@ class Climb:
         self._describe(len(design), gain, doubt)
         sizes, signal = self.models.effects(self.count)
         most = max(self.count, self._budget // (_DESIGNS * (len(design) + 2)))
-        self._is_faded = gain < _FADED * doubt
+        self._is_faded = gain < _FADED * doubt or self._hides_a_limit()
         self.has_faded |= self._is_faded
         blind = signal.max() < 1 and self.improvement < 3 * self.models.noise[0] + 1e-100
         if blind and self._grows_for_want_of_signal(signal, 1):
@@ -261,6 +277,7 @@ class Climb:
             scale = max(float(np.clip(2 * path.reach, 0.35, 0.8)), min(0.8, (noise / least) ** 0.5))
         else:
             scale = 1.3 if most < 0.3 * noise else 1.0
+        scale = max(scale, 1.5) if self._hides_a_limit() else scale
         bends = np.diag(fit.surface.hessian)
         sizes = np.maximum(np.where(bends > fit.curvature_errors, bends, 0), 0.3 * sizes) + 1e-300
         usual = np.exp(np.log(sizes[shown]).mean()) if shown.any() else 0

@@ -10,6 +10,7 @@ from ...analysis import describing
 from ...analysis.findings import Findings
 from ...driver.point import Point
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
+from ...study.values import Constraint
 from ..base import Ending, Procedure
 from ..precision import Precision
 from .climb import Climb
@@ -118,6 +119,8 @@ class Confirmation:
             np.nanmax(self._terrain.signed(point), axis=0) == np.nanmin(self._terrain.signed(point), axis=0)
         ).any():
             search.fill([point], ALL_EQUAL_REPLICATES)
+        for limit in self._plan.constraints:
+            search.fill([point], self._to_rule_out(point, limit))
         if not constraints_only:
             search.fill([point], self._plan.floor)
         while not constraints_only:
@@ -136,12 +139,22 @@ class Confirmation:
         names = self._plan.outputs if point.worked else ()
         return {name: describing.means(self._search.data(name, [point]))[0] for name in names}
 
+    def _to_rule_out(self, point: Point, limit: Constraint) -> int:
+        """Where an output has been all 0 or all 1, the replicates that put its chance within the limit."""
+        values = point.values()[:, self._plan.outputs.index(limit.output)]
+        safe = float(limit.sign < 0)
+        if self._exact or not 0 < limit.bound < 1 or set(values[~np.isnan(values)]) != {safe}:
+            return 0
+        return math.ceil(math.log(1 - self._search.confidence) / math.log1p(-abs(limit.bound - safe)))
+
     def _unshown(self, point: Point) -> list[str]:
         """The constraints whose confidence interval is not wholly on the right side."""
         found, unshown = self._intervals(point), []
         for c in self._plan.constraints:
             each = found.get(c.output)
-            if not (each and c.sign * (each["high" if c.sign > 0 else "low"] - c.bound) <= 0):
+            if point.worked < self._to_rule_out(point, c):
+                unshown.append(f"{c} (that takes {self._to_rule_out(point, c):,} without an event)")
+            elif not (each and c.sign * (each["high" if c.sign > 0 else "low"] - c.bound) <= 0):
                 seen = (
                     wording.plus_minus(each["mean"], each["low"], each["high"])
                     if each and point.worked > 1

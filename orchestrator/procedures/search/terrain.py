@@ -57,6 +57,7 @@ class Terrain:
         self._given = {axis.name: (self.start[j], start[axis.name]) for j, axis in enumerate(axes)}
         self.readings: dict[Point, Reading] = {}
         self._blocks = 0
+        self._is_binary = np.full(len(plan.constraints), not plan.study.simulator.deterministic)
         self._shifts: dict[int, np.ndarray] = {}
 
     def _scaled(self, values: list[object]) -> np.ndarray:
@@ -118,8 +119,15 @@ class Terrain:
         self._driver.take(dict.fromkeys(points, count))
         for point in sorted(dict.fromkeys(points), key=lambda point: point.failed):
             place = self._scaled(list(point.factors.values()))
+            limited = np.nan_to_num(point.values()[:, self._columns[1:]])
+            self._is_binary &= ((limited == 0) | (limited == 1)).all(axis=0)
             self.readings[point] = Reading(place, block, point, self._values(point, block))
         return [self.readings[point] for point in points]
+
+    def chances(self) -> np.ndarray:
+        """For each limit on an output that has only been 0 or 1, the rarer side's chance at it; else 0."""
+        bounds = self._bounds[1:]
+        return np.asarray(np.maximum(np.minimum(bounds, 1 - bounds), 0) * self._is_binary)
 
     def signed(self, point: Point) -> np.ndarray:
         return np.asarray((point.values()[:, self._columns] - self._bounds) * self._signs)
