@@ -73,7 +73,7 @@ def execute(study: StudyLike, options: Options) -> Result:
         remote.check_executor(options.executor)
     interrupts = Interrupts()
     with prepared(study) as (plan, first, wired), interrupts.installed():
-        store = Memory() if options.folder is None else Store(options.folder, fresh=options.fresh)
+        store = Memory() if options.folder is None else Store(options.folder.absolute(), fresh=options.fresh)
         with contextlib.closing(store):
             run = _Run(plan, wired, store, options)
             result = run.to_the_end(first, interrupts)
@@ -89,6 +89,7 @@ class _Run:
         self._mixed: list[str] = []
         self._began = time.monotonic()
         self._snapshot_due, self._report_due = self._began, self._began + _REPORT_SECONDS
+        self._program = wired.identity() if wired.is_program else {}
         if isinstance(store, Store):
             self._mixed = identity.admit(store, self._identity(), allow_changed=options.allow_changed)
             if options.retry_failed:
@@ -109,7 +110,7 @@ class _Run:
         workers = usable_cores() if options.workers is None else options.workers
         if options.executor is None and not (workers or timeout or self._wired.is_program):
             return InProcess(self._wired.recipe, interrupts)
-        job = Job.of(self._wired, timeout, folder and folder.resolve() / FAILED)
+        job = Job.of(self._wired, timeout, folder and folder / FAILED)
         return (
             LocalWorkers(job, workers or 1)
             if options.executor is None
@@ -170,6 +171,9 @@ class _Run:
     def _save(self, ending: Ending, *, brief: bool) -> Result:
         procedure, source = self._procedure, self._plan.source
         driver, findings = procedure.driver, procedure.findings(brief=brief)
+        if self._program:
+            edits = identity.note_edits(self._store, self._program, self._wired.identity())
+            self._mixed = list(dict.fromkeys(self._mixed + edits))
         if self._mixed:
             findings.notes.add(
                 "mixed-simulators",

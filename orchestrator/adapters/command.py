@@ -147,10 +147,11 @@ class PersistentSimulator:
         if answer.pop("seed", seed) != seed:
             self.close()
             raise BadRun("the program answered with another replicate's seed")
+        if (error := answer.get("error")) and type(error) not in (int, float):  # a number is an output
+            self.close()
+            raise BadRun(f"the program reported: {error}")
         if not all(name in answer for name in self._program.outputs):
             self.close()
-            if "error" in answer:
-                raise BadRun(f"the program reported: {answer['error']}")
         return answer
 
     def close(self) -> None:

@@ -7,10 +7,9 @@ import hashlib
 import sys
 import types
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from .sources import Sources, is_users
+from .sources import PREFIX, Sources, is_users
 
 
 def digest(data: bytes | str) -> str:
@@ -25,8 +24,8 @@ def of_text(data: bytes) -> str:
 
 def of_sources(sources: Sources) -> dict[str, str]:
     return {
-        f"the source file {Path(path).name if name.startswith('_simorch') else f'of {name}'}": of_text(text)
-        for name, (path, text) in sources.modules.items()
+        f"the source file {name.removeprefix(PREFIX).replace('.', '/')}.py": of_text(text)
+        for name, (_, text) in sources.modules.items()
     }
 
 

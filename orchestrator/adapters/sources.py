@@ -7,15 +7,17 @@ disk, and an edit during the night cannot slip into a running study.
 import ast
 import importlib.abc
 import importlib.util
+import struct
 import sys
 import sysconfig
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from typing import Any
 
+PREFIX = "_simorch_"  # of the module that a file named by its path becomes
 _HOME = Path(__file__).resolve().parents[2]
 
 
@@ -80,17 +82,31 @@ class Sources(importlib.abc.MetaPathFinder):
 
     def install(self) -> None:
         """Serve imports from the captured text, in place of any earlier study's."""
-        for name, module in list(sys.modules.items()):
-            loader = module.__dict__.get("__loader__") if type(module) is type(sys) else None
-            if isinstance(loader, _Captured) and self.modules.get(name) not in (
-                None,
-                (loader.path, loader.text),
-            ):
-                del sys.modules[name]
+        loaders = {
+            name: vars(module).get("__loader__")
+            for name, module in list(sys.modules.items())
+            if type(module) is type(sys)
+        }
+        if stale := [name for name in self.modules if self._is_stale(name, loaders.get(name))]:
+            # Whatever imported a stale module may hold on to its values.
+            for name, loader in loaders.items():
+                if name in stale or isinstance(loader, _Captured):
+                    del sys.modules[name]
         self.uninstall()
         sys.meta_path.insert(0, self)
         # Appended, so that a user's queue.py cannot shadow Python's.
         sys.path.extend(root for root in self.roots if root not in sys.path)
+
+    def _is_stale(self, name: str, loader: Any) -> bool:
+        if isinstance(loader, _Captured):
+            return (loader.path, loader.text) != self.modules[name]
+        if type(loader) is not SourceFileLoader or sys.dont_write_bytecode:
+            return False
+        try:  # the user imported it; its bytecode tells what the file was like then
+            then, now = Path(sys.modules[name].__cached__).read_bytes()[4:16], Path(loader.path).stat()
+        except (OSError, TypeError, AttributeError):
+            return False
+        return then[:4] == bytes(4) and then[4:] != struct.pack("<2I", int(now.st_mtime) % 2**32, now.st_size)
 
     @staticmethod
     def uninstall() -> None:

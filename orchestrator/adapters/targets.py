@@ -1,8 +1,10 @@
 """A Python object named as "model.py:simulate" or "package.module:name"."""
 
+import contextlib
 import functools
 import importlib
 import importlib.util
+import re
 import sys
 import traceback
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggest
-from .sources import Sources, is_users, module_file
+from .sources import PREFIX, Sources, is_users, module_file
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def _capture(where: str, folder: Path, sources: Sources, place: str) -> str:
             raise InputError(
                 f"{place}: there is no file {path}. Paths are relative to the study file. {near}"
             )
-        name = f"_simorch_{path.stem.replace('.', '_')}"
+        name = _module_name(path, sources)
         if name not in sources.modules:
             sys.modules.pop(name, None)  # each study starts from the file's own state
         sources.capture(name, path, path.parent)
@@ -68,6 +70,17 @@ def _capture(where: str, folder: Path, sources: Sources, place: str) -> str:
     if (file := module_file(folder, where)) and is_users(str(file)):
         sources.capture(where, file, folder)
     return where
+
+
+def _module_name(path: Path, sources: Sources) -> str:
+    """A name that clashes with nothing. A model that starts processes needs one that they can import."""
+    if path.stem.isidentifier() and re.search(rb"multiprocessing|ProcessPool", path.read_bytes()):
+        sources.uninstall()
+        with contextlib.suppress(ValueError):
+            spec = importlib.util.find_spec(path.stem)
+            if spec is None or (spec.origin and Path(spec.origin).resolve() == path):
+                return path.stem
+    return f"{PREFIX}{path.stem.replace('.', '_')}"
 
 
 def _import_trouble(error: BaseException) -> str:

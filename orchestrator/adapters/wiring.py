@@ -8,7 +8,7 @@ import sys
 import sysconfig
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 from xml.etree import ElementTree
@@ -195,10 +195,15 @@ def _program(
 
 def _file_digest(path: Path) -> str:
     try:
-        size = path.stat().st_size
-        return fingerprint.of_text(path.read_bytes()) if size < 2**28 else f"{size} bytes"
+        return _digest_at(path, (now := path.stat()).st_size, now.st_mtime_ns, now.st_ctime_ns)
     except OSError:
         return "unreadable"
+
+
+@lru_cache(maxsize=256)
+def _digest_at(path: Path, size: int, *times: int) -> str:
+    """Cached, since a running study looks every few seconds."""
+    return fingerprint.of_text(path.read_bytes()) if size < 2**28 else f"{size} bytes"
 
 
 def _on_path(name: str) -> bool:

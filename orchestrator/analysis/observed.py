@@ -50,7 +50,7 @@ class Observed:
         for note in table.notes:
             self.notes.add("table-read", note)
         columns = {
-            name: factor_values(table, name, categorical="levels" in keys) for name, keys in factors.items()
+            name: factor_values(table, name, levels=keys.get("levels")) for name, keys in factors.items()
         }
         self._values = {name: numbers(table, name) for name in outputs}
         keys = list(zip(*columns.values(), strict=True)) if columns else [()] * len(table.rows)
@@ -93,7 +93,7 @@ class Observed:
             columns = np.empty(len(order), int)
             columns[order] = np.arange(len(order)) - np.searchsorted(self._point[order], self._point[order])
             return columns
-        labels = factor_values(table, name, categorical=True)
+        labels = factor_values(table, name, levels=())
         numbering: dict[Any, int] = {
             label: i for i, label in enumerate(label for label in dict.fromkeys(labels) if label is not None)
         }
@@ -104,7 +104,7 @@ class Observed:
             row = int(np.setdiff1d(rows, rows[first])[0])
             raise InputError(
                 f"{table.place(row, name)}: replicate {labels[row]} appears twice at the same setting. "
-                "Name every factor that varies, or remove the repeat."
+                "Name every factor that varies, remove the repeat, or pair the rows by their seed."
             )
         return columns
 
@@ -124,8 +124,10 @@ class Observed:
         table, used = self._table, self._used
         for name, values in self._values.items():
             if not np.any(used & ~np.isnan(values)):
+                formulas = " If it holds formulas, open the workbook and save it." * (".xls" in table.source)
                 raise InputError(
                     f"{table.source}, column '{name}': no row has a number here and a value for every factor."
+                    + formulas
                 )
             if (lacking := np.flatnonzero(used & np.isnan(values))).size:
                 self.notes.add(

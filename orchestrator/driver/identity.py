@@ -1,7 +1,7 @@
 """Keeping a changed simulator's replicates from mixing silently with the old ones."""
 
 from ..errors import InputError
-from .store import Store
+from .store import Memory, Store
 
 
 def admit(store: Store, parts: dict[str, str], *, allow_changed: bool) -> list[str]:
@@ -28,6 +28,16 @@ def admit(store: Store, parts: dict[str, str], *, allow_changed: bool) -> list[s
     mixed = list(dict.fromkeys(before["mixed"] + changes))
     store.put("identity", {"parts": parts, "volatile": volatile, "mixed": mixed})
     return mixed
+
+
+def note_edits(store: Memory, then: dict[str, str], now: dict[str, str]) -> list[str]:
+    """A program is read from the disk for each run, so an edit reaches a study that is running."""
+    edits = [f"{label} changed during a run" for label in then if now.get(label) != then[label]]
+    if edits:
+        store.commit()
+        if identity := store.get("identity"):
+            store.put("identity", identity | {"mixed": list(dict.fromkeys(identity["mixed"] + edits))})
+    return edits
 
 
 def note_volatile(store: Store, now: dict[str, str]) -> None:

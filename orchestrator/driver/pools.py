@@ -1,5 +1,6 @@
 """Where replicates run: in this process, or in local workers. `remote` adds executors."""
 
+import contextlib
 import os
 import queue
 import threading
@@ -51,6 +52,7 @@ class InProcess:
     def __init__(self, recipe: Recipe, interrupts: Interrupts) -> None:
         self._recipe, self._interrupts = recipe, interrupts
         self._runner: Runner | None = None
+        self._home = os.getcwd()
         self._waiting: deque[Order] = deque()
 
     def submit(self, orders: Iterable[Order], *, urgent: bool = False) -> None:
@@ -62,6 +64,8 @@ class InProcess:
             capture.clear(file)
         with self._interrupts:
             outcome = (self._runner or self._start()).run(order[1])
+        if self._interrupts.requested:  # the simulator may have caught it, and returned anything
+            raise KeyboardInterrupt
         if outcome.failure and file is not None:
             capture.flush()
             outcome.failure["output"] = capture.tail(file)
@@ -83,8 +87,11 @@ class InProcess:
         return 0
 
     def close(self) -> list[Done]:
-        if self._runner is not None:
-            self._runner.close()
+        with contextlib.suppress(Exception):  # a failure to tidy up must not cost the result
+            if self._runner is not None:
+                self._runner.close()
+        with contextlib.suppress(OSError):
+            os.chdir(self._home)
         return []
 
 

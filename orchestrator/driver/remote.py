@@ -6,13 +6,19 @@ that machine. So timeouts can kill, a crash stays one replicate's, and threads s
 
 import atexit
 import contextlib
+import os
 import secrets
+import socket
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
+from dataclasses import dataclass
 from typing import Any
+
+import psutil
 
 from ..adapters.runner import Outcome, Task, summary
 from ..errors import Halt, InputError
@@ -28,7 +34,21 @@ _busy: dict[str, set[Worker]] = {}
 _released: set[str] = set()
 
 
-def run_chunk(study: str, job: Job, tasks: list[Task]) -> tuple[list[Outcome], float]:
+@dataclass(frozen=True)
+class Lease:
+    """How a plain executor's task, which nothing can cancel, learns that its study is over."""
+
+    host: str
+    pid: int
+    file: str
+
+    def has_ended(self) -> bool:
+        return self.host == socket.gethostname() and not (
+            os.path.exists(self.file) and psutil.pid_exists(self.pid)
+        )
+
+
+def run_chunk(study: str, job: Job, lease: Lease | None, tasks: list[Task]) -> tuple[list[Outcome], float]:
     """Runs on the executor. Gives the outcomes of the first tasks, and the seconds that they took."""
     with _lock:
         if study in _released:
@@ -40,7 +60,7 @@ def run_chunk(study: str, job: Job, tasks: list[Task]) -> tuple[list[Outcome], f
         kept[1].cancel()
     outcomes: list[Outcome] = []
     first_done = float("inf")
-    cancelled = _cancellation()
+    cancelled = lease.has_ended if lease else _cancellation()
 
     def give_up() -> bool:
         return cancelled() or time.monotonic() - first_done > _HOLD_SECONDS
@@ -130,6 +150,20 @@ def connect(address: str) -> Any:
         ) from None
 
 
+def _briefly(call: Callable[[], Any], seconds: float) -> Any:
+    """The call's result, or None if a frozen cluster keeps it waiting."""
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future.result() if wait([future], seconds).done else None
+
+
 class Remote(Parallel):
     def __init__(self, job: Job, executor: Any) -> None:
         super().__init__()
@@ -139,6 +173,10 @@ class Remote(Parallel):
         self._chunk_seconds = 0.1
         self._size, self._counted = 1, -float("inf")
         self._losses = 0  # chunks lost in a row
+        self._lease = None
+        if not is_dask(executor):
+            with tempfile.NamedTemporaryFile(prefix="simorch-", delete=False) as file:
+                self._lease = Lease(socket.gethostname(), os.getpid(), file.name)
 
     def workers(self) -> int:
         return self._size
@@ -155,7 +193,7 @@ class Remote(Parallel):
         if time.monotonic() - self._counted > 2:  # a cluster grows and shrinks
             executor = self._executor
             threads = (
-                sum(executor.nthreads().values())
+                sum((_briefly(executor.nthreads, 2) or {"": self._size}).values())
                 if is_dask(executor)
                 else getattr(executor, "_max_workers", 4)
             )
@@ -165,7 +203,7 @@ class Remote(Parallel):
         while len(self._futures) < 2 * self._size and (orders := self._take_chunk()):
             options = {"pure": False} if is_dask(self._executor) else {}  # Dask must not reuse a result
             future = self._executor.submit(
-                run_chunk, self._study, self._job, [task for _, task in orders], **options
+                run_chunk, self._study, self._job, self._lease, [task for _, task in orders], **options
             )
             self._futures.add(future)
             future.add_done_callback(lambda future, orders=orders: self._finished(future, orders))
@@ -196,11 +234,16 @@ class Remote(Parallel):
         )
 
     def close(self) -> list[Done]:
-        for future in list(self._futures):
-            with contextlib.suppress(Exception):
-                future.cancel()
-        release(self._study)
+        if self._lease:
+            with contextlib.suppress(OSError):
+                os.remove(self._lease.file)
         with contextlib.suppress(Exception):  # a broken executor has no workers left to end
-            if is_dask(self._executor):
-                self._executor.run(release, self._study, on_error="ignore")
+            _briefly(self._call_off, 10)
+        release(self._study)
         return self._leftovers()
+
+    def _call_off(self) -> None:
+        for future in list(self._futures):
+            future.cancel()
+        if is_dask(self._executor):
+            self._executor.run(release, self._study, on_error="ignore")

@@ -1,6 +1,7 @@
 """Ctrl-C, SIGTERM and SIGHUP as a request to stop at the next safe place."""
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -40,6 +41,33 @@ class Interrupts:
         if self._at_once:
             self._at_once = False
             raise KeyboardInterrupt
+
+
+_forking = threading.local()
+
+
+def _hold() -> None:
+    """A child that the simulator forks must die of a signal, or its pool could not end it.
+
+    The signals are held during the fork, since one that came before the handlers are reset would be lost.
+    """
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    _forking.ours = {n for n, h in handlers.items() if isinstance(getattr(h, "__self__", None), Interrupts)}
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, _forking.ours)
+
+
+def _let_through() -> None:
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
+
+
+def _stand_down() -> None:
+    for number in _forking.ours:
+        signal.signal(number, signal.SIG_DFL)
+    _let_through()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_hold, after_in_parent=_let_through, after_in_child=_stand_down)
 
 
 def _shut_out(name: str, number: int) -> bool:

@@ -6,6 +6,7 @@ import math
 from pathlib import Path
 from typing import Any, TextIO
 
+from ..adapters.returned import LARGEST
 from ..adapters.runner import unpack
 from ..driver import database
 from ..errors import InputError
@@ -18,13 +19,15 @@ KEY = "result"
 def load(folder: Path) -> Result:
     with database.reading(folder) as connection:
         saved, driver = _saved(connection, folder), database.get(connection, "driver")
-    data = saved["data"]
-    if data["status"] == "running" and not database.is_alive(driver):
-        data["status"] = "interrupted"
-        data["reason"] = (
-            "The study was killed or its machine went down, so this result is partial. "
-            "Run it again to go on from the stored replicates."
-        )
+        data = saved["data"]
+        if data["status"] != "running" or database.is_alive(driver):
+            return Result(data, saved["state"])
+        kept = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
+    data["status"] = "interrupted"
+    data["reason"] = (
+        "The study was killed or its machine went down, so this result is partial. "
+        f"Run it again to go on from the {kept:,} stored replicates."
+    )
     return Result(data, saved["state"])
 
 
@@ -75,7 +78,7 @@ def export(folder: Path, out: TextIO, *, everything: bool = False) -> tuple[int,
                 if layout >= len(layouts):  # it arrived while this was being written
                     layouts = [names for names, _ in database.layouts(connection)]
                 found = dict(zip(layouts[layout], unpack(raw), strict=True))
-                values = [v if math.isfinite(v := found.get(name, math.nan)) else "" for name in outputs]
+                values = [v if abs(v := found.get(name, math.nan)) < LARGEST else "" for name in outputs]
                 if "" in values[: len(declared)]:
                     failed += 1
                     continue

@@ -87,8 +87,8 @@ def _from_table(
         notes.append(
             f"{table.source}: these columns are not among [factors], and were ignored: {', '.join(unused)}."
         )
-    categorical = {axis.name for axis in declared.axes if axis.levels}
-    columns = {name: factor_values(table, name, categorical=name in categorical) for name in names}
+    levels = {axis.name: axis.levels for axis in declared.axes if axis.levels}
+    columns = {name: factor_values(table, name, levels=levels.get(name)) for name in names}
     for name, column in columns.items():
         if None in column:
             raise InputError(

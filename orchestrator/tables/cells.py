@@ -119,15 +119,20 @@ def _distinct_readings(table: Table, name: str) -> dict[Any, dict[str, float]]:
         ) from None
 
 
-def factor_values(table: Table, name: str, *, categorical: bool = False) -> list[Value | None]:
-    """Numbers if the column holds numbers, else levels. None where a cell is absent."""
-    cells, readings = table.column(name), _distinct_readings(table, name)
-    present = [cell for cell in readings if folded(cell) not in _ABSENT]
+def factor_values(table: Table, name: str, *, levels: Sequence[Any] | None = None) -> list[Value | None]:
+    """Numbers if the column holds numbers, else levels. None where a cell is absent.
+
+    `levels` marks a categorical factor, even when empty. A declared level, such as "NA", stays as it is.
+    """
+    cells, readings, categorical = table.column(name), _distinct_readings(table, name), levels is not None
+    literal = [cell for cell in readings if isinstance(cell, str) and cell.strip() in (levels or ())]
+    present = [cell for cell in readings if folded(cell) not in _ABSENT and cell not in literal]
     known: dict[Any, Value]
     if all(folded(cell) in _TRUTH for cell in present):
         known = {cell: _TRUTH[folded(cell)] for cell in present}
     elif all(readings[cell] for cell in present) and not (
-        categorical and any(math.isnan(min(readings[c].values())) for c in present)
+        categorical
+        and any(math.isnan(min(readings[c].values())) or re.match(r"0\d", str(c)) for c in present)
     ):
         mark = _decimal_mark(table, name, cells, readings)
         found = {cell: value for cell in present if abs(value := readings[cell][mark]) < LARGEST}
@@ -147,4 +152,5 @@ def factor_values(table: Table, name: str, *, categorical: bool = False) -> list
                 "cell, or declare the factor's levels (for analyze: --categorical)."
             )
         known = {cell: unicodedata.normalize("NFC", unguarded(str(cell)).strip()) for cell in present}
+    known |= {cell: cell.strip() for cell in literal}
     return [known.get(cell) for cell in cells]

@@ -142,3 +142,12 @@ def test_a_persistent_program_starts_once_and_again_after_it_dies(write):
 def test_a_wrong_command_is_refused_before_any_run(command, words):
     with pytest.raises(InputError, match=words):
         run(None, design=listed("x", 1), simulator={"command": command})
+
+
+def test_an_error_answer_is_never_a_value(write):
+    write(
+        "server.py",
+        """import sys\nfor _ in sys.stdin:\n    print('{"error": "diverged", "y": -1}', flush=True)""",
+    )
+    result = run(None, simulator={"command": ["{python}", "server.py"], "persistent": True} | ONCE)
+    assert result.status == "failed" and "diverged" in result.reason

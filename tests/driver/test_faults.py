@@ -1,13 +1,16 @@
 import ctypes
 import math
+import multiprocessing
 import os
+import signal
+import subprocess
 import sys
 import time
 
 import pytest
 
 import orchestrator
-from tests.support import answer, codes, is_gone, listed, mean, run, wait_for
+from tests.support import COMMAND, answer, codes, is_gone, listed, mean, run, wait_for
 
 
 def test_hangs_crashes_and_nan_are_counted_and_harm_no_neighbour(tmp_path):
@@ -112,3 +115,51 @@ def test_a_leaking_worker_is_renewed():
 def test_workers_get_one_blas_thread(monkeypatch):
     monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     assert mean(run(lambda: int(os.environ["OPENBLAS_NUM_THREADS"]), workers=1)) == 1
+
+
+@pytest.mark.parametrize(
+    "method", [m for m in ("spawn", "fork") if m in multiprocessing.get_all_start_methods()]
+)
+def test_a_model_may_start_processes(write, method):
+    model = f"""
+        import multiprocessing
+        def square(x):
+            return x * x
+        def f():
+            with multiprocessing.get_context("{method}").Pool(2) as pool:
+                return sum(pool.map(square, [1, 2]))
+    """
+    write("pooled.py", model)
+    study = write("s.toml", 'simulator.function = "pooled.py:f"\noutputs.y = {}\nstop.max_replicates = 10')
+    said = subprocess.run(
+        [*COMMAND, "run", study, "--workers", "0"], capture_output=True, text=True, timeout=100
+    )
+    assert "5 ± 0" in said.stdout
+
+
+def test_a_model_that_wanders_off_or_fails_to_close_keeps_its_result(write):
+    class Careless:
+        def replicate(self, inputs, streams):
+            os.chdir("..")
+            return streams.rng.random()
+
+        def close(self):
+            raise OSError
+
+    assert run(Careless(), store="store").status == "converged" and os.path.exists("store/report.html")
+
+
+def test_an_interrupt_that_the_model_swallows_leaves_no_false_value():
+    calls = []
+
+    def simulate():
+        calls.append(1)
+        try:
+            if len(calls) == 5:
+                signal.raise_signal(signal.SIGINT)
+        except BaseException:
+            return 0
+        return 100
+
+    result = run(simulate)
+    assert (result.status, result.replicates, mean(result)) == ("interrupted", 4, 100)

@@ -145,3 +145,13 @@ def test_a_script_needs_no_main_guard(write):
         print(int(orchestrator.run(study, workers=2).points[0]["outputs"]["y"]["mean"]))
     """
     assert subprocess.check_output([COMMAND[0], write("script.py", script)]).split() == [b"once", b"3"]
+
+
+def test_a_hung_run_on_a_plain_executor_ends_with_its_study(tmp_path):
+    def hang():
+        (tmp_path / str(psutil.Process().pid)).touch()
+        time.sleep(600)
+
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        assert run(hang, options={"executor": executor}, stop={"max_time": 4}).status == "budget"
+    assert all(is_gone(path.name) for path in tmp_path.iterdir())

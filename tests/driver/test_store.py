@@ -1,6 +1,8 @@
 import contextlib
 import json
 import sqlite3
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -56,7 +58,7 @@ def test_another_metamodel_reuses_the_points_that_it_shares(first):
     ("name", "old", "new", "words"),
     [
         ("model.py", "+ x", "- x", "model.py changed"),
-        ("helper.py", "5", "66", "helper changed"),
+        ("helper.py", "5", "66", "helper.py changed"),
         ("s.toml", "scale = 1", "scale = 2", "scale changed from 1 to 2"),
         ("s.toml", "seed = 0", "seed = 1", "seed changed from 0 to 1"),
     ],
@@ -116,7 +118,7 @@ def test_a_scripts_own_imports_count(write):
     simulator = {"command": ["{python}", "sim.py"], "deterministic": True}
     run(None, simulator=simulator, store="store")
     write("lib.py", "K = 100")
-    with pytest.raises(InputError, match="lib changed"):
+    with pytest.raises(InputError, match="lib.py changed"):
         run(None, simulator=simulator, store="store")
 
 
@@ -155,3 +157,27 @@ def test_the_log_tells_each_decision(first):
     events = list(map(json.loads, Path("s.run/log.jsonl").read_text().splitlines()))
     assert (events[0]["event"], events[-1]["event"]) == ("started", "ended")
     assert [e["reason"] for e in events if e["event"] == "batch"] == [b["reason"] for b in first.batches]
+
+
+@pytest.mark.parametrize("imported", [False, True])
+def test_an_edit_between_two_runs_in_one_process_takes_effect(write, imported):
+    write("model.py", "from middle import K\ndef f():\n    return K")
+    write("middle.py", "from deep import K"), write("deep.py", "K = 1")
+    script = f"""
+        import orchestrator, pathlib, sys
+        sys.dont_write_bytecode = False
+        {"import deep" if imported else ""}
+        study = dict(simulator=dict(function="model.py:f", deterministic=True), outputs=dict(y={{}}))
+        for _ in range(2):
+            print(orchestrator.run(study).points[0]["outputs"]["y"]["mean"])
+            pathlib.Path("deep.py").write_text("K = 22")
+    """
+    assert subprocess.check_output([sys.executable, write("script.py", script)]).split() == [b"1.0", b"22.0"]
+
+
+def test_a_program_edited_during_a_study_marks_the_store(write):
+    source = "open(__file__, 'a').write('#')\nprint('y = 1')\n"
+    simulator = {"command": ["{python}", write("sim.py", source).name], "deterministic": True}
+    assert "mixed-simulators" in codes(run(None, simulator=simulator, store="store"))
+    write("sim.py", source)
+    assert "mixed-simulators" in codes(run(None, simulator=simulator, store="store"))

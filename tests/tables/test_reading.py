@@ -92,3 +92,10 @@ def test_a_scenario_file(write, encoding):
 @given(st.text("'=+-@ \ta1", max_size=5))
 def test_exported_text_is_no_formula_and_reads_back(text):
     assert unguarded(guarded(text)) == text and not guarded(text).lstrip().startswith(tuple("=+-@"))
+
+
+def test_levels_that_look_like_something_else(write):
+    path = write("a.csv", "region,code,y\nNA,01,1\nEU,1,2\n")
+    factors = {"region": {"levels": ["NA", "EU"]}, "code": {"levels": []}}
+    found = orchestrator.analyze(path, factors, ["y"], metamodel="none").points
+    assert [tuple(point["factors"].values()) for point in found] == [("NA", "01"), ("EU", "1")]
