@@ -1,6 +1,8 @@
 """A table's rows grouped into points."""
 
-from collections.abc import Mapping
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +22,14 @@ from .data import Data, Notes
 from .diagnostics import Locate
 
 _ROLES = {"design", "check", "search"}
+
+
+def _numbered(keys: Iterable[Any], is_whole: Callable[[Any], bool]) -> tuple[list[Any], np.ndarray]:
+    """The distinct whole keys in order of appearance, and each key's place among them, or -1."""
+    seen: dict[Any, int] = defaultdict(itertools.count().__next__)
+    places = np.fromiter(map(seen.__getitem__, keys), int)
+    whole = np.fromiter(map(is_whole, seen), bool)
+    return list(itertools.compress(seen, whole)), np.where(whole, np.cumsum(whole) - 1, -1)[places]
 
 
 class Observed:
@@ -53,10 +63,9 @@ class Observed:
             name: factor_values(table, name, levels=keys.get("levels")) for name, keys in factors.items()
         }
         self._values = {name: numbers(table, name) for name in outputs}
-        keys = list(zip(*columns.values(), strict=True)) if columns else [()] * len(table.rows)
-        numbering = {key: i for i, key in enumerate(key for key in dict.fromkeys(keys) if None not in key)}
-        self._point = np.array([numbering.get(key, -1) for key in keys], dtype=int)
-        self._column = self._replicates(replicate) if paired else np.arange(len(keys))
+        keys = zip(*columns.values(), strict=True) if columns else [()] * len(table.rows)
+        distinct, self._point = _numbered(keys, lambda key: None not in key)
+        self._column = self._replicates(replicate) if paired else np.arange(len(table.rows))
         if not paired:
             self._warn_of_repeats(replicate)
         self._used = (
@@ -64,7 +73,7 @@ class Observed:
         )
         self._count_aloud()
         # Points in order of appearance, with a study's check points after its design.
-        self._is_check = np.zeros(len(numbering), bool)
+        self._is_check = np.zeros(len(distinct), bool)
         if (
             table.has("role")
             and factors
@@ -75,7 +84,6 @@ class Observed:
             self._is_check[self._point[self._used & (np.array(roles) == "check")]] = True
         present = np.unique(self._point[self._used])
         self._order = present[np.argsort(self._is_check[present], kind="stable")]
-        distinct = list(numbering)
         self._settings = [dict(zip(factors, distinct[i], strict=True)) for i in self._order]
         self.space = Space(tuple(self._axis(name, keys, columns[name]) for name, keys in factors.items()))
 
@@ -94,12 +102,9 @@ class Observed:
             columns[order] = np.arange(len(order)) - np.searchsorted(self._point[order], self._point[order])
             return columns
         labels = factor_values(table, name, levels=())
-        numbering: dict[Any, int] = {
-            label: i for i, label in enumerate(label for label in dict.fromkeys(labels) if label is not None)
-        }
-        columns = np.array([numbering.get(label, -1) for label in labels], dtype=int)
+        distinct, columns = _numbered(labels, lambda label: label is not None)
         rows = np.flatnonzero((columns >= 0) & (self._point >= 0))
-        first = np.unique(self._point[rows] * len(numbering) + columns[rows], return_index=True)[1]
+        first = np.unique(self._point[rows] * len(distinct) + columns[rows], return_index=True)[1]
         if len(first) < len(rows):
             row = int(np.setdiff1d(rows, rows[first])[0])
             raise InputError(

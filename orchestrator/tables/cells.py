@@ -153,4 +153,4 @@ def factor_values(table: Table, name: str, *, levels: Sequence[Any] | None = Non
             )
         known = {cell: unicodedata.normalize("NFC", unguarded(str(cell)).strip()) for cell in present}
     known |= {cell: cell.strip() for cell in literal}
-    return [known.get(cell) for cell in cells]
+    return list(map(known.get, cells))

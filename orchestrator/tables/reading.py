@@ -128,12 +128,21 @@ def _header(head: Sequence[Sequence[Any]], names: Sequence[str]) -> tuple[tuple[
     return best, scores.index(best) if scores else 0
 
 
+def _lines(text: str) -> Iterator[str]:
+    """A piece at a time, because StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 100_000) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
+
+
 def _from_text(text: str, source: str, names: Sequence[str]) -> Table:
     hint = re.match(r'"?sep=(.)"?\n', text)
     text = text[hint.end() - 1 :] if hint else text
 
     def rows(delimiter: str, text: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
         line = 0
         try:
             for row in reader:
@@ -176,6 +185,7 @@ def _from_rows(rows: Rows, source: str, names: Sequence[str]) -> Table:
     while first and _is_blank(first[-1]):
         first.pop()
     width, repeats = len(first), 0
+    columns: list[list[Any]] = [[] for _ in first]
     cells: list[Any] = []
     numbers = []
     for number, row in itertools.chain(head[start + 1 :], rows):
@@ -190,11 +200,14 @@ def _from_rows(rows: Rows, source: str, names: Sequence[str]) -> Table:
             row = [*row[:width], *[None] * (width - len(row))]
         if width and row[0] == first[0] and list(row) == first:
             repeats += 1
-        elif not all(map(_is_blank, row)):
+        elif width and not (_is_blank(row[0]) and all(map(_is_blank, row))):
             cells.extend(row)
             numbers.append(number)
+            if len(cells) > 20_000:
+                _move(cells, columns)
+    _move(cells, columns)
     header = [" ".join(unguarded(str(cell)).split()) if cell is not None else "" for cell in first]
-    table = Table(source, header, [cells[j::width] for j in range(width)], numbers)
+    table = Table(source, header, list(columns), numbers)
     if above := sum(not all(map(_is_blank, row)) for _, row in head[:start]):
         table.notes.append(
             f"Passed over {wording.count(above, 'row')} above the header (row {head[start][0]})."
@@ -202,6 +215,14 @@ def _from_rows(rows: Rows, source: str, names: Sequence[str]) -> Table:
     if repeats:
         table.notes.append(f"Passed over {wording.count(repeats, 'repeat')} of the header.")
     return table
+
+
+def _move(cells: list[Any], columns: list[list[Any]]) -> None:
+    """Deal rows' cells out to columns. Equal texts become one object, which keeps a long table small."""
+    for j, column in enumerate(columns):
+        part = cells[j :: len(columns)]
+        column.extend(map({}.setdefault, part, part) if set(map(type, part)) == {str} else part)
+    cells.clear()
 
 
 def _from_workbook(data: bytes, source: str, names: Sequence[str], sheet: str | None) -> Table:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import orchestrator
 from orchestrator import InputError
-from orchestrator.tables.reading import guarded, unguarded
+from orchestrator.tables.reading import guarded, read_table, unguarded
 from tests.support import run
 
 CLEAN = "Größe (m),rule,y\n" + "".join(
@@ -99,3 +99,12 @@ def test_levels_that_look_like_something_else(write):
     factors = {"region": {"levels": ["NA", "EU"]}, "code": {"levels": []}}
     found = orchestrator.analyze(path, factors, ["y"], metamodel="none").points
     assert [tuple(point["factors"].values()) for point in found] == [("NA", "01"), ("EU", "1")]
+
+
+def test_a_long_table_comes_back_cell_for_cell(tmp_path):
+    rows = [[f"two\nlines {i % 7}", str(i), "" if i % 5 else "x"] for i in range(30_001)]
+    text = "a,b,c\n" + "\n".join(f'"{a}",{b},{c}' for a, b, c in rows)
+    (path := tmp_path / "long.csv").write_bytes(text.encode())
+    table = read_table(path, ["a", "b", "c"])
+    assert list(map(list, zip(*table.columns, strict=True))) == rows
+    assert list(table.rows) == list(range(2, 60_003, 2))
