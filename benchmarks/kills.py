@@ -1,13 +1,18 @@
-"""Does a study give the same answer after twenty kills at random moments?"""
+"""Does a study give the same answer after twenty kills at random moments, and what does a kill lose?"""
 
+import contextlib
+import itertools
 import json
 import os
 import random
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from orchestrator.driver import database
 
 from . import harness
 
@@ -29,13 +34,25 @@ KINDS = {rule: f'sampling.allocation = "{rule}"' for rule in ("one-at-a-time", "
     "search": 'optimize.minimize = "y"\nstop.max_replicates = 5000',
     "selection": 'select = { minimize = "y", indifference = 0.02 }\ndesign = { kind = "grid", levels = 20 }',
 }
+BUSY_MODEL = """
+import os, time
+
+log = os.open(f"{os.getpid()}.ends", os.O_WRONLY | os.O_CREAT)
+
+def simulate(x, seed):
+    end = time.perf_counter() + float(os.environ["PAUSE"])
+    while time.perf_counter() < end:
+        pass
+    os.write(log, b"%f " % time.time())
+    return seed % 1000
+"""
 
 
-def start(folder, store, pause):
+def start(folder, store, pause, workers=2):
     command = [sys.executable, "-m", "orchestrator", "run", "s.toml", "--json", "--store", store]
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     return subprocess.Popen(
-        [*command, "--workers", "2"], cwd=folder, env=os.environ | {"PAUSE": str(pause)}, **streams
+        [*command, "--workers", str(workers)], cwd=folder, env=os.environ | {"PAUSE": str(pause)}, **streams
     )
 
 
@@ -44,8 +61,31 @@ def finish(folder, store):
     return result.pop("execution")["runs"], result
 
 
-def main():
-    harness.options(__doc__)
+def loss(workers, pause, after):
+    """How long before a kill the oldest replicate that the store lacks had finished."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.py").write_text(BUSY_MODEL)
+        Path(folder, "s.toml").write_text(STUDY + "stop.max_replicates = 5_000_000")
+        with start(folder, "killed", pause, workers) as process:
+            time.sleep(after)
+            assert process.poll() is None
+            process.kill()
+            killed = time.time()
+        ends = sorted(float(end) for log in Path(folder).glob("*.ends") for end in log.read_text().split())
+        with contextlib.closing(sqlite3.connect(Path(folder, "killed", database.FILE))) as connection:
+            stored = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
+    return max(0.0, killed - ends[stored]) if stored < len(ends) else 0.0
+
+
+def losses():
+    harness.header("workers", "ms a run", "seconds of finished runs lost: median", "most")
+    rng = random.Random(0)
+    for workers, pause in itertools.product((0, 2), (0, 0.001)):
+        lost = sorted(loss(workers, pause, rng.uniform(3, 12)) for _ in range(5))
+        harness.row(workers, f"{1000 * pause:g}", f"{lost[2]:.2f}", f"{lost[-1]:.2f}", met=lost[-1] <= 1)
+
+
+def answers():
     harness.header("study", "kills", "replicates", "of those, run between the kills", "same answer")
     rng = random.Random(0)
     for name, tail in KINDS.items():
@@ -63,6 +103,14 @@ def main():
         harness.row(
             name, kills, f"{found['replicates']:,}", f"{1 - left / runs:.0%}", same, met=same and kills == 20
         )
+
+
+def main():
+    options = harness.options(__doc__, parts=("answer", "loss"))
+    if "answer" in options.part:
+        answers()
+    if "loss" in options.part:
+        losses()
     harness.finish()
 
 

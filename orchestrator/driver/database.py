@@ -1,6 +1,7 @@
 """The store's SQLite file: its format, and opening it safely."""
 
 import contextlib
+import itertools
 import json
 import os
 import socket
@@ -118,6 +119,26 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+def insert(connection: sqlite3.Connection, writes: list[tuple[str, tuple[Any, ...]]]) -> None:
+    """Each write is an INSERT up to its VALUES, and a row. A table's rows keep their order.
+
+    Many rows go in one statement, since `executemany` has to win the interpreter back after every row.
+    Their numbers are powers of two, so that few statements are ever compiled.
+    """
+    tables: dict[str, list[tuple[Any, ...]]] = {}
+    for statement, row in writes:
+        tables.setdefault(statement, []).append(row)
+    for statement, rows in tables.items():
+        width, done = len(rows[0]), 0
+        most = min(connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER), 2**15) // width
+        while done < len(rows):
+            count = 1 << (min(len(rows) - done, most).bit_length() - 1)
+            marks = ",".join([f"({','.join('?' * width)})"] * count)
+            values = list(itertools.chain.from_iterable(rows[done : done + count]))
+            connection.execute(f"{statement} VALUES {marks}", values)
+            done += count
 
 
 @contextlib.contextmanager

@@ -20,6 +20,7 @@ from .database import Row
 
 LOG, REPORT, FAILED = "log.jsonl", "report.html", "failed"
 _COMMIT_SECONDS = 0.25
+_LATE_SECONDS = 0.5
 
 Layout = tuple[tuple[str, ...], tuple[str, ...]]
 
@@ -42,7 +43,7 @@ class Memory:
 
     def put(self, key: str, value: Any, table: str = "meta") -> None:
         if self.folder is not None:
-            self._write(f"INSERT OR REPLACE INTO {table} VALUES (?, ?)", (key, json.dumps(value)))
+            self._write(f"INSERT OR REPLACE INTO {table}", (key, json.dumps(value)))
 
     def remember(self, key: str, make: Callable[[], Any]) -> Any:
         """A design, made once and then kept, since libraries change their output between versions."""
@@ -53,18 +54,18 @@ class Memory:
     def point(self, key: str) -> tuple[int, Iterable[Row]]:
         """The point's id and its stored replicates."""
         self._points[key] = number = len(self._points)
-        self._write("INSERT INTO points VALUES (?, ?)", (number, key))
+        self._write("INSERT INTO points", (number, key))
         return number, ()
 
     def layout(self, layout: Layout) -> int:
         if layout not in self._layout_ids:
             self._layout_ids[layout] = len(self.layouts)
-            self._write("INSERT INTO layouts VALUES (?, ?)", (len(self.layouts), json.dumps(layout)))
+            self._write("INSERT INTO layouts", (len(self.layouts), json.dumps(layout)))
             self.layouts.append(layout)
         return self._layout_ids[layout]
 
     def claim(self, sequence: str, number: int, block: int) -> None:
-        self._write("INSERT INTO blocks VALUES (?, ?, ?)", (sequence, number, block))
+        self._write("INSERT INTO blocks", (sequence, number, block))
 
     def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
         self.stored += 1
@@ -80,7 +81,7 @@ class Memory:
                 failure,
                 outcome.seconds,
             )
-            self._write("INSERT OR REPLACE INTO replicates VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+            self._write("INSERT OR REPLACE INTO replicates", row)
 
     def commit(self) -> None:
         pass
@@ -93,7 +94,7 @@ class Memory:
 
 
 class Store(Memory):
-    """Writes are queued, and a thread commits them four times a second, so no run waits for the disk."""
+    """Writes are queued, and a thread commits them four times a second. Runs wait only if it lags."""
 
     folder: Path
 
@@ -102,6 +103,7 @@ class Store(Memory):
         self.folder = folder
         self.set_aside: Path | None = None
         self._queue: list[tuple[str, tuple[Any, ...]]] = []
+        self._saved_until = time.monotonic()
         self._using = threading.Lock()
         self._trouble: BaseException | None = None
         self._closing = threading.Event()
@@ -125,6 +127,11 @@ class Store(Memory):
 
     def _write(self, statement: str, row: tuple[Any, ...]) -> None:
         self._queue.append((statement, row))
+
+    def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
+        super().add(point, position, seed, layout, outcome)
+        if time.monotonic() - self._saved_until > _LATE_SECONDS:
+            time.sleep(0.001)  # a busy driver can keep the interpreter from the writing thread for seconds
 
     def get(self, key: str, table: str = "meta") -> Any:
         with self._using, database.explained(self.folder):
@@ -157,13 +164,13 @@ class Store(Memory):
             if not self._closing.is_set() and time.time() - self._beat > database.HEARTBEAT_SECONDS:
                 self._beat = time.time()
                 self.put("driver", self._driver | {"beat": self._beat})
-            writes = self._queue[:]
+            now, writes = time.monotonic(), self._queue[:]
             if not writes:
+                self._saved_until = now
                 return
             try:
                 self._connection.execute("BEGIN IMMEDIATE")
-                for statement, group in itertools.groupby(writes, key=lambda write: write[0]):
-                    self._connection.executemany(statement, (row for _, row in group))
+                database.insert(self._connection, writes)
                 self._connection.execute("COMMIT")
             except sqlite3.Error as error:
                 with contextlib.suppress(sqlite3.Error):
@@ -172,6 +179,7 @@ class Store(Memory):
                     self._trouble = error
             else:
                 del self._queue[: len(writes)]
+                self._saved_until = now
 
     def check(self) -> None:
         """Raise if a commit has failed."""

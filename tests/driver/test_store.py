@@ -3,13 +3,16 @@ import json
 import sqlite3
 import subprocess
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import orchestrator
 from orchestrator import InputError
-from orchestrator.driver import database
+from orchestrator.adapters.runner import Outcome
+from orchestrator.driver import database, store
 from tests.support import answer, codes, run
 
 MODEL = "from helper import SHIFT\ndef simulate(x, scale, rng):\n    return SHIFT + x + scale * rng.normal()"
@@ -181,3 +184,40 @@ def test_a_program_edited_during_a_study_marks_the_store(write):
     assert "mixed-simulators" in codes(run(None, simulator=simulator, store="store"))
     write("sim.py", source)
     assert "mixed-simulators" in codes(run(None, simulator=simulator, store="store"))
+
+
+@pytest.mark.parametrize(("variables", "most_statements"), [(32766, 15), (999, 60)])
+def test_rows_are_written_in_order_by_few_statements(variables, most_statements):
+    writes = []
+    for i in range(10_001):
+        writes += [("INSERT INTO a", (i, f"'); {i}")), ("INSERT OR REPLACE INTO b", (i % 7,))][: 1 + (i < 20)]
+    writes += [("INSERT OR REPLACE INTO c", ("key", i)) for i in range(5)]
+    with contextlib.closing(sqlite3.connect(":memory:", isolation_level=None)) as connection:
+        connection.executescript(
+            "CREATE TABLE a (i, t); CREATE TABLE b (i UNIQUE); CREATE TABLE c (k UNIQUE, v)"
+        )
+        connection.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, variables)
+        statements = []
+        connection.set_trace_callback(statements.append)
+        database.insert(connection, writes)
+        assert len(statements) <= most_statements
+        assert connection.execute("SELECT * FROM a").fetchall() == [(i, f"'); {i}") for i in range(10_001)]
+        assert connection.execute("SELECT count(*) FROM b").fetchall() == [(7,)]
+        assert connection.execute("SELECT * FROM c").fetchall() == [("key", 4)]
+
+
+def test_runs_make_way_for_a_writer_that_lags(tmp_path, monkeypatch):
+    now, pauses = [0.0], []
+    clock = SimpleNamespace(monotonic=lambda: now[0], time=time.time, sleep=pauses.append)
+    monkeypatch.setattr(store, "time", clock)
+    monkeypatch.setattr(store, "_COMMIT_SECONDS", 3600)
+    outcome = Outcome((("y",), ()), bytes(8), None, 0.0)
+    with contextlib.closing(store.Store(tmp_path / "store")) as opened:
+        opened.add(0, 0, 1, 0, outcome)
+        assert not pauses
+        now[0] = 0.9
+        opened.add(0, 1, 2, 0, outcome)
+        assert len(pauses) == 1
+        opened.commit()
+        opened.add(0, 2, 3, 0, outcome)
+        assert len(pauses) == 1
