@@ -101,7 +101,8 @@ class Parallel:
     def __init__(self) -> None:
         self._waiting: deque[Order] = deque()
         self._changed = threading.Condition()
-        self._done: queue.SimpleQueue[Done | BaseException] = queue.SimpleQueue()
+        # Not a SimpleQueue: its `get` waits for ever if a signal is handled as the timeout runs out.
+        self._done: queue.Queue[Done | BaseException] = queue.Queue()
         self._outstanding = 0
         self._chunk = 1
         self._chunk_seconds = _CHUNK_SECONDS

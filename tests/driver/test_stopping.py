@@ -5,12 +5,14 @@ import json
 import signal
 import sqlite3
 import subprocess
+import threading
 import time
 from pathlib import Path
 
 import pytest
 
 import orchestrator
+from orchestrator.driver.pools import Parallel
 from tests.support import COMMAND, is_gone, posix_only, run, wait_for
 
 MODEL = """
@@ -58,6 +60,20 @@ def test_a_signal_leaves_a_partial_result(start, name, workers):
     assert (process.returncode, result["status"]) == (130, "interrupted") and "partial" in result["reason"]
     assert result["replicates"] >= 140 and result["points"][0]["outputs"]["y"]["low"] > 0
     assert all(is_gone(pid) for pid in {pid for pid, _, _ in started()})
+
+
+@posix_only
+def test_a_signal_at_the_end_of_a_wait_does_not_make_it_endless():
+    pool = Parallel()
+    send = threading.Timer(0.05, signal.pthread_kill, (threading.get_ident(), signal.SIGUSR1))
+    rescue = threading.Timer(10, pool._done.put, ("rescued",))
+    previous = signal.signal(signal.SIGUSR1, lambda *_: time.sleep(0.3))
+    try:
+        send.start(), rescue.start()
+        assert pool.collect(0.3) == []
+    finally:
+        rescue.cancel(), send.join()
+        signal.signal(signal.SIGUSR1, previous)
 
 
 @pytest.mark.parametrize("workers", [0, 2])
