@@ -1,11 +1,9 @@
 """Does a study give the same answer after twenty kills at random moments, and what does a kill lose?"""
 
-import contextlib
 import itertools
 import json
 import os
 import random
-import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -62,7 +60,7 @@ def finish(folder, store):
 
 
 def loss(workers, pause, after):
-    """How long before a kill the oldest replicate that the store lacks had finished."""
+    """How far the store was behind at a kill, taking runs to be stored in the order that they ended."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.py").write_text(BUSY_MODEL)
         Path(folder, "s.toml").write_text(STUDY + "stop.max_replicates = 5_000_000")
@@ -72,8 +70,9 @@ def loss(workers, pause, after):
             process.kill()
             killed = time.time()
         ends = sorted(float(end) for log in Path(folder).glob("*.ends") for end in log.read_text().split())
-        with contextlib.closing(sqlite3.connect(Path(folder, "killed", database.FILE))) as connection:
+        with database.reading(Path(folder, "killed")) as connection:
             stored = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
+    assert ends, "it was killed before any run had finished"
     return max(0.0, killed - ends[stored]) if stored < len(ends) else 0.0
 
 
