@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from orchestrator.driver import database
+from orchestrator.driver.store import database
 
 from . import harness
 

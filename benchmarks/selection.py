@@ -64,6 +64,19 @@ def inventory_trial(seed):
     return tuple(result.optimum["factors"].values()) == (20, 40), result.replicates
 
 
+def rare_event_trial(seed):
+    """Chances of 2% and 1%, which a first stage will often not tell from zero."""
+    result = orchestrator.run(
+        {
+            "seed": seed,
+            "simulator": {"function": lambda p, rng: rng.random() < p},
+            "design": {"points": [{"p": 0.02}, {"p": 0.01}]},
+            "select": {"minimize": "y", "indifference": 0.01},
+        }
+    )
+    return result.optimum["factors"]["p"] == 0.01, result.replicates
+
+
 def main():
     options = harness.options(__doc__, 1000, ("least-favourable", "inventory"))
     if "least-favourable" in options.part:
@@ -72,6 +85,8 @@ def main():
             for seeds in ("independent", "common"):
                 correct, used = np.mean(harness.repeat(least_favourable, options.trials, k=k, seeds=seeds), 0)
                 harness.row(k, seeds, correct, f"{used:,.0f}", met=correct >= 0.94)
+        correct, used = np.mean(harness.repeat(rare_event_trial, options.trials), 0)
+        harness.row("2, with chances of 1% and 2%", "common", correct, f"{used:,.0f}", met=correct >= 0.94)
     if "inventory" in options.part:
         trials = max(2, options.trials // 20)
         correct, used = np.mean(harness.repeat(inventory_trial, trials), axis=0)

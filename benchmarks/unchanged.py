@@ -43,7 +43,9 @@ SHAPES = {
     "ripple": lambda a, b: 3 * math.sin(4 * a) + b,
     "jump": lambda a, b: 10 * (a > 0.37),
     "zero": lambda a, b: 0 * a,
-    "hills": lambda a, b: -3 * math.exp(-((a + 7) ** 2) / 9) - 9 * math.exp(-((a - 6) ** 2) / 30) + b * b / 50,
+    "hills": lambda a, b: (
+        -3 * math.exp(-((a + 7) ** 2) / 9) - 9 * math.exp(-((a - 6) ** 2) / 30) + b * b / 50
+    ),
 }
 
 
@@ -118,7 +120,10 @@ def studies():
     yield "search, failures", study("bowl", FAR, fixed={"fails": 17}, optimize=low, stop=stop)
     yield "search, exact", study("bowl", FAR, optimize=low, **exact)
     yield "infeasible", study("bowl", FAR, optimize=low | {"constraints": ["z <= -9"]}, stop=stop)
-    yield "unbounded", study("plane", {"b": {"low": 0, "high": math.inf, "start": 1}}, optimize=low, stop=stop)
+    yield (
+        "unbounded",
+        study("plane", {"b": {"low": 0, "high": math.inf, "start": 1}}, optimize=low, stop=stop),
+    )
     yield "selection, levels", study("plane", RULES, {"precision": 0.02}, select=low | {"indifference": 0.1})
     yield "selection, exact", study("bowl", select=low | {"indifference": 0.1}, **exact)
     for path in sorted((ROOT / "examples").rglob("*.toml")):
@@ -149,7 +154,10 @@ def analyses():
             "none": {"metamodel": "none"},
             "Kriging": {"metamodel": "kriging"},
         }.items():
-            yield f"table of {shape}, {name}", partial(orchestrator.analyze, rows, ["a", "b"], ["y"], **options)
+            yield (
+                f"table of {shape}, {name}",
+                partial(orchestrator.analyze, rows, ["a", "b"], ["y"], **options),
+            )
         yield f"table of {shape}, single runs", partial(orchestrator.analyze, rows[::30], ["a", "b"], ["y"])
 
 
@@ -160,7 +168,11 @@ def said(*arguments):
 
 
 def observed(result, folder):
-    page = re.sub("its latest run took .*|(?s:<h2>Failures.*?<h2>)", "", result.report(folder / "r.html").read_text("utf-8"))
+    page = re.sub(
+        "its latest run took .*|(?s:<h2>Failures.*?<h2>)",
+        "",
+        result.report(folder / "r.html").read_text("utf-8"),
+    )
     found = {key: value for key, value in result.to_dict().items() if key != "execution"}
     found["report"] = hashlib.sha256(page.encode()).hexdigest()
     found["summary"] = str(result).partition("\nFailure with")[0]
@@ -187,7 +199,7 @@ def record(path):
                 with contextlib.closing(sqlite3.connect(folder / "store" / "store.sqlite")) as connection:
                     saved = connection.execute("SELECT value FROM meta WHERE key = 'result'").fetchone()[0]
                     found[name]["designs"] = sorted(connection.execute("SELECT * FROM designs"))
-                found[name]["state"] = json.loads(saved)["state"]
+                found[name]["state"] = dict(sorted(json.loads(saved)["state"].items()))
     Path(path).write_text(json.dumps(found).replace(json.dumps(str(ROOT))[1:-1], ""), encoding="utf-8")
 
 
@@ -213,7 +225,8 @@ def main():
     with tempfile.TemporaryDirectory() as temporary:
         tree = Path(temporary).resolve()
         archive = ["git", "archive", options.revision, "orchestrator", "simulators", "examples"]
-        tarfile.open(fileobj=io.BytesIO(subprocess.check_output(archive, cwd=ROOT))).extractall(tree, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(archive, cwd=ROOT))) as file:
+            file.extractall(tree, filter="data")
         shutil.copytree(ROOT / "benchmarks", tree / "benchmarks")
         files = {tree: tree / "before.json", ROOT: tree / "after.json"}
         recording = [sys.executable, "-m", "benchmarks.unchanged", "--record"]

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .adapters.protocol import Simulator
     from .adapters.streams import Streams
-    from .analysis.table import analyze
-    from .api import load, run
+    from .api import analyze, load, run
     from .errors import InputError, SimorchError
-    from .results.result import Result
+    from .result import Result
     from .study.model import Study
 
 __all__ = ["InputError", "Result", "SimorchError", "Simulator", "Streams", "Study", "analyze", "load", "run"]
@@ -20,12 +19,12 @@ __all__ = ["InputError", "Result", "SimorchError", "Simulator", "Streams", "Stud
 # Imported on first use, so that `simorch --help` and worker processes start fast.
 _HOMES = {
     "InputError": "errors",
-    "Result": "results.result",
+    "Result": "result",
     "SimorchError": "errors",
     "Simulator": "adapters.protocol",
     "Streams": "adapters.streams",
     "Study": "study.model",
-    "analyze": "analysis.table",
+    "analyze": "api",
     "load": "api",
     "run": "api",
 }

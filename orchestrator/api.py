@@ -1,17 +1,20 @@
-"""Running a study, and opening what one has stored."""
+"""The three public calls. Each imports only what it needs."""
 
 import os
+import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .results import stored
-from .results.result import Result
-from .running import Options, execute
-from .study.loading import StudyLike
+from .errors import InputError
+from .result import Result
+
+if TYPE_CHECKING:
+    from .study.loading import StudyLike
 
 
 def run(
-    study: StudyLike,
+    study: "StudyLike",
     store: str | os.PathLike[str] | None = None,
     workers: int | None = 0,
     *,
@@ -31,10 +34,74 @@ def run(
 
     There is a result for every status. Only bad input raises, with InputError.
     """
+    from .running import Options, execute
+
     folder = None if store is None else Path(store)
-    return execute(study, Options(folder, workers, executor, fresh, allow_changed, retry_failed))
+    return Result(execute(study, Options(folder, workers, executor, fresh, allow_changed, retry_failed)))
 
 
 def load(store: str | os.PathLike[str]) -> Result:
     """A store's latest result. It only reads, so it is safe beside a running study."""
-    return stored.load(Path(store))
+    from .driver.store import reader
+
+    return Result(reader.load(Path(store)))
+
+
+def analyze(
+    table: Any,
+    factors: Sequence[str] | Mapping[str, Mapping[str, Any]] = (),
+    outputs: Sequence[str] = (),
+    *,
+    replicate: str | None = None,
+    seeds: str = "independent",
+    metamodel: str | None = None,
+    terms: Sequence[str] | None = None,
+    estimator: str = "ols",
+    intervals: str = "auto",
+    transform: str = "auto",
+    validation: str | None = None,
+    alpha: float = 0.2,
+    tolerance: float | str | None = None,
+    confidence: float = 0.95,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Result:
+    """Analyze a row per replicate: a CSV, TSV or xlsx file, a DataFrame, a dict of columns or a list of rows.
+
+    `factors` names columns; as a mapping it can also give each one's `low` and `high` (the values coded
+    as -1 and 1), `scale` or `levels`. With `seeds="common"`, rows with the same `replicate` share their
+    random numbers. The other options mean what they do in a study; docs/analysis.md has the defaults.
+    """
+    from .analysis.grouping import GroupedRows
+    from .analysis.table import analyze_table
+    from .study.loading import validated
+    from .study.model import MetamodelSection, Output, Stop
+    from .study.plan import Aim
+
+    began = time.monotonic()
+    options = validated(
+        MetamodelSection,
+        {
+            "kind": metamodel,
+            "terms": _names(terms) or None,
+            "estimator": estimator,
+            "intervals": intervals,
+            "alpha": alpha,
+            "validation": validation or "tolerance",
+        },
+    )
+    aim = Aim.of(validated(Output, {"tolerance": tolerance, "transform": transform}))
+    confidence = validated(Stop, {"confidence": confidence}).confidence
+    if seeds not in ("common", "independent"):
+        raise InputError(f'seeds: {seeds!r} is not "common" or "independent".')
+    if validation == "tolerance" and tolerance is None:
+        raise InputError('validation: "tolerance" needs one. Give tolerance, such as "10%".')
+    declared = dict(factors) if isinstance(factors, Mapping) else {name: {} for name in _names(factors)}
+    rows = GroupedRows(
+        table, declared, _names(outputs), replicate, seeds == "common", sheet=sheet, encoding=encoding
+    )
+    return Result(analyze_table(rows, options, aim, validation, confidence, began))
+
+
+def _names(names: Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())

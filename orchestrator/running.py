@@ -11,30 +11,31 @@ from pathlib import Path
 from typing import Any
 
 from .adapters import wiring
-from .adapters.wiring import Wired
-from .driver import identity, remote
+from .adapters.wired import Wired
 from .driver.driver import Driver
-from .driver.log import Log
-from .driver.pools import InProcess, LocalWorkers, Pool, usable_cores
 from .driver.signals import Interrupts
-from .driver.store import FAILED, REPORT, Memory, Store
-from .driver.worker import Job
+from .driver.store import database, identity
+from .driver.store.log import Log
+from .driver.store.writer import FAILED, REPORT, Memory, Store
+from .driver.workers import remote
+from .driver.workers.pools import InProcess, LocalWorkers, Pool, usable_cores
+from .driver.workers.worker import Job
 from .errors import Halt, InputError
-from .procedures import opening
+from .limits import MAX_WORKERS
 from .procedures.base import Ending, Procedure
-from .procedures.experiment import Experiment
-from .procedures.search import Search
-from .procedures.selection import Selection
-from .results import stored
-from .results.result import Result
-from .study.limits import MAX_WORKERS
+from .procedures.choice import procedure_for
+from .record.private import SavedSource
+from .record.public import Execution
+from .record.record import Progress, Record
 from .study.loading import StudyLike, load_study
 from .study.plan import Plan, make_plan
-from .study.values import Setting
+from .values import Setting
 
-_SNAPSHOT_SECONDS = 2.0
-_REPORT_SECONDS = 60.0
-_RUNNING = "The study is still running, so these figures are partial."
+# While it runs: the least seconds between two, and how many times as long as one took. So they cost a few
+# percent of the time, however large the study.
+_SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE = 2.0, 40
+_REPORT_SECONDS, _REPORT_PAUSE = 60.0, 50
+_RUNNING = Ending("running", "The study is still running, so these figures are partial.")
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Options:
     fresh: bool = False
     allow_changed: bool = False
     retry_failed: bool = False
-    watch: Callable[[Procedure], None] = lambda procedure: None
+    watch: Callable[[Progress], None] = lambda progress: None
     tell: Callable[[str], None] = lambda text: None
 
 
@@ -57,7 +58,7 @@ def prepared(study: StudyLike) -> Iterator[tuple[Plan, list[Setting], Wired]]:
     source = load_study(study)
     section = source.study.simulator
     plan = make_plan(source, lambda: wiring.parameters(section, source.folder))
-    first = opening.first_design(plan)
+    first = procedure_for(plan.study).first_design(plan)
     wired = wiring.wire(section, source.folder, first[0], plan.outputs, source.study.sampling.seeds)
     try:
         yield plan, first, wired
@@ -65,7 +66,7 @@ def prepared(study: StudyLike) -> Iterator[tuple[Plan, list[Setting], Wired]]:
         wired.sources.uninstall()
 
 
-def execute(study: StudyLike, options: Options) -> Result:
+def execute(study: StudyLike, options: Options) -> Record:
     workers = options.workers
     if workers is not None and (type(workers) is not int or not 0 <= workers <= MAX_WORKERS):
         raise InputError(f"workers: {workers!r} is not a whole number from 0 to {MAX_WORKERS:,}.")
@@ -76,9 +77,9 @@ def execute(study: StudyLike, options: Options) -> Result:
         store = Memory() if options.folder is None else Store(options.folder.absolute(), fresh=options.fresh)
         with contextlib.closing(store):
             run = _Run(plan, wired, store, options)
-            result = run.to_the_end(first, interrupts)
-            run.draw(result)
-            return result
+            record = run.to_the_end(first, interrupts)
+            run.draw(record)
+            return record
 
 
 class _Run:
@@ -117,25 +118,27 @@ class _Run:
             else remote.Remote(job, options.executor)
         )
 
-    def to_the_end(self, first: list[Setting], interrupts: Interrupts) -> Result:
+    def to_the_end(self, first: list[Setting], interrupts: Interrupts) -> Record:
         plan, store = self._plan, self._store
         driver = Driver(plan.study, plan.outputs, store, self._pool(interrupts), interrupts, self._log)
         self._log("started", study=plan.source.name, stored=store.stored, versions=_versions())
-        kind = Search if plan.study.optimize else Selection if plan.study.select else Experiment
-        earlier, cut_short = store.get(stored.KEY), False
+        earlier, cut_short = store.get(database.RESULT), False
         try:
-            self._procedure = kind(plan, driver, first)
+            self._procedure = procedure_for(plan.study)(plan, driver, first)
             driver.on_tick = self._tick
             if earlier is None:
-                self._save(("running", _RUNNING), brief=True)
+                self._save(_RUNNING, brief=True)
             ending = self._procedure.run()
         except Halt as halt:
-            ending, cut_short = (halt.status, halt.reason), halt.status == "budget"
+            ending, cut_short = Ending(halt.status, halt.reason), halt.status == "budget"
         except KeyboardInterrupt:
-            ending, cut_short = ("interrupted", self._interrupted(interrupts.requested or "Ctrl-C")), True
+            ending, cut_short = (
+                Ending("interrupted", self._interrupted(interrupts.requested or "Ctrl-C")),
+                True,
+            )
         except InputError as error:
             self._log("refused", reason=str(error))
-            store.put(stored.KEY, earlier)
+            store.put(database.RESULT, earlier)
             raise
         finally:
             driver.close()
@@ -143,14 +146,15 @@ class _Run:
                 identity.note_volatile(store, self._identity())
         if cut_short:
             driver.use_what_arrived()
-        result = self._save(ending, brief=False)
+        record = self._save(ending, brief=False)
         store.commit()
         try:
             store.check()
         except Halt as halt:
-            result = self._save((halt.status, halt.reason), brief=False)
-        self._log("ended", status=result.status, reason=result.reason, replicates=result.replicates)
-        return result
+            record = self._save(Ending(halt.status, halt.reason), brief=False)
+        public = record.public
+        self._log("ended", status=public["status"], reason=public["reason"], replicates=public["replicates"])
+        return record
 
     def _interrupted(self, cause: str) -> str:
         again = (
@@ -159,49 +163,45 @@ class _Run:
         return f"{cause} stopped the study before it met its criteria, so this result is partial. {again}"
 
     def _tick(self) -> None:
-        self._options.watch(self._procedure)
+        self._options.watch(self._procedure.progress())
         now = time.monotonic()
         if self._store.folder and now >= self._snapshot_due:
-            result = self._save(("running", _RUNNING), brief=True)
+            record = self._save(_RUNNING, brief=True)
             if now >= self._report_due:
-                self.draw(result)
-                self._report_due = now + max(_REPORT_SECONDS, 50 * (time.monotonic() - now))
-            self._snapshot_due = now + max(_SNAPSHOT_SECONDS, 40 * (time.monotonic() - now))
+                self.draw(record)
+                self._report_due = now + max(_REPORT_SECONDS, _REPORT_PAUSE * (time.monotonic() - now))
+            self._snapshot_due = now + max(_SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE * (time.monotonic() - now))
 
-    def _save(self, ending: Ending, *, brief: bool) -> Result:
+    def _save(self, ending: Ending, *, brief: bool) -> Record:
         procedure, source = self._procedure, self._plan.source
-        driver, findings = procedure.driver, procedure.findings(brief=brief)
+        text = source.text or _as_text(self._plan)
+        saved = SavedSource(name=source.name, text=text, seed=source.study.seed, versions=_versions())
+        driver, findings = procedure.driver, procedure.findings(saved, brief=brief)
         if self._program:
             edits = identity.note_edits(self._store, self._program, self._wired.identity())
             self._mixed = list(dict.fromkeys(self._mixed + edits))
         if self._mixed:
-            findings.notes.add(
+            findings.warnings.add(
                 "mixed-simulators",
                 f"Replicates from before and after a change are mixed: {identity.listed(self._mixed)}.",
             )
-        findings.state["source"] = {
-            "name": source.name,
-            "text": source.text or _as_text(self._plan),
-            "seed": source.study.seed,
-            "versions": _versions(),
-        }
-        findings.state["deterministic"] = source.study.simulator.deterministic
-        findings.state["precision_of"] = source.study.stop.precision_of
-        execution = {
+        execution: Execution = {
             "runs": driver.runs,
             "seconds": time.monotonic() - self._began,
             "simulator_seconds": driver.run_seconds,
             "stored": self._store.stored,
             "failures": driver.failures.examples(procedure.shown()),
         }
-        result = findings.result(*ending, execution)
-        self._store.put(stored.KEY, {"data": result._data, "state": result._state})
-        return result
+        record = findings.record(*ending, execution)
+        self._store.save(record)
+        return record
 
-    def draw(self, result: Result) -> None:
+    def draw(self, record: Record) -> None:
         if self._store.folder is not None:
             try:
-                result.report(self._store.folder / REPORT)
+                from .views.report import page
+
+                page.write(record, self._store.folder / REPORT)
             except Exception as error:  # no picture is worth a study
                 self._log("report-failed", error=repr(error))
                 self._options.tell(f"The report could not be written ({error}). The study is unharmed.")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 for library in ("OMP", "OPENBLAS", "MKL"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+os.environ["COLUMNS"] = "100"  # the summary is wrapped to the terminal that the tests were started in
 
 import hypothesis  # noqa: E402
 import pytest  # noqa: E402

@@ -64,8 +64,7 @@ def need_package(name):
 def reference(name):
     """A folder of other people's data, with its expected values. The project does not ship these."""
     folder = Path(os.environ.get("SIMORCH_REFERENCE", ROOT.parent / "shared" / "reference")) / name
-    if not folder.is_dir():
-        pytest.skip("set SIMORCH_REFERENCE to the folder of reference data")
+    need(folder.is_dir(), "SIMORCH_REFERENCE set to the folder of reference data")
     return folder, json.loads((folder / "expected.json").read_text(encoding="utf-8"))
 
 

@@ -2,12 +2,14 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import tomllib
 
 import pytest
 
 import orchestrator
+from benchmarks import examples
 from orchestrator.study import model
 from tests.support import COMMAND, ROOT, codes, need_package
 
@@ -47,6 +49,14 @@ def test_links_and_paths_exist(page):
     assert set(re.findall(r"examples/\S+\.toml", text(page))) <= set(STUDIES)
 
 
+def test_the_files_that_development_names_exist():
+    names = re.findall(r"`([\w/]+(?:\.py|/))`", text(ROOT / "docs" / "development.md"))
+    assert len(names) > 40
+    assert [
+        name for name in names if not ((ROOT / name).exists() or (ROOT / "orchestrator" / name).exists())
+    ] == []
+
+
 def test_the_reference_has_every_key():
     pages = text(ROOT / "docs" / "study.md") + text(ROOT / "docs" / "wrapping.md")
     sections = [
@@ -57,13 +67,16 @@ def test_the_reference_has_every_key():
 
 
 @pytest.mark.parametrize("study", STUDIES)
-def test_examples(cli, study):
-    if (package := study.split("/")[1]) in ("ciw", "treat_sim", "sumo"):
+def test_an_example_starts_well(cli, study):
+    """benchmarks/examples.py runs each to its end."""
+    path = ROOT / study
+    if (package := path.parent.name) in examples.THIRD_PARTY:
         need_package(package)
-        folder = (ROOT / study).parent
-        assert len(text(ROOT / study).splitlines()) <= 25
-        assert sum(len(text(path).splitlines()) for path in folder.glob("*.py")) <= 15
-    result = cli("run", ROOT / study, "--store", "store", "--json").json
-    assert result["status"] == "converged" and set(codes(result)) <= {
-        "crn-ineffective",
-    }
+        assert len(text(path).splitlines()) <= 25
+        assert sum(len(text(file).splitlines()) for file in path.parent.glob("*.py")) <= 15
+    shutil.copytree(path.parent, ".", dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.run"))
+    tables = tomllib.loads(text(path))
+    tables["sampling"] = tables.get("sampling", {}) | {"pilot": 2}
+    tables["stop"] = tables.get("stop", {}) | {"max_replicates": 24}
+    result = orchestrator.run(tables)
+    assert result.status == "budget" and result.replicates > 0 and "failed-replicates" not in codes(result)

@@ -1,1 +1,5 @@
-"""Private. A function or a program seen as one small protocol; seeds and streams."""
+"""Any simulator as one small protocol, and the random numbers that it is given.
+
+In: a study's [simulator] table (`wiring`), then a setting and a seed (`runner`). Out: one replicate's
+outputs, or its failure. `functions` wraps Python, and `programs` wraps commands.
+"""

@@ -1,33 +1,16 @@
 """What a simulator returned, as named numbers."""
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import SimorchError
-
-LARGEST = 1e60  # beyond this, sums of fourth powers overflow, so a value counts as infinite
+from ..record.public import Failure
+from ..values import LARGEST, as_number
 
 
 class BadRun(SimorchError):
     """A run that failed in a way that needs no traceback."""
-
-
-def as_number(value: Any) -> float | None:
-    """None for anything but a single real number."""
-    if type(value) is float:
-        return value
-    if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) != 0:
-        return None
-    if getattr(getattr(value, "dtype", None), "kind", "f") not in "fiub":
-        return None
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf
-    except (TypeError, ValueError):
-        return None
 
 
 def named_numbers(returned: Any, declared: Sequence[str]) -> dict[str, float]:
@@ -68,11 +51,11 @@ def _shape(value: Any) -> str:
     return f"an array of shape {value.shape}" if hasattr(value, "shape") else f"a {type(value).__name__}"
 
 
-def unusable(numbers: Mapping[str, float], declared: Sequence[str]) -> tuple[str, str] | None:
-    """The kind of failure and its cause, when a declared output is absent or not finite."""
+def unusable(numbers: Mapping[str, float], declared: Sequence[str]) -> Failure | None:
+    """The failure, when a declared output is absent or not finite."""
     for name in declared:
         if name not in numbers:
-            return "missing", f"the simulator did not return '{name}'"
+            return {"kind": "missing", "error": f"the simulator did not return '{name}'"}
         if not abs(numbers[name]) < LARGEST:
-            return "not-finite", f"the output '{name}' is {numbers[name]}"
+            return {"kind": "not-finite", "error": f"the output '{name}' is {numbers[name]}"}
     return None

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..study.values import Setting
+from ..record.public import Failure
+from ..values import Setting
 from .protocol import Simulator
 from .returned import BadRun, named_numbers, unusable
 from .streams import Streams
 
 Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the named common streams
-Failure = dict[str, str]  # kind and error; where there are any, traceback, output and folder
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -29,8 +29,8 @@ class Outcome(NamedTuple):
     seconds: float
 
     @classmethod
-    def failed(cls, kind: str, error: str, seconds: float, **details: str) -> "Outcome":
-        return cls(((), ()), b"", {"kind": kind, "error": error, **details}, seconds)
+    def failed(cls, failure: Failure, seconds: float) -> "Outcome":
+        return cls(((), ()), b"", failure, seconds)
 
     def numbers(self) -> dict[str, float]:
         return dict(zip(self.layout[0], unpack(self.values), strict=True))
@@ -72,17 +72,15 @@ class Runner:
         except KeyboardInterrupt:
             raise
         except BadRun as error:
-            return Outcome.failed("error", str(error), time.perf_counter() - started)
+            return Outcome.failed({"kind": "error", "error": str(error)}, time.perf_counter() - started)
         except BaseException as error:
-            return Outcome.failed(
-                "error", summary(error), time.perf_counter() - started, traceback=trace(error)
-            )
+            failure: Failure = {"kind": "error", "error": summary(error), "traceback": trace(error)}
+            return Outcome.failed(failure, time.perf_counter() - started)
         seconds = time.perf_counter() - started
-        trouble = unusable(numbers, recipe.outputs)
         return Outcome(
             (tuple(numbers), tuple(sorted(streams._named)) if recipe.common_streams else ()),
             struct.pack(f"<{len(numbers)}d", *numbers.values()),
-            {"kind": trouble[0], "error": trouble[1]} if trouble else None,
+            unusable(numbers, recipe.outputs),
             seconds,
         )
 

@@ -12,7 +12,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from typing import Any
@@ -136,3 +136,9 @@ def _imports(text: bytes, package: str) -> Iterator[str]:
             except ImportError:
                 continue
             yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def home_module(target: Any) -> Any:
+    while isinstance(target, partial):
+        target = target.func
+    return sys.modules.get(getattr(target, "__module__", None) or "")

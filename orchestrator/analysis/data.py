@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..stats.regression import Estimates
 from ..stats.sample import Errors, Sample
+from ..study.quantities import Target
 from ..study.space import Space
-from ..study.values import Setting, Target
+from ..values import Setting
+
+BLOCK_ROWS = 256  # of a matrix of weights at a time, so that many points never need a square one
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ class Data:
     def differences(self) -> Estimates:
         """Each later point's mean less the first's, paired under common random numbers."""
         parts = [
-            self.sample.errors(self.contrasts(start, start + 256)) for start in range(1, self.sample.n, 256)
+            self.sample.errors(self.contrasts(start, start + BLOCK_ROWS))
+            for start in range(1, self.sample.n, BLOCK_ROWS)
         ]
         errors = Errors.joined(parts)
         half = errors.half_width(self.confidence, guard=self.live)
@@ -73,18 +76,3 @@ class Data:
         if self.deterministic:
             se = half = np.zeros(len(estimate))
         return Estimates(estimate, se, estimate - half, estimate + half)
-
-
-class Notes:
-    """The warnings of a result, each once."""
-
-    def __init__(self) -> None:
-        self.items: list[dict[str, Any]] = []
-
-    def add(self, code: str, message: str) -> None:
-        if (item := {"code": code, "message": message}) not in self.items:
-            self.items.append(item)
-
-    def extend(self, other: "Notes") -> None:
-        for item in other.items:
-            self.add(**item)

@@ -2,35 +2,44 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from .. import wording
+from ..record.public import Diagnostic, Origin, Outlier
 from ..stats import assumptions
 from ..stats.estimators import Undefined
-from .data import Data, Notes
-from .ladder import Model
-from .polynomial import Polynomial
+from .data import BLOCK_ROWS, Data
+from .metamodels.linear import LinearModel
+from .metamodels.protocol import Metamodel
+from .warnings import Warnings
 
-Finding = dict[str, Any]
-Locate = Callable[
-    [int], dict[str, Any]
-]  # from a position in the sample to the replicate and its seed, or its row
+Locate = Callable[[int], Origin]  # from a position in the sample
 
+_NORMALITY_LEVEL = 0.01  # strict, since the intervals bear mild skewness well
+_VARIANCES_LEVEL = 0.05
 _GROSS = 8.0  # a deleted t beyond this is a warning too; skewed outputs pass smaller ones all the time
+_FEW_OUTLIERS = 3  # more than this are a long tail, unless the worst is `_GAP` times as far out as the next
+_GAP = 3
+_OUTLIERS_LISTED = 10
+_INFLATED = 10  # the textbook limit of a variance inflation factor
+_GROSSLY_INFLATED = 100  # worth a warning: the interval is ten times as wide as an orthogonal design's
+_LEVERAGE = 2.5  # times the average, midway between the textbook limits of two and three
+_PLOTTED_RESIDUALS = 400  # more would not show in the normal plot
 
 
-def diagnose(data: Data, model: Model | None, locate: Locate, notes: Notes) -> dict[str, Finding]:
+def diagnose(
+    data: Data, model: Metamodel | None, locate: Locate, warnings: Warnings
+) -> dict[str, Diagnostic]:
     """Each check that the data allow, with `ok`, a `message` and its figures."""
-    polynomial = model if isinstance(model, Polynomial) else None
-    checks: dict[str, Callable[[], Finding]] = {"collinearity": lambda: _collinearity(polynomial, notes)}
+    linear = model.linear if model else None
+    checks: dict[str, Callable[[], Diagnostic]] = {"collinearity": lambda: _collinearity(linear, warnings)}
     if not data.deterministic:
         checks = {
-            "normality": lambda: _normality(data, polynomial),
-            "equal-variances": lambda: _equal_variances(data, polynomial),
-            "outliers": lambda: _outliers(data, polynomial, locate, notes),
-            "common-random-numbers": lambda: _common_random_numbers(data, polynomial),
+            "normality": lambda: _normality(data, linear),
+            "equal-variances": lambda: _equal_variances(data, linear),
+            "outliers": lambda: _outliers(data, linear, locate, warnings),
+            "common-random-numbers": lambda: _common_random_numbers(data, linear),
             **checks,
         }
     findings = {}
@@ -40,18 +49,18 @@ def diagnose(data: Data, model: Model | None, locate: Locate, notes: Notes) -> d
     return findings
 
 
-def warn_if_crn_is_idle(diagnostics: dict[str, dict[str, Finding]], notes: Notes) -> None:
+def warn_if_crn_is_idle(diagnostics: dict[str, dict[str, Diagnostic]], warnings: Warnings) -> None:
     found = [
         each["common-random-numbers"] for each in diagnostics.values() if "common-random-numbers" in each
     ]
     if found and not any(finding["ok"] for finding in found):
-        notes.add("crn-ineffective", max(found, key=lambda finding: finding["correlation"])["message"])
+        warnings.add("crn-ineffective", max(found, key=lambda finding: finding["correlation"])["message"])
 
 
-def _normality(data: Data, model: Polynomial | None) -> Finding:
+def _normality(data: Data, model: LinearModel | None) -> Diagnostic:
     residuals = assumptions.standardized(data.sample)
     if (
-        len(residuals) < 8
+        len(residuals) < assumptions.FEWEST_RESIDUALS
         and model
         and model.regression.intervals == "classic"
         and len(model.scaled.values) > len(model.basis.terms) + 2
@@ -60,7 +69,7 @@ def _normality(data: Data, model: Polynomial | None) -> Finding:
         residuals = residuals * (np.abs(residuals).max() > 1e-10 * np.abs(model.scaled.values).max())
     test, skewness = assumptions.normality(residuals)
     figures = f"(Shapiro-Wilk p = {wording.number(test.p, 2)}, skewness {skewness:.2f})"
-    if ok := test.p >= 0.01:
+    if ok := test.p >= _NORMALITY_LEVEL:
         message = f"The replicates look normal {figures}. Nothing needs doing."
     elif model and model.regression.estimator in ("ewls", "egls"):
         message = (
@@ -80,14 +89,14 @@ def _normality(data: Data, model: Polynomial | None) -> Finding:
     return {"ok": ok, "message": message, "statistic": test.statistic, "p": test.p, "skewness": skewness}
 
 
-def _equal_variances(data: Data, model: Polynomial | None) -> Finding:
+def _equal_variances(data: Data, model: LinearModel | None) -> Diagnostic:
     test = assumptions.squared_ranks(data.sample)
     sd = np.sqrt(data.sample.variances[data.sample.counts > 1])
     figures = (
         f"(sd {wording.number(sd.min(), 3)} to {wording.number(sd.max(), 3)}; "
         f"squared ranks p = {wording.number(test.p, 2)})"
     )
-    if ok := test.p >= 0.05:
+    if ok := test.p >= _VARIANCES_LEVEL:
         message = f"The points' variances look equal {figures}. Nothing needs doing."
     elif model and model.regression.intervals == "classic":
         message = (
@@ -102,24 +111,24 @@ def _equal_variances(data: Data, model: Polynomial | None) -> Finding:
     return {"ok": ok, "message": message, "statistic": test.statistic, "p": test.p}
 
 
-def _outliers(data: Data, model: Polynomial | None, locate: Locate, notes: Notes) -> Finding:
+def _outliers(data: Data, model: LinearModel | None, locate: Locate, warnings: Warnings) -> Diagnostic:
     sample = data.sample
     rows, sizes = assumptions.outliers(
         sample, model.everywhere if model and model.scale.name == "none" else None
     )
-    found = [
+    found: list[Outlier] = [
         {
             "factors": data.settings[sample.points[row]],
             "value": float(sample.values[row]),
             "t": float(t),
             **locate(int(row)),
         }
-        for row, t in zip(rows[:10], sizes[:10], strict=True)
+        for row, t in zip(rows[:_OUTLIERS_LISTED], sizes[:_OUTLIERS_LISTED], strict=True)
     ]
     message = "No replicate lies far from the others. Nothing needs doing."
     if found:
         worst = found[0]
-        where = ", ".join(f"{key} {worst[key]}" for key in ("row", "seed") if key in worst)
+        where = ", ".join(f"{key} {worst.get(key)}" for key in ("row", "seed") if key in worst)
         message = (
             f"{wording.count(len(rows), 'replicate')} {'lies' if len(rows) == 1 else 'lie'} "
             "far from the others; the furthest is "
@@ -128,19 +137,19 @@ def _outliers(data: Data, model: Polynomial | None, locate: Locate, notes: Notes
             "Repeat that run to see whether it is a fault or a long tail."
         )
         # Far from the other replicates, and from the next outlier too: a long tail has no such gap.
-        if sizes[0] > _GROSS and (len(rows) <= 3 or sizes[0] > 3 * sizes[3]):
-            notes.add("outliers", f"{data.output}: {message}")
+        if sizes[0] > _GROSS and (len(rows) <= _FEW_OUTLIERS or sizes[0] > _GAP * sizes[_FEW_OUTLIERS]):
+            warnings.add("outliers", f"{data.output}: {message}")
     return {"ok": not found, "message": message, "count": len(rows), "replicates": found}
 
 
-def _common_random_numbers(data: Data, model: Polynomial | None) -> Finding:
+def _common_random_numbers(data: Data, model: LinearModel | None) -> Diagnostic:
     if not data.sample.paired:
         raise Undefined("the points are independent")
     found = assumptions.correlation(data.sample)
     if model is not None:
         saved = assumptions.variance_saved(data.design, model.weights[1:])
     else:
-        saved = assumptions.variance_saved(data.sample, data.contrasts(1, 256))
+        saved = assumptions.variance_saved(data.sample, data.contrasts(1, BLOCK_ROWS))
     return {
         "ok": found.is_effective,
         "message": crn_message(found, saved),
@@ -162,32 +171,32 @@ def crn_message(found: assumptions.Correlation, saved: float) -> str:
     )
 
 
-def _collinearity(model: Polynomial | None, notes: Notes) -> Finding:
+def _collinearity(model: LinearModel | None, warnings: Warnings) -> Diagnostic:
     if model is None:
         raise Undefined("there is no regression")
     inflation, leverage = assumptions.inflation_and_leverage(model.X)
     term, point = int(np.argmax(inflation)), int(np.argmax(leverage))
     n, q = model.X.shape
-    dominant = n > q and leverage[point] > min(2.5 * q / n, 0.999) and model.data.sample.n == n
+    dominant = n > q and leverage[point] > min(_LEVERAGE * q / n, 0.999) and model.data.sample.n == n
     message = (
         f"The design tells the terms apart (variance inflation at most {wording.number(inflation[term], 3)})."
     )
-    if inflation[term] > 10:
+    if inflation[term] > _INFLATED:
         message = (
             f"{model.basis.names[term]} is nearly a mix of other terms (variance "
             f"inflation {wording.number(inflation[term], 3)}), "
             "so its coefficient is unsure. Drop a term, add points that separate them, "
             'or use estimator = "ridge".'
         )
-        if inflation[term] > 100:
-            notes.add("collinear", message)
+        if inflation[term] > _GROSSLY_INFLATED:
+            warnings.add("collinear", message)
     if dominant:
         message += (
             f" The fit leans on the point {wording.setting(model.data.settings[point])} "
             f"(leverage {leverage[point]:.2f}); "
             "add points near it."
         )
-    ok = bool(inflation[term] <= 10 and not dominant)
+    ok = bool(inflation[term] <= _INFLATED and not dominant)
     return {
         "ok": ok,
         "message": message,
@@ -197,8 +206,8 @@ def _collinearity(model: Polynomial | None, notes: Notes) -> Finding:
 
 
 def residuals_for_plots(data: Data) -> list[float]:
-    """Up to 400 evenly spaced order statistics of the standardized replicates."""
+    """Evenly spaced order statistics of the standardized replicates."""
     ordered = np.sort(assumptions.standardized(data.sample))
-    if len(ordered) > 400:
-        ordered = np.quantile(ordered, (np.arange(400) + 0.5) / 400)
+    if len(ordered) > _PLOTTED_RESIDUALS:
+        ordered = np.quantile(ordered, (np.arange(_PLOTTED_RESIDUALS) + 0.5) / _PLOTTED_RESIDUALS)
     return list(np.round(ordered, 4).tolist())

@@ -1,77 +1,108 @@
-"""Gathers what was found, output by output, into a result."""
-
-from typing import Any
+"""Gathers what was found, output by output, into a record."""
 
 from .. import wording
-from ..results.result import FORMAT, Result
+from ..record.private import PrivateDict, SavedAim, SavedSource, SavedTarget
+from ..record.public import (
+    FORMAT,
+    Batch,
+    Diagnostic,
+    DifferenceEntry,
+    Execution,
+    MetamodelEntry,
+    Optimum,
+    PointEntry,
+    ResultDict,
+    Status,
+)
+from ..record.record import Record
 from ..study.plan import Aim
+from ..study.quantities import Target
 from ..study.space import Space
-from . import describing, diagnostics
-from .data import Data, Notes
-from .ladder import Model
+from . import diagnostics, entries
+from .data import Data
+from .metamodels.protocol import Metamodel
 from .validity import Verdict
+from .warnings import Warnings
 
 
 class Findings:
-    """`brief` leaves out what is slow, for a study that is still running."""
+    """A record in the making. `brief` leaves out what is slow, for a study that is still running."""
 
-    def __init__(self, space: Space, aims: dict[str, Aim], confidence: float, *, brief: bool = False) -> None:
-        self.notes = Notes()
-        self.body: dict[str, Any] = {
-            "points": [],
-            "differences": [],
-            "metamodels": {},
-            "optimum": None,
-            "diagnostics": {},
-            "batches": [],
+    def __init__(
+        self,
+        space: Space,
+        aims: dict[str, Aim],
+        confidence: float,
+        source: SavedSource,
+        *,
+        brief: bool = False,
+    ) -> None:
+        self.points: list[PointEntry] = []
+        self.differences: list[DifferenceEntry] = []
+        self.metamodels: dict[str, MetamodelEntry] = {}
+        self.optimum: Optimum | None = None
+        self.diagnostics: dict[str, dict[str, Diagnostic]] = {}
+        self.batches: list[Batch] = []
+        self.warnings = Warnings()
+        self.private: PrivateDict = {
+            "space": space.saved(),
+            "aims": {name: _saved(aim) for name, aim in aims.items()},
+            "surfaces": {},
+            "residuals": {},
+            "source": source,
         }
-        self.state: dict[str, Any] = {"space": space.to_json(), "surfaces": {}, "residuals": {}}
         self._aims, self._confidence, self._brief = aims, confidence, brief
 
     def add_differences(self, data: Data) -> None:
         if data.sample.n > 1:
-            known = {tuple(entry["factors"].values()): entry for entry in self.body["differences"]}
-            for setting, found in zip(data.settings[1:], describing.differences(data), strict=True):
+            known = {tuple(entry["factors"].values()): entry for entry in self.differences}
+            for setting, found in zip(data.settings[1:], entries.differences(data), strict=True):
                 entry = known.setdefault(tuple(setting.values()), {"factors": setting, "outputs": {}})
                 entry["outputs"][data.output] = found
-            self.body["differences"] = list(known.values())
+            self.differences = list(known.values())
             level = (data.differences().se == 0) & (data.sample.squares[1:] > 0)
             if level.any() and not data.deterministic:
                 i = 1 + int(level.argmax())
-                self.notes.add(
+                self.warnings.add(
                     "constant-difference",
                     f"{data.output}: the difference at {wording.setting(data.settings[i])} was the same in "
-                    f"all {data.sample.counts[[0, i]].min():,} replicates, "
-                    "so its interval has no width. It is "
-                    "exact unless the scenarios differ in an event too rare to have been seen.",
+                    f"all {data.sample.counts[[0, i]].min():,} replicates, so its interval has no width. "
+                    "It is exact unless the scenarios differ in an event too rare to have been seen.",
                 )
 
-    def add_metamodel(self, model: Model, verdict: Verdict) -> None:
+    def add_metamodel(self, model: Metamodel, verdict: Verdict) -> None:
         name, tolerance = model.data.output, self._aims[model.data.output].tolerance
-        self.body["metamodels"][name] = describing.metamodel(model, verdict, self.notes, brief=self._brief)
-        self.state["surfaces"][name] = describing.surface(
-            model, verdict, tolerance is not None and tolerance.relative
-        )
+        self.metamodels[name] = entries.metamodel(model, verdict, self.warnings, brief=self._brief)
+        relative = tolerance is not None and tolerance.relative
+        self.private["surfaces"][name] = entries.surface(model, verdict, relative)
 
-    def add_diagnostics(self, data: Data, model: Model | None, locate: diagnostics.Locate) -> None:
+    def add_diagnostics(self, data: Data, model: Metamodel | None, locate: diagnostics.Locate) -> None:
         if not self._brief:
-            self.body["diagnostics"][data.output] = diagnostics.diagnose(data, model, locate, self.notes)
-            self.state["residuals"][data.output] = diagnostics.residuals_for_plots(data)
+            self.diagnostics[data.output] = diagnostics.diagnose(data, model, locate, self.warnings)
+            self.private["residuals"][data.output] = diagnostics.residuals_for_plots(data)
 
-    def result(self, status: str, reason: str, execution: dict[str, Any]) -> Result:
-        diagnostics.warn_if_crn_is_idle(self.body["diagnostics"], self.notes)
-        self.state["aims"] = {
-            name: {
-                key: target and [target.amount, target.relative]
-                for key, target in (("precision", aim.precision), ("tolerance", aim.tolerance))
-            }
-            for name, aim in self._aims.items()
-        }
-        head = {
+    def record(self, status: Status, reason: str, execution: Execution) -> Record:
+        diagnostics.warn_if_crn_is_idle(self.diagnostics, self.warnings)
+        public: ResultDict = {
             "format": FORMAT,
             "status": status,
             "reason": reason,
-            "replicates": sum(point["replicates"] for point in self.body["points"]),
+            "replicates": sum(point["replicates"] for point in self.points),
             "confidence": self._confidence,
+            "points": self.points,
+            "differences": self.differences,
+            "metamodels": self.metamodels,
+            "optimum": self.optimum,
+            "diagnostics": self.diagnostics,
+            "batches": self.batches,
+            "warnings": self.warnings.items,
+            "execution": execution,
         }
-        return Result(head | self.body | {"warnings": self.notes.items, "execution": execution}, self.state)
+        return Record.of(public, self.private)
+
+
+def _saved(aim: Aim) -> SavedAim:
+    def pair(target: Target | None) -> SavedTarget | None:
+        return None if target is None else (target.amount, target.relative)
+
+    return {"precision": pair(aim.precision), "tolerance": pair(aim.tolerance)}

@@ -1,9 +1,7 @@
 """Whether a metamodel may be used: by its misfit against a tolerance, or by one of the papers' tests."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal
 
 import numpy as np
 from scipy.special import stdtr
@@ -11,25 +9,18 @@ from scipy.special import stdtr
 from .. import wording
 from ..stats import validation
 from ..stats.estimators import Undefined
-from ..stats.sample import Errors, Sample
-from .data import Data
-from .polynomial import Polynomial
+from ..stats.sample import Errors
+from .data import BLOCK_ROWS, Data
+from .metamodels.protocol import Metamodel
 
-TIGHT = 0.25  # a case still undecided when the half-width is this share of the tolerance is rejected
+# A case still undecided when the half-width is this share of the tolerance is rejected. Without such an end,
+# a misfit at the tolerance itself would take replicates for ever. benchmarks/verdicts.py calibrates the rule.
+TIGHT = 0.25
+# Where a richer metamodel is at hand, a probable misfit is enough once the half-width is this share: a wrong
+# rejection then costs a few more terms, and waiting costs many replicates.
+_TIGHT_ENOUGH_TO_MOVE_ON = 0.6
 
-TESTS: dict[str, Callable[[np.ndarray, Sample], validation.Test]] = {
-    "rao": validation.rao,
-    "cross-validation": validation.cross_validation,
-    "cross-validation-egls": validation.cross_validation_egls,
-    "lack-of-fit": validation.lack_of_fit,
-}
-
-
-class Fitted(Protocol):
-    data: Data
-    predicted: np.ndarray
-
-    def influence(self, rows: np.ndarray) -> np.ndarray: ...
+State = Literal["valid", "rejected", "undecided", "unjudged"]
 
 
 def _round_off(data: Data) -> float:
@@ -39,11 +30,11 @@ def _round_off(data: Data) -> float:
 class Misfit:
     """Each point's average less its prediction, in the output's units, with confidence bounds."""
 
-    def __init__(self, model: Fitted) -> None:
+    def __init__(self, model: Metamodel) -> None:
         self._model, data = model, model.data
         self.estimate = data.sample.means - model.predicted
         self.estimate[np.abs(self.estimate) < _round_off(data)] = 0
-        blocks = np.array_split(np.arange(data.sample.n), -(-data.sample.n // 256))
+        blocks = np.array_split(np.arange(data.sample.n), -(-data.sample.n // BLOCK_ROWS))
         self.errors = Errors.joined([data.sample.errors(self.weights(rows)) for rows in blocks])
         self.half_width = self._half_width(data.confidence)
         # One point's lower bound is enough to reject, so that bound is corrected for their number.
@@ -68,12 +59,12 @@ class Misfit:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`state` is valid, rejected, undecided, or unjudged where nothing could show a misfit.
+    """The `state` is unjudged where nothing could show a misfit.
 
     `ratio` is the largest upper bound of the misfit, in tolerances.
     """
 
-    state: str
+    state: State
     reason: str
     ratio: float | None = None
     tolerances: np.ndarray | None = None
@@ -85,13 +76,13 @@ class Verdict:
         return {"valid": True, "rejected": False}.get(self.state)
 
 
-def can_show_misfit(data: Data, terms: int) -> bool:
+def can_show_misfit(model: Metamodel) -> bool:
     """Not so for a fit through all its points, unless these are all the settings that there are."""
-    return data.sample.n > terms or data.sample.n >= math.prod(axis.size for axis in data.space.axes)
+    return model.data.sample.n > model.parameters or model.data.sample.n >= model.data.space.size
 
 
-def by_tolerance(model: Fitted, tolerances: np.ndarray, *, hasty: bool = False) -> Verdict:
-    """`hasty` also rejects what is only probably too far off, for when a better metamodel is at hand."""
+def by_tolerance(model: Metamodel, tolerances: np.ndarray, *, has_successor: bool = False) -> Verdict:
+    """With a richer metamodel to go on to, what is only probably too far off is rejected too."""
     data, misfit = model.data, Misfit(model)
     allowed = np.maximum(tolerances, _round_off(data) + 1e-100)
     size, beyond = np.abs(misfit.estimate), misfit.upper > allowed
@@ -121,8 +112,8 @@ def by_tolerance(model: Fitted, tolerances: np.ndarray, *, hasty: bool = False) 
     if (clear := misfit.lower > allowed).any():
         return Verdict("rejected", at(clear, size), ratio, tolerances, misfit)
     doomed = beyond & (misfit.half_width <= TIGHT * allowed)
-    if hasty:
-        doomed |= (size > allowed) & (misfit.half_width <= 0.6 * allowed)
+    if has_successor:
+        doomed |= (size > allowed) & (misfit.half_width <= _TIGHT_ENOUGH_TO_MOVE_ON * allowed)
     if doomed.any():
         return Verdict("rejected", at(doomed, size), ratio, tolerances, misfit, is_clear=False)
     return Verdict(
@@ -130,7 +121,7 @@ def by_tolerance(model: Fitted, tolerances: np.ndarray, *, hasty: bool = False) 
     )
 
 
-def _at_check_points(model: Polynomial) -> float | None:
+def _at_check_points(model: Metamodel) -> float | None:
     """The p-value of the largest studentized error there, with Bonferroni's correction."""
     data = model.data
     if data.sample.n == data.size:
@@ -141,13 +132,15 @@ def _at_check_points(model: Polynomial) -> float | None:
     return 2 * len(rows) * float(stdtr(misfit.errors.df[rows], -t).min()) if len(rows) else None
 
 
-def by_test(model: Polynomial, name: str, alpha: float) -> Verdict:
+def by_test(model: Metamodel, name: str, alpha: float) -> Verdict:
     """`alpha` is this output's share of the level."""
-    egls = name == "cross-validation" and model.regression.estimator == "egls" and model.scaled.paired
+    if (linear := model.linear) is None:
+        return Verdict("unjudged", "Kriging is judged by a tolerance, and none was given")
+    egls = name == "cross-validation" and model.estimator == "egls" and linear.scaled.paired
     title = "Rao's test" if name == "rao" else f"the {name} test"
     checked = _at_check_points(model)
     try:
-        p = TESTS["cross-validation-egls" if egls else name](model.X, model.scaled).p
+        p = validation.TESTS["cross-validation-egls" if egls else name](linear.X, linear.scaled).p
         if checked is not None:
             title, p = f"{title}, with the check points,", min(1.0, 2 * min(p, checked))
     except Undefined as error:

@@ -1,4 +1,7 @@
-"""The `simorch` command. Nothing heavy is imported until a command needs it."""
+"""The `simorch` command: `parser` has the flags, and `commands` what they do.
+
+Nothing heavy is imported until a command needs it.
+"""
 
 import contextlib
 import os

@@ -10,10 +10,11 @@ from dataclasses import asdict
 from typing import Any, TextIO
 
 from .. import wording
-from ..driver.capture import shield
+from ..driver.workers.capture import shield
 from ..errors import InputError, suggest
-from ..results import summary
-from ..results.result import Result
+from ..record.record import Record
+from ..result import Result
+from ..views import terminal
 
 _EXITS = {"failed": 1, "budget": 3, "invalid": 3, "interrupted": 130}
 
@@ -26,18 +27,18 @@ def _width() -> int:
     return min(max(shutil.get_terminal_size((100, 24)).columns - 1, 40), 110)
 
 
-def _show(result: Result, as_json: bool, out: TextIO) -> None:
+def _show(record: Record, as_json: bool, out: TextIO) -> None:
     if as_json:
-        _json(result._data, out)
+        _json(record.public, out)
     else:
-        print(summary.as_text(result._data, result._state, _width()), file=out)
+        print(terminal.as_text(record, _width()), file=out)
 
 
 def run(options: Namespace, *, for_good: bool) -> int:
-    from ..driver import remote
-    from ..driver.store import REPORT
+    from ..driver.store.writer import REPORT
+    from ..driver.workers import remote
     from ..running import Options, execute
-    from .progress import display
+    from ..views.progress import display
 
     if options.scheduler and options.workers is not None:
         raise InputError("--workers: the cluster's workers are used with --scheduler. Remove one of them.")
@@ -52,44 +53,44 @@ def run(options: Namespace, *, for_good: bool) -> int:
         )
         with display(streams.err) as progress:
             flags = (options.fresh, options.allow_changed, options.retry_failed)
-            result = execute(
+            record = execute(
                 options.study, Options(folder, options.workers, client, *flags, progress.watch, progress.tell)
             )
         with contextlib.suppress(OSError):  # after a hang-up there is no terminal left
-            _show(result, options.json, streams.out)
+            _show(record, options.json, streams.out)
             streams.out.flush()
             if (folder / REPORT).exists():
                 print(f"\nReport: {folder / REPORT}", file=streams.err)
-    return _EXITS.get(result.status, 0)
+    return _EXITS.get(record.public["status"], 0)
 
 
 def status(options: Namespace, *, for_good: bool) -> int:
-    from ..results import stored
+    from ..driver.store import reader
 
-    result = stored.load(options.dir)
-    _show(result, options.json, sys.stdout)
-    if result.status == "running" and result.batches and not options.json:
-        print(
-            f"\nNow, at {result.replicates:,} replicates: {wording.printable(result.batches[-1]['reason'])}"
-        )
+    record = reader.load(options.dir)
+    _show(record, options.json, sys.stdout)
+    public = record.public
+    if public["status"] == "running" and public["batches"] and not options.json:
+        doing = wording.printable(public["batches"][-1]["reason"])
+        print(f"\nNow, at {public['replicates']:,} replicates: {doing}")
     return 0
 
 
 def export(options: Namespace, *, for_good: bool) -> int:
-    from ..results import stored
+    from ..driver.store.export import export
 
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    _, failed = stored.export(options.dir, sys.stdout, everything=options.all)
+    _, failed = export(options.dir, sys.stdout, everything=options.all)
     if failed:
         print(f"Left out {wording.count(failed, 'failed replicate')}.", file=sys.stderr)
     return 0
 
 
 def predict(options: Namespace, *, for_good: bool) -> int:
-    from ..results import stored
+    from ..driver.store import reader
 
-    result, setting = stored.load(options.dir), {}
+    result, setting = Result(reader.load(options.dir)), {}
     for pair in options.setting:
         name, equals, value = pair.partition("=")
         if not equals or name in setting:
@@ -120,10 +121,10 @@ def predict(options: Namespace, *, for_good: bool) -> int:
 
 
 def report(options: Namespace, *, for_good: bool) -> int:
-    from ..driver.store import REPORT
-    from ..results import stored
+    from ..driver.store import reader
+    from ..driver.store.writer import REPORT
 
-    print(stored.load(options.dir).report(options.dir / REPORT))
+    print(Result(reader.load(options.dir)).report(options.dir / REPORT))
     return 0
 
 
@@ -135,13 +136,7 @@ def check(options: Namespace, *, for_good: bool) -> int:
         if options.json:
             _json(found, streams.out)
         else:
-            for each in found["checks"]:
-                mark = {True: "ok", False: "WARNING", None: "untested"}[each["ok"]]
-                text = f"{each['code']}: {each['message']}" if each["ok"] is False else each["message"]
-                print(summary.wrapped(text, _width(), f"{mark:<9}", " " * 9), file=streams.out)
-            print(summary.wrapped(found["reason"], _width()), file=streams.out)
-            for section in summary.failures(found)[:1]:
-                print(f"\n{summary.section_text(section, _width())}", file=streams.out)
+            print(terminal.check_text(found, _width()), file=streams.out)
     return _EXITS.get(found["status"], 0)
 
 
@@ -162,7 +157,7 @@ def _split(text: str) -> list[str]:
 
 
 def analyze(options: Namespace, *, for_good: bool) -> int:
-    from ..analysis.table import analyze
+    from ..api import analyze
 
     factors: dict[str, dict[str, Any]] = {name: {} for name in _split(options.factors)}
 
@@ -192,7 +187,7 @@ def analyze(options: Namespace, *, for_good: bool) -> int:
     result = analyze(
         options.file, factors, _split(options.outputs), terms=_split(options.terms or ""), **keywords
     )
-    _show(result, options.json, sys.stdout)
+    _show(result._record, options.json, sys.stdout)
     if options.report:
         print(f"\nReport: {result.report(options.report)}", file=sys.stderr)
     return 0

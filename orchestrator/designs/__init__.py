@@ -1,1 +1,4 @@
-"""Private. Factors in, points out; and the regression terms that points must support."""
+"""Experimental designs, and the regression terms that they must support.
+
+In: the factors. Out: points in coded units.
+"""

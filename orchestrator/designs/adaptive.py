@@ -9,6 +9,20 @@ from ..study.space import Space
 from . import classical
 from .basis import Basis, term_count
 
+_FRACTION_FACTORS = 8  # up to here resolution IV takes at most 16 points; beyond, Plackett-Burman is smaller
+_CROSSED_POINTS = 3  # for each term at most, or else the levels are not crossed but picked
+_CANDIDATES = 1024  # for augmentation, and at least four for each term
+_SUPPORTED = 1.5  # the largest variance of a prediction, in those of one average, that needs no further point
+_CHECKS_A_FACTOR, _FEWEST_CHECKS, _MOST_CHECKS = 2, 4, 12  # calibrated by benchmarks/verdicts.py
+_CHECK_STEPS = {1: 41, 2: 21, 3: 9}  # of the candidates' lattice, by the number of factors; otherwise 5
+_CHECK_CANDIDATES, _CHECK_CORNERS = 800, 128  # enough for that whole lattice in up to four factors
+# Revealing two thirds of a bias is most of the job, since the confidence bound adds its own margin.
+_REVEALED = 0.9
+_OMISSIONS = 240  # a sixth of them bumps, a sixth waves, and the rest monomials
+_PURE_POWERS = 0.4  # of the monomials, which chance alone would seldom give among many factors
+_BUMP_WIDTH = 0.08  # squared, for each factor: narrow enough to fall between the design's levels
+_FREQUENCIES = (2, 7)  # from a bend that a quadratic nearly follows to two whole waves
+
 
 def _lattice(space: Space, steps: list[float], size: int, rng: np.random.Generator) -> np.ndarray:
     """All combinations of these codes and of the levels; where they are too many, a random `size` of them."""
@@ -33,9 +47,9 @@ def first_order(space: Space, rng: np.random.Generator) -> np.ndarray:
     k = sum(len(axis.levels) <= 2 for axis in space.axes)
 
     def two_level(k: int) -> np.ndarray:
-        return classical.fraction(k, 4) if k <= 8 else classical.plackett_burman(k)
+        return classical.fraction(k, 4) if k <= _FRACTION_FACTORS else classical.plackett_burman(k)
 
-    if many * min(2**k, k + 1) <= 3 * term_count(space, "linear"):
+    if many * min(2**k, k + 1) <= _CROSSED_POINTS * term_count(space, "linear"):
         design = classical.crossed(space, two_level, "auto", two_level=True)
     else:
         design = augmentation(space, np.empty((0, len(space.axes))), Basis(space, "linear"), rng)
@@ -58,7 +72,7 @@ def augmentation(space: Space, design: np.ndarray, basis: Basis, rng: np.random.
     steps = {"terms": np.linspace(-1, 1, max(5, q + 1)).tolist(), "quadratic": [-1.0, 0.0, 1.0]}.get(
         basis.kind, [-1.0, 1.0]
     )
-    candidates = _lattice(space, steps, max(1024, 4 * q), rng)
+    candidates = _lattice(space, steps, max(_CANDIDATES, 4 * q), rng)
     if basis.kind == "terms":
         basis.anchor(space.natural(candidates))
     F, X = basis.matrix(space.natural(candidates)), basis.matrix(space.natural(np.vstack([design, added])))
@@ -69,7 +83,7 @@ def augmentation(space: Space, design: np.ndarray, basis: Basis, rng: np.random.
     picks: list[int] = []
     while fresh.any() and len(picks) < 2 * q + 2:
         best = int(np.argmax(np.where(fresh, np.round(np.log(np.maximum(variance, 1e-9)), 4), -np.inf)))
-        if variance[best] <= 1.5 and len(have) + len(picks) > q:
+        if variance[best] <= _SUPPORTED and len(have) + len(picks) > q:
             break
         picks.append(best)
         fresh &= np.any(candidates != candidates[best], axis=1)
@@ -80,7 +94,7 @@ def augmentation(space: Space, design: np.ndarray, basis: Basis, rng: np.random.
 
 
 def default_checks(space: Space) -> int:
-    return min(max(4, 2 * len(space.axes)), 12)
+    return min(max(_FEWEST_CHECKS, _CHECKS_A_FACTOR * len(space.axes)), _MOST_CHECKS)
 
 
 def check_points(
@@ -92,19 +106,22 @@ def check_points(
     give the fit a bias. Points are picked one by one to reveal most of each bias's largest value.
     """
     k = len(space.axes)
-    steps = np.linspace(-1, 1, {1: 41, 2: 21, 3: 9}.get(k, 5)).tolist()
+    steps = np.linspace(-1, 1, _CHECK_STEPS.get(k, 5)).tolist()
     numeric = sum(not axis.levels for axis in space.axes)
     special = _with_levels(space, np.vstack([np.zeros((1, numeric)), classical.axial(numeric)]))
     candidates = np.vstack(
-        [special, _lattice(space, steps, 800, rng), _lattice(space, [-1.0, 1.0], 128, rng)]
+        [
+            special,
+            _lattice(space, steps, _CHECK_CANDIDATES, rng),
+            _lattice(space, [-1.0, 1.0], _CHECK_CORNERS, rng),
+        ]
     )
     everywhere = np.vstack([design, candidates])
     X = basis.matrix(space.natural(everywhere))
     omitted = _omissions(space, everywhere, rng)
     bias = np.abs(omitted - X @ np.linalg.lstsq(X[: len(design)], omitted[: len(design)], rcond=None)[0])
     bias = bias[:, bias.max(axis=0) > 1e-6]
-    # Revealing two thirds of a bias is most of the job: the confidence bound adds its own margin.
-    worth = np.minimum(bias / bias.max(axis=0, initial=0), 0.9) ** 3
+    worth = np.minimum(bias / bias.max(axis=0, initial=0), _REVEALED) ** 3
     seen, worth = worth[: len(design)].max(axis=0, initial=0), worth[len(design) :]
     distance = np.full(len(candidates), np.inf)
     for row in design:
@@ -118,7 +135,7 @@ def check_points(
     return candidates[picks]
 
 
-def _omissions(space: Space, coded: np.ndarray, rng: np.random.Generator, size: int = 240) -> np.ndarray:
+def _omissions(space: Space, coded: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     k = len(space.axes)
     smooth = np.array([not axis.levels for axis in space.axes])
 
@@ -130,17 +147,19 @@ def _omissions(space: Space, coded: np.ndarray, rng: np.random.Generator, size: 
 
     def monomial(x: np.ndarray, degree: int) -> np.ndarray:
         factors = rng.integers(k, size=degree)
-        if rng.random() < 0.4:
+        if rng.random() < _PURE_POWERS:
             factors[:] = factors[0]
         return np.prod(x[:, factors], axis=1)
 
     columns = []
-    for i in range(size):
+    for i in range(_OMISSIONS):
         x = features()
         if i % 6 == 5:
-            columns.append(np.exp(-np.sum((x - rng.uniform(-0.8, 0.8, k)) ** 2, axis=1) / (0.08 * k)))
+            columns.append(np.exp(-np.sum((x - rng.uniform(-0.8, 0.8, k)) ** 2, axis=1) / (_BUMP_WIDTH * k)))
         elif i % 6 == 4:
-            columns.append(np.sin(rng.uniform(2, 7) * x[:, rng.integers(k)] + rng.integers(2) * np.pi / 2))
+            columns.append(
+                np.sin(rng.uniform(*_FREQUENCIES) * x[:, rng.integers(k)] + rng.integers(2) * np.pi / 2)
+            )
         else:
             terms = [rng.choice((-1, 1)) * monomial(x, rng.choice((2, 2, 3, 3, 4))) for _ in range(1 + i % 2)]
             columns.append(np.sum(terms, axis=0))

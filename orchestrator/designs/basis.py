@@ -3,19 +3,26 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from .. import wording
 from ..errors import InputError
+from ..limits import MAX_TERMS
 from ..stats.estimators import aliases
 from ..stats.scales import ranks
-from ..study.limits import MAX_TERMS
 from ..study.space import Space
 from .expressions import Expression
 
 POLYNOMIALS = ("linear", "interactions", "quadratic")
+
+
+class SavedBasis(TypedDict):
+    kind: str
+    own: list[str]
+    spans: list[list[float]]
+    ranks: list[tuple[int, list[list[float]]]]
 
 
 def term_count(space: Space, kind: str) -> int:
@@ -35,9 +42,8 @@ class Basis:
     def __init__(self, space: Space, kind: str, own: Sequence[str] = ()) -> None:
         self.space, self.kind, self._own = space, kind, list(own)
         self._spans: list[list[float]] = []  # of own terms: centre and half-range
-        self._ranks: dict[
-            int, list[list[float]]
-        ] = {}  # for rank regression: a factor's values and their codes
+        # For rank regression: a factor's values and their codes.
+        self._ranks: dict[int, list[list[float]]] = {}
         self._columns: list[tuple[int | Expression, int]] = []  # a factor or a formula, and a level or 0
         if (size := len(own) or term_count(space, kind)) > MAX_TERMS:
             raise InputError(
@@ -181,11 +187,11 @@ class Basis:
         factors = [self.space.axes.index(self._axis(c)) for c in numeric]
         return factors, b[numeric], ((B + B.T) / 2)[np.ix_(numeric, numeric)]
 
-    def to_json(self) -> dict[str, Any]:
+    def saved(self) -> SavedBasis:
         return {"kind": self.kind, "own": self._own, "spans": self._spans, "ranks": list(self._ranks.items())}
 
     @classmethod
-    def from_json(cls, space: Space, state: dict[str, Any]) -> "Basis":
-        basis = cls(space, state["kind"], state["own"])
-        basis._spans, basis._ranks = state["spans"], dict(state["ranks"])
+    def restored(cls, space: Space, saved: SavedBasis) -> "Basis":
+        basis = cls(space, saved["kind"], saved["own"])
+        basis._spans, basis._ranks = saved["spans"], dict(saved["ranks"])
         return basis

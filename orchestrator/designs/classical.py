@@ -7,8 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..study.limits import MAX_POINTS
+from ..limits import MAX_POINTS
 from ..study.space import Space
+
+# The defaults that docs/study.md gives. Ten points a factor is the usual rule for a Gaussian process.
+_GRID_LEVELS, _RESOLUTION, _POINTS_A_FACTOR, _FEWEST_POINTS = 5, 4, 10, 20
+_OPTIMIZED_CELLS = 2000  # points times factors: past this, improving a hypercube's pairing takes too long
 
 
 def _refuse_if_large(size: float, kind: str) -> None:
@@ -98,7 +102,7 @@ def latin_hypercube(space: Space, size: int, rng: np.random.Generator) -> np.nda
 
     k = len(space.axes)
     sampler = qmc.LatinHypercube(
-        k, scramble=False, optimization="random-cd" if size * k <= 2000 else None, rng=rng
+        k, scramble=False, optimization="random-cd" if size * k <= _OPTIMIZED_CELLS else None, rng=rng
     )
     unit = sampler.random(size)
     numeric = [not axis.levels for axis in space.axes]
@@ -111,11 +115,11 @@ def named(space: Space, kind: str, size: int | None, rng: np.random.Generator) -
     if kind == "factorial":
         return grid(space, 2, kind)
     if kind == "grid":
-        return grid(space, size or 5)
+        return grid(space, size or _GRID_LEVELS)
     if kind == "latin-hypercube":
-        return latin_hypercube(space, size or max(20, 10 * len(space.axes)), rng)
+        return latin_hypercube(space, size or max(_FEWEST_POINTS, _POINTS_A_FACTOR * len(space.axes)), rng)
     if kind == "fractional":
-        return crossed(space, lambda k: fraction(k, size or 4), kind, two_level=True)
+        return crossed(space, lambda k: fraction(k, size or _RESOLUTION), kind, two_level=True)
     if kind == "plackett-burman":
         return crossed(space, plackett_burman, kind, two_level=True)
     return crossed(

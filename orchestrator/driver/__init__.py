@@ -1,1 +1,5 @@
-"""Private. Serves replicates from the store, and has workers run those that are missing."""
+"""Gives procedures their replicates.
+
+In: how many replicates a procedure wants at which `Point`. Out: those replicates, in their own order, from
+the `store` where it has them and else from the `workers`.
+"""

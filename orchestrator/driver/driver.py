@@ -3,29 +3,30 @@
 import json
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from .. import wording
-from ..adapters.returned import LARGEST, unusable
-from ..adapters.runner import Failure, unpack
+from ..adapters.returned import unusable
+from ..adapters.runner import unpack
 from ..adapters.seeds import BLOCK, Seeds
 from ..errors import Halt
+from ..record.public import Failure, Role
 from ..study.model import Study
-from ..study.values import Setting
+from ..values import LARGEST, Setting
 from .failures import Failures
-from .log import Log
 from .point import Point
-from .pools import Done, Order, Pool
 from .signals import Interrupts
-from .store import Memory
+from .store.log import Log
+from .store.writer import Memory
+from .workers.pools import Done, Order, Pool
 
 _WINDOW = 20_000  # how many replicates of a large request are on order at once
-_TICK_SECONDS = 0.1
-_WASTE = 0.05
-_LEAD = 10
+_TICK_SECONDS = 0.1  # how often the progress, the clock and signals are looked at
+_WASTE = 0.05  # the share of runs that running ahead may waste, as docs/overnight.md promises
+_LEAD = 10  # runs of the first point that go before all others: twice what shows that a simulator never works
+_SLOW_SECONDS = 0.2  # a run in this process that is longer than this would hold up the store's commits
 
 
 class Driver:
@@ -60,7 +61,7 @@ class Driver:
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
-    def point(self, factors: Setting, role: str, purpose: str = "main") -> Point:
+    def point(self, factors: Setting, role: Role, purpose: str = "main") -> Point:
         """The point with these factors. Different purposes never share random numbers."""
         mode = self._study.sampling.seeds
         key = json.dumps([purpose, mode, factors], sort_keys=True)
@@ -70,7 +71,7 @@ class Driver:
             self._by_key[key] = point = Point(number, factors, role, len(self.outputs), sequences)
             self.points.append(point)
             for position, _, layout, values, failure, _ in rows:
-                self._deliver(point, position, layout, values, failure and json.loads(failure))
+                self._deliver(point, position, layout, values, json.loads(failure) if failure else None)
             point.ordered = point.ready
         return self._by_key[key]
 
@@ -90,6 +91,22 @@ class Driver:
                 self._use_when_ready(due.popleft())
         for point in due:
             self._use_when_ready(point)
+
+    def grow(self, wanted: Mapping[Point, int]) -> bool:
+        """Move toward these counts, all alike as far as the budget goes. False if nothing could be added."""
+        extra = {point: count - point.used for point, count in wanted.items() if count > point.used}
+        total, remaining = sum(extra.values()), self.remaining
+        if total > remaining:
+            extra = {point: more * remaining // total for point, more in extra.items()}
+        self.take({point: point.used + more for point, more in extra.items()})
+        return any(extra.values())
+
+    def fill(self, points: Sequence[Point], count: int) -> bool:
+        """Give each point this many replicates that worked. False if the budget ends first."""
+        while short := [point for point in points if point.worked < count]:
+            if not self.grow({point: count + point.failed for point in short}):
+                return False
+        return True
 
     def _use_when_ready(self, point: Point) -> None:
         while point.ready <= point.used:
@@ -189,11 +206,11 @@ class Driver:
             self.store.add(point.number, position, task[1], layout, outcome)
             self._deliver(point, position, layout, outcome.values, outcome.failure)
             touched.append(point)
-            if outcome.seconds > 0.2 and not self._pool.workers():
+            if outcome.seconds > _SLOW_SECONDS and not self._pool.workers():
                 self.store.commit()  # the next run may hold the interpreter, and with it the store's thread
         return touched
 
-    def _deliver(self, point: Point, position: int, layout: int, raw: bytes, failure: Any) -> None:
+    def _deliver(self, point: Point, position: int, layout: int, raw: bytes, failure: Failure | None) -> None:
         """Whether a stored replicate is usable depends on which outputs are declared now."""
         names = self.store.layouts[layout][0]
         if layout not in self._columns:
@@ -203,14 +220,11 @@ class Driver:
         if row and all(abs(value) < LARGEST for value in row):
             point.deliver(position, row, None, layout, raw)
             return
-        verdict: Failure = failure or {}
-        if not verdict or verdict["kind"] in ("missing", "not-finite"):
-            kind, error = unusable(dict(zip(names, values, strict=True)), self.outputs) or (
-                "error",
-                "no outputs",
-            )
-            verdict = verdict | {"kind": kind, "error": error}
-        point.deliver(position, None, verdict, layout, raw)
+        if not failure or failure["kind"] in ("missing", "not-finite"):
+            found = unusable(dict(zip(names, values, strict=True)), self.outputs)
+            now = found or Failure(kind="error", error="no outputs")
+            failure = failure | now if failure else now
+        point.deliver(position, None, failure, layout, raw)
 
 
 def _interleaved(wanted: Mapping[Point, int]) -> Iterator[tuple[Point, int]]:

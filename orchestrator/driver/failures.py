@@ -2,20 +2,21 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
 
 from scipy.special import bdtrc
 
 from .. import wording
 from ..adapters.streams import Streams
 from ..errors import Halt, InputError, suggest
+from ..record.public import FailureEntry
 from ..study.model import Study
 from .point import Point
-from .store import Memory
+from .store.writer import Memory
 
 _CLEARLY = 1e-4  # small, because the question is asked again after every failure
 _HOPELESS = 50  # runs without one success, whatever max_failures allows
-_SHOWN = 20
+_ALWAYS_MISSING = 3  # if the first runs all lack an output, its name is wrong
+_SHOWN = 20  # failures in full, in the result
 
 
 class Failures:
@@ -36,7 +37,7 @@ class Failures:
         Points are judged one by one, since under common random numbers one bad seed may fail at them all.
         """
         self._kinds[point.failures[point.used - 1]["kind"]] += 1
-        if self._kinds["missing"] == used >= 3:
+        if self._kinds["missing"] == used >= _ALWAYS_MISSING:
             self._refuse_missing_output(point)
         if point.role == "search":
             return  # a search steers around the regions where the simulator fails
@@ -75,7 +76,7 @@ class Failures:
             mend += " If it should, the stored replicates lack it: run with --fresh."
         raise InputError(f"outputs.{absent}: the simulator does not return '{absent}'. {mend}")
 
-    def describe(self, point: Point, position: int) -> dict[str, Any]:
+    def describe(self, point: Point, position: int) -> FailureEntry:
         seed, common = self._seeds(point, position)
         repeat = f"{wording.setting(point.factors)} and seed {seed}" if point.factors else f"seed {seed}"
         if isinstance(names := self._study.sampling.seeds, list):
@@ -88,7 +89,7 @@ class Failures:
             **point.failures[position],
         }
 
-    def examples(self, points: list[Point]) -> list[dict[str, Any]]:
+    def examples(self, points: list[Point]) -> list[FailureEntry]:
         """A few failures in full, each different error before any repeat."""
         seen: Counter[str] = Counter()
         ranked: list[tuple[int, int, Point, int]] = []

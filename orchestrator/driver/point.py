@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.runner import Failure
-from ..study.values import Setting
+from ..record.public import Failure, Role
+from ..values import Setting
 
 
 class Point:
@@ -18,7 +18,7 @@ class Point:
     """
 
     def __init__(
-        self, number: int, factors: Setting, role: str, width: int, sequences: tuple[str, str]
+        self, number: int, factors: Setting, role: Role, width: int, sequences: tuple[str, str]
     ) -> None:
         self.number, self.factors, self.role = number, factors, role
         self.sequence, self.common_sequence = sequences  # where its seeds come from

@@ -1,1 +1,5 @@
-"""Private. Deterministic code that asks a driver for replicates until it has an answer."""
+"""Deterministic code that asks a driver for replicates until it has an answer.
+
+In: a `Plan` and a `Driver`. Out: an `Ending` and `Findings`. Each procedure has a folder, `base` has what
+they share, and `choice` says which one a study gets.
+"""

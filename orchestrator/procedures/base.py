@@ -1,38 +1,94 @@
-"""What every procedure shares: its record of decisions, its use of the budget, and its result."""
+"""What every procedure shares: its record of decisions, its view of the replicates, and its findings."""
 
 import json
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from ..adapters.seeds import derived_seed
-from ..analysis import describing
+from ..analysis import entries
 from ..analysis.data import Data
 from ..analysis.diagnostics import Locate
 from ..analysis.findings import Findings
+from ..analysis.precision import Precision
 from ..driver.driver import Driver
 from ..driver.point import Point
+from ..record.private import SavedSource
+from ..record.public import Batch, BatchDetails, Origin, PointEntry, Status
+from ..record.record import Progress
 from ..stats.sample import Sample
 from ..study.plan import Plan
-from ..study.values import Setting
-from . import cautions
+from ..values import Setting
+from . import warnings
+from .forecast import Cost
 
-Ending = tuple[str, str]  # a status and its reason
+_PROBES = 3  # points that `check` tries: the design's ends and its middle
+# A single point that is short of its precision grows by a factor between these: the last steps do not crawl,
+# and an early, rough variance is not trusted far.
+_GROWTH = (1.05, 2)
+
+
+class Ending(NamedTuple):
+    status: Status
+    reason: str
 
 
 def generator(plan: Plan, purpose: str) -> np.random.Generator:
+    """For a procedure's own random choices."""
     return np.random.Generator(np.random.PCG64(derived_seed(plan.study.seed, purpose)))
+
+
+def remembered(plan: Plan, driver: Driver, about: object, make: Callable[[], list[Setting]]) -> list[Setting]:
+    """A design that depends on nothing but the factors, the seed and `about`."""
+    key = json.dumps([plan.space.saved(), plan.study.seed, about], sort_keys=True)
+    return list(driver.store.remember(key, make))
+
+
+def data_at(plan: Plan, output: str, points: Sequence[Point], size: int | None = None) -> Data:
+    """The used replicates of one output. Each of the points must have one that worked."""
+    j = plan.outputs.index(output)
+    return Data(
+        output,
+        plan.space,
+        [point.factors for point in points],
+        len(points) if size is None else size,
+        Sample.of([point.values()[:, j] for point in points], plan.paired),
+        plan.study.stop.confidence,
+        live=True,
+        deterministic=plan.study.simulator.deterministic,
+        seed=plan.study.seed,
+    )
 
 
 class Procedure(ABC):
     """Decides from the used replicates alone, so that a second run replays the first from the store."""
 
-    def __init__(self, plan: Plan, driver: Driver) -> None:
+    # Before anything runs
+
+    @staticmethod
+    @abstractmethod
+    def first_design(plan: Plan) -> list[Setting]:
+        """The points that it starts with. Raises InputError for the mistakes that they reveal."""
+
+    @staticmethod
+    def probes(plan: Plan, first: list[Setting]) -> list[Setting]:
+        """The few points at which `check` tries the simulator."""
+        return [first[i] for i in sorted({round(x) for x in np.linspace(0, len(first) - 1, _PROBES)})]
+
+    @staticmethod
+    @abstractmethod
+    def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
+        """What the study will take, from a sample of each output at the probes."""
+
+    # The study itself
+
+    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
         self.plan, self.driver, self.study = plan, driver, plan.study
         self.confidence = plan.study.stop.confidence
-        self.batches: list[dict[str, Any]] = []
+        self.batches: list[Batch] = []
 
     @abstractmethod
     def run(self) -> Ending: ...
@@ -45,75 +101,64 @@ class Procedure(ABC):
         """The points of the result, in its order."""
         return [point for point in self.driver.points if point.used]
 
-    def record(self, decision: str, reason: str, **details: Any) -> None:
+    # What procedures call
+
+    def decided(self, decision: str, reason: str, **details: Unpack[BatchDetails]) -> None:
+        """Put a decision in the result's `batches` and in the log."""
         worked = sum(point.worked for point in self.driver.points)
         added = worked - (self.batches[-1]["replicates"] if self.batches else 0)
-        batch = {"replicates": worked, "added": added, "decision": decision, "reason": reason, **details}
+        batch: Batch = {
+            "replicates": worked,
+            "added": added,
+            "decision": decision,
+            "reason": reason,
+            **details,
+        }
         self.batches.append(batch)
         self.driver.log("batch", number=len(self.batches), **batch)
 
-    def remembered(self, about: Any, make: Callable[[], list[Setting]]) -> list[Setting]:
-        """A design that depends on nothing but the factors, the seed and `about`."""
-        key = json.dumps([self.plan.space.to_json(), self.study.seed, about], sort_keys=True)
-        return list(self.driver.store.remember(key, make))
-
-    def grow(self, wanted: Mapping[Point, int]) -> bool:
-        """Move toward these counts, all alike as far as the budget goes. False if nothing could be added."""
-        extra = {point: count - point.used for point, count in wanted.items() if count > point.used}
-        total, remaining = sum(extra.values()), self.driver.remaining
-        if total > remaining:
-            extra = {point: more * remaining // total for point, more in extra.items()}
-        self.driver.take({point: point.used + more for point, more in extra.items()})
-        return any(extra.values())
-
-    def fill(self, points: Sequence[Point], count: int) -> bool:
-        """Give each point this many replicates that worked. False if the budget ends first."""
-        while short := [point for point in points if point.worked < count]:
-            if not self.grow({point: count + point.failed for point in short}):
-                return False
-        return True
-
-    def data(self, output: str, points: Sequence[Point], size: int | None = None) -> Data:
-        """Each of the points must have a replicate that worked."""
-        j = self.plan.outputs.index(output)
-        return Data(
-            output,
-            self.plan.space,
-            [point.factors for point in points],
-            len(points) if size is None else size,
-            Sample.of([point.values()[:, j] for point in points], self.plan.paired),
-            self.confidence,
-            live=True,
-            deterministic=self.study.simulator.deterministic,
-            seed=self.study.seed,
-        )
+    def replicate_until_precise(self, point: Point, precisions: Callable[[Point], list[Precision]]) -> None:
+        """Or until the budget ends."""
+        while (growth := max((float(each.growth[0]) for each in precisions(point)), default=1)) > 1:
+            if not self.driver.grow({point: math.ceil(point.used * np.clip(growth, *_GROWTH))}):
+                break
 
     def locator(self, data: Data, points: Sequence[Point]) -> Locate:
-        def locate(row: int) -> dict[str, Any]:
+        def locate(row: int) -> Origin:
             point, position = points[data.sample.points[row]], int(data.sample.columns[row])
             return {"replicate": position + 1, "seed": self.driver.seeds(point, position)[0]}
 
         return locate
 
-    def findings(self, *, brief: bool) -> Findings:
+    # What the run calls
+
+    def progress(self) -> Progress:
+        driver = self.driver
+        return Progress(
+            used=driver.used,
+            failed=sum(point.failed for point in driver.points),
+            budget=self.study.stop.max_replicates,
+            points=len(driver.points),
+            seconds=driver.seconds,
+            batches=len(self.batches),
+            latest=self.batches[-1] if self.batches else None,
+        )
+
+    def findings(self, source: SavedSource, *, brief: bool) -> Findings:
         plan, points = self.plan, self.shown()
-        findings = Findings(plan.space, plan.aims, self.confidence, brief=brief)
-        entries: dict[Point, dict[str, Any]] = {
-            p: {
-                "factors": p.factors,
-                "role": p.role,
-                "replicates": p.worked,
-                "failed": p.failed,
-                "outputs": {},
-            }
+        findings = Findings(plan.space, plan.aims, self.confidence, source, brief=brief)
+        by_point = {
+            p: PointEntry(factors=p.factors, role=p.role, replicates=p.worked, failed=p.failed, outputs={})
             for p in points
         }
         if known := [point for point in points if point.worked]:
             for name in plan.outputs:
-                for point, found in zip(known, describing.means(self.data(name, known)), strict=True):
-                    entries[point]["outputs"][name] = found
-        findings.body |= {"points": list(entries.values()), "batches": self.batches}
-        findings.state["point_ids"] = [point.number for point in points]
-        cautions.add(findings, plan, self.driver, points)
+                for point, found in zip(known, entries.means(data_at(plan, name, known)), strict=True):
+                    by_point[point]["outputs"][name] = found
+        findings.points, findings.batches = list(by_point.values()), self.batches
+        findings.private["point_ids"] = [point.number for point in points]
+        findings.private["deterministic"] = self.study.simulator.deterministic
+        findings.private["precision_of"] = self.study.stop.precision_of
+        warnings.add(findings, plan, self.driver, points)
         self.describe(findings)
         return findings

@@ -1,1 +1,4 @@
-"""Private. Arrays in, frozen results out. Knows nothing of studies, files or processes."""
+"""The statistics, on arrays alone.
+
+In: arrays, mostly as a `Sample`. Out: frozen results. It knows nothing of studies, files or processes.
+"""

@@ -5,7 +5,9 @@ from scipy.optimize import isotonic_regression
 
 from .sample import Sample
 
-_DENSE_POINTS = 1000
+_DENSE_POINTS = 1000  # past this the covariance matrix is too costly, and correlated points get equal counts
+_REWEIGHTINGS = 12  # of the combinations, toward the worst; the best of them is kept, so more could only help
+_BISECTIONS, _CLOSE_ENOUGH = 24, 0.99  # for the total, which is only a forecast
 
 
 class Forecast:
@@ -44,7 +46,7 @@ class Forecast:
         goal = self.variances(self.counts) / np.maximum(ratios, 1e-6) ** 2
         best, cost = np.full(n, 1 / n), float(np.max(self.variances(np.full(n, 1 / n)) / goal))
         emphasis = np.ones(len(goal))
-        for _ in range(0 if self._only_equal else 12):
+        for _ in range(0 if self._only_equal else _REWEIGHTINGS):
             order = np.argsort(-(emphasis / goal) @ self._own, kind="stable")
             pooled = isotonic_regression((emphasis / goal) @ self._parts(order), increasing=False).x
             if not pooled[0] > 0:
@@ -63,13 +65,13 @@ class Forecast:
         """The least counts in these shares, none below today's, that do it; or those with total `most`."""
         goal = self.variances(self.counts) / np.maximum(ratios, 1e-6) ** 2
         low, high = 0.0, most
-        for _ in range(24):
+        for _ in range(_BISECTIONS):
             total = (low + high) / 2 if low == 0 else (low * high) ** 0.5
             counts = np.maximum(self.counts, total * shares)
             if counts.sum() > most or np.all(self.variances(counts) <= goal):
                 high = total
             else:
                 low = total
-            if low > 0.99 * high:
+            if low > _CLOSE_ENOUGH * high:
                 break
         return np.maximum(self.counts, np.ceil(high * shares)).astype(int)

@@ -11,12 +11,20 @@ from .sample import Sample
 from .scales import ranks
 from .validation import Test
 
-_SHAPIRO_LIMIT = 5000
+FEWEST_RESIDUALS = 8  # fewer say nothing of their distribution's shape
+_SHAPIRO_LIMIT = 5000  # past this SciPy's p-value is not accurate
+_OWN_SPREAD = 5  # replicates with which a point's own standard deviation can scale them
+_RANKED = 4  # replicates with which a point joins Conover's test; of three, one is the median
+_OUTLIER_LEVEL = 0.01  # over all rows
+_CANDIDATE_T = 3  # a smaller deleted t never reaches that level, so it is not worth a p-value
+_CORRELATED = 5  # shared replicates that a correlation takes
+# Common random numbers count as working from a correlation of twice what chance gives, kept within these.
+_WORKING_CORRELATION = (0.1, 0.3)
 
 
 def standardized(sample: Sample) -> np.ndarray:
     """Up to 5,000 independent deviations from their point's mean, in its standard deviations."""
-    usable = (sample.counts >= 5) & (sample.squares > 0)
+    usable = (sample.counts >= _OWN_SPREAD) & (sample.squares > 0)
     rows = np.flatnonzero(usable[sample.points])
     if sample.paired:  # one value of each column, from each point in turn
         turn = (sample.points[rows] - sample.columns[rows]) % sample.n
@@ -31,7 +39,7 @@ def normality(residuals: np.ndarray) -> tuple[Test, float]:
     from scipy.stats import shapiro  # scipy.stats takes most of a second to import
 
     residuals = residuals[:: -(-len(residuals) // _SHAPIRO_LIMIT) or 1]
-    if len(residuals) < 8 or not np.ptp(residuals) > 0:
+    if len(residuals) < FEWEST_RESIDUALS or not np.ptp(residuals) > 0:
         raise Undefined("there are too few residuals that differ")
     z = (residuals - residuals.mean()) / residuals.std()
     result = shapiro(z)
@@ -40,7 +48,7 @@ def normality(residuals: np.ndarray) -> tuple[Test, float]:
 
 def squared_ranks(sample: Sample) -> Test:
     """Conover's test of equal variances, over the points that have at least four replicates."""
-    rows = sample.counts[sample.points] >= 4
+    rows = sample.counts[sample.points] >= _RANKED
     groups = np.unique(sample.points[rows], return_inverse=True)[1]
     distances = np.abs(sample.deviations[rows])
     if not rows.any() or groups.max() < 1 or not distances.any():
@@ -64,11 +72,14 @@ def inflation_and_leverage(X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def outliers(sample: Sample, X: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The rows too far from the others to be normal (1% over all rows), with their deleted t, worst first."""
+    """The rows too far from the others to be normal, with their deleted t, worst first."""
     i = sample.points
-    if sample.counts.min() >= 5 or (X is None and sample.counts.max() >= 5):
+    if sample.counts.min() >= _OWN_SPREAD or (X is None and sample.counts.max() >= _OWN_SPREAD):
         residuals, squares = sample.deviations, sample.squares[i]
-        free, df = 1 - 1 / sample.counts[i], np.where(sample.counts[i] >= 5, sample.counts[i] - 2, 0)
+        free, df = (
+            1 - 1 / sample.counts[i],
+            np.where(sample.counts[i] >= _OWN_SPREAD, sample.counts[i] - 2, 0),
+        )
     elif X is not None and len(i) > X.shape[1] + 2:
         fit = estimators.ols_on_rows(X, sample)
         residuals = sample.values - (X @ fit.coefficients)[i]
@@ -81,8 +92,8 @@ def outliers(sample: Sample, X: np.ndarray | None) -> tuple[np.ndarray, np.ndarr
     )
     own = residuals[rows] ** 2 / free[rows]
     t = np.sqrt(own * df[rows] / np.maximum(squares[rows] - own, 1e-12 * own))
-    rows, t = rows[t > 3], t[t > 3]
-    flagged = 2 * len(i) * stdtr(df[rows], -t) < 0.01
+    rows, t = rows[t > _CANDIDATE_T], t[t > _CANDIDATE_T]
+    flagged = 2 * len(i) * stdtr(df[rows], -t) < _OUTLIER_LEVEL
     order = np.argsort(-t[flagged], kind="stable")
     return rows[flagged][order], t[flagged][order]
 
@@ -96,12 +107,12 @@ class Correlation:
 
     @property
     def is_effective(self) -> bool:
-        return self.mean >= min(max(0.1, 2 * self.null_se), 0.3)
+        return self.mean >= float(np.clip(2 * self.null_se, *_WORKING_CORRELATION))
 
 
 def correlation(sample: Sample) -> Correlation:
     shared = sample.complete
-    shared = shared[np.ptp(shared, axis=1) > 0] if shared.shape[1] >= 5 else shared[:0]
+    shared = shared[np.ptp(shared, axis=1) > 0] if shared.shape[1] >= _CORRELATED else shared[:0]
     n, m = shared.shape
     if n < 2:
         raise Undefined("it takes two points that vary, with five shared replicates")

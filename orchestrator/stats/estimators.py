@@ -8,9 +8,10 @@ from scipy import linalg
 from ..errors import SimorchError
 from .sample import Sample
 
-HUBER = 1.345
+HUBER = 1.345  # his own constant, which is 95% efficient under normality
 _MAD_TO_SD = 1 / 0.6744897501960817
-_WORST_CONDITION = 1e10
+_WORST_CONDITION = 1e10  # which leaves an inverse about six good digits
+_MOST_REWEIGHTINGS = 500  # a guard against cycling; it converges long before
 
 
 class Undefined(SimorchError):
@@ -148,7 +149,7 @@ def robust(X: np.ndarray, sample: Sample) -> Fit:
         raise Undefined("most replicates are equal, so all the others would count as outliers")
     fit = ols_on_rows(X, sample)
     floor = 1e-13 * float(np.abs(sample.values).max())
-    for _ in range(500):
+    for _ in range(_MOST_REWEIGHTINGS):
         residuals, cut = huber_residuals(X, sample, fit.coefficients)
         if cut <= floor:
             break  # most replicates fit exactly

@@ -7,7 +7,12 @@ from scipy import linalg, optimize
 
 _JITTER = 1e-10  # of the process variance: it lets near-duplicate points without noise be factorized
 _LENGTHS = np.log([0.02, 60.0])  # in coded units, where a factor's range is 2
-_LIKELIHOOD_POINTS = 400
+LIKELIHOOD_POINTS = 400  # at most, since each evaluation costs their cube
+_USUAL_LENGTH = 0.7  # times the root of the number of factors, as distances grow with that
+_LENGTH_PRIOR, _VARIANCE_PRIOR = 1.5, 3  # standard deviations of their logs: wide, so that data soon win
+_VARIANCES, _NUGGETS = (-5.0, 9.0), (-20.0, 1.0)  # bounds of their logs, with the output scaled to 1
+_SHORTER_START = -1.5  # in log length: a second start, since the likelihood often has a peak for each
+_GAUSSIAN_MARGIN = 1.5  # of log likelihood: that kernel is overconfident when it is wrong
 
 
 @dataclass(frozen=True)
@@ -126,7 +131,7 @@ def likeliest(
 
     A weak prior on the lengths keeps few points from deciding that a factor does not matter.
     """
-    keep = np.linspace(0, len(y) - 1, min(len(y), _LIKELIHOOD_POINTS)).astype(int)
+    keep = np.linspace(0, len(y) - 1, min(len(y), LIKELIHOOD_POINTS)).astype(int)
     x, y, noise = x[keep], y[keep], noise[np.ix_(keep, keep)]
     n, k = x.shape
     unit = float(np.sqrt(y.var() + np.diag(noise).mean())) if np.ptp(y) or noise.any() else 0.0
@@ -134,7 +139,7 @@ def likeliest(
         return Likeliest(Kernel("gaussian", 1e-80, np.ones(k), categorical), 0.0, np.inf)
     y, noise = (y - y.mean()) / unit, noise / unit**2
     gaps = np.array([_gaps(x[:, j], x[:, j], categorical[j]).ravel() for j in range(k)])
-    usual = np.log(0.7 * np.sqrt(k))
+    usual = np.log(_USUAL_LENGTH * np.sqrt(k))
 
     def cost(parameters: np.ndarray, family: str) -> tuple[float, np.ndarray]:
         variance, extra, scales = (
@@ -155,11 +160,13 @@ def likeliest(
             extra * np.trace(A),
             *(variance * scales * (gaps @ (A * slope).ravel())),
         ]
-        away = np.concatenate([[parameters[0] / 3, 0], (parameters[2:] - usual) / 1.5])
+        away = np.concatenate(
+            [[parameters[0] / _VARIANCE_PRIOR, 0], (parameters[2:] - usual) / _LENGTH_PRIOR]
+        )
         value = 0.5 * (y @ alpha + np.log(total) + away @ away) + np.log(np.diag(L)).sum()
-        return float(value), np.array(gradient) + away / np.array([3, 1, *[1.5] * k])
+        return float(value), np.array(gradient) + away / np.array([_VARIANCE_PRIOR, 1, *[_LENGTH_PRIOR] * k])
 
-    bounds = [(-5.0, 9.0), (-20.0, 1.0), *[tuple(_LENGTHS)] * k]
+    bounds = [_VARIANCES, _NUGGETS, *[tuple(_LENGTHS)] * k]
     options = {"maxiter": 40, "ftol": 1e-5}
 
     def fit(family: str, start: np.ndarray) -> tuple[float, str, np.ndarray]:
@@ -169,10 +176,10 @@ def likeliest(
         return float(found.fun), family, found.x
 
     rough = min(
-        (fit("matern", np.array([0, -4, *[usual + shift] * k])) for shift in (0, -1.5)), key=lambda f: f[0]
+        (fit("matern", np.array([0, -4, *[usual + shift] * k])) for shift in (0, _SHORTER_START)),
+        key=lambda f: f[0],
     )
     smooth = fit("gaussian", rough[2] - np.array([0, 0, *[0.5] * k]))
-    # The Gaussian kernel is overconfident when it is wrong, so it must win by a margin.
-    value, family, best = smooth if smooth[0] < rough[0] - 1.5 else rough
+    value, family, best = smooth if smooth[0] < rough[0] - _GAUSSIAN_MARGIN else rough
     kernel = Kernel(family, float(np.exp(best[0])) * unit**2, np.exp(best[2:]), categorical)
     return Likeliest(kernel, nugget * float(np.exp(best[1])) * unit**2, -value - (n - 1) * np.log(unit))

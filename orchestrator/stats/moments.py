@@ -21,14 +21,14 @@ def t_quantile(df: int, confidence: float) -> float:
     return _t(df >> spare << spare, confidence)
 
 
-def guarded(t: Any, skew: Any, wobble: Any) -> Any:
+def guarded(t: Any, skew: Any, variance_error: Any) -> Any:
     """What to multiply a standard error by, in place of `t`, for numbers or arrays.
 
     `skew` is the estimate's own skewness, g/sqrt(m) for a mean; its term is the first of the Cornish-Fisher
-    expansion of the t statistic. `wobble` is the squared relative error of the variance estimate,
+    expansion of the t statistic. `variance_error` is the squared relative error of the variance estimate,
     (kurtosis - 1)/m for a mean; its term raises the variance by one standard error.
     """
-    return (t + abs(skew) * (2 * t * t + 1) / 6) * (1 + wobble**0.5) ** 0.5
+    return (t + abs(skew) * (2 * t * t + 1) / 6) * (1 + variance_error**0.5) ** 0.5
 
 
 class Moments:
@@ -57,7 +57,7 @@ class Moments:
         m, s2 = self.count, self.s2
         if m < 2:
             return math.inf
-        skew, wobble = 0.0, 2 / m
+        skew, variance_error = 0.0, 2 / m
         if s2 > 1e-150:
-            skew, wobble = self.s3 / s2**1.5, max(self.s4 / s2 / s2 - 1 / m, wobble)
-        return math.sqrt(s2 / (m * (m - 1))) * guarded(t_quantile(m - 1, confidence), skew, wobble)
+            skew, variance_error = self.s3 / s2**1.5, max(self.s4 / s2 / s2 - 1 / m, variance_error)
+        return math.sqrt(s2 / (m * (m - 1))) * guarded(t_quantile(m - 1, confidence), skew, variance_error)

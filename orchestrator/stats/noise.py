@@ -10,7 +10,10 @@ from .sample import Sample
 
 _COLUMNS = 1000  # correlations are estimated from this many replicates at most
 _BORROWED = 6  # how many degrees of freedom a point's variance borrows from its neighbours'
-_MOST_CORRELATION = 0.995
+_MOST_CORRELATION = 0.995  # so that the covariance can be inverted
+_REACHES = (0.1, 0.2, 0.4, 0.8, 1.6)  # that are tried, as shares of the design's diameter
+_MOST_CORRECTION = 10  # of a variance, where the shared replicates of a neighbour happened to be nearly equal
+_MOST_WEIGHT = 30  # degrees of freedom: past these, nearness matters more than a neighbour's count
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ class Noise:
         if not pairs.any():
             return
         root = np.sqrt(overlap[pairs])
-        reaches = np.sqrt(squared.max()) * np.array([0.1, 0.2, 0.4, 0.8, 1.6]) + 1e-9
+        reaches = np.sqrt(squared.max()) * np.array(_REACHES) + 1e-9
         fits = [
             nnls(np.column_stack([root, root * np.exp(-squared[pairs] / reach**2)]), root * r[pairs])
             for reach in reaches
@@ -95,7 +98,7 @@ class Noise:
             gain = usable[i] * model[i] ** 2 * (1 - sample.counts[i] / sample.counts)
             if gain[k := int(np.argmax(gain))] > 0:
                 typical = self._own[k] * (overlap[i, k] - 1) / spread[k, i]
-                self._own[i] *= 1 + min(model[i, k], abs(r[i, k])) ** 2 * (min(typical, 10) - 1)
+                self._own[i] *= 1 + min(model[i, k], abs(r[i, k])) ** 2 * (min(typical, _MOST_CORRECTION) - 1)
 
     def variances_at(self, at: np.ndarray) -> np.ndarray:
         squared = squared_distances(at, self._x, self._categorical)
@@ -109,6 +112,6 @@ def nearby_variances(squared: np.ndarray, variances: np.ndarray, df: np.ndarray,
         return np.zeros(len(squared))
     squared = squared[:, known]
     third = np.sort(squared, axis=1)[:, min(2 + factors // 2, known.sum() - 1), None]
-    weights = np.exp(-np.minimum(squared / (third + 1e-12), 50)) * np.minimum(df[known], 30)
+    weights = np.exp(-np.minimum(squared / (third + 1e-12), 50)) * np.minimum(df[known], _MOST_WEIGHT)
     sd = weights @ np.sqrt(variances[known]) / weights.sum(axis=1)
     return np.asarray(sd**2 * (1 + 0.5 / np.median(df[known])))

@@ -26,6 +26,10 @@ class Estimates:
     def half_width(self) -> np.ndarray:
         return np.maximum(self.high - self.estimate, self.estimate - self.low)
 
+    def rows(self) -> list[tuple[float, float, float, float]]:
+        """Each estimate with its standard error, low and high."""
+        return list(zip(*(a.tolist() for a in (self.estimate, self.se, self.low, self.high)), strict=True))
+
 
 @dataclass(frozen=True)
 class Regression:
@@ -36,9 +40,7 @@ class Regression:
     fit: Fit
     root: np.ndarray
     df: float
-    shape: tuple[Sample, np.ndarray] | None = (
-        None  # replicates, and the weights by which they move the estimates
-    )
+    shape: tuple[Sample, np.ndarray] | None = None  # replicates, and how they move the estimates
     draws: np.ndarray | None = None
     unbiased: "Regression | None" = None  # of a shrunken estimator, whose own interval would miss the truth
 

@@ -10,9 +10,10 @@ from .sample import Sample
 
 Estimate = Callable[[Sample], np.ndarray]
 
-BOOTSTRAP_SAMPLES = 1000
+BOOTSTRAP_SAMPLES = 1000  # which leaves 25 beyond each end of a 95% interval
+_MOST_UNDEFINED = BOOTSTRAP_SAMPLES // 20  # samples with no estimate; leaving out more would bend the tails
 _GROUPS = 200  # with more replicates than this, the jackknife drops them in groups
-_CELLS = 1_000_000
+_CELLS = 1_000_000  # the largest temporary array
 
 
 def jackknife(estimate: Estimate, sample: Sample) -> tuple[np.ndarray, int]:
@@ -98,6 +99,6 @@ def bootstrap(estimate: Estimate, sample: Sample, rng: np.random.Generator) -> n
         try:
             draws.append(estimate(_resampled(sample, rows, columns)))
         except Undefined as error:
-            if attempt - len(draws) > BOOTSTRAP_SAMPLES // 20:
+            if attempt - len(draws) > _MOST_UNDEFINED:
                 raise Undefined(f"in many bootstrap samples {error}") from None
     return np.array(draws)

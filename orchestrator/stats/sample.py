@@ -20,7 +20,7 @@ class Errors:
     se: np.ndarray
     df: np.ndarray
     skew: np.ndarray
-    wobble: np.ndarray
+    variance_error: np.ndarray
 
     @classmethod
     def normal(cls, se: np.ndarray, df: float) -> "Errors":
@@ -33,7 +33,7 @@ class Errors:
     def half_width(self, confidence: float, *, guard: bool) -> np.ndarray:
         """`guard` is for data whose amount was decided by looking at it."""
         t = stdtrit(self.df, 0.5 + confidence / 2)
-        return self.se * (guarded(t, self.skew, self.wobble) if guard else t)
+        return self.se * (guarded(t, self.skew, self.variance_error) if guard else t)
 
     def growth_needed(self, targets: np.ndarray, confidence: float) -> np.ndarray:
         """By what factor the counts must grow for the guarded half-widths to meet these targets."""
@@ -43,7 +43,9 @@ class Errors:
         for _ in range(4):  # the guard fades as the counts grow
             t = stdtrit(self.df * growth, 0.5 + confidence / 2)
             growth = np.maximum(
-                np.sqrt(growth * plain) * guarded(t, self.skew / np.sqrt(growth), self.wobble / growth), 1
+                np.sqrt(growth * plain)
+                * guarded(t, self.skew / np.sqrt(growth), self.variance_error / growth),
+                1,
             )
         return growth
 
@@ -184,5 +186,5 @@ def _satterthwaite(parts: np.ndarray, df: np.ndarray) -> np.ndarray:
 
 def _from_sums(s2: np.ndarray, s3: np.ndarray, s4: np.ndarray, df: np.ndarray) -> Errors:
     safe = np.where(s2 > 1e-150, s2, np.inf)
-    wobble = np.maximum(s4 / safe / safe - 1 / (df + 1), 2 / (df + 1))
-    return Errors(np.where(df > 0, np.sqrt(s2), np.nan), np.maximum(df, 1), s3 / safe**1.5, wobble)
+    variance_error = np.maximum(s4 / safe / safe - 1 / (df + 1), 2 / (df + 1))
+    return Errors(np.where(df > 0, np.sqrt(s2), np.nan), np.maximum(df, 1), s3 / safe**1.5, variance_error)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox
@@ -10,11 +10,20 @@ from scipy.special import boxcox, inv_boxcox
 from .estimators import Undefined, solver
 from .sample import Sample
 
+_POWERS = np.arange(-40, 41) / 20  # Box and Cox's usual range, in steps that print well
+
 
 def ranks(values: np.ndarray) -> np.ndarray:
     """From 1; ties share their average rank."""
     _, position, ties = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(ties) - (ties - 1) / 2)[position]
+
+
+class SavedScale(TypedDict):
+    name: str
+    power: float
+    unit: float
+    knots: tuple[list[float], list[float]] | None
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,9 @@ class Scale:
         # Far from 1, a negative power would squeeze all values into the last digits.
         unit = 1.0 if 0.01 < typical < 100 else 10.0 ** round(math.log10(typical))
         return cls(name, _best_power(X, sample.means / typical), unit)
+
+    def saved(self) -> SavedScale:
+        return {"name": self.name, "power": self.power, "unit": self.unit, "knots": self.knots}
 
     @property
     def is_positive(self) -> bool:
@@ -90,6 +102,6 @@ def _best_power(X: np.ndarray, y: np.ndarray) -> float:
     """Box and Cox's likelihood for the regression, on a grid. `y` has geometric mean 1."""
     if X.shape[0] <= X.shape[1]:
         return 0.0
-    W, powers = solver(X), sorted(np.arange(-40, 41) / 20, key=abs)
+    W, powers = solver(X), sorted(_POWERS, key=abs)
     misfits = [np.sum((z - X @ (W @ z)) ** 2) for z in (boxcox(y, power) for power in powers)]
     return float(powers[int(np.argmin(np.maximum(misfits, 1e-24)))])

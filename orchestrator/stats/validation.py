@@ -1,6 +1,7 @@
 """The papers' tests of a regression metamodel. Each raises Undefined where it does not exist."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -145,3 +146,11 @@ def r_squared(fitted: np.ndarray, sample: Sample, terms: int, *, on_rows: bool) 
         return math.nan, math.nan
     left, size = float((within + weights @ (sample.means - fitted) ** 2) / total), float(weights.sum())
     return 1 - left, 1 - left * (size - 1) / (size - terms) if size > terms else math.nan
+
+
+TESTS: dict[str, Callable[[np.ndarray, Sample], Test]] = {
+    "rao": rao,
+    "cross-validation": cross_validation,
+    "cross-validation-egls": cross_validation_egls,
+    "lack-of-fit": lack_of_fit,
+}

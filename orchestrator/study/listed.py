@@ -7,12 +7,12 @@ from typing import Any
 
 from .. import wording
 from ..errors import InputError, suggest
+from ..limits import MAX_FACTORS, MAX_POINTS
 from ..tables.cells import factor_values
 from ..tables.reading import folded, read_table
-from .limits import MAX_FACTORS, MAX_POINTS
+from ..values import Setting
 from .model import as_level
 from .space import Axis, Space
-from .values import Setting
 
 Row = tuple[str, Mapping[str, Any]]  # a scenario, with its place for messages
 

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ..errors import InputError, suggest
-from .limits import MAX_STUDY_BYTES
+from ..limits import MAX_STUDY_BYTES
+from ..text import decode, read_bytes
 from .model import Study
-from .text import decode, read_bytes
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study
 Model = TypeVar("Model", bound=BaseModel)

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ..errors import suggest
-from .limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES
-from .values import Constraint, Target, seconds
+from ..limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES
+from .quantities import Constraint, Target, seconds
 
 
 def _plain(value: Any) -> Any:
@@ -210,7 +210,7 @@ class Design(Section):
         return self
 
 
-class Metamodel(Section):
+class MetamodelSection(Section):
     kind: Kind | None = None
     terms: Annotated[list[str], Field(min_length=1)] | None = None
     estimator: Estimator = "ols"
@@ -290,7 +290,7 @@ class Study(Section):
     factors: Annotated[dict[str, Factor], Field(max_length=MAX_FACTORS)] = {}
     outputs: dict[str, Output] = {}
     design: Design = Design()
-    metamodel: Metamodel = Metamodel()
+    metamodel: MetamodelSection = MetamodelSection()
     sampling: Sampling = Sampling()
     stop: Stop = Stop()
     optimize: Optimize | None = None
@@ -299,7 +299,7 @@ class Study(Section):
 
 _TABLES = {
     "simulator": set(SimulatorSection.model_fields),
-    "metamodel": set(Metamodel.model_fields) - {"kind"},
+    "metamodel": set(MetamodelSection.model_fields) - {"kind"},
     "sampling": set(Sampling.model_fields),
     "stop": set(Stop.model_fields),
 }

@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
+from ..values import LARGEST, Setting
 from .listed import listed_points
 from .loading import Source
-from .model import Design, Factor, Metamodel, Output, Study
+from .model import Design, Factor, MetamodelSection, Output, Study
+from .quantities import Constraint, Target
 from .space import Axis, Space
-from .values import Constraint, Setting, Target
 
 _RESERVED = ("replicate", "seed")  # columns of the export
+_TOLERANCE = 2  # times the precision, by default: the least that noise at that precision lets a study show
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Aim:
     @classmethod
     def of(cls, output: Output) -> "Aim":
         precision = None if output.precision is None else Target.parse(output.precision)
-        tolerance = precision and Target(2 * precision.amount, precision.relative)
+        tolerance = precision and Target(_TOLERANCE * precision.amount, precision.relative)
         return cls(
             precision,
             tolerance if output.tolerance is None else Target.parse(output.tolerance),
@@ -119,7 +121,7 @@ def _check_ranges(study: Study) -> None:
             raise InputError(
                 f"factors.{name}: start and step are for a search. Add [optimize], or remove them."
             )
-        if max(abs(factor.low or 0), abs(factor.high or 0)) > 1e60:
+        if max(abs(factor.low or 0), abs(factor.high or 0)) > LARGEST:
             raise InputError(
                 f"factors.{name}: only a search ([optimize]) can take an infinite range. Give finite ends."
             )
@@ -135,7 +137,7 @@ def _check_search(study: Study) -> None:
                 "Use [select] in place of [optimize] to "
                 "find the best level, or move the factor to simulator.fixed."
             )
-        if factor.start is None and max(abs(factor.low or 0), abs(factor.high or 0)) > 1e60:
+        if factor.start is None and max(abs(factor.low or 0), abs(factor.high or 0)) > LARGEST:
             raise InputError(f"factors.{name}: an infinite range has no middle to start from. Give start.")
     if study.design != Design():
         raise InputError(
@@ -167,7 +169,7 @@ def _check_metamodel(plan: Plan) -> None:
     study, metamodel = plan.study, plan.study.metamodel
     effects = study.stop.precision_of == "effects"
     if study.optimize or study.select:
-        if plan.kind != "none" or metamodel.model_copy(update={"kind": None}) != Metamodel():
+        if plan.kind != "none" or metamodel.model_copy(update={"kind": None}) != MetamodelSection():
             raise InputError(
                 f"metamodel: it has no effect with [{'select' if study.select else 'optimize'}]. Remove it."
             )

@@ -2,13 +2,24 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypedDict
 
 import numpy as np
 
 from ..errors import InputError, suggest
-from .values import Setting, Value
+from ..values import Setting, Value
+
+
+class SavedAxis(TypedDict):
+    """Strict JSON holds an infinite end as null."""
+
+    name: str
+    low: float | None
+    high: float | None
+    log: bool
+    integer: bool
+    levels: list[Value]
 
 
 @dataclass(frozen=True)
@@ -102,6 +113,15 @@ class Space:
     def names(self) -> list[str]:
         return [axis.name for axis in self.axes]
 
+    @property
+    def size(self) -> float:
+        """How many settings there are."""
+        return math.prod(axis.size for axis in self.axes)
+
+    @property
+    def categorical(self) -> np.ndarray:
+        return np.array([bool(axis.levels) for axis in self.axes])
+
     def values(self, settings: Sequence[Mapping[str, Any]]) -> np.ndarray:
         """One row per setting and one column per factor, in users' units; a level is its position."""
         values = np.empty((len(settings), len(self.axes)))
@@ -144,16 +164,20 @@ class Space:
                 coded[:, j] = np.minimum(np.floor(unit[:, j] * axis.size), axis.size - 1)
         return self.snap(coded)
 
-    def to_json(self) -> list[dict[str, Any]]:
-        return [asdict(axis) | {"levels": list(axis.levels)} for axis in self.axes]
+    def saved(self) -> list[SavedAxis]:
+        return [
+            SavedAxis(
+                name=a.name, low=a.low, high=a.high, log=a.log, integer=a.integer, levels=list(a.levels)
+            )
+            for a in self.axes
+        ]
 
     @classmethod
-    def from_json(cls, axes: list[dict[str, Any]]) -> "Space":
-        return cls(tuple(map(_axis_from_json, axes)))
+    def restored(cls, axes: list[SavedAxis]) -> "Space":
+        return cls(tuple(map(_restored, axes)))
 
 
-def _axis_from_json(keys: dict[str, Any]) -> Axis:
-    """Strict JSON holds an infinite end as null."""
-    ends = {end: far for end, far in (("low", -math.inf), ("high", math.inf)) if keys[end] is None}
-    restored: dict[str, Any] = keys | ends | {"levels": tuple(keys["levels"])}
-    return Axis(**restored)
+def _restored(axis: SavedAxis) -> Axis:
+    low = -math.inf if axis["low"] is None else axis["low"]
+    high = math.inf if axis["high"] is None else axis["high"]
+    return Axis(axis["name"], low, high, axis["log"], axis["integer"], tuple(axis["levels"]))

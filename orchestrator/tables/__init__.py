@@ -1,1 +1,4 @@
-"""Private. Tables as people save them: CSV, TSV, xlsx and DataFrames."""
+"""Tables as people save them.
+
+In: CSV, TSV, xlsx or a DataFrame. Out: named columns (`reading`), as numbers or as levels (`cells`).
+"""

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.returned import LARGEST, as_number
 from ..errors import InputError
-from ..study.values import Value
+from ..values import LARGEST, Value, as_number
 from .reading import Table, folded, unguarded
 
 _ABSENT = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "#div/0!", "#value!", "#num!", "#ref!", "#null!"}

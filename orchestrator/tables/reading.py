@@ -14,8 +14,8 @@ from typing import Any
 
 from .. import wording
 from ..errors import InputError, suggest
-from ..study.limits import MAX_TABLE_BYTES
-from ..study.text import decode, marked_encoding, read_bytes
+from ..limits import MAX_TABLE_BYTES
+from ..text import decode, marked_encoding, read_bytes
 
 _HEAD = 200  # the header is looked for in this many rows
 _DELIMITERS = ";\t,|"  # a lone column is read with the first, so that its decimal commas survive

@@ -1,1 +1,1 @@
-"""Help with wrapping a simulator: a starter study, and a check of its wiring."""
+"""Help with wrapping a simulator: `starter` writes a study for it, and `check` tries its wiring."""

@@ -3,36 +3,38 @@
 import contextlib
 import math
 import time
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from .. import wording
 from ..adapters.runner import Outcome, Task
 from ..analysis.diagnostics import crn_message
-from ..designs.adaptive import default_checks
-from ..driver.pools import usable_cores
-from ..driver.worker import Job, Worker
+from ..driver.workers.pools import usable_cores
+from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError, suggest
 from ..procedures.base import generator
-from ..procedures.cautions import SEED_IGNORED
-from ..procedures.precision import normal_quantile
-from ..procedures.selection import h_squared
-from ..results.result import FORMAT, strict
+from ..procedures.choice import procedure_for
+from ..procedures.warnings import SEED_IGNORED
+from ..record.public import FORMAT, CheckDict, CheckEntry, FailureEntry, Forecast, WarningEntry
+from ..record.record import strict
 from ..running import prepared
 from ..stats import assumptions
 from ..stats.estimators import Undefined
 from ..stats.sample import Sample
 from ..study.loading import StudyLike
 from ..study.plan import Plan
-from ..study.values import Setting
+from ..values import Setting
 
 _SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
+# The most seeds give a variance to a tenth, the fewest show a correlation, and three show a seed at work.
 _MOST_SEEDS, _FEWEST_SEEDS, _FEWEST_IF_SLOW = 400, 12, 3
+_SLOW_SECONDS = 10  # for one seed at all the probes: a dozen of those would take minutes
+_FAILURES_SHOWN = 5
 _CLOCK_SECONDS = 1.1  # a seed from the clock may change only once a second
 
 
-def check(study: StudyLike) -> dict[str, Any]:
+def check(study: StudyLike) -> CheckDict:
     began = time.monotonic()
     with prepared(study) as (plan, design, wired):
         job = Job.of(wired, plan.study.simulator.timeout, None)
@@ -42,25 +44,27 @@ def check(study: StudyLike) -> dict[str, Any]:
                 status, reason = trial.run(one, other)
             except Halt as halt:
                 status, reason = halt.status, halt.reason
-    found = {
+    warnings = [WarningEntry(code=c["code"], message=c["message"]) for c in trial.checks if c["ok"] is False]
+    seconds = time.monotonic() - began
+    found: CheckDict = {
         "format": FORMAT,
         "status": status,
         "reason": reason,
         "checks": trial.checks,
         "forecast": trial.forecast,
+        "warnings": warnings,
+        "execution": {"runs": trial.runs, "seconds": seconds, "failures": trial.failures[:_FAILURES_SHOWN]},
     }
-    warnings = [{"code": c["code"], "message": c["message"]} for c in trial.checks if c["ok"] is False]
-    execution = {"runs": trial.runs, "seconds": time.monotonic() - began, "failures": trial.failures[:5]}
-    return dict(strict(found | {"warnings": warnings, "execution": execution}))
+    return strict(found)
 
 
 class _Trial:
     def __init__(self, plan: Plan, design: list[Setting]) -> None:
         self._plan, self._design, self._rng = plan, design, generator(plan, "check")
-        self._settings = _probes(plan, design)
-        self.checks: list[dict[str, Any]] = []
-        self.forecast: dict[str, Any] | None = None
-        self.failures: list[dict[str, Any]] = []
+        self._settings = procedure_for(plan.study).probes(plan, design)
+        self.checks: list[CheckEntry] = []
+        self.forecast: Forecast | None = None
+        self.failures: list[FailureEntry] = []
         self.runs = 0
 
     def _say(self, code: str, ok: bool | None, message: str) -> None:
@@ -87,18 +91,19 @@ class _Trial:
             for setting, seed in zip(self._settings, own, strict=True)
         ]
 
-    def run(self, one: Worker, other: Worker) -> tuple[str, str]:
+    def run(self, one: Worker, other: Worker) -> tuple[Literal["checked", "failed", "budget"], str]:
         rows: list[list[tuple[Task, Outcome]]] = []
         began, spent, fewest = math.inf, 0.0, _FEWEST_SEEDS
         while len(rows) < fewest or (len(rows) < _MOST_SEEDS and time.monotonic() - began < _SECONDS):
             rows.append([(task, self._once(one, task)) for task in self._tasks()])
             began, spent = min(began, time.monotonic()), spent + sum(o.seconds for _, o in rows[-1])
-            fewest = _FEWEST_IF_SLOW if spent > 10 * len(rows) else _FEWEST_SEEDS
+            fewest = _FEWEST_IF_SLOW if spent > _SLOW_SECONDS * len(rows) else _FEWEST_SEEDS
             if len(rows) >= _FEWEST_IF_SLOW and len(self.failures) == self.runs:
                 break
         for column in zip(*rows, strict=True):
-            if all(outcome.failure for _, outcome in column):
-                task, error = column[0][0], (column[0][1].failure or {})["error"]
+            task, failure = column[0][0], column[0][1].failure
+            if failure and all(outcome.failure for _, outcome in column):
+                error = failure["error"]
                 return "failed", f"The simulator failed in every run at {wording.setting(task[0])}: {error}."
         if self.failures:
             error = self.failures[0]["error"]
@@ -108,7 +113,9 @@ class _Trial:
                 f"{len(self.failures):,} of {self.runs:,} runs failed. The first: {error}.",
             )
         time.sleep(max(0.0, began + _CLOCK_SECONDS - time.monotonic()))
-        repeats = self._repeats([pair for row in rows for pair in row], one, other, spent / len(rows) > 10)
+        repeats = self._repeats(
+            [pair for row in rows for pair in row], one, other, spent / len(rows) > _SLOW_SECONDS
+        )
         values = np.array([[self._declared(outcome) for _, outcome in row] for row in rows])
         samples = [Sample.of(values[:, :, j].T, self._plan.paired) for j in range(values.shape[2])]
         self._seeds_differ(rows, repeats)
@@ -193,9 +200,8 @@ class _Trial:
     def _cost(self, samples: list[Sample], seconds: float) -> None:
         plan, cores = self._plan, usable_cores()
         budget = plan.study.stop.max_replicates
-        needed = budget if plan.study.optimize else _replicates(plan, samples, len(self._design))
+        needed, about = procedure_for(plan.study).forecast(plan, self._design, samples)
         self.forecast = {"seconds_per_run": seconds, "replicates": needed, "seconds": needed * seconds}
-        about = "The search will use at most" if plan.study.optimize else "The study should need about"
         message = (
             f"A run takes {wording.duration(seconds)}. {about} {wording.roughly(needed)} replicates, "
             "which is "
@@ -207,45 +213,3 @@ class _Trial:
         elif plan.kind == "auto":
             message += " It takes more if the first metamodels are rejected."
         self._say("budget-too-small", needed <= budget, message)
-
-
-def _probes(plan: Plan, design: list[Setting]) -> list[Setting]:
-    """A few points of the design; for a search, its start and a point beside it."""
-    if not plan.study.optimize:
-        return [design[i] for i in sorted({round(x) for x in np.linspace(0, len(design) - 1, 3)})]
-    beside: Setting = {}
-    for axis in plan.space.axes:
-        x = float(design[0][axis.name])
-        step = min((axis.high - axis.low) / 10, abs(x) / 10 or 1.0)
-        step = math.ceil(step) if axis.integer else step
-        beside[axis.name] = axis.accept(x + step if x + step <= axis.high else x - step, "check")
-    return [design[0], beside]
-
-
-def _replicates(plan: Plan, samples: list[Sample], points: int) -> int:
-    stop, select = plan.study.stop, plan.study.select
-    if plan.kind != "none" and plan.listed is None:
-        points += default_checks(plan.space) if (n := plan.study.metamodel.check_points) is None else n
-    each = np.full(samples[0].n, float(plan.floor))
-    for (name, aim), sample in zip(plan.aims.items(), samples, strict=True):
-        if plan.study.simulator.deterministic or not sample.replicated:
-            continue
-        contrasts = np.eye(sample.n)[1:] - np.eye(sample.n)[0]
-        apart = (
-            float(np.mean(sample.errors(contrasts).se ** 2) * sample.counts.mean()) if sample.n > 1 else 0.0
-        )
-        if select and name == select.output:  # as if the points were an indifference apart
-            each = np.maximum(
-                each, h_squared(points, plan.floor, stop.confidence) * apart / (3 * select.indifference**2)
-            )
-        elif aim.precision and not select and stop.precision_of == "effects":
-            target = max(aim.precision.at(sample.means.mean()), 1e-100)
-            share = 1 if plan.kind == "none" else 1 / points
-            each = np.maximum(each, 1.2 * share * apart * (normal_quantile(stop.confidence) / target) ** 2)
-        elif aim.precision and not select:
-            sd = np.sqrt(sample.variances) / np.maximum(aim.precision.at(sample.means), 1e-100)
-            plain = (normal_quantile(stop.confidence) * sd) ** 2
-            each = np.maximum(each, plain + 5 * np.sqrt(plain))  # the guard's usual share
-    return math.ceil(
-        min(points * (each.max() if plan.study.sampling.allocation == "equal" else each.mean()), 1e18)
-    )

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..adapters import targets, wiring
-from ..adapters.function import Signature
+from ..adapters import wiring
+from ..adapters.functions import targets
+from ..adapters.functions.function import Signature
 from ..adapters.sources import Sources
-from ..driver.worker import Job, Worker
+from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError
 from ..study.model import SimulatorSection
 
@@ -22,7 +23,7 @@ _RUN_LENGTH = re.compile(
     r"warm|length|horizon|until|duration|period|customers|months|days|steps|run|sim_?time"
 )
 _GOAL = re.compile(r"wait|time|delay|cost|profit", re.IGNORECASE)
-_MOST_FACTORS = 3
+_MOST_FACTORS = 3  # so that the starter study ends in minutes
 
 
 def write(target: str, output: Path | None) -> tuple[Path, str]:

@@ -111,9 +111,9 @@ def test_a_second_run_replays_the_first(study, kind):
     assert second.execution["runs"] == 0
 
 
-@pytest.mark.parametrize("kind", ALLOCATIONS)
+@pytest.mark.parametrize("kind", ["one-at-a-time", "optimal"])
 def test_kills_at_random_moments_change_nothing(study, monkeypatch, kind):
-    """benchmarks/kills.py does the same twenty times over."""
+    """benchmarks/kills.py does the same twenty times over, for every kind of study."""
     expected, rng, log = answer(orchestrator.run(study(kind))), random.Random(0), Path("s.run/log.jsonl")
     monkeypatch.setenv("PAUSE", "0.005")
     for start in (1, 2):

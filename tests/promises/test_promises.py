@@ -1,6 +1,7 @@
 """What was released must keep working. Never change these values, and never regenerate the fixture."""
 
 import csv
+import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 
 import orchestrator
 from simulators import inventory, mm1
-from tests.support import listed, run
+from tests.support import answer, listed, run
 
 FIXTURE = Path(__file__).parent / "format-1"
 
@@ -47,6 +48,20 @@ def test_a_store_of_format_1_resumes(stored):
     result = orchestrator.run(study, "store")
     assert result.status == "converged" and result.execution["stored"] == 160 + result.execution["runs"]
     assert result.execution["runs"] <= result.replicates - 60  # at least the first design's floor is reused
+
+
+@pytest.mark.parametrize("kind", ["kriging", "search", "selection", "program"])
+def test_every_kind_of_store_of_format_1_loads_predicts_exports_and_resumes(stored, cli, kind):
+    store, study = Path("kinds", kind), Path("kinds", f"{kind}.toml")
+    then, result = json.loads(Path("kinds/expected.json").read_text())[kind], orchestrator.load(store)
+    assert (result.status, result.replicates) == (then["status"], then["replicates"])
+    found = result.predict(then["at"])["y"]
+    assert [found.mean, found.low, found.high] == pytest.approx(then["prediction"])
+    assert hashlib.sha256(cli("export", store).out.encode()).hexdigest() == then["export"]
+    assert cli("report", store).status == 0
+    study.write_text(study.read_text().replace("max_replicates = ", "max_replicates = 2"))
+    resumed, fresh = orchestrator.run(study, store), orchestrator.run(study)
+    assert answer(resumed) == answer(fresh) and 0 < resumed.execution["runs"] < fresh.execution["runs"]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 def workbook():
     book, file = openpyxl.Workbook(), io.BytesIO()
-    book.active.append(["Notes"])
+    book.active.append(["Warnings"])
     sheet = book.create_sheet("data")
     for line in ["A title", "", *CLEAN.splitlines()]:
         sheet.append([float(cell) if cell[:1].isdigit() else cell for cell in line.split(",")])

@@ -1,5 +1,5 @@
-"""Response surface search."""
+"""Response surface search for the best setting.
 
-from .search import Search
-
-__all__ = ["Search"]
+Start at `search`. A `climb` fits local `models` in a moving `region` of the `domain`, and the `confirmation`
+measures its answer on fresh seeds.
+"""

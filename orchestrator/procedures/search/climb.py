@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from ... import wording
+from ...record.public import BatchDetails
 from ...stats import canonical, local
-from ...stats.trust import Problem
+from ...stats.trust_region import Problem
+from .domain import Domain, Observation
 from .models import Models
 from .region import Region
-from .terrain import Reading, Terrain
 
 _FADED = 3.0  # a gain below this many times what noise alone would promise calls for more replicates
 _SHOWN = 1.5  # an effect this many times an average's noise counts as seen
@@ -36,7 +37,7 @@ class Climb:
 
     def __init__(
         self,
-        terrain: Terrain,
+        domain: Domain,
         start: np.ndarray,
         budget: int,
         left: Callable[[], int],
@@ -44,15 +45,15 @@ class Climb:
         margins: Callable[[np.ndarray], np.ndarray],
         rng: np.random.Generator,
     ) -> None:
-        self.terrain, self.region = terrain, Region(terrain, start)
-        self.models = Models(terrain, self.region)
+        self.domain, self.region = domain, Region(domain, start)
+        self.models = Models(domain, self.region)
         self._budget, self._left, self._tell, self._margins, self._rng = budget, left, tell, margins, rng
-        k, self._exact = len(start), terrain.plan.study.simulator.deterministic
+        k, self._exact = len(start), domain.plan.study.simulator.deterministic
         self.count = 1 if self._exact else int(np.clip(budget // (80 * (k + 1)), 2, 4))
         self._pairs = min(k, max(1, k * (k - 1) // 2 + (k == 2)), budget // (120 * self.count) + (k < 4))
-        self._block = terrain.new_block()
+        self._block = domain.new_block()
         self._radius = max(1.5, 0.75 * k**0.5)
-        self.here: Reading | None = None
+        self.here: Observation | None = None
         self.improvement = 0.0
         self._curved = self._is_faded = self.has_faded = False
         self._calm = self._misses = self._blind = 0
@@ -86,19 +87,19 @@ class Climb:
         self.models.gauge([here, *design], self.count)
         (self._second_order if self._curved else self._first_order)(here, design)
         means = [each.means[0] for each in (here, *design) if each.values is not None]
-        plain = not self.terrain.plan.constraints and not any(p.failed for p in self.terrain.readings)
+        plain = not self.domain.plan.constraints and not any(p.failed for p in self.domain.observations)
         if plain and self.count > 1 and self.models.sd[0] and self.models.noise[0] < 1e-9 * np.ptp(means):
             self._renew(1)  # common random numbers cancel all the noise
         return True
 
     def _count_for_events(self, points: int) -> int:
         """Enough to see a few events of a limit's chance, as far as the budget allows."""
-        chances = self.terrain.chances()
+        chances = self.domain.chances()
         return int(min(np.max(4 / chances[chances > 0], initial=0), self._budget // (8 * (points + 2))))
 
     def _hides_a_limit(self) -> bool:
         """Whether the region is too small to show the slope of a chance that is near its limit or past it."""
-        chances = self.terrain.chances()
+        chances = self.domain.chances()
         slopes = np.array([np.linalg.norm(fit.surface.gradient) for fit in self.models.fits[1:]])
         flat = slopes < np.maximum(0.4 * chances, np.sqrt(chances / self.count))
         return bool(np.any(flat & (self.models.levels > -0.7 * chances)))
@@ -106,21 +107,21 @@ class Climb:
     def problem(self) -> Problem:
         return self.models.problem(self.models.levels + self._margins(self.models.sd[1:]))
 
-    def _read(self, places: list[np.ndarray]) -> list[Reading]:
-        return self.terrain.read(places, self.region.widths, self._block, self.count)
+    def _read(self, places: list[np.ndarray]) -> list[Observation]:
+        return self.domain.read(places, self.region.widths, self._block, self.count)
 
     def _renew(self, count: int) -> None:
-        self.count, self._block = count, self.terrain.new_block()
+        self.count, self._block = count, self.domain.new_block()
 
-    def _record(self, decision: str, reason: str, **details: Any) -> None:
-        region, terrain = self.region, self.terrain
-        edge = terrain.natural(region.centre + region.widths) - terrain.natural(region.centre)
-        widths = {name: float(f"{w:.4g}") for name, w in zip(terrain.plan.space.names, edge, strict=True)}
+    def _record(self, decision: str, reason: str, **details: Unpack[BatchDetails]) -> None:
+        region, domain = self.region, self.domain
+        edge = domain.natural(region.centre + region.widths) - domain.natural(region.centre)
+        widths = {name: float(f"{w:.4g}") for name, w in zip(domain.plan.space.names, edge, strict=True)}
         self._tell(
             decision, reason, self.here, half_widths=widths, replicates_per_point=self.count, **details
         )
 
-    def _evade(self, here: Reading) -> None:
+    def _evade(self, here: Observation) -> None:
         self._misses += 1
         self._calm = 2 * (self._misses > 8)
         if here.values is None and not self._exact:
@@ -135,7 +136,7 @@ class Climb:
         self._record("grow", "No factor shows a clear effect in this region, so it grows.")
         return True
 
-    def _first_order(self, here: Reading, design: list[Reading]) -> None:
+    def _first_order(self, here: Observation, design: list[Observation]) -> None:
         self.models.fit([here, *design])
         (sizes, signal), surface = self.models.effects(self.count), self.models.fits[0].surface
         worked = [each for each in design if each.values is not None]
@@ -194,10 +195,12 @@ class Climb:
             )
         return path
 
-    def _weigh(self, problem: Problem, step: np.ndarray, trial: Reading, base: Reading) -> tuple[float, ...]:
+    def _weigh(
+        self, problem: Problem, step: np.ndarray, trial: Observation, base: Observation
+    ) -> tuple[float, ...]:
         """The gain that was seen, its standard error, and its best estimate given the model's promise too."""
         fits, expected = self.models.fits, problem.gain(step)
-        changes, errors = self.terrain.difference(trial, base)
+        changes, errors = self.domain.difference(trial, base)
         near = [c.level + c.change(step) > -2 * e for c, e in zip(problem.limits, errors[1:], strict=True)]
         prices, seen = np.concatenate([[1], problem.prices * near]), problem.merit(changes)
         error = float(np.linalg.norm(prices * np.maximum(errors, self.models.noise / self.count**0.5)))
@@ -212,11 +215,11 @@ class Climb:
         problem = self.problem()
         step = problem.step(self._radius)
         gain, doubt = problem.prospects(step, self._radius, [each.scatter for each in self.models.fits])
-        if self.terrain.integer.any():
+        if self.domain.integer.any():
             gain = min(gain, max(problem.gain(self.region.whole(problem, step)), 0))
         return problem, gain, doubt
 
-    def _second_order(self, here: Reading, design: list[Reading]) -> None:
+    def _second_order(self, here: Observation, design: list[Observation]) -> None:
         problem, gain, doubt = self._prospects()
         self.models.keep_curvature()
         self._describe(len(design), gain, doubt)
@@ -244,7 +247,7 @@ class Climb:
             path = self._follow(problem)
 
     def _describe(self, points: int, gain: float, doubt: float) -> None:
-        surface, sign = self.models.fits[0].surface, self.terrain.goal.sign
+        surface, sign = self.models.fits[0].surface, self.domain.goal.sign
         shape = canonical.canonical(sign * surface.gradient, sign * surface.hessian / 2)
         where = "inside" if np.linalg.norm(shape.point) <= self._radius else "outside"
         self._record(
@@ -258,7 +261,7 @@ class Climb:
     def _bias(self, shown: np.ndarray) -> float:
         """What is lost because the terms that the quadratic leaves out distort its slopes."""
         fit, region = self.models.fits[0], self.region
-        shrinkable = shown & (region.widths > 1.01 * self.terrain.least_widths(region.centre))
+        shrinkable = shown & (region.widths > 1.01 * self.domain.least_widths(region.centre))
         rough, bends = fit.roughness[0], np.abs(np.diag(fit.surface.hessian))[shrinkable]
         return float(np.max(rough**2 / (2 * np.maximum(bends, rough + 1e-300)), initial=0))
 
@@ -288,5 +291,5 @@ class Climb:
         """A gain too small to go on for."""
         level, noise = self.models.fits[0].surface.level, self.models.sd[0] * (self.count > 1)
         small = np.clip(1e-3 * self.improvement, 0.002 * noise, 0.02 * noise) + 1e-7 * self.improvement
-        precision = self.terrain.plan.aims[self.terrain.goal.output].precision
+        precision = self.domain.plan.aims[self.domain.goal.output].precision
         return float(min(small, precision.at(level) / 4 if precision else np.inf)) + 1e-12 * abs(level)

@@ -1,43 +1,52 @@
 """The end of a search: fresh seeds at the recommended setting, since its own replicates flatter it."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ... import wording
-from ...analysis import describing
+from ...analysis import entries
 from ...analysis.findings import Findings
+from ...analysis.precision import Precision
 from ...driver.point import Point
+from ...record.public import Mean, Optimum
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
-from ...study.values import Constraint
-from ..base import Ending, Procedure
-from ..precision import Precision
+from ...study.quantities import Constraint
+from ..base import Ending, Procedure, data_at
 from .climb import Climb
-from .terrain import Terrain
+from .domain import Domain
 
-_USUAL_MOST = 400  # replicates at the optimum, unless a precision asks for more
-_AT_START = 30
+# The share of the budget that is kept back, and the most replicates, unless a precision asks for more.
+# Showing that a limit holds takes far more than measuring a mean. benchmarks/search.py measures the whole.
+_RESERVE, _CONSTRAINED_RESERVE = (0.08, 200), (0.24, 800)
+_AT_OPTIMUM, _CONSTRAINED_AT_OPTIMUM = 0.7, 0.45  # of the reserve; the rest is for the start and a second try
+_AT_START = 30  # replicates, which are paired with the optimum's and so go a long way
+_GUARD = 1.15  # what the guard on an interval usually multiplies its t quantile by
+_MARGIN_ERRORS = 1.5  # further standard errors inside a limit, so that about 93% of first tries show it
+_BACK_OFF = 1.6  # times that margin, for the second try
+_NEAR = 0.5  # half-widths of the region: a limit further off than this does not bind
+_OVERSHOOT = 1.5  # times the distance to a limit that an adjustment may move, as the limit may be curved
 
 
 class Confirmation:
     """With constraints the reserve pays for a measure of their levels, a try, and a second try further in."""
 
-    def __init__(self, search: Procedure, terrain: Terrain) -> None:
-        self._search, self._terrain, self._plan = search, terrain, search.plan
+    def __init__(self, search: Procedure, domain: Domain) -> None:
+        self._search, self._domain, self._plan = search, domain, search.plan
         budget, self._exact = search.study.stop.max_replicates, search.study.simulator.deterministic
-        shares = (0.24, 2 * _USUAL_MOST) if self._plan.constraints else (0.08, _USUAL_MOST // 2)
+        shares = _CONSTRAINED_RESERVE if self._plan.constraints else _RESERVE
         usual = min(max(int(shares[0] * budget), min(2 * self._plan.floor, budget // 5), 2), shares[1])
         self.reserve = min(2 + 4 * bool(self._plan.constraints) if self._exact else usual, budget - 1)
         self._count = max(
-            1 if self._exact else 2, int(self.reserve * (0.45 if self._plan.constraints else 0.7))
+            1 if self._exact else 2,
+            int(self.reserve * (_CONSTRAINED_AT_OPTIMUM if self._plan.constraints else _AT_OPTIMUM)),
         )
         self._best: Point | None = None
         self._start: Point | None = None
 
     def margins(self, sd: np.ndarray) -> np.ndarray:
         """How far inside its limits a setting must be for the confirmation to show that it is."""
-        spread = 1.15 * t_quantile(max(self._count - 1, 1), self._search.confidence) + 1.5
+        spread = _GUARD * t_quantile(max(self._count - 1, 1), self._search.confidence) + _MARGIN_ERRORS
         return np.asarray(spread * sd / self._count**0.5)
 
     def run(self, climb: Climb) -> Ending:
@@ -51,17 +60,19 @@ class Confirmation:
             adjustable
             and (count := min(max(self.reserve // 4, 1) + spare, driver.remaining - self._count)) > 0
         ):
-            gauge = self._terrain.read(
-                [place], region.widths, self._terrain.new_block(), 1 if self._exact else count
+            gauge = self._domain.read(
+                [place], region.widths, self._domain.new_block(), 1 if self._exact else count
             )
             place = self._adjusted(climb, place, gauge[0].point, 1.0)
         for attempt in (1, 2):
             best = driver.point(
-                self._terrain.setting(place, region.widths), "check", f"confirmation {attempt}"
+                self._domain.setting(place, region.widths), "check", f"confirmation {attempt}"
             )
             self._best, self._start = best, None
-            search.fill([best], self._count if attempt == 1 else min(self._count, driver.remaining * 3 // 4))
-            self._sharpen(best, constraints_only=True)
+            search.driver.fill(
+                [best], self._count if attempt == 1 else min(self._count, driver.remaining * 3 // 4)
+            )
+            self._replicate(best, constraints_only=True)
             if (
                 attempt == 2
                 or not adjustable
@@ -69,24 +80,24 @@ class Confirmation:
                 or driver.remaining < self._count // 2 + 2
             ):
                 break
-            moved = self._adjusted(climb, place, best, 1.6)
+            moved = self._adjusted(climb, place, best, _BACK_OFF)
             if np.array_equal(moved, place):
                 break
-            search.record(
+            search.decided(
                 "back-off", "The constraints are not shown to hold there. Moving further inside them."
             )
             place = moved
         self._compare_with_start(best, f"confirmation {attempt}")
-        self._sharpen(best, constraints_only=False)
+        self._replicate(best, constraints_only=False)
         ending = self._ending(climb, best)
-        search.record("confirm", ending[1], centre=best.factors)
+        search.decided("confirm", ending.reason, centre=best.factors)
         return ending
 
     def _adjusted(self, climb: Climb, place: np.ndarray, point: Point, caution: float) -> np.ndarray:
         """The best place by the local models, with the limits' levels as just measured at `place`."""
         if not point.worked:
             return place
-        values = self._terrain.signed(point)[:, 1:]
+        values = self._domain.signed(point)[:, 1:]
         values = values[~np.isnan(values[:, 0])]
         climb.region.centre = place
         climb.models.fit()
@@ -94,50 +105,49 @@ class Confirmation:
         sd = np.maximum(values.std(axis=0), 0.5 * climb.models.sd[1:])
         levels = values.mean(axis=0) + caution * self.margins(sd) + 1e-3 * caution**4 * slopes
         problem = climb.models.problem(levels)
-        if (levels < -0.5 * slopes).all():
+        if (levels < -_NEAR * slopes).all():
             return place
         # Only as far as the levels call for: no replicates are left to catch a bold step.
         radius = float(
-            np.clip(1.5 * np.max(np.abs(levels) / (slopes + 1e-300) * (levels > -0.5 * slopes)), 1e-3, 3)
+            np.clip(
+                _OVERSHOOT * np.max(np.abs(levels) / (slopes + 1e-300) * (levels > -_NEAR * slopes)), 1e-3, 3
+            )
         )
         return climb.region.place(climb.region.whole(problem, problem.step(radius)))
 
     def _precisions(self, point: Point) -> list[Precision]:
         budget = self._search.study.stop.max_replicates
         return [
-            Precision.of_means(self._search.data(name, [point]), aim.precision, budget)
+            Precision.of_means(data_at(self._plan, name, [point]), aim.precision, budget)
             for name, aim in self._plan.aims.items()
             if aim.precision and point.worked
         ]
 
-    def _sharpen(self, point: Point, *, constraints_only: bool) -> None:
+    def _replicate(self, point: Point, *, constraints_only: bool) -> None:
         """Go on while replicates are all equal, and then until each precision is met."""
         search = self._search
         if self._exact or not point.worked:
             return
         if (
-            np.nanmax(self._terrain.signed(point), axis=0) == np.nanmin(self._terrain.signed(point), axis=0)
+            np.nanmax(self._domain.signed(point), axis=0) == np.nanmin(self._domain.signed(point), axis=0)
         ).any():
-            search.fill([point], ALL_EQUAL_REPLICATES)
+            search.driver.fill([point], ALL_EQUAL_REPLICATES)
         for limit in self._plan.constraints:
-            search.fill([point], self._to_rule_out(point, limit))
+            search.driver.fill([point], self._to_rule_out(point, limit))
         if not constraints_only:
-            search.fill([point], self._plan.floor)
-        while not constraints_only:
-            growth = max((float(each.growth[0]) for each in self._precisions(point)), default=1)
-            if growth <= 1 or not search.grow({point: math.ceil(point.used * np.clip(growth, 1.05, 2))}):
-                break
+            search.driver.fill([point], self._plan.floor)
+            search.replicate_until_precise(point, self._precisions)
 
     def _compare_with_start(self, best: Point, purpose: str) -> None:
-        driver, terrain = self._search.driver, self._terrain
-        start = driver.point(terrain.setting(terrain.start, terrain.first_widths), "search", purpose)
+        driver, domain = self._search.driver, self._domain
+        start = driver.point(domain.setting(domain.start, domain.first_widths), "search", purpose)
         if start is not best:
             self._start = start
-            self._search.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
+            self._search.driver.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
 
-    def _intervals(self, point: Point) -> dict[str, dict[str, float]]:
+    def _intervals(self, point: Point) -> dict[str, Mean]:
         names = self._plan.outputs if point.worked else ()
-        return {name: describing.means(self._search.data(name, [point]))[0] for name in names}
+        return {name: entries.means(data_at(self._plan, name, [point]))[0] for name in names}
 
     def _to_rule_out(self, point: Point, limit: Constraint) -> int:
         """Where an output has been all 0 or all 1, the replicates that put its chance within the limit."""
@@ -152,9 +162,10 @@ class Confirmation:
         found, unshown = self._intervals(point), []
         for c in self._plan.constraints:
             each = found.get(c.output)
+            end = (each["high"] if c.sign > 0 else each["low"]) if each else None
             if point.worked < self._to_rule_out(point, c):
                 unshown.append(f"{c} (that takes {self._to_rule_out(point, c):,} without an event)")
-            elif not (each and c.sign * (each["high" if c.sign > 0 else "low"] - c.bound) <= 0):
+            elif end is None or not c.sign * (end - c.bound) <= 0:
                 seen = (
                     wording.plus_minus(each["mean"], each["low"], each["high"])
                     if each and point.worked > 1
@@ -169,11 +180,12 @@ class Confirmation:
     def _ending(self, climb: Climb, best: Point) -> Ending:
         stop, where = self._search.study.stop, wording.setting(best.factors)
         fresh = wording.count(best.worked, "fresh replicate")
-        if runaways := self._terrain.runaways(best.factors):
-            return "invalid", (
-                f"There is no optimum: {self._terrain.goal.output} keeps improving as "
+        if runaways := self._domain.runaways(best.factors):
+            return Ending(
+                "invalid",
+                f"There is no optimum: {self._domain.goal.output} keeps improving as "
                 f"{wording.some(runaways)} runs toward infinity, and the search gave up at {where}. "
-                "Check minimize against maximize, or give a finite range."
+                "Check minimize against maximize, or give a finite range.",
             )
         if unshown := self._unshown(best):
             mend = (
@@ -181,47 +193,49 @@ class Confirmation:
                 if climb.is_settled
                 else "Raise max_replicates, or loosen the constraint."
             )
-            return "invalid" if climb.is_settled else "budget", (
+            return Ending(
+                "invalid" if climb.is_settled else "budget",
                 f"No feasible point was found. The nearest is {where}, where {fresh} do not show "
-                f"{' and '.join(unshown)}. {mend}"
+                f"{' and '.join(unshown)}. {mend}",
             )
         short = [each for each in self._precisions(best) if each.ratios[0] > 1 or each.given_up[0]]
         if climb.is_settled and not short and best.worked >= self._plan.floor:
-            return (
+            return Ending(
                 "converged",
                 f"The search settled at {where}: no step nearby promises a gain. It is confirmed on {fresh}.",
             )
         if climb.is_settled:
             lack = short[0].shortfall() if short else "too few replicates were left to confirm it"
             mend = "Give an absolute precision" if short and short[0].given_up[0] else "Raise max_replicates"
-            return "budget", f"The search settled at {where}, but {lack}. {mend}, and run again."
+            return Ending("budget", f"The search settled at {where}, but {lack}. {mend}, and run again.")
         timed = stop.max_time is not None and self._search.driver.remaining > self.reserve
         limit = (
             f"max_time = {wording.duration(stop.max_time or 0)}"
             if timed
             else f"max_replicates = {stop.max_replicates:,}"
         )
-        return "budget", (
+        return Ending(
+            "budget",
             f"The budget ({limit}) ended the search before it had settled. "
             f"The best setting found is {where}, "
-            f"measured on {fresh}. A larger budget may gain a little more."
+            f"measured on {fresh}. A larger budget may gain a little more.",
         )
 
     def describe(self, findings: Findings, climb: Climb) -> None:
         best = self._best
         if best is None or not best.worked:
             if climb.here is not None:
-                findings.body["optimum"] = {
+                findings.optimum = {
                     "factors": climb.here.point.factors,
                     "outputs": {},
                     "feasible": not self._plan.constraints,
                     "confirmed": False,
                 }
-                findings.notes.add(
+                findings.warnings.add(
                     "unconfirmed", "The best setting so far has not been measured on fresh seeds."
                 )
             return
-        optimum: dict[str, Any] = {
+        optimum: Optimum = {
             "factors": best.factors,
             "outputs": self._intervals(best),
             "feasible": self._is_feasible(best),
@@ -229,14 +243,14 @@ class Confirmation:
             "replicates": best.worked,
             "improvement": None,
         }
-        goal = self._terrain.goal
+        goal = self._domain.goal
         if self._start is not None and self._start.worked:
             pair = [best, self._start] if goal.sign > 0 else [self._start, best]
-            optimum["improvement"] = describing.differences(self._search.data(goal.output, pair))[0]
+            optimum["improvement"] = entries.differences(data_at(self._plan, goal.output, pair))[0]
             optimum["start"] = {"factors": self._start.factors, "outputs": self._intervals(self._start)}
-        elif best.factors == self._terrain.setting(self._terrain.start, self._terrain.first_widths):
+        elif best.factors == self._domain.setting(self._domain.start, self._domain.first_widths):
             optimum["improvement"] = {"mean": 0.0, "low": 0.0, "high": 0.0}
-        findings.body["optimum"] = optimum
+        findings.optimum = optimum
         for name in self._plan.outputs:
-            data = self._search.data(name, [best])
+            data = data_at(self._plan, name, [best])
             findings.add_diagnostics(data, None, self._search.locator(data, [best]))

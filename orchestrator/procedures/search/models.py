@@ -6,17 +6,17 @@ import numpy as np
 
 from ...stats import local
 from ...stats.local import Local, Spread
-from ...stats.trust import Problem
+from ...stats.trust_region import Problem
+from .domain import Domain, Observation
 from .region import Region
-from .terrain import Reading, Terrain
 
 
 class Models:
     """The goal comes first in each list."""
 
-    def __init__(self, terrain: Terrain, region: Region) -> None:
-        self._terrain, self._region = terrain, region
-        width = 1 + len(terrain.plan.constraints)
+    def __init__(self, domain: Domain, region: Region) -> None:
+        self._domain, self._region = domain, region
+        width = 1 + len(domain.plan.constraints)
         self.fits: list[Local] = []
         # Slopes and curvatures are kept in the places' own units, since the region changes.
         self._spreads = [Spread(0.0, 0.0, 0.0, np.zeros(region.k))] * width
@@ -31,27 +31,27 @@ class Models:
         """The part of `sd` that common random numbers do not cancel."""
         return np.array([each.unshared for each in self._spreads])
 
-    def gauge(self, design: list[Reading], count: int) -> None:
+    def gauge(self, design: list[Observation], count: int) -> None:
         worked = {each: each.values[:count] for each in design if each.values is not None}
         if count < 2 or len(worked) < 2:
             return
         z, Y = self._region.coded(np.array([each.place for each in worked])), np.array(list(worked.values()))
         for c, before in enumerate(self._spreads):
-            now = Spread.of(z, Y[:, :, c], self._terrain.plan.paired)
+            now = Spread.of(z, Y[:, :, c], self._domain.plan.paired)
             weight = count / (count + 4) if before.total else 1.0
             total = (weight * now.total**2 + (1 - weight) * min(before.total, 4 * now.total) ** 2) ** 0.5
             self._spreads[c] = replace(now, total=total, tilt=now.tilt / self._region.widths)
 
-    def fit(self, design: list[Reading] | None = None) -> None:
-        """A plane through this design, or else a quadratic through all the readings nearby."""
-        region, readings = self._region, design or self._terrain.readings.values()
-        usable = [(each, each.values) for each in dict.fromkeys(readings) if each.values is not None]
+    def fit(self, design: list[Observation] | None = None) -> None:
+        """A plane through this design, or else a quadratic through all the observations nearby."""
+        region, observations = self._region, design or self._domain.observations.values()
+        usable = [(each, each.values) for each in dict.fromkeys(observations) if each.values is not None]
         z = region.coded(np.array([each.place for each, _ in usable]))
         terms = region.k * (region.k + 3) // 2 if region.k <= local.FULL_QUADRATIC else 2 * region.k
         distance = np.linalg.norm(z, axis=1)
         keep = np.argsort(distance - 1e-9 * np.arange(len(z)), kind="stable")[: 120 + 2 * terms]
         keep = keep[distance[keep] <= max(30, 2 * distance[keep[min(len(keep) - 1, region.k)]])]
-        blocks = np.array([usable[i][0].block for i in keep]) if self._terrain.plan.paired else None
+        blocks = np.array([usable[i][0].block for i in keep]) if self._domain.plan.paired else None
         units = np.outer(region.widths, region.widths)
         self.fits = [
             local.fit(

@@ -1,0 +1,1 @@
+"""Python callables as simulators: finding one by its name, and calling it with what it asks for."""

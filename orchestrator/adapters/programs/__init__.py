@@ -1,0 +1,1 @@
+"""External programs as simulators: filling in arguments and templates, and reading what comes out."""

@@ -1,0 +1,169 @@
+"""From a study's `command` to something that runs, with every check that needs no run."""
+
+import difflib
+import os
+import re
+import shutil
+import sysconfig
+from collections.abc import Callable
+from functools import lru_cache, partial
+from pathlib import Path, PureWindowsPath
+from typing import Any
+from xml.etree import ElementTree
+
+from ...errors import InputError, suggest
+from ...limits import MAX_TABLE_BYTES
+from ...study.model import Reading, SimulatorSection
+from ...text import marked_encoding, read_bytes
+from ...values import Setting
+from .. import fingerprint
+from ..runner import Recipe
+from ..sources import Sources
+from ..wired import Wired, identity_of
+from . import placeholders
+from .command import CommandSimulator, PersistentSimulator, Program
+from .readers import Reader, xml_elements
+
+
+def parameters(section: SimulatorSection, folder: Path) -> list[str]:
+    templates = [_template(name, folder / path) for name, path in section.templates.items()]
+    return [name for text in (*(section.command or ()), *templates) for name in placeholders.names_in(text)]
+
+
+def wire(
+    section: SimulatorSection,
+    folder: Path,
+    given: dict[str, str],
+    example: Setting,
+    outputs: tuple[str, ...],
+    recipe: Callable[..., Recipe],
+) -> Wired:
+    command = list(section.command or ())
+    templates = {name: _template(name, folder / path) for name, path in section.templates.items()}
+    readers = {name: _reader(name, reading) for name, reading in section.read.items()}
+    _check_placeholders(section, given, example, templates)
+    local = {*templates, *(reader.file for reader in readers.values())}  # these live in the run's folder
+    files: dict[str, Path] = {}
+    verbatim = set()
+    for i, argument in enumerate(command):
+        option, value = re.fullmatch(r"(-[^=]*=)?(.*)", argument, re.DOTALL).groups("")  # type: ignore[union-attr]
+        path = folder / placeholders.fill(value, {"study_dir": folder})
+        if os.path.isfile(path) and os.path.normpath(value) not in local and (i or not _on_path(value)):
+            files[f"the file {path.name}"] = path
+            command[i] = f"{option}{path}"
+            verbatim.add(i)
+    if 0 in verbatim and not os.access(command[0], os.X_OK):
+        raise InputError(
+            f"simulator.command: {command[0]} is not executable. Run `chmod +x` on it, "
+            "or name its interpreter first."
+        )
+    if 0 not in verbatim and not placeholders.names_in(command[0]):
+        command[0] = _find_program(command[0], folder)
+    program = Program(tuple(command), frozenset(verbatim), str(folder), templates, readers, outputs)
+    named = {"the command": section.command, **{f"the reading of {k}": repr(v) for k, v in readers.items()}}
+
+    def identity() -> dict[str, str]:
+        prints = {label: _file_digest(path) for label, path in files.items()}
+        for path in files.values():
+            if path.suffix == ".py" and path.is_file():  # a script counts with the modules that it imports
+                (imported := Sources()).capture("__main__", path, path.parent)
+                del imported.modules["__main__"]
+                prints |= fingerprint.of_sources(imported)
+        prints |= {f"the template of {name}": fingerprint.digest(text) for name, text in templates.items()}
+        return identity_of(section, named, prints)
+
+    if section.persistent:
+        build: Any = partial(PersistentSimulator, program, section.fixed)
+    else:
+        build = partial(CommandSimulator, program)
+    return Wired(recipe(build), Sources(), identity, is_program=True, randomness="{seed}")
+
+
+def _file_digest(path: Path) -> str:
+    try:
+        return _digest_at(path, (now := path.stat()).st_size, now.st_mtime_ns, now.st_ctime_ns)
+    except OSError:
+        return "unreadable"
+
+
+@lru_cache(maxsize=256)
+def _digest_at(path: Path, size: int, *times: int) -> str:
+    """Cached, since a running study looks every few seconds."""
+    return fingerprint.of_text(path.read_bytes()) if size < 2**28 else f"{size} bytes"
+
+
+def _on_path(name: str) -> bool:
+    return not re.search(r"[/\\]", name) and shutil.which(name) is not None
+
+
+def _find_program(name: str, folder: Path) -> str:
+    if _on_path(name):
+        return name
+    # Programs that pip installed beside simorch are found even when the environment is not activated.
+    found = shutil.which(str(folder / name)) or shutil.which(name, path=sysconfig.get_path("scripts"))
+    if found is None:
+        mend = (
+            "Give each argument as its own string."
+            if " " in name
+            else "Give its path, relative to the study file."
+        )
+        raise InputError(f"simulator.command: the program '{name}' was not found. {mend}")
+    return os.path.abspath(found)
+
+
+def _template(name: str, path: Path) -> str:
+    if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+        raise InputError(f"simulator.templates: '{name}' is outside the run's folder. Use a plain file name.")
+    data = read_bytes(path, MAX_TABLE_BYTES)
+    encoding = marked_encoding(data)  # bytes of a legacy code page pass through unchanged
+    text = data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
+    return text.replace("\r\n", "\n")
+
+
+def _reader(name: str, reading: Reading) -> Reader:
+    try:
+        if reading.xml is not None:
+            xml_elements(ElementTree.Element("probe"), reading.xml)
+    except (SyntaxError, TypeError, KeyError):
+        raise InputError(
+            f"simulator.read.{name}: {reading.xml!r} is not a path of elements. "
+            'Write, for example, xml = "trip", attribute = "duration".'
+        ) from None
+    return Reader(**reading.model_dump())
+
+
+def _check_placeholders(
+    section: SimulatorSection, given: dict[str, str], example: Setting, templates: dict[str, str]
+) -> None:
+    constant = {"study_dir": "", "python": "", **section.fixed}
+    values = constant if section.persistent else {**constant, **example, "seed": 1}
+    texts = [("simulator.command", argument) for argument in section.command or ()]
+    texts += [(f"simulator.templates.{name}", text) for name, text in templates.items()]
+    used = {name for _, text in texts for name in placeholders.names_in(text)}
+    for name in ("study_dir", "seed"):
+        if name in given:
+            raise InputError(f"{given[name]}: simorch itself supplies '{name}'. Remove or rename it.")
+    for place, text in texts:
+        for name in placeholders.names_in(text):
+            if name in values or not name.isidentifier():
+                continue
+            if section.persistent and name in (*example, "seed"):
+                raise InputError(
+                    f"{place}: a persistent program gets {name} in each JSON line. Remove {{{name}}}."
+                )
+            unused = [other for other in (*given, "seed") if other not in used]
+            if re.fullmatch(rf"(\S*=)?\{{{name}\}}", text) or difflib.get_close_matches(
+                name, unused, cutoff=0.75
+            ):
+                raise InputError(
+                    f"{place}: {{{name}}} is no factor or fixed argument. {suggest(name, values)}"
+                )
+        try:
+            placeholders.fill(text, values)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{place}: a placeholder's format does not suit its value: {error}.") from None
+    for name, place in given.items():
+        if name not in used and not section.persistent:
+            raise InputError(
+                f"{place}: the program never gets '{name}'. Put {{{name}}} in the command or a template."
+            )

@@ -1,0 +1,77 @@
+"""Estimates and fitted metamodels as the entries of a record."""
+
+import numpy as np
+
+from ..record.private import SavedMetamodel
+from ..record.public import Difference, FitRow, Mean, MetamodelEntry, MetamodelHead
+from .data import Data
+from .metamodels.protocol import Metamodel, label_of
+from .validity import Misfit, Verdict
+from .warnings import Warnings
+
+_STATES = {
+    "valid": "is valid",
+    "rejected": "is not valid",
+    "undecided": "is not yet shown valid",
+    "unjudged": "is not validated",
+}
+_NEAR_ZERO = 0.01  # of the largest prediction: a misfit relative to less than that would widen every interval
+
+
+def means(data: Data) -> list[Mean]:
+    sds = np.zeros(data.sample.n) if data.deterministic else np.sqrt(data.sample.variances)
+    return [
+        {"mean": mean, "sd": sd, "low": low, "high": high}
+        for (mean, _, low, high), sd in zip(data.means().rows(), sds.tolist(), strict=True)
+    ]
+
+
+def differences(data: Data) -> list[Difference]:
+    return [{"mean": mean, "low": low, "high": high} for mean, _, low, high in data.differences().rows()]
+
+
+def metamodel(model: Metamodel, verdict: Verdict, warnings: Warnings, *, brief: bool) -> MetamodelEntry:
+    """`brief` leaves out what is slow, for a study that is still running."""
+    warnings.extend(model.warnings)
+    head: MetamodelHead = {
+        "kind": model.kind,
+        "estimator": model.estimator,
+        "transform": model.scale.name,
+        "valid": verdict.valid,
+        "verdict": f"The {label_of(model)} {_STATES[verdict.state]}: {verdict.reason}.",
+    }
+    if model.scale.name == "box-cox":
+        head["box_cox"] = {"power": model.scale.power, "unit": model.scale.unit}
+    # A study's output that nobody asked anything of is described, but earns no warnings.
+    heard = Warnings() if model.data.live and verdict.state == "unjudged" else warnings
+    return {**head, **model.figures(heard, brief=brief), "fit": _fit(model, verdict)}
+
+
+def _fit(model: Metamodel, verdict: Verdict) -> list[FitRow]:
+    rows: list[FitRow] = []
+    for i, setting in enumerate(model.data.settings):
+        simulated, predicted = float(model.data.sample.means[i]), float(model.predicted[i])
+        rows.append({"factors": setting, "simulated": simulated, "predicted": predicted})
+        if verdict.tolerances is not None and verdict.misfit is not None:
+            rows[-1]["tolerance"] = float(verdict.tolerances[i])
+            rows[-1]["misfit_bound"] = float(verdict.misfit.upper[i])
+    return rows
+
+
+def surface(model: Metamodel, verdict: Verdict, relative: bool) -> SavedMetamodel:
+    """What a record keeps in order to predict.
+
+    Where some misfit is tolerated, as in every live study, the intervals allow for what was seen of it.
+    """
+    saved = model.saved()
+    saved["valid"], saved["misfit"] = verdict.valid, (0.0, False)
+    if model.data.live or verdict.misfit:
+        misfit = verdict.misfit or Misfit(model)
+        se = np.nan_to_num(misfit.errors.se, nan=np.inf)
+        seen = model.unmodelled(
+            misfit.estimate, np.zeros_like(se) if model.data.deterministic else se, misfit.lower
+        )
+        sizes = np.abs(model.predicted)
+        relative = relative and sizes.min() > (0 if model.scale.is_positive else _NEAR_ZERO * sizes.max())
+        saved["misfit"] = (float(np.max(seen / sizes if relative else seen)), bool(relative))
+    return saved

@@ -1,0 +1,242 @@
+"""A table's rows grouped into points."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import wording
+from ..errors import InputError, suggest
+from ..limits import MAX_FACTORS, MAX_LEVELS
+from ..record.public import Origin, PointEntry
+from ..stats.sample import Sample
+from ..study.loading import validated
+from ..study.model import Factor
+from ..study.plan import space_of
+from ..study.space import Axis, Space
+from ..tables.cells import factor_values, numbers
+from ..tables.reading import Table, folded, read_table
+from .data import Data
+from .diagnostics import Locate
+from .warnings import Warnings
+
+_ROLES = {"design", "check", "search"}
+
+
+def _numbered(keys: Iterable[Any], is_whole: Callable[[Any], bool]) -> tuple[list[Any], np.ndarray]:
+    """The distinct whole keys in order of appearance, and each key's place among them, or -1."""
+    seen: dict[Any, int] = defaultdict(itertools.count().__next__)
+    places = np.fromiter(map(seen.__getitem__, keys), int)
+    whole = np.fromiter(map(is_whole, seen), bool)
+    return list(itertools.compress(seen, whole)), np.where(whole, np.cumsum(whole) - 1, -1)[places]
+
+
+class GroupedRows:
+    """A row that lacks a factor is left out; one that lacks an output is left out for that output alone."""
+
+    def __init__(
+        self,
+        source: Any,
+        factors: Mapping[str, Mapping[str, Any]],
+        outputs: list[str],
+        replicate: str | None,
+        paired: bool,
+        **reading: str | None,
+    ) -> None:
+        names = [*factors, *outputs, *filter(None, [replicate])]
+        if not outputs or len(factors) > MAX_FACTORS:
+            raise InputError(f"outputs: name at least one output column, and at most {MAX_FACTORS} factors.")
+        if repeated := [
+            name
+            for i, name in enumerate(names)
+            if name in names[:i] or (name == "intercept" and name in factors)
+        ]:
+            raise InputError(
+                f"'{repeated[0]}' is named twice, or is a reserved name. Give each column one part."
+            )
+        self._table = table = read_table(source, names, **reading)
+        self.source, self.outputs, self.warnings, self._paired = table.source, outputs, Warnings(), paired
+        for note in table.notes:
+            self.warnings.add("table-read", note)
+        columns = {
+            name: factor_values(table, name, levels=keys.get("levels")) for name, keys in factors.items()
+        }
+        self._values = {name: numbers(table, name) for name in outputs}
+        keys = zip(*columns.values(), strict=True) if columns else [()] * len(table.rows)
+        distinct, self._point = _numbered(keys, lambda key: None not in key)
+        self._column = self._replicates(replicate) if paired else np.arange(len(table.rows))
+        if not paired:
+            self._warn_of_repeats(replicate)
+        self._used = (
+            (self._point >= 0) & (self._column >= 0) & ~np.all(np.isnan(list(self._values.values())), axis=0)
+        )
+        self._count_aloud()
+        # Points in order of appearance, with a study's check points after its design.
+        self._is_check = np.zeros(len(distinct), bool)
+        if (
+            table.has("role")
+            and factors
+            and "role" not in map(folded, names)
+            and set(roles := table.column("role")) <= _ROLES
+            and "search" not in roles
+        ):
+            self._is_check[self._point[self._used & (np.array(roles) == "check")]] = True
+        present = np.unique(self._point[self._used])
+        self._order = present[np.argsort(self._is_check[present], kind="stable")]
+        self._settings = [dict(zip(factors, distinct[i], strict=True)) for i in self._order]
+        self.space = Space(tuple(self._axis(name, keys, columns[name]) for name, keys in factors.items()))
+
+    def _replicates(self, name: str | None) -> np.ndarray:
+        """Each row's column of common random numbers, or -1."""
+        table = self._table
+        name = name or next(filter(table.has, ("replicate", "seed")), None)
+        if name is None:
+            self.warnings.add(
+                "paired-by-order",
+                "No replicate column was named, so each point's first rows were taken to share a seed, "
+                "then its second, and so on.",
+            )
+            order = np.argsort(self._point, kind="stable")
+            columns = np.empty(len(order), int)
+            columns[order] = np.arange(len(order)) - np.searchsorted(self._point[order], self._point[order])
+            return columns
+        labels = factor_values(table, name, levels=())
+        distinct, columns = _numbered(labels, lambda label: label is not None)
+        rows = np.flatnonzero((columns >= 0) & (self._point >= 0))
+        first = np.unique(self._point[rows] * len(distinct) + columns[rows], return_index=True)[1]
+        if len(first) < len(rows):
+            row = int(np.setdiff1d(rows, rows[first])[0])
+            raise InputError(
+                f"{table.place(row, name)}: replicate {labels[row]} appears twice at the same setting. "
+                "Name every factor that varies, remove the repeat, or pair the rows by their seed."
+            )
+        return columns
+
+    def _warn_of_repeats(self, name: str | None) -> None:
+        if name is None and not self._table.has("replicate"):
+            return
+        name = name or "replicate"
+        rows = list(zip(self._point.tolist(), map(str, self._table.column(name)), strict=True))
+        if len(set(rows)) <= len(rows) / 2:
+            self.warnings.add(
+                "table-read",
+                f"The column '{name}' repeats itself at the same setting. If a factor varies that was not "
+                "named, its effect is being taken for noise.",
+            )
+
+    def _count_aloud(self) -> None:
+        table, used = self._table, self._used
+        for name, values in self._values.items():
+            if not np.any(used & ~np.isnan(values)):
+                formulas = " If it holds formulas, open the workbook and save it." * (".xls" in table.source)
+                raise InputError(
+                    f"{table.source}, column '{name}': no row has a number here and a value for every factor."
+                    + formulas
+                )
+            if (lacking := np.flatnonzero(used & np.isnan(values))).size:
+                self.warnings.add(
+                    "rows-left-out",
+                    f"{name}: left out {_rows(table, lacking)}, where it has no finite value.",
+                )
+        self.account = f"Used {wording.count(int(used.sum()), 'row')}"
+        if not used.all():
+            self.warnings.add(
+                "rows-left-out", f"Left out {_rows(table, np.flatnonzero(~used))} for a missing value."
+            )
+        self.account += "." if used.all() else f", and left out {int((~used).sum()):,}."
+
+    def _axis(self, name: str, keys: Mapping[str, Any], column: list[Any]) -> Axis:
+        """The factor as the data span it, but for what the user has declared."""
+        seen = list(dict.fromkeys(setting[name] for setting in self._settings))
+        axis = Axis.spanning(name, seen)
+        if unknown := [key for key in keys if key not in Factor.model_fields]:
+            raise InputError(
+                f"factors.{name}: unknown key '{unknown[0]}'. {suggest(unknown[0], Factor.model_fields)}"
+            )
+        if "levels" in keys and not keys["levels"]:
+            axis = Axis(name, levels=tuple(seen))
+        elif keys:
+            spanned = {} if axis.levels or "levels" in keys else {"low": axis.low, "high": axis.high}
+            try:
+                axis = space_of({name: validated(Factor, spanned | dict(keys))}).axes[0]
+            except InputError as error:
+                raise InputError(f"factors.{name}: {error}") from None
+            accepted = {
+                value: axis.accept(value, self._table.place(column.index(value), name)) for value in seen
+            }
+            for setting in self._settings:
+                setting[name] = accepted[setting[name]]
+        if len(axis.levels) > MAX_LEVELS:
+            raise InputError(
+                f"{self.source}, column '{name}': "
+                f"{len(axis.levels):,} levels are over the limit of {MAX_LEVELS:,}. Is it a factor?"
+            )
+        if len(set(map(folded, axis.levels))) < len(axis.levels):
+            self.warnings.add(
+                "table-read",
+                f"Some levels of {name} differ only in letter case or spacing, and were kept apart.",
+            )
+        if axis.size == 1:
+            self.warnings.add(
+                "constant-factor", f"{name} has one value throughout, so its effect cannot be estimated."
+            )
+        return replace(axis, integer=axis.integer and axis.size <= 2)
+
+    def points(self) -> list[PointEntry]:
+        counts = np.bincount(self._point[self._used])
+        return [
+            {
+                "factors": setting,
+                "role": "check" if self._is_check[i] else "design",
+                "replicates": int(counts[i]),
+                "failed": 0,
+                "outputs": {},
+            }
+            for setting, i in zip(self._settings, self._order, strict=True)
+        ]
+
+    def data(self, output: str, confidence: float) -> tuple[Data, list[int], Locate]:
+        """One output's data, where its points are in `points()`, and how to find a value's row."""
+        rows = np.flatnonzero(self._used & ~np.isnan(self._values[output]))
+        rank = np.empty(len(self._is_check), int)
+        rank[self._order] = np.arange(len(self._order))
+        positions, points = np.unique(rank[self._point[rows]], return_inverse=True)
+        columns = self._column[rows]
+        if not self._paired:
+            order = np.argsort(points, kind="stable")
+            columns[order] = np.arange(len(order)) - np.searchsorted(points[order], points[order])
+        sample = Sample(points, columns, self._values[output][rows], self._paired)
+        size = int(np.sum(~self._is_check[self._order[positions]])) or len(positions)
+        table = self._table
+
+        def locate(index: int) -> Origin:
+            seeds = [
+                cells
+                for name, cells in zip(table.header, table.columns, strict=True)
+                if folded(name) == "seed"
+            ]
+            seed = str(seeds[0][rows[index]]).strip() if seeds else ""
+            row = int(table.rows[rows[index]])
+            return {"row": row, "seed": int(seed)} if seed.isdecimal() else {"row": row}
+
+        return (
+            Data(
+                output,
+                self.space,
+                [self._settings[i] for i in positions],
+                size,
+                sample,
+                confidence,
+                live=False,
+            ),
+            positions.tolist(),
+            locate,
+        )
+
+
+def _rows(table: Table, indices: np.ndarray) -> str:
+    shown = ", ".join(str(table.rows[i]) for i in indices[:5]) + (", ..." if len(indices) > 5 else "")
+    return f"{wording.count(len(indices), 'row')} ({shown})"

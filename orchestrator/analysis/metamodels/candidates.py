@@ -1,0 +1,43 @@
+"""Which family fits each kind of metamodel, and the order in which `kind = "auto"` tries them."""
+
+from collections.abc import Callable
+
+from ...designs.basis import POLYNOMIALS, term_count
+from ...limits import MAX_TERMS
+from ...study.model import MetamodelSection
+from ...study.space import Space
+from ..data import Data
+from .kriging import Kriging
+from .polynomial import Polynomial
+from .protocol import Candidate, Metamodel
+
+# From the simplest to the most flexible.
+FAMILIES: dict[str, Callable[[Data, str, str, MetamodelSection], Metamodel]] = {
+    "linear": Polynomial,
+    "interactions": Polynomial,
+    "quadratic": Polynomial,
+    "terms": Polynomial,
+    "kriging": Kriging,
+}
+LAST_RESORT = "kriging"  # where `kind = "auto"` finds no valid polynomial
+
+
+def fit(data: Data, candidate: Candidate, options: MetamodelSection) -> Metamodel:
+    """Raises Undefined if the design is too small for it."""
+    return FAMILIES[candidate.kind](data, candidate.kind, candidate.transform, options)
+
+
+def simplest_first(space: Space, kind: str, transform: str, options: MetamodelSection) -> list[Candidate]:
+    """For "auto", the polynomials. A transformation comes before more terms, since it needs no new points."""
+    if kind != "auto":
+        return [Candidate(kind, transform)]
+    # Of kinds with the same terms, the simplest name is kept.
+    kinds = {term_count(space, kind): kind for kind in reversed(POLYNOMIALS)}
+    transforms = ["none", "log"] if transform == "auto" and options.estimator != "rank" else [transform]
+    return [
+        Candidate(kinds[size], each) for size in sorted(kinds) if size <= MAX_TERMS for each in transforms
+    ]
+
+
+def richest(kinds: list[str]) -> str:
+    return max(kinds, key=list(FAMILIES).index)

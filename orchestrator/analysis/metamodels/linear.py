@@ -1,0 +1,82 @@
+"""A regression fitted to one output, with a plain reason wherever a method had to give way."""
+
+import numpy as np
+
+from ...adapters.seeds import derived_seed
+from ...designs.basis import Basis
+from ...stats.estimators import Undefined
+from ...stats.regression import Estimates, Regression, default_intervals, regress
+from ...study.model import MetamodelSection
+from ..data import Data
+from ..warnings import Warnings
+from .transforms import fitted_scale
+
+
+class LinearModel:
+    """Raises Undefined if the design cannot estimate the terms. `kind` may be "terms"."""
+
+    def __init__(self, data: Data, kind: str, transform: str, options: MetamodelSection) -> None:
+        self.data, self.kind, self.warnings = data, kind, Warnings()
+        ranked = options.estimator == "rank"
+        self.basis = Basis(data.space, kind, options.terms or ()).anchor(
+            data.values[: data.size], by_rank=ranked
+        )
+        if trouble := self.basis.aliasing(data.values[: data.size]):
+            raise Undefined(trouble)
+        self.everywhere = self.basis.matrix(data.values)
+        self.X = self.everywhere[: data.size]
+        self.scale = fitted_scale("rank" if ranked else transform, self.X, data, self.warnings)
+        self.scaled = self.scale.applied(data.design)
+        self.regression = self._regress(options.estimator, options.intervals)
+        self.predicted = self.scale.back(self.everywhere @ self.regression.fit.coefficients)
+
+    def _regress(self, estimator: str, intervals: str) -> Regression:
+        name, sample = self.data.output, self.scaled
+        entropy = derived_seed(self.data.seed, "bootstrap")
+        default = default_intervals(estimator, sample)
+        chosen = default if intervals == "auto" else intervals
+        try:
+            regression = regress(self.X, sample, estimator, chosen, entropy)
+        except Undefined as error:
+            try:
+                regression = regress(self.X, sample, estimator, default, entropy)
+                self.warnings.add(
+                    "intervals-changed",
+                    f"{name}: {chosen} intervals do not exist here, since {error}. "
+                    f"These are {default} intervals.",
+                )
+            except Undefined as deeper:
+                regression = regress(self.X, sample, "ols", default_intervals("ols", sample), entropy)
+                code = "singular-covariance" if "singular" in str(deeper) else "estimator-changed"
+                self.warnings.add(
+                    code,
+                    f"{name}: {estimator.upper()} does not exist here, since {deeper}. OLS was used instead.",
+                )
+        if regression.intervals == "t" and regression.estimator in ("ewls", "egls"):
+            self.warnings.add(
+                "asymptotic-intervals",
+                f"{name}: t intervals treat the estimated weights as exact, "
+                "and are too narrow unless replicates "
+                'far outnumber points. Use intervals = "auto".',
+            )
+        if regression.intervals == "classic" and sample.paired and sample.counts.max() > 1:
+            self.warnings.add(
+                "classic-under-crn",
+                f"{name}: classic intervals ignore common random numbers, and may be far off. "
+                'Use intervals = "t".',
+            )
+        return regression
+
+    def coefficients(self, combinations: np.ndarray | None = None) -> Estimates:
+        return self.regression.estimates(
+            self.data.confidence, guard=self.data.live, combinations=combinations
+        )
+
+    @property
+    def weights(self) -> np.ndarray:
+        """How the coefficients answer to the design's averages, to first order."""
+        return self.regression.fit.weights * self.scale.slope(self.data.design.means)
+
+    def influence(self, rows: np.ndarray) -> np.ndarray:
+        """How the predictions at these points answer to the design's averages, to first order."""
+        return self.everywhere[rows] / self.scale.slope(self.predicted[rows])[:, None] @ self.weights

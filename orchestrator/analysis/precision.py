@@ -1,0 +1,101 @@
+"""How far one output's estimates are from the precision that was asked for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .. import wording
+from ..record.public import OutputProgress
+from ..stats.moments import ALL_EQUAL_REPLICATES
+from ..stats.sample import Errors
+from ..study.quantities import Target
+from .data import Data
+from .metamodels.linear import LinearModel
+
+_LEAST_GROWTH = 1.01  # asked for while a precision is unmet, so that a near miss still adds a replicate
+
+
+def beyond_reach(count: Any, mean: Any, sd: Any, half: Any, share: float, z: float, budget: float) -> Any:
+    """Whether a mean is so near zero that no outcome would let the budget buy this share of it.
+
+    For numbers or arrays.
+    """
+    return (
+        (count >= ALL_EQUAL_REPLICATES)
+        & (abs(mean) < half)
+        & (z * sd > budget**0.5 * share * (abs(mean) + half))
+    )
+
+
+def normal_quantile(confidence: float) -> float:
+    return float(ndtri(0.5 + confidence / 2))
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Of the means, or of the effects `weights @ means`. Those `given_up` are no longer pursued."""
+
+    data: Data
+    names: list[str]
+    half_widths: np.ndarray
+    targets: np.ndarray
+    errors: Errors
+    given_up: np.ndarray
+    weights: np.ndarray | None = None
+
+    @classmethod
+    def of_means(cls, data: Data, target: Target, budget: int) -> "Precision":
+        sample, half = data.sample, data.means().half_width
+        sd, z = np.sqrt(sample.variances), normal_quantile(data.confidence)
+        lost = target.relative & beyond_reach(sample.counts, sample.means, sd, half, target.amount, z, budget)
+        names = [f" at {wording.setting(setting)}" if setting else "" for setting in data.settings]
+        return cls(data, names, half, target.at(sample.means), sample.mean_errors(), lost)
+
+    @classmethod
+    def of_effects(cls, data: Data, target: Target, model: LinearModel | None, budget: int) -> "Precision":
+        size = target.at(data.grand_mean)
+        if model is None:
+            weights, half = data.contrasts(), data.differences().half_width
+            names = [f"'s difference at {wording.setting(setting)}" for setting in data.settings[1:]]
+            errors = data.sample.errors(weights)
+        else:
+            weights = np.pad(model.weights[1:], ((0, 0), (0, data.sample.n - data.size)))
+            half = model.coefficients().half_width[1:]
+            names = [f"'s coefficient of {term}" for term in model.basis.names[1:]]
+            errors = model.regression.errors(np.eye(len(names) + 1)[1:])
+            size *= float(model.scale.slope(np.array([data.grand_mean]))[0])
+        half = half * (not data.deterministic)
+        lost = np.zeros(len(half), bool)
+        if target.relative and not data.deterministic:
+            shares = (np.arange(data.sample.n) < data.size)[None] / data.size
+            doubt = data.sample.errors(shares).half_width(data.confidence, guard=True)[0]
+            m = data.design.counts.mean()
+            lost = beyond_reach(
+                m, data.grand_mean, half * m**0.5, doubt, target.amount, 1, budget / data.size
+            )
+        return cls(data, names, half, np.full(len(half), size), errors, lost, weights)
+
+    @property
+    def ratios(self) -> np.ndarray:
+        """Half-widths in targets; at most 1 where the precision is met or given up."""
+        half = np.nan_to_num(self.half_widths, nan=1e200)
+        return np.where(self.given_up, 0, half / np.maximum(self.targets, 1e-9 * half + 1e-300))
+
+    @property
+    def growth(self) -> np.ndarray:
+        """By what factor the replicates behind each estimate must grow."""
+        ratios = self.ratios
+        own = np.nan_to_num(self.errors.half_width(self.data.confidence, guard=True))
+        needed = self.errors.growth_needed(own / np.maximum(ratios, 1e-9), self.data.confidence)
+        return np.where(ratios > 1, np.maximum(needed, np.minimum(ratios, _LEAST_GROWTH)), 1)
+
+    def worst(self) -> OutputProgress:
+        i = int(np.argmax(self.ratios))
+        return {"half_width": float(self.half_widths[i]), "target": float(self.targets[i])}
+
+    def shortfall(self) -> str:
+        i = int(np.argmax(self.ratios))
+        half, target = (wording.number(each[i], 3) for each in (self.half_widths, self.targets))
+        return f"{self.data.output}{self.names[i]} is known to ±{half}, against a target of ±{target}"

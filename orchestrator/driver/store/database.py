@@ -1,0 +1,232 @@
+"""The store's SQLite file: its format, and opening it safely."""
+
+import contextlib
+import itertools
+import json
+import os
+import socket
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypedDict
+
+import psutil
+
+from ...errors import InputError
+
+FORMAT = 1
+FILE = "store.sqlite"
+RESULT = "result"  # the key of the latest record in the table `meta`
+HEARTBEAT_SECONDS = 2.0  # far below the silence that counts as death
+_SILENCE_SECONDS = 60.0  # after which a driver on another machine counts as dead
+_CLOCK_DRIFT = 30  # seconds by which the start time of one process may seem to move, as the clock is set
+_APPLICATION_ID = 0x53494D4F
+
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE designs (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE points (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE);
+CREATE TABLE layouts (id INTEGER PRIMARY KEY, names TEXT NOT NULL);
+CREATE TABLE blocks (sequence TEXT, number INTEGER, block INTEGER NOT NULL, PRIMARY KEY (sequence, number));
+CREATE TABLE replicates (
+    point INTEGER, position INTEGER, seed INTEGER NOT NULL, layout INTEGER NOT NULL, outputs BLOB NOT NULL,
+    checksum INTEGER NOT NULL, failure TEXT, seconds REAL NOT NULL, PRIMARY KEY (point, position)
+) WITHOUT ROWID;
+COMMIT;
+"""
+
+# A write-ahead log needs shared memory, which only a local disk can give. Anything unknown counts as remote.
+_LOCAL = {
+    *("apfs", "btrfs", "ext2", "ext3", "ext4", "f2fs", "hfs", "jfs", "ntfs", "ntfs3", "overlay"),
+    *("refs", "tmpfs", "ufs", "xfs", "zfs"),
+}
+
+Row = tuple[int, int, int, bytes, str | None, float]  # position, seed, layout, outputs, failure, seconds
+
+
+def is_local(folder: Path) -> bool:
+    folder = folder.resolve()
+    mounts = [m for m in psutil.disk_partitions(all=True) if folder.is_relative_to(m.mountpoint)]
+    mount = max(reversed(mounts), key=lambda m: len(m.mountpoint), default=None)
+    return mount is not None and mount.fstype.lower() in _LOCAL and "remote" not in mount.opts.split(",")
+
+
+def damaged(folder: Path, cause: object) -> InputError:
+    return InputError(
+        f"{folder}: the store is damaged ({cause}). Nothing was overwritten. Restore it from a copy, "
+        "or run with --fresh, which sets these files aside and starts anew."
+    )
+
+
+def is_disk_trouble(error: BaseException) -> bool:
+    name = getattr(error, "sqlite_errorname", "")
+    return isinstance(error, OSError) or any(
+        w in name for w in ("FULL", "IOERR", "READONLY", "CANTOPEN", "BUSY")
+    )
+
+
+def cannot_write(folder: Path, error: BaseException) -> str:
+    return (
+        f"The store {folder} cannot be written ({error}): the disk may be full, over quota or read-only. "
+        "What was saved before is intact. Free some space, then run the same command again."
+    )
+
+
+@contextlib.contextmanager
+def explained(folder: Path) -> Iterator[None]:
+    """Turns SQLite's complaints into a message."""
+    try:
+        yield
+    except BrokenPipeError:  # of an export's reader, not of the store
+        raise
+    except (sqlite3.Error, json.JSONDecodeError, OSError) as error:
+        if is_disk_trouble(error):
+            raise InputError(cannot_write(folder, error)) from None
+        raise damaged(folder, error) from None
+
+
+def _has_tables(connection: sqlite3.Connection, folder: Path) -> bool:
+    identity, version = (
+        connection.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+    )
+    if version > FORMAT:
+        raise InputError(
+            f"{folder}: the store has format {version}, from a newer simorch; this one reads up to format "
+            f"{FORMAT}. Nothing was changed. Upgrade simorch, or choose another --store."
+        )
+    if identity == version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        return False
+    if identity != _APPLICATION_ID or version < 1:
+        raise damaged(folder, f"{FILE} is not simorch's")
+    return True
+
+
+def open_to_write(folder: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(folder / FILE, timeout=60, isolation_level=None, check_same_thread=False)
+    try:
+        exists = _has_tables(connection, folder)
+        if exists and (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise damaged(folder, " ".join(verdict.split()))
+        connection.execute(f"PRAGMA journal_mode = {'WAL' if is_local(folder) else 'DELETE'}")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA fullfsync = ON")
+        if not exists:
+            connection.executescript(_SCHEMA)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def insert(connection: sqlite3.Connection, writes: list[tuple[str, tuple[Any, ...]]]) -> None:
+    """Each write is an INSERT up to its VALUES, and a row. A table's rows keep their order.
+
+    Many rows go in one statement, since `executemany` has to win the interpreter back after every row.
+    Their numbers are powers of two, so that few statements are ever compiled.
+    """
+    tables: dict[str, list[tuple[Any, ...]]] = {}
+    for statement, row in writes:
+        tables.setdefault(statement, []).append(row)
+    for statement, rows in tables.items():
+        width, done = len(rows[0]), 0
+        most = min(connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER), 2**15) // width
+        while done < len(rows):
+            count = 1 << (min(len(rows) - done, most).bit_length() - 1)
+            marks = ",".join([f"({','.join('?' * width)})"] * count)
+            values = list(itertools.chain.from_iterable(rows[done : done + count]))
+            connection.execute(f"{statement} VALUES {marks}", values)
+            done += count
+
+
+@contextlib.contextmanager
+def reading(folder: Path) -> Iterator[sqlite3.Connection]:
+    """A connection that changes nothing.
+
+    Keep its queries short: on a network disk they hold up the writer.
+    """
+    path = folder / FILE
+    if not path.is_file():
+        mend = (
+            f"Give its store: {folder.with_suffix('.run')}."
+            if folder.suffix == ".toml"
+            else "Check the path."
+        )
+        raise InputError(f"{folder}: there is no store here. {mend}")
+    # After a crash on a network disk, SQLite must roll back the unfinished commit before anyone can read.
+    mode = "rw" if path.with_name(f"{FILE}-journal").exists() else "ro"
+    uri = (
+        path.resolve()
+        .as_uri()
+        .replace("file://", "file:////", not path.resolve().as_uri().startswith("file:///"))
+    )
+    with (
+        explained(folder),
+        contextlib.closing(sqlite3.connect(f"{uri}?mode={mode}", uri=True, timeout=60)) as connection,
+    ):
+        connection.execute("PRAGMA query_only = ON")
+        if not _has_tables(connection, folder):
+            raise InputError(f"{folder}: the store holds nothing yet. Run its study first.")
+        yield connection
+
+
+def get(connection: sqlite3.Connection, key: str, table: str = "meta") -> Any:
+    rows = connection.execute(f"SELECT value FROM {table} WHERE key = ?", (key,)).fetchall()
+    return json.loads(rows[0][0]) if rows else None
+
+
+def layouts(connection: sqlite3.Connection) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
+    rows = connection.execute("SELECT names FROM layouts ORDER BY id").fetchall()
+    return [(tuple(outputs), tuple(streams)) for outputs, streams in (json.loads(row[0]) for row in rows)]
+
+
+def replicates(connection: sqlite3.Connection, folder: Path, point: int) -> Iterator[Row]:
+    last = -1
+    while rows := connection.execute(
+        "SELECT position, seed, layout, outputs, failure, seconds, checksum FROM replicates "
+        "WHERE point = ? AND position > ? ORDER BY position LIMIT 5000",
+        (point, last),
+    ).fetchall():
+        for row in rows:
+            if not isinstance(row[3], bytes) or zlib.crc32(row[3]) != row[6]:
+                raise damaged(folder, "a replicate does not match its checksum")
+            yield row[:6]
+        last = rows[-1][0]
+
+
+class Heartbeat(TypedDict):
+    """Which process writes the store, and when it was last heard from."""
+
+    host: str
+    pid: int
+    born: float
+    beat: float
+
+
+def heartbeat() -> Heartbeat:
+    born = psutil.Process().create_time()
+    return {"host": socket.gethostname(), "pid": os.getpid(), "born": born, "beat": 0.0}
+
+
+def is_elsewhere(driver: Heartbeat) -> bool:
+    return bool(driver["host"] != socket.gethostname())
+
+
+def is_alive(driver: Heartbeat | None) -> bool:
+    """Whether the driver that last wrote its heartbeat is still at work."""
+    if driver is None:
+        return False
+    if is_elsewhere(driver):
+        return bool(time.time() - driver["beat"] < _SILENCE_SECONDS)
+    try:
+        process = psutil.Process(driver["pid"])
+        return (
+            abs(process.create_time() - driver["born"]) < _CLOCK_DRIFT
+            and process.status() != psutil.STATUS_ZOMBIE
+        )
+    except psutil.Error:
+        return False

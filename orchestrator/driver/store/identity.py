@@ -1,0 +1,63 @@
+"""Keeping a changed simulator's replicates from mixing silently with the old ones."""
+
+from ...errors import InputError
+from .writer import Memory, Store
+
+
+def admit(store: Store, parts: dict[str, str], *, allow_changed: bool) -> list[str]:
+    """Record what the simulator is now. Gives every change that this store's data has been mixed across."""
+    before = store.get("identity") or {"parts": parts, "volatile": [], "mixed": []}
+    if not store.ever_worked():  # there is nothing to mix with, and the cause has presumably been mended
+        store.forget_failures()
+        before = {"parts": parts, "volatile": [], "mixed": []}
+    old, volatile = before["parts"], before["volatile"]
+    growing = tuple(f"{label} (" for label in volatile)  # their members come and go
+    changes = [
+        _change(label, old.get(label), parts.get(label))
+        for label in dict.fromkeys([*old, *parts])
+        if old.get(label) != parts.get(label)
+        and label not in volatile
+        and ((label in old and label in parts) or not label.startswith(growing))
+    ]
+    if changes and not allow_changed:
+        raise InputError(
+            f"{store.folder}: since its replicates were made, {listed(changes)}. Run with --fresh to start "
+            "afresh (the old data is kept), or with --allow-changed to go on and mix old and new "
+            "(from Python: fresh=True or allow_changed=True)."
+        )
+    mixed = list(dict.fromkeys(before["mixed"] + changes))
+    store.put("identity", {"parts": parts, "volatile": volatile, "mixed": mixed})
+    return mixed
+
+
+def note_edits(store: Memory, then: dict[str, str], now: dict[str, str]) -> list[str]:
+    """A program is read from the disk for each run, so an edit reaches a study that is running."""
+    edits = [f"{label} changed during a run" for label in then if now.get(label) != then[label]]
+    if edits:
+        store.commit()
+        if identity := store.get("identity"):
+            store.put("identity", identity | {"mixed": list(dict.fromkeys(identity["mixed"] + edits))})
+    return edits
+
+
+def note_volatile(store: Store, now: dict[str, str]) -> None:
+    """A variable that the run itself changed, such as a counter of calls, does not identify the simulator."""
+    store.commit()
+    if (identity := store.get("identity")) is not None:
+        moved = [label for label, text in identity["parts"].items() if now.get(label) != text]
+        moved = [label for label in moved if label.startswith(("the variable", "the function", "the class"))]
+        store.put("identity", identity | {"volatile": sorted({*identity["volatile"], *moved})})
+
+
+def listed(changes: list[str]) -> str:
+    return "; ".join(changes[:4]) + (
+        f"; and {len(changes) - 4} more things changed" if len(changes) > 4 else ""
+    )
+
+
+def _change(label: str, old: str | None, new: str | None) -> str:
+    if old is None or new is None:
+        return f"{label} was {'added' if old is None else 'removed'}"
+    return f"{label} changed" + (
+        "" if old.startswith("#") or new.startswith("#") else f" from {old} to {new}"
+    )

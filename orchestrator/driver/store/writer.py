@@ -1,0 +1,266 @@
+"""The one writer of a store. `Memory` stands in for it when nothing is to be kept."""
+
+import contextlib
+import itertools
+import json
+import sqlite3
+import threading
+import time
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from ...adapters.runner import Outcome
+from ...errors import Halt, InputError
+from ...record.record import Record
+from . import database
+from .database import Row
+
+LOG, REPORT, FAILED = "log.jsonl", "report.html", "failed"
+# Together these keep what a kill loses under the second that docs/overnight.md promises.
+_COMMIT_SECONDS = 0.25
+_LATE_SECONDS = 0.5  # behind by this much, runs make way for the writer
+
+Layout = tuple[tuple[str, ...], tuple[str, ...]]
+
+
+class Memory:
+    folder: Path | None = None
+
+    def __init__(self) -> None:
+        self.layouts: list[Layout] = []
+        self.blocks: dict[tuple[str, int], int] = {}
+        self.stored = 0
+        self._layout_ids: dict[Layout, int] = {}
+        self._points: dict[str, int] = {}
+
+    def _write(self, statement: str, row: tuple[Any, ...]) -> None:
+        """Nothing is written in memory: the driver holds what it needs."""
+
+    def get(self, key: str, table: str = "meta") -> Any:
+        return None
+
+    def put(self, key: str, value: Any, table: str = "meta") -> None:
+        if self.folder is not None:
+            self._write(f"INSERT OR REPLACE INTO {table}", (key, json.dumps(value)))
+
+    def save(self, record: Record) -> None:
+        self.put(database.RESULT, {"data": record.public, "state": record.private})
+
+    def remember(self, key: str, make: Callable[[], Any]) -> Any:
+        """A design, made once and then kept, since libraries change their output between versions."""
+        if (design := self.get(key, "designs")) is None:
+            self.put(key, design := make(), "designs")
+        return design
+
+    def point(self, key: str) -> tuple[int, Iterable[Row]]:
+        """The point's id and its stored replicates."""
+        self._points[key] = number = len(self._points)
+        self._write("INSERT INTO points", (number, key))
+        return number, ()
+
+    def layout(self, layout: Layout) -> int:
+        if layout not in self._layout_ids:
+            self._layout_ids[layout] = len(self.layouts)
+            self._write("INSERT INTO layouts", (len(self.layouts), json.dumps(layout)))
+            self.layouts.append(layout)
+        return self._layout_ids[layout]
+
+    def claim(self, sequence: str, number: int, block: int) -> None:
+        self._write("INSERT INTO blocks", (sequence, number, block))
+
+    def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
+        self.stored += 1
+        if self.folder is not None:
+            failure = outcome.failure and json.dumps(outcome.failure)
+            row = (
+                point,
+                position,
+                seed,
+                layout,
+                outcome.values,
+                zlib.crc32(outcome.values),
+                failure,
+                outcome.seconds,
+            )
+            self._write("INSERT OR REPLACE INTO replicates", row)
+
+    def commit(self) -> None:
+        pass
+
+    def check(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class Store(Memory):
+    """Writes are queued, and a thread commits them four times a second. Runs wait only if it lags."""
+
+    folder: Path
+
+    def __init__(self, folder: Path, *, fresh: bool = False) -> None:
+        super().__init__()
+        self.folder = folder
+        self.set_aside: Path | None = None
+        self._queue: list[tuple[str, tuple[Any, ...]]] = []
+        self._saved_until = time.monotonic()
+        self._using = threading.Lock()
+        self._trouble: BaseException | None = None
+        self._closing = threading.Event()
+        self._heartbeat = database.heartbeat()
+        with contextlib.ExitStack() as undo, database.explained(folder):
+            self._lock = _locked(folder)
+            undo.callback(self._lock.release)
+            _refuse_a_driver_elsewhere(folder)
+            if fresh:
+                self.set_aside = _set_aside(folder)
+            self._connection = connection = database.open_to_write(folder)
+            undo.callback(connection.close)
+            self.layouts = database.layouts(connection)
+            self._layout_ids = {layout: i for i, layout in enumerate(self.layouts)}
+            self._points = dict(connection.execute("SELECT key, id FROM points").fetchall())
+            self.blocks = {(s, n): b for s, n, b in connection.execute("SELECT * FROM blocks").fetchall()}
+            self.stored = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
+            undo.pop_all()
+        self._writer = threading.Thread(target=self._keep_committing, name="simorch-store", daemon=True)
+        self._writer.start()
+
+    def _write(self, statement: str, row: tuple[Any, ...]) -> None:
+        self._queue.append((statement, row))
+
+    def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
+        super().add(point, position, seed, layout, outcome)
+        if time.monotonic() - self._saved_until > _LATE_SECONDS:
+            time.sleep(0.001)  # a busy driver can keep the interpreter from the writing thread for seconds
+
+    def get(self, key: str, table: str = "meta") -> Any:
+        with self._using, database.explained(self.folder):
+            return database.get(self._connection, key, table)
+
+    def point(self, key: str) -> tuple[int, Iterable[Row]]:
+        if key not in self._points:
+            return super().point(key)
+        return self._points[key], self._rows(self._points[key])
+
+    def _rows(self, point: int) -> Iterable[Row]:
+        with self._using, database.explained(self.folder):
+            yield from database.replicates(self._connection, self.folder, point)
+
+    def forget_failures(self) -> None:
+        """Have failed replicates run again."""
+        with self._using, database.explained(self.folder):
+            self.stored -= self._connection.execute(
+                "DELETE FROM replicates WHERE failure IS NOT NULL"
+            ).rowcount
+
+    def ever_worked(self) -> bool:
+        with self._using, database.explained(self.folder):
+            return bool(
+                self._connection.execute("SELECT 1 FROM replicates WHERE failure IS NULL LIMIT 1").fetchall()
+            )
+
+    def commit(self) -> None:
+        with self._using:
+            if (
+                not self._closing.is_set()
+                and time.time() - self._heartbeat["beat"] > database.HEARTBEAT_SECONDS
+            ):
+                self._heartbeat["beat"] = time.time()
+                self.put("driver", self._heartbeat)
+            now, writes = time.monotonic(), self._queue[:]
+            if not writes:
+                self._saved_until = now
+                return
+            try:
+                self._connection.execute("BEGIN IMMEDIATE")
+                database.insert(self._connection, writes)
+                self._connection.execute("COMMIT")
+            except sqlite3.Error as error:
+                with contextlib.suppress(sqlite3.Error):
+                    self._connection.rollback()
+                if "BUSY" not in error.sqlite_errorname or self._closing.is_set():  # a slow reader passes
+                    self._trouble = error
+            else:
+                del self._queue[: len(writes)]
+                self._saved_until = now
+
+    def check(self) -> None:
+        """Raise if a commit has failed."""
+        if self._trouble is not None and database.is_disk_trouble(self._trouble):
+            raise Halt("failed", database.cannot_write(self.folder, self._trouble))
+        if self._trouble is not None:
+            raise database.damaged(self.folder, self._trouble)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._writer.join()
+        self.put("driver", None)
+        self.commit()
+        with contextlib.suppress(sqlite3.Error):  # at rest it is one file, which any disk can hold
+            self._connection.execute("PRAGMA busy_timeout = 200")
+            self._connection.execute("PRAGMA journal_mode = DELETE")
+        self._connection.close()
+        self._lock.release()
+
+    def _keep_committing(self) -> None:
+        while not self._closing.wait(_COMMIT_SECONDS):
+            self.commit()
+
+
+def _in_use(folder: Path, by: str = "") -> InputError:
+    return InputError(
+        f"{folder}: another simorch{by} is already running on this store. Follow it with "
+        "`simorch status`, stop it, or choose another --store."
+    )
+
+
+def _locked(folder: Path) -> Any:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file, and a store is a folder. Choose another --store.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in (LOG, REPORT):
+        if (folder / name).exists() and not any((folder / own).exists() for own in (database.FILE, "lock")):
+            raise InputError(
+                f"{folder}: this is no store, and its {name} would be overwritten. Choose another --store."
+            )
+    lock = filelock.FileLock(folder / "lock", thread_local=False)
+    try:
+        lock.acquire(timeout=0.5)
+    except filelock.Timeout:
+        raise _in_use(folder) from None
+    except NotImplementedError:
+        raise InputError(
+            f"{folder}: this file system has no locks. Put the --store on another disk."
+        ) from None
+    return lock
+
+
+def _refuse_a_driver_elsewhere(folder: Path) -> None:
+    """Some network file systems keep locks per machine, so the heartbeat is checked too."""
+    driver = None
+    with contextlib.suppress(InputError), database.reading(folder) as connection:
+        driver = database.get(connection, "driver")
+    if driver and database.is_elsewhere(driver) and database.is_alive(driver):
+        raise _in_use(folder, f" (on {driver['host']}, heard from within the last minute)")
+
+
+def _set_aside(folder: Path) -> Path | None:
+    """Move the store's files into a subfolder, which is a store in its own right."""
+    if not (folder / database.FILE).exists():
+        return None
+    aside = next(path for n in itertools.count(1) if not (path := folder / f"earlier-{n}").exists())
+    aside.mkdir()
+    for name in (
+        *(database.FILE + suffix for suffix in ("-wal", "-shm", "-journal", "")),
+        LOG,
+        REPORT,
+        FAILED,
+    ):
+        if (folder / name).exists():
+            (folder / name).rename(aside / name)
+    return aside

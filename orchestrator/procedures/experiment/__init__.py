@@ -1,0 +1,6 @@
+"""The adaptive experiment: simulate, refit, validate, remedy, allocate, stop.
+
+Start at `loop`, which has those steps in order. `fits` refits and validates, `remedies` picks the next
+metamodel, `planners` choose points for each family of metamodels, `allocation` shares out replicates,
+`stopping_rules` says what must be precise, and `conclusion` words the ending.
+"""

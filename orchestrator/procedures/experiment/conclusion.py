@@ -1,0 +1,139 @@
+"""How an experiment ended, in a sentence that says what would mend it."""
+
+import numpy as np
+
+from ... import wording
+from ...analysis.metamodels.protocol import label_of
+from ...analysis.precision import beyond_reach
+from ...driver.point import Point
+from ...study.plan import Plan
+from ..base import Ending
+from . import allocation
+from .fits import Fits, OutputFit
+from .stopping_rules import stopping_rule
+
+_UNKNOWN_POINTS = (
+    4  # new points that a forecast allows for where the need is unknown: the fewest check points
+)
+_LACKS_TOLD = 3
+
+
+def ending(plan: Plan, fits: Fits, points: list[Point], *, finished: bool) -> Ending:
+    """`finished` is False where the budget forbade the next step."""
+    for fit in fits.outputs.values():
+        if finished and (reason := _near_zero(plan, fit)):
+            return Ending("budget", reason)
+    rejected = fits.that_are("rejected")
+    remediable = plan.kind in ("auto", "kriging") and plan.listed is None
+    if rejected and (
+        finished or (not remediable and all(f.verdict and f.verdict.is_clear for f in rejected))
+    ):
+        return Ending("invalid", " ".join([*map(_misfit, rejected), _mend(plan, rejected[0])]))
+    if not finished:
+        return Ending("budget", _short(plan, fits, points))
+    return Ending("converged", _met(plan, fits, sum(point.worked for point in points), len(points)))
+
+
+def is_hopeless(plan: Plan, fits: Fits) -> bool:
+    """Whether the study cannot converge, however its open verdicts turn out."""
+    return any(fit.state == "rejected" or _near_zero(plan, fit) for fit in fits.outputs.values())
+
+
+def _near_zero(plan: Plan, fit: OutputFit) -> str:
+    """Why a relative target is out of the budget's reach; empty if none is."""
+    data, precision, verdict = fit.data, fit.precision, fit.verdict
+    tolerance, sample = plan.aims[data.output].tolerance, data.sample
+    key, lost = "precision", precision.given_up if precision else np.zeros(0, bool)
+    of_grand_mean, half = stopping_rule(plan).of_grand_mean, data.means().half_width
+    if not lost.any() and fit.state == "undecided" and tolerance and tolerance.relative:
+        if verdict is None or verdict.misfit is None:
+            return ""
+        spread = np.minimum(verdict.misfit.half_width, 1e100) * np.sqrt(sample.counts)
+        size, doubt = (data.grand_mean, half.mean()) if of_grand_mean else (sample.means, half)
+        budget = plan.study.stop.max_replicates
+        key, lost = "tolerance", beyond_reach(sample.counts, size, spread, doubt, tolerance.amount, 1, budget)
+    if not lost.any():
+        return ""
+    i = int(np.argmax(lost))
+    mean, where = sample.means[i], f" at {wording.setting(data.settings[i])}" if data.settings[i] else ""
+    what = f"mean of {data.output}{where} ({wording.plus_minus(mean, mean - half[i], mean + half[i])})"
+    if of_grand_mean:
+        what = f"grand mean of {data.output} ({wording.number(data.grand_mean, 2)})"
+    return (
+        f"The {what} is too near zero for a relative {key} to be within max_replicates. "
+        f"Give an absolute {key}, and run again: the replicates are kept."
+    )
+
+
+def _misfit(fit: OutputFit) -> str:
+    assert fit.model and fit.verdict
+    return f"The {label_of(fit.model)} of {fit.data.output} is not valid: {fit.verdict.reason}."
+
+
+def _mend(plan: Plan, fit: OutputFit) -> str:
+    assert fit.model
+    looser = (
+        "a wider tolerance" if plan.study.metamodel.validation == "tolerance" else 'validation = "tolerance"'
+    )
+    if fit.model.linear is None:  # it bends to any smooth shape
+        first = "The response may jump there. Try"
+    elif plan.kind == "auto":
+        first = "Try more points, own terms,"
+    else:
+        first = 'Try metamodel kind = "auto", a transform,'
+    return f"{first} narrower ranges or {looser}; the replicates are kept."
+
+
+def _short(plan: Plan, fits: Fits, points: list[Point]) -> str:
+    budget, rule, floor = plan.study.stop.max_replicates, allocation.rule_of(plan), fits.floor
+    lacks, counts = [], np.array([point.worked for point in points], float)
+    needed, unknown = np.maximum(counts, floor), False
+    for fit in fits.outputs.values():
+        whole = fit.data.sample.n == len(points)
+        if fit.precision and not fit.is_precise:
+            lacks.append(fit.precision.shortfall())
+            needed = np.maximum(needed, allocation.needed(fit.precision, rule)) if whole else needed
+        elif fit.model and fit.verdict and fit.state in ("undecided", "rejected"):
+            state = "is not valid" if fit.state == "rejected" else "is not yet shown valid"
+            lacks.append(f"the {label_of(fit.model)} of {fit.data.output} {state}: {fit.verdict.reason}")
+            if whole and fit.state == "undecided" and fit.verdict.misfit:
+                needed = np.maximum(needed, allocation.to_decide(fit.data.sample, fit.verdict, rule))
+            else:
+                unknown = True
+    more = float((needed - counts).sum())
+    if unknown or not more:
+        more, about = max(more, _UNKNOWN_POINTS * floor), "At least"
+    else:
+        about = "About"
+    lack = (
+        "; ".join(lacks[:_LACKS_TOLD])
+        or "some points have too few replicates for their intervals to be believed"
+    )
+    return (
+        f"The budget (max_replicates = {budget:,}) ran out: {lack}. {about} {wording.roughly(more)} more "
+        "replicates are needed; raise max_replicates and run again to go on from here."
+    )
+
+
+def _met(plan: Plan, fits: Fits, replicates: int, points: int) -> str:
+    what = stopping_rule(plan).noun
+    scale = " of the grand mean" if stopping_rule(plan).of_grand_mean else ""
+    aims = [
+        f"{name} to ±{aim.precision}{scale * aim.precision.relative}"
+        for name, aim in plan.aims.items()
+        if aim.precision
+    ]
+    if plan.study.simulator.deterministic:
+        met = "Each point was run once"
+    elif aims:
+        met = f"Every {what} is known as precisely as asked ({wording.some(aims)})"
+    else:
+        met = "No precision was asked for, so each point got its fewest replicates"
+    valid = [
+        f"the {label_of(fit.model)} of {name}"
+        for name, fit in fits.outputs.items()
+        if fit.model and fit.state == "valid"
+    ]
+    if valid:
+        met += f", and {wording.some(valid)} {'is' if len(valid) == 1 else 'are'} valid"
+    return f"{met}. It took {wording.count(replicates, 'replicate')} at {wording.count(points, 'point')}."

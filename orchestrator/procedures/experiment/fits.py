@@ -1,0 +1,156 @@
+"""Refit and validate: each output's metamodel, precision and verdict after a batch."""
+
+import contextlib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...analysis import validity
+from ...analysis.data import Data
+from ...analysis.metamodels import candidates
+from ...analysis.metamodels.protocol import Candidate, Metamodel
+from ...analysis.precision import Precision
+from ...analysis.validity import State, Verdict
+from ...analysis.warnings import Warnings
+from ...driver.point import Point
+from ...stats.estimators import Undefined
+from ...stats.moments import ALL_EQUAL_REPLICATES
+from ...study.plan import Plan
+from ..base import data_at
+from . import allocation
+from .design import Design
+from .stopping_rules import stopping_rule
+
+
+def judged_outputs(plan: Plan) -> list[str]:
+    """Those whose metamodel must be valid for the study to converge."""
+    if plan.kind == "none":
+        return []
+    aimed = [name for name, aim in plan.aims.items() if aim.tolerance]
+    return aimed or ([] if plan.study.metamodel.validation == "tolerance" else list(plan.outputs))
+
+
+def wants_check_points(design: Design, *, by_tolerance: bool) -> bool:
+    """A rule of validity that is a test has none unless the study asks for some."""
+    plan = design.plan
+    if not judged_outputs(plan) or len(design.points) >= plan.space.size:
+        return False
+    if (count := plan.study.metamodel.check_points) is not None:
+        return count > 0
+    return plan.listed is None and by_tolerance
+
+
+@dataclass
+class OutputFit:
+    """It has no model where none was asked for, or while too few points have replicates."""
+
+    data: Data
+    model: Metamodel | None = None
+    precision: Precision | None = None
+    verdict: Verdict | None = None
+
+    @property
+    def is_precise(self) -> bool:
+        return self.precision is None or bool(self.precision.ratios.max() <= 1)
+
+    @property
+    def state(self) -> State | None:
+        return self.verdict.state if self.verdict else None
+
+
+class Fits:
+    """Where an experiment stands.
+
+    `forms` has the metamodel to fit to each output, and `replaceable` the outputs that have another to try.
+    """
+
+    def __init__(
+        self, design: Design, forms: Mapping[str, Candidate | None], replaceable: Collection[str]
+    ) -> None:
+        self._design, self._plan = design, design.plan
+        self.points, self.floor = design.usable, allocation.floor(design)
+        self.warnings = Warnings()
+        self.outputs: dict[str, OutputFit] = {}
+        if size := sum(point.role == "design" for point in self.points):
+            for name, form in forms.items():
+                self.outputs[name] = self._refit(data_at(self._plan, name, self.points, size), form)
+        for name, fit in self.outputs.items():
+            if fit.model is not None:
+                fit.verdict = self._validate(fit.model, has_successor=name in replaceable)
+
+    def that_are(self, state: State) -> list[OutputFit]:
+        return [fit for fit in self.outputs.values() if fit.state == state]
+
+    @property
+    def judged_models(self) -> list[Metamodel]:
+        fits = (self.outputs.get(name) for name in judged_outputs(self._plan))
+        return [fit.model for fit in fits if fit and fit.model]
+
+    @property
+    def is_precise(self) -> bool:
+        return all(fit.is_precise for fit in self.outputs.values())
+
+    @property
+    def awaits_check_points(self) -> bool:
+        """A test that does not exist for these data gives way to the tolerance, with a warning."""
+        by_tolerance = self._plan.study.metamodel.validation == "tolerance" or bool(self.warnings.items)
+        return not self._design.is_checked and wants_check_points(self._design, by_tolerance=by_tolerance)
+
+    @cached_property
+    def too_few(self) -> dict[Point, int]:
+        """The points that have too few replicates to be believed, and the counts that they should get."""
+        plan, points = self._plan, self.points
+        counts = np.array([point.worked for point in points], int)
+        unvarying = np.zeros(len(points), bool)
+        for name, fit in self.outputs.items():
+            if fit.precision and (effects := fit.precision.weights) is not None:
+                unvarying |= (effects[fit.precision.errors.se == 0] != 0).any(axis=0)
+            if plan.aims[name].tolerance:
+                unvarying |= fit.data.sample.squares == 0
+            if fit.precision and plan.kind == "none" and len(points) > 1:
+                level = fit.data.differences().se == 0
+                unvarying |= np.concatenate([[level.any()], level])
+        unvarying &= not plan.study.simulator.deterministic
+        wanted = np.maximum(self.floor, unvarying * np.minimum(2 * counts, ALL_EQUAL_REPLICATES))
+        if allocation.rule_of(plan) == "equal" and points:
+            wanted[:] = max(wanted.max(), counts.max())
+        return {point: int(n) for point, n in zip(points, wanted, strict=True) if n > point.worked}
+
+    def _refit(self, data: Data, form: Candidate | None) -> OutputFit:
+        plan, fit = self._plan, OutputFit(data)
+        if form is not None:
+            with contextlib.suppress(Undefined):
+                fit.model = candidates.fit(data, form, plan.study.metamodel)
+        if (target := plan.aims[data.output].precision) is not None:
+            fit.precision = stopping_rule(plan).precision(plan, data, fit.model, target)
+        return fit
+
+    def _validate(self, model: Metamodel, *, has_successor: bool) -> Verdict:
+        plan, data = self._plan, model.data
+        options, judged, tolerance = (
+            plan.study.metamodel,
+            judged_outputs(plan),
+            plan.aims[data.output].tolerance,
+        )
+        if data.output not in judged:
+            return Verdict("unjudged", "this output has no precision or tolerance to judge it by")
+        if options.validation != "tolerance":
+            # A test repeated after every batch would reject far more often than its level.
+            if not self.is_precise or self.too_few:
+                return Verdict("undecided", "it is tested once the precision is met")
+            verdict = validity.by_test(model, options.validation, options.alpha / len(judged))
+            if verdict.state != "unjudged" or tolerance is None:
+                return verdict
+            self.warnings.add(
+                "validation-changed", f"{data.output}: {verdict.reason}. Its tolerance was used instead."
+            )
+        assert tolerance is not None
+        pending = Verdict("undecided", "it has not been tried on check points")
+        if not validity.can_show_misfit(model):
+            unjudged = Verdict("unjudged", "it passes through every point, and none checks it")
+            return pending if self.awaits_check_points else unjudged
+        sizes = data.sizes(tolerance, of_grand_mean=stopping_rule(plan).of_grand_mean)
+        verdict = validity.by_tolerance(model, sizes, has_successor=has_successor)
+        return pending if self.awaits_check_points and verdict.state != "rejected" else verdict

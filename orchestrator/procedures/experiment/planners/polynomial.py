@@ -1,0 +1,84 @@
+"""Points for a polynomial: a small design that is augmented as terms are added, and its check points."""
+
+import numpy as np
+
+from ....analysis.metamodels.polynomial import Polynomial
+from ....analysis.metamodels.transforms import label
+from ....designs import adaptive
+from ....designs.basis import Basis
+from ....errors import InputError
+from ....study.plan import Plan
+from ....values import Setting
+from ...base import generator
+from ..fits import Fits
+from .protocol import Planner, Request
+
+
+class PolynomialPlanner(Planner[Polynomial]):
+    @staticmethod
+    def first_points(plan: Plan, rng: np.random.Generator) -> np.ndarray:
+        space = plan.space
+        coded = adaptive.first_order(space, rng)
+        if plan.kind not in ("auto", "none", "linear"):
+            basis = Basis(space, plan.kind, plan.study.metamodel.terms or ())
+            if _lacks_points(plan, basis, space.decode(coded)) or plan.kind == "terms":
+                coded = np.vstack([coded, adaptive.augmentation(space, coded, basis, rng)])
+        return coded
+
+    @staticmethod
+    def check_support(plan: Plan, settings: list[Setting]) -> None:
+        kind = "linear" if plan.kind == "auto" else plan.kind
+        basis = Basis(plan.space, kind, plan.study.metamodel.terms or ())
+        if trouble := _lacks_points(plan, basis, settings):
+            larger = (
+                "List more points" if plan.listed else 'Use a larger design (kind = "auto" fits itself to it)'
+            )
+            raise InputError(
+                f"design: it is too small for the {label(kind, 'none')}: {trouble}. {larger}, "
+                "or a simpler metamodel."
+            )
+
+    def request(self, models: list[Polynomial], fits: Fits) -> Request | None:
+        """Check points come at once, so that a rejection is known before precision is paid for."""
+        if not fits.awaits_check_points:
+            return None
+        space, known = self.plan.space, [point.factors for point in self.design.points]
+        basis = max((model.basis for model in models), key=lambda each: len(each.terms))
+        size = self.plan.study.metamodel.check_points or adaptive.default_checks(space)
+
+        def make() -> list[Setting]:
+            coded, rng = space.code(space.values(known)), generator(self.plan, "check")
+            return space.decode(adaptive.check_points(space, coded, basis, size, rng))
+
+        return Request.for_checks(self.design.remembered(["check", basis.names, size, known], make))
+
+    def can_support(self, kind: str) -> bool:
+        return self.plan.listed is None or self._supports(kind)
+
+    def augment(self, kind: str) -> None:
+        if self._supports(kind):
+            return
+        space, known = self.plan.space, [point.factors for point in self.design.all]
+
+        def make() -> list[Setting]:
+            coded, rng = space.code(space.values(known)), generator(self.plan, "augment")
+            return space.decode(adaptive.augmentation(space, coded, Basis(space, kind), rng))
+
+        added = self.design.remembered(["augment", kind, known], make)
+        self.design.afford_pilots(len(added))
+        self.design.promote_checks()
+        self.design.add(added, "design")
+
+    def _supports(self, kind: str) -> bool:
+        settings = [point.factors for point in self.design.points]
+        return not _lacks_points(self.plan, Basis(self.plan.space, kind), settings)
+
+
+def _lacks_points(plan: Plan, basis: Basis, settings: list[Setting]) -> str:
+    """Why these points cannot support the basis and its rule of validation; empty if they can."""
+    values, rule = plan.space.values(settings), plan.study.metamodel.validation
+    if trouble := basis.anchor(values).aliasing(values):
+        return trouble
+    if rule != "tolerance" and len(settings) <= len(basis.terms) and len(settings) < plan.space.size:
+        return f'validation = "{rule}" needs more points than its {len(basis.terms)} terms'
+    return ""

@@ -1,0 +1,88 @@
+"""What answers a rejection: a transformation, then more terms, then Kriging, as the papers advise."""
+
+from dataclasses import dataclass
+
+from ...analysis.metamodels import candidates
+from ...analysis.metamodels.protocol import Candidate, label_of
+from ...analysis.metamodels.transforms import label
+from ...study.plan import Plan
+from .design import Design, OutOfBudget
+from .fits import Fits, judged_outputs
+from .planners.choice import Planners
+from .stopping_rules import stopping_rule
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """With no `successor` the same metamodel is tried again, with its check points in the design."""
+
+    decision: str
+    reason: str
+    output: str
+    rejected: Candidate
+    successor: Candidate | None
+
+
+class Remedies:
+    """Keeps each judged output's metamodel, and the ones that are left to try."""
+
+    def __init__(self, design: Design, planners: Planners) -> None:
+        self._design, self._plan, self._planners = design, design.plan, planners
+        self._left = {name: _candidates(self._plan, name) for name in judged_outputs(self._plan)}
+        self._current = {name: left.pop(0) for name, left in self._left.items()}
+
+    @property
+    def forms(self) -> dict[str, Candidate | None]:
+        """What to fit to each output. One that is not judged follows the richest of those that are."""
+        kind = self._plan.kind
+        if kind == "auto":
+            kind = candidates.richest(["linear", *(each.kind for each in self._current.values())])
+        return {
+            name: None if kind == "none" else self._current.get(name, Candidate(kind, aim.transform))
+            for name, aim in self._plan.aims.items()
+        }
+
+    @property
+    def replaceable(self) -> list[str]:
+        return [name for name, left in self._left.items() if left]
+
+    def choose(self, fits: Fits) -> Remedy | None:
+        """For the first rejected metamodel that has one. Candidates that cannot serve are struck off."""
+        for fit in fits.that_are("rejected"):
+            assert fit.model and fit.verdict
+            name, rejected = fit.data.output, Candidate(fit.model.kind, fit.model.scale.name)
+            why = f"{name}: the {label_of(fit.model)} is rejected: {fit.verdict.reason}."
+            if self._planners.of(rejected.kind).tries_again():
+                return Remedy(
+                    "promote-checks", f"{why} Its check points join the design.", name, rejected, None
+                )
+            while left := self._left[name]:
+                is_defined = left[0].transform != "log" or fit.data.sample.means.min() > 0
+                if is_defined and self._planners.of(left[0].kind).can_support(left[0].kind):
+                    return Remedy("remedy", f"{why} Trying the {label(*left[0])}.", name, rejected, left[0])
+                left.pop(0)
+        return None
+
+    def apply(self, remedy: Remedy) -> None:
+        """Where the budget cannot pay for the successor's points, the rejected metamodel stays."""
+        name, successor = remedy.output, remedy.successor
+        if successor is None:
+            self._design.promote_checks()
+            return
+        self._current[name] = self._left[name].pop(0)
+        try:
+            self._planners.of(successor.kind).augment(successor.kind)
+        except OutOfBudget:
+            self._current[name] = remedy.rejected
+            self._left[name].insert(0, successor)
+            raise
+
+
+def _candidates(plan: Plan, name: str) -> list[Candidate]:
+    options, transform = plan.study.metamodel, plan.aims[name].transform
+    found = candidates.simplest_first(plan.space, plan.kind, transform, options)
+    plain = (options.estimator, options.intervals, options.validation) == ("ols", "auto", "tolerance")
+    checked = options.check_points or (options.check_points is None and plan.listed is None)
+    if plan.kind == "auto" and plain and checked and not stopping_rule(plan).needs_coefficients:
+        found.append(Candidate(candidates.LAST_RESORT, transform))
+    return found

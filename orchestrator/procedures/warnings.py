@@ -1,0 +1,91 @@
+"""The warnings that any live study may earn, whatever its procedure."""
+
+from collections import Counter
+
+from .. import wording
+from ..analysis.findings import Findings
+from ..driver.driver import Driver
+from ..driver.point import Point
+from ..errors import suggest
+from ..study.plan import Plan
+
+_USUAL_FLOOR = 20  # the default of min_replicates, at which benchmarks/stops.py calibrates the stop
+_KINDS = {
+    "error": "raised an error",
+    "crash": "crashed",
+    "timeout": "timed out",
+    "not-finite": "were not finite",
+    "missing": "lacked an output",
+}
+SEED_IGNORED = (
+    "Different seeds gave exactly the same outputs, so the intervals have no width and say nothing about "
+    "randomness. Make the simulator use the seed, rng or streams that it is given; if it has no randomness, "
+    "set deterministic = true; if it counts a rare event, raise min_replicates until some are seen."
+)
+
+
+def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> None:
+    warnings = findings.warnings
+    for note in plan.notes:
+        warnings.add("table-read", note)
+    if failed := sum(point.failed for point in points):
+        kinds = Counter(f["kind"] for p in points for position, f in p.failures.items() if position < p.used)
+        how = ", ".join(f"{n:,} {_KINDS.get(kind, kind)}" for kind, n in sorted(kinds.items()))
+        worst = max(points, key=lambda point: point.failed)
+        warnings.add(
+            "failed-replicates",
+            f"{failed:,} of {sum(point.used for point in points):,} replicates failed ({how}), most at "
+            f"{wording.setting(worst.factors)}. The estimates cover only the runs that worked, "
+            "and are biased if "
+            "those differ from the rest. Once the cause is mended, run again with --retry-failed.",
+        )
+    if plan.study.simulator.deterministic:
+        return
+    if plan.floor < _USUAL_FLOOR and any(aim.precision for aim in plan.aims.values()):
+        warnings.add(
+            "few-replicates",
+            f"With min_replicates below {_USUAL_FLOOR}, "
+            "a point can stop on a variance that is low by chance, "
+            "and its interval then covers less often than it says.",
+        )
+    _unvarying(findings, plan, points)
+    _unused_streams(findings, plan, driver, points)
+
+
+def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
+    replicated = [point for point in points if point.worked > 1]
+    if replicated and all(point.varies_from >= point.used for point in replicated):
+        findings.warnings.add("seed-ignored", SEED_IGNORED)
+        return
+    entries = [entry for entry in findings.points if entry["role"] != "search"]
+    for name in plan.outputs:
+        if flat := [
+            entry for entry in entries if name in entry["outputs"] and entry["outputs"][name]["sd"] == 0
+        ]:
+            fewest = min(entry["replicates"] for entry in flat)
+            unseen = 1 - (1 - plan.study.stop.confidence) ** (1 / fewest)
+            where = wording.setting(flat[0]["factors"])
+            findings.warnings.add(
+                "constant-output",
+                f"{name} never varied at "
+                f"{where}{f' and {len(flat) - 1:,} more' if len(flat) > 1 else ''}, so its "
+                "interval there has no width. An event rarer than "
+                f"{wording.number(100 * unseen, 2)}% of runs "
+                f"could have gone unseen in {fewest:,} replicates; raise min_replicates to look for one.",
+            )
+
+
+def _unused_streams(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> None:
+    common = plan.study.sampling.seeds
+    if isinstance(common, list) and any(point.worked for point in points):
+        layouts = {
+            layout for point in points for layout, first in point.layouts.items() if first < point.used
+        }
+        drawn = sorted({name for layout in layouts for name in driver.store.layouts[layout][1]})
+        for name in common:
+            if name not in drawn:
+                findings.warnings.add(
+                    "unused-stream",
+                    f"sampling.seeds names the stream '{name}', which the simulator never drew from. "
+                    f"{suggest(name, drawn)}",
+                )

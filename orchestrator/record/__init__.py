@@ -1,0 +1,5 @@
+"""The typed result: all that is stored, printed and drawn.
+
+Procedures and `analysis` write a `Record`, and the views read it. `public` describes the JSON that users get,
+`private` what predictions and plots need beyond it, and `predictions` evaluates the saved metamodels.
+"""

@@ -1,0 +1,104 @@
+"""Predictions from the metamodels that a result keeps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import wording
+from ..errors import InputError, suggest
+from ..stats.validation import Test
+from ..study.space import Space
+from ..values import Setting
+from .public import Optimum, PointEntry, TestEntry
+from .record import Record
+from .surfaces import PolynomialSurface, restored
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A predicted mean with its confidence interval, which is None where the data cannot give one.
+
+    `valid` repeats the metamodel's verdict. `extrapolated` marks a setting outside the factors' ranges.
+    """
+
+    mean: float
+    low: float | None
+    high: float | None
+    valid: bool | None = None
+    extrapolated: bool = False
+
+
+class Predictor:
+    def __init__(self, record: Record) -> None:
+        self._public = record.public
+        self.space = Space.restored(record.private["space"])
+        self.surfaces = {name: restored(self.space, s) for name, s in record.private["surfaces"].items()}
+
+    def predict(self, factors: Mapping[str, Any]) -> dict[str, Prediction]:
+        setting = self._accepted(factors)
+        if not self.surfaces:
+            return self._simulated(setting)
+        outside = any(
+            not axis.levels and not axis.low <= float(setting[axis.name]) <= axis.high
+            for axis in self.space.axes
+        )
+        found = {}
+        for name, surface in self.surfaces.items():
+            mean, low, high = (float(each[0]) for each in surface.at(self.space.values([setting])))
+            if not np.isfinite(mean):
+                raise InputError(
+                    f"predict: the metamodel of {name} has no value at {wording.setting(setting)}."
+                )
+            ends = [end if np.isfinite(end) else None for end in (low, high)]
+            found[name] = Prediction(mean, ends[0], ends[1], surface.valid, outside)
+        return found
+
+    def _accepted(self, factors: Mapping[str, Any]) -> Setting:
+        names = self.space.names
+        if not hasattr(factors, "keys"):
+            raise InputError(f"predict: give a mapping from the factors ({', '.join(names)}) to values.")
+        factors = dict(factors)
+        for name in factors:
+            if name not in names:
+                raise InputError(f"predict: '{name}' is not a factor. {suggest(name, names)}")
+        if missing := [name for name in names if name not in factors]:
+            raise InputError(f"predict: give a value for {wording.some(missing)} too.")
+        return {axis.name: axis.accept(factors[axis.name], "predict") for axis in self.space.axes}
+
+    def _simulated(self, setting: Setting) -> dict[str, Prediction]:
+        """With no metamodel, only what was simulated is known. A search's own points flatter themselves."""
+        known: list[Optimum | PointEntry | None] = [self._public["optimum"]]
+        known += [point for point in self._public["points"] if point["role"] != "search"]
+        for point in known:
+            if point and point["factors"] == setting and point["outputs"]:
+                return {
+                    name: Prediction(each["mean"], each["low"], each["high"])
+                    for name, each in point["outputs"].items()
+                }
+        raise InputError(
+            f"predict: this result has no metamodel, and no estimate at {wording.setting(setting)}. "
+            'Run a study with [metamodel] kind = "auto" to predict between points.'
+        )
+
+    def test_terms(self, output: str, terms: list[str]) -> TestEntry:
+        regressions = {name: s for name, s in self.surfaces.items() if isinstance(s, PolynomialSurface)}
+        if output not in regressions:
+            raise InputError(f"test_terms: '{output}' has no regression. {suggest(output, regressions)}")
+        names = regressions[output].basis.names
+        for term in terms or [""]:
+            if term not in names:
+                raise InputError(f"test_terms: '{term}' is not a term of {output}. {suggest(term, names)}")
+        found = regressions[output].test(sorted({names.index(term) for term in terms}))
+        if found is None:
+            raise InputError(
+                "test_terms: this test does not exist, since these estimates have a singular covariance. "
+                "Test fewer terms, or add replicates."
+            )
+        return entry_of_test(found)
+
+
+def entry_of_test(found: Test) -> TestEntry:
+    """An infinite statistic, which JSON cannot hold, is given as 1e300."""
+    return {"statistic": min(found.statistic, 1e300), "p": found.p, "df": list(found.df)}

@@ -1,0 +1,89 @@
+"""What predictions and plots need beyond the public JSON.
+
+It is stored, so it is part of the store's format: a new key is `NotRequired`. JSON turns tuples into lists.
+"""
+
+from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict, final
+
+if TYPE_CHECKING:  # `simorch status` needs neither NumPy nor SciPy
+    from ..designs.basis import SavedBasis
+    from ..stats.scales import SavedScale
+    from ..study.space import SavedAxis
+
+SavedTarget = tuple[float, bool]  # an amount, and whether it is relative
+
+
+class SavedFit(TypedDict):
+    """`root @ root.T` is the coefficients' covariance."""
+
+    coefficients: list[float]
+    root: list[list[float | None]]
+
+
+class SavedSurface(TypedDict):
+    """What every family saves. `multiplier` turns a prediction's standard error into its half-width."""
+
+    scale: "SavedScale"
+    multiplier: float | None
+    # Added to a family's own keys once the metamodel is judged
+    valid: NotRequired[bool | None]
+    misfit: NotRequired[tuple[float | None, bool]]
+
+
+@final
+class SavedPolynomial(SavedSurface):
+    """After a shrunken fit comes the unbiased one. `with_power` has Box-Cox's power as one more term."""
+
+    basis: "SavedBasis"
+    fits: list[SavedFit]
+    with_power: SavedFit | None
+    intervals: str
+    df: float
+
+
+@final
+class SavedKriging(SavedSurface):
+    kernel: tuple[str, float, list[float]]  # family, variance and lengths
+    x: list[list[float]]
+    y: list[float]
+    counts: list[int]
+    variances: list[float]
+    coupling: tuple[float, float, float]  # shared, local and reach
+
+
+SavedMetamodel = SavedPolynomial | SavedKriging
+
+
+class SavedAim(TypedDict):
+    precision: SavedTarget | None
+    tolerance: SavedTarget | None
+
+
+class SavedGoal(TypedDict):
+    """`sign` multiplies the output into something to minimize."""
+
+    kind: Literal["search", "selection"]
+    output: str
+    sign: int
+
+
+class SavedSource(TypedDict):
+    """How to repeat a study. A table has only its name."""
+
+    name: str
+    text: NotRequired[str]
+    seed: NotRequired[int]
+    versions: NotRequired[dict[str, str]]
+
+
+class PrivateDict(TypedDict):
+    space: "list[SavedAxis]"
+    aims: dict[str, SavedAim]
+    surfaces: dict[str, SavedMetamodel]
+    residuals: dict[str, list[float]]  # standardized, for the normal plot
+    source: SavedSource
+    # Of a live study
+    point_ids: NotRequired[list[int]]  # the store's, in the order of the public `points`
+    goal: NotRequired[SavedGoal]
+    deterministic: NotRequired[bool]
+    precision_of: NotRequired[str]

@@ -1,0 +1,323 @@
+"""The public JSON, key by key. docs/results.md describes it for users.
+
+A released key keeps its name and meaning. Stores of earlier releases lack the keys that were added since, so
+a new key is `NotRequired`. Only the standard library is imported, since workers need `Failure`.
+"""
+
+from typing import Literal, NotRequired, TypedDict, final
+
+from ..values import Setting
+
+FORMAT = 1
+
+Status = Literal["converged", "budget", "invalid", "failed", "interrupted", "running", "analyzed"]
+Role = Literal["design", "check", "search"]
+Number = float | None  # None where it does not exist; writers may give NaN, which `Record.of` replaces
+
+
+# Estimates
+
+
+@final
+class Mean(TypedDict):
+    """`sd` is of one replicate; `low` and `high` bound the mean."""
+
+    mean: float
+    sd: Number
+    low: Number
+    high: Number
+
+
+@final
+class Difference(TypedDict):
+    mean: float
+    low: Number
+    high: Number
+
+
+@final
+class Coefficient(TypedDict):
+    estimate: float
+    se: Number
+    low: Number
+    high: Number
+
+
+Estimate = Mean | Difference | Coefficient
+
+
+class PointEntry(TypedDict):
+    factors: Setting
+    role: Role
+    replicates: int
+    failed: int
+    outputs: dict[str, Mean]
+
+
+class DifferenceEntry(TypedDict):
+    """This point less the first."""
+
+    factors: Setting
+    outputs: dict[str, Difference]
+
+
+# Metamodels
+
+
+class TestEntry(TypedDict):
+    statistic: float
+    p: Number
+    df: list[float]
+
+
+class FitRow(TypedDict):
+    factors: Setting
+    simulated: float
+    predicted: Number
+    tolerance: NotRequired[float]
+    misfit_bound: NotRequired[Number]
+
+
+class Place(TypedDict):
+    """A setting that a polynomial singles out, in the numeric factors."""
+
+    factors: dict[str, float]
+    coded: dict[str, float]
+    predicted: Number
+    inside: bool
+
+
+class PathStep(Place):
+    distance: float
+
+
+class StationaryPoint(Place):
+    kind: str
+    eigenvalues: list[float]
+    eigenvectors: list[dict[str, float]]
+
+
+class KernelEntry(TypedDict):
+    family: str
+    trend: float
+    sd: float
+    lengths: dict[str, float]
+
+
+class BoxCox(TypedDict):
+    power: float
+    unit: float
+
+
+class MetamodelFigures(TypedDict):
+    """What a family of metamodels says of its own fit."""
+
+    coefficients: dict[str, Coefficient]
+    tests: dict[str, TestEntry]
+    # Of a polynomial
+    intervals: NotRequired[str]
+    term_tests: NotRequired[dict[str, TestEntry]]
+    r_squared: NotRequired[Number]
+    adjusted_r_squared: NotRequired[Number]
+    natural_coefficients: NotRequired[dict[str, Coefficient]]
+    equation: NotRequired[str]
+    relative_errors: NotRequired[list[Number]]
+    paths: NotRequired[dict[str, list[PathStep]]]
+    stationary_point: NotRequired[StationaryPoint]
+    comparison: NotRequired[dict[str, dict[str, Coefficient]]]
+    # Of Kriging
+    kernel: NotRequired[KernelEntry]
+    importance: NotRequired[dict[str, float]]
+
+
+class MetamodelHead(TypedDict):
+    kind: str
+    estimator: str
+    transform: str
+    valid: bool | None
+    verdict: str
+    box_cox: NotRequired[BoxCox]
+
+
+class MetamodelEntry(MetamodelHead, MetamodelFigures):
+    fit: list[FitRow]
+
+
+# The optimum
+
+
+class Start(TypedDict):
+    factors: Setting
+    outputs: dict[str, Mean]
+
+
+class Optimum(TypedDict):
+    factors: Setting
+    outputs: dict[str, Mean]
+    feasible: bool
+    replicates: NotRequired[int]
+    # Of a search
+    confirmed: NotRequired[bool]
+    improvement: NotRequired[Difference | None]
+    start: NotRequired[Start]
+    # Of a selection
+    contenders: NotRequired[list[Setting]]
+
+
+# Diagnostics and warnings
+
+
+class Origin(TypedDict, total=False):
+    """Where a value came from: a study's replicate, or a table's row."""
+
+    replicate: int
+    row: int
+    seed: int
+
+
+class Outlier(Origin):
+    factors: Setting
+    value: float
+    t: float
+
+
+class Diagnostic(TypedDict):
+    """One assumption, with the figures of its own test."""
+
+    ok: bool
+    message: str
+    statistic: NotRequired[Number]
+    p: NotRequired[Number]
+    skewness: NotRequired[Number]
+    count: NotRequired[int]
+    replicates: NotRequired[list[Outlier]]
+    correlation: NotRequired[float]
+    variance_saved: NotRequired[Number]
+    variance_inflation: NotRequired[Number]
+    leverage: NotRequired[Number]
+
+
+class WarningEntry(TypedDict):
+    code: str
+    message: str
+
+
+# Decisions
+
+
+class OutputProgress(TypedDict, total=False):
+    """`half_width` and `target` are of the estimate that is furthest from its precision."""
+
+    half_width: Number
+    target: Number
+    metamodel: str
+    verdict: str
+
+
+class CanonicalForm(TypedDict):
+    kind: str
+    eigenvalues: list[float]
+
+
+class BatchDetails(TypedDict, total=False):
+    """Each procedure's own figures. They may change between releases."""
+
+    # Of an experiment
+    points: int
+    outputs: dict[str, OutputProgress]
+    # Of a selection
+    contenders: int
+    # Of a search
+    centre: Setting
+    estimate: float
+    hill: int
+    half_widths: dict[str, float]
+    replicates_per_point: int
+    curvature: float
+    canonical: CanonicalForm
+
+
+class Batch(BatchDetails):
+    replicates: int
+    added: int
+    decision: str
+    reason: str
+
+
+# Execution
+
+
+class Failure(TypedDict):
+    """Why a run gave no value. `output` is the end of what it printed, and `folder` where it ran."""
+
+    kind: str
+    error: str
+    traceback: NotRequired[str]
+    output: NotRequired[str]
+    folder: NotRequired[str]
+
+
+class FailureEntry(Failure):
+    """`repeat` says in words how to make the run again."""
+
+    factors: Setting
+    replicate: NotRequired[int]
+    seed: int
+    repeat: str
+
+
+class Execution(TypedDict):
+    """All that may differ between two runs of the same study."""
+
+    runs: int
+    seconds: float
+    simulator_seconds: NotRequired[float]
+    stored: NotRequired[int]
+    failures: NotRequired[list[FailureEntry]]
+
+
+# The whole
+
+
+class ResultDict(TypedDict):
+    """What `Result.to_dict()` gives and `--json` prints."""
+
+    format: int
+    status: Status
+    reason: str
+    replicates: int
+    confidence: float
+    points: list[PointEntry]
+    differences: list[DifferenceEntry]
+    metamodels: dict[str, MetamodelEntry]
+    optimum: Optimum | None
+    diagnostics: dict[str, dict[str, Diagnostic]]
+    batches: list[Batch]
+    warnings: list[WarningEntry]
+    execution: Execution
+
+
+class CheckEntry(TypedDict):
+    """`ok` is None where it could not be tried."""
+
+    code: str
+    ok: bool | None
+    message: str
+
+
+class Forecast(TypedDict):
+    seconds_per_run: float
+    replicates: int
+    seconds: float
+
+
+class CheckDict(TypedDict):
+    """What `simorch check --json` prints."""
+
+    format: int
+    status: Literal["checked", "failed", "budget"]
+    reason: str
+    checks: list[CheckEntry]
+    forecast: Forecast | None
+    warnings: list[WarningEntry]
+    execution: Execution

@@ -1,0 +1,98 @@
+"""What a study or an analysis found, as users get it. It hands its record to the views."""
+
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .record.public import (
+    Batch,
+    Diagnostic,
+    DifferenceEntry,
+    Execution,
+    MetamodelEntry,
+    Optimum,
+    PointEntry,
+    ResultDict,
+    Status,
+    TestEntry,
+    WarningEntry,
+)
+from .record.record import Record
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from .record.predictions import Prediction, Predictor
+
+
+class Result:
+    """The outcome of `run`, `load` or `analyze`; do not build one yourself.
+
+    Each key of `to_dict()` is an attribute too: `result.status`, `result.points`, and so on.
+    docs/results.md describes them.
+    """
+
+    # For editors. A test holds this list to `ResultDict`.
+    format: int
+    status: Status
+    reason: str
+    replicates: int
+    confidence: float
+    points: list[PointEntry]
+    differences: list[DifferenceEntry]
+    metamodels: dict[str, MetamodelEntry]
+    optimum: Optimum | None
+    diagnostics: dict[str, dict[str, Diagnostic]]
+    batches: list[Batch]
+    warnings: list[WarningEntry]
+    execution: Execution
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        vars(self).update(record.public)
+
+    def to_dict(self) -> ResultDict:
+        """What `--json` prints: plain data, with None where a number does not exist."""
+        return copy.deepcopy(self._record.public)
+
+    def predict(self, factors: Mapping[str, Any]) -> "dict[str, Prediction]":
+        """Each output's predicted mean at this setting, with `.mean`, `.low` and `.high` in its own units."""
+        return self._predictor.predict(factors)
+
+    def test_terms(self, output: str, terms: Sequence[str]) -> TestEntry:
+        """The F test that these coefficients are all zero: its `statistic`, `p` and `df`."""
+        return self._predictor.test_terms(output, [terms] if isinstance(terms, str) else list(terms))
+
+    def to_frames(self) -> "dict[str, DataFrame]":
+        """pandas DataFrames named points, differences, coefficients, batches and warnings."""
+        from .views.frames import frames
+
+        return frames(self._record)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the self-contained HTML report to this file."""
+        from .views.report.page import write
+
+        return write(self._record, Path(path))
+
+    @cached_property
+    def _predictor(self) -> "Predictor":
+        from .record.predictions import Predictor
+
+        return Predictor(self._record)
+
+    def __str__(self) -> str:
+        from .views.terminal import as_text
+
+        return as_text(self._record)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status}, {self.replicates:,} replicates: {self.reason}>"
+
+    def _repr_html_(self) -> str:
+        from .views.notebook import as_html
+
+        return as_html(self._record)

@@ -1,1 +1,0 @@
-"""Private. The result, and the forms in which people read it."""

@@ -1,0 +1,41 @@
+"""A result's tables as pandas DataFrames."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from ..errors import SimorchError
+from ..record.public import DifferenceEntry, PointEntry
+from ..record.record import Record
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def frames(record: Record) -> "dict[str, DataFrame]":
+    """Tidy: one row per point and output, or per output and term."""
+    try:
+        import pandas
+    except ImportError:
+        raise SimorchError("to_frames needs pandas: pip install pandas") from None
+
+    public = record.public
+    coefficients = [
+        {"output": name, "term": term, **found}
+        for name, model in public["metamodels"].items()
+        for term, found in model["coefficients"].items()
+    ]
+    return {
+        "points": pandas.DataFrame(_per_output(public["points"])),
+        "differences": pandas.DataFrame(_per_output(public["differences"])),
+        "coefficients": pandas.DataFrame(coefficients),
+        "batches": pandas.json_normalize(public["batches"]),
+        "warnings": pandas.DataFrame(public["warnings"], columns=["code", "message"]),
+    }
+
+
+def _per_output(entries: Iterable[PointEntry | DifferenceEntry]) -> Iterator[dict[str, object]]:
+    for entry in entries:
+        about = {key: value for key, value in entry.items() if key not in ("factors", "outputs")}
+        for name, found in entry["outputs"].items():
+            own = {**about, "output": name, **found}
+            yield {**{f"factor.{k}" if k in own else k: v for k, v in entry["factors"].items()}, **own}

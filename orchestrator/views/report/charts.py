@@ -1,0 +1,153 @@
+"""Plotly's figures as plain data, in one style. Users' text passes through `text` on its way in."""
+
+import html
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar, Unpack
+
+from ... import wording
+from ...record.public import Estimate
+from ..summary import centre
+from .plotly_json import ErrorBars, Layout, Marker, PlotAxis, Stroke, Style, Trace
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY)
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+ROLES = {"design": (BLUE, "circle"), "check": (RED, "diamond"), "search": (GREY, "circle-open")}
+
+MOST_ROWS = 30  # of a chart with a row for each thing, which then fits a screen
+MOST_DOTS = 2000  # of a scatter, which keeps the page small
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    traces: list[Trace]
+    layout: Layout
+
+
+def text(value: Any, most: int = 200) -> str:
+    """Plotly reads tags and entities in every label."""
+    shown = wording.printable(wording.level(value))
+    return html.escape(shown if len(shown) <= most else f"{shown[: most - 1]}…", quote=False)
+
+
+def chart(
+    title: str, caption: str, traces: list[Trace], x: PlotAxis, y: PlotAxis, height: int = 340
+) -> Chart:
+    layout: Layout = {
+        "xaxis": x,
+        "yaxis": y,
+        "height": height,
+        "margin": {"l": 55, "r": 15, "t": 10, "b": 45},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#222"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "showlegend": sum("name" in trace for trace in traces) > 1,
+        "hovermode": "closest",
+        "dragmode": False,
+    }
+    return Chart(title, caption, [trace | {"showlegend": "name" in trace} for trace in traces], layout)
+
+
+def _tick(label: Any) -> str:
+    """A long setting takes two lines, which leaves a phone room for the plot."""
+    parts = wording.level(label).split(", ")
+    half = -(-len(parts) // 2) if sum(map(len, parts)) > 22 else len(parts)
+    return "<br>".join(text(", ".join(line), 36) for line in (parts[:half], parts[half:]) if line)
+
+
+def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[Any] = ()) -> PlotAxis:
+    """With `labels`, positions 0, 1, 2 and so on carry them."""
+    made: PlotAxis = {
+        "title": {"text": text(title, 60), "standoff": 8},
+        "type": "log" if log else "linear",
+        "automargin": True,
+        "zeroline": zero,
+        "zerolinecolor": "#222",
+        "gridcolor": "#e6e6e6",
+        "exponentformat": "power",
+        "minexponent": 6,
+    }
+    if log:
+        made |= {"tickformat": ",~g", "nticks": 5, "minorloglabels": "complete"}
+    if labels:
+        made |= {"tickvals": list(range(len(labels))), "ticktext": list(map(_tick, labels))}
+        made["range"] = [-0.6, len(labels) - 0.4]
+    return made
+
+
+def dots(
+    x: Iterable[Any],
+    y: Iterable[Any],
+    colour: str = BLUE,
+    symbol: str = "circle",
+    *,
+    size: int = 8,
+    **more: Unpack[Style],
+) -> Trace:
+    marker: Marker = {"color": colour, "symbol": symbol, "size": size}
+    if "hovertext" in more:
+        more["hovertext"] = [text(each) for each in more["hovertext"]]
+    return {"type": "scatter", "mode": "markers", "x": list(x), "y": list(y), "marker": marker, **more}
+
+
+def line(
+    x: Iterable[Any],
+    y: Iterable[Any],
+    colour: str = BLUE,
+    dash: str = "solid",
+    *,
+    width: int = 2,
+    **more: Unpack[Style],
+) -> Trace:
+    style: Stroke = {"color": colour, "dash": dash, "width": width}
+    return {"type": "scatter", "mode": "lines", "x": list(x), "y": list(y), "line": style, **more}
+
+
+def band(
+    x: Sequence[Any], low: Sequence[Any], high: Sequence[Any], colour: str = BLUE, **more: Unpack[Style]
+) -> Trace:
+    fill = f"rgba({', '.join(str(int(colour[i : i + 2], 16)) for i in (1, 3, 5))}, 0.16)"
+    style: Style = {"fill": "toself", "fillcolor": fill, "hoverinfo": "skip", **more}
+    return line([*x, *x[::-1]], [*low, *high[::-1]], width=0, **style)
+
+
+def bars(found: Sequence[Estimate], colour: str) -> ErrorBars:
+    return {
+        "type": "data",
+        "symmetric": False,
+        "array": [None if e["high"] is None else abs(e["high"] - centre(e)) for e in found],
+        "arrayminus": [None if e["low"] is None else abs(e["low"] - centre(e)) for e in found],
+        "color": colour,
+        "width": 3,
+    }
+
+
+def rows(title: str, caption: str, labels: Sequence[str], traces: list[Trace], x: PlotAxis) -> Chart:
+    """A chart with one labelled row for each thing, the first on top."""
+    y = axis("", labels=labels)
+    y["range"] = y["range"][::-1]
+    return chart(
+        title,
+        caption,
+        traces,
+        x,
+        y,
+        110 + (36 if "<br>" in "".join(y.get("ticktext", ())) else 24) * len(labels),
+    )
+
+
+def thinned(items: list[Item]) -> list[Item]:
+    return items[:: -(-len(items) // MOST_DOTS)] if items else items

@@ -1,0 +1,151 @@
+"""The charts that show why the answer can be trusted, and how the study got there."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from ... import wording
+from ...record.record import Record
+from ...stats.assumptions import FEWEST_RESIDUALS
+from . import charts
+from .charts import BLUE, GREEN, GREY, MOST_ROWS, RED, Chart
+from .plotly_json import ErrorBars, Style, Trace
+
+
+def fit(name: str, record: Record) -> Iterator[Chart]:
+    roles = {tuple(point["factors"].values()): point["role"] for point in record.public["points"]}
+    known = [row for row in record.public["metamodels"][name]["fit"] if row["predicted"] is not None]
+    if not (rows := charts.thinned(sorted(known, key=lambda row: row["simulated"]))):
+        return
+    x = [row["simulated"] for row in rows]
+    against, off = [charts.line([x[0], x[-1]], [x[0], x[-1]], GREY, width=1)], []
+    if allowed := [row["tolerance"] for row in rows if "tolerance" in row]:
+        low, high = np.subtract(x, allowed).tolist(), np.add(x, allowed).tolist()
+        against.append(charts.band(x, low, high, GREEN, name="tolerance"))
+        off.append(charts.band(x, [-each for each in allowed], allowed, GREEN, name="tolerance"))
+    for role, (colour, symbol) in charts.ROLES.items():
+        if own := [row for row in rows if roles[tuple(row["factors"].values())] == role]:
+            more: Style = {
+                "name": f"{role} points",
+                "hovertext": [wording.setting(row["factors"]) for row in own],
+            }
+            simulated, predicted = [row["simulated"] for row in own], [row["predicted"] for row in own]
+            misses = np.subtract(simulated, np.array(predicted, float)).tolist()
+            against.append(charts.dots(simulated, predicted, colour, symbol, **more))
+            bounds = [row.get("misfit_bound") for row in own]
+            halves = [bound and bound - abs(miss) for bound, miss in zip(bounds, misses, strict=True)]
+            errors: ErrorBars = {"type": "data", "array": halves, "color": colour, "width": 3}
+            more = {"error_y": errors, **more}
+            off.append(charts.dots(simulated, misses, colour, symbol, **more))
+    simulated_axis = charts.axis(f"simulated mean {name}")
+    caption = "A perfect metamodel has every point on the line."
+    yield charts.chart(
+        f"Predicted against simulated {name}",
+        caption,
+        against,
+        simulated_axis,
+        charts.axis(f"predicted {name}"),
+    )
+    caption = (
+        "It is valid when every interval lies inside the tolerance."
+        if allowed
+        else "A pattern here points to a missing term."
+    )
+    yield charts.chart(
+        f"Residuals of {name}",
+        caption,
+        off,
+        simulated_axis,
+        charts.axis("simulated less predicted", zero=True),
+    )
+
+
+def normal(name: str, residuals: list[float]) -> Iterator[Chart]:
+    if len(residuals) >= FEWEST_RESIDUALS:
+        z = np.round(ndtri((np.arange(len(residuals)) + 0.5) / len(residuals)), 3).tolist()
+        traces = [charts.line([z[0], z[-1]], [z[0], z[-1]], GREY, width=1), charts.dots(z, residuals, size=5)]
+        caption = (
+            "Replicates around their own point's mean. Normal ones follow the line; a curve is skewness."
+        )
+        yield charts.chart(
+            f"Normal plot of {name}",
+            caption,
+            traces,
+            charts.axis("normal quantile"),
+            charts.axis("standardized replicate"),
+        )
+
+
+def convergence(record: Record) -> Iterator[Chart]:
+    traces, spent = [], list[int]()
+    for i, name in enumerate(record.private["aims"]):
+        steps = []
+        for batch in record.public["batches"]:
+            found = batch.get("outputs", {}).get(name, {})
+            if (half := found.get("half_width")) and (target := found.get("target")):
+                steps.append((batch["replicates"], half / target))
+        if steps:
+            style = (charts.COLOURS[i % 6], charts.DASHES[i % 6])
+            x, y = zip(*steps, strict=True)
+            traces.append(charts.line(x, y, *style, name=charts.text(name, 40)) | {"mode": "lines+markers"})
+            spent += x
+    if traces:
+        traces.append(charts.line([min(spent), max(spent)], [1, 1], GREY, "dash", name="target"))
+        caption = (
+            "The widest interval after each batch, as a multiple of its target. New points make it jump."
+        )
+        yield charts.chart(
+            "Half-widths against replicates",
+            caption,
+            traces,
+            charts.axis("replicates used", log=max(spent) > 50 * min(spent)),
+            charts.axis("half-width / target", log=True),
+        )
+
+
+def effort(record: Record) -> Iterator[Chart]:
+    points = sorted(record.public["points"], key=lambda point: -point["replicates"] - point["failed"])
+    if len(points) > 1:
+        more, points = (
+            f" These are the top {MOST_ROWS} of {len(points):,} points." * (len(points) > MOST_ROWS),
+            points[:MOST_ROWS],
+        )
+        worked, failed = [point["replicates"] for point in points], [point["failed"] for point in points]
+        traces: list[Trace] = [
+            {
+                "type": "bar",
+                "orientation": "h",
+                "x": counts,
+                "y": list(range(len(points))),
+                "name": name,
+                "marker": {"color": colour},
+            }
+            for counts, name, colour in ((worked, "worked", BLUE), (failed, "failed", RED))
+            if any(counts)
+        ]
+        labels = [wording.setting(point["factors"]) for point in points]
+        made = charts.rows(
+            "Where the replicates went",
+            f"The number at each point.{more}",
+            labels,
+            traces,
+            charts.axis("replicates"),
+        )
+        made.layout["barmode"] = "stack"
+        yield made
+
+
+def contention(record: Record) -> Iterator[Chart]:
+    if steps := [(b["replicates"], b["contenders"]) for b in record.public["batches"] if "contenders" in b]:
+        used, left = zip((0, len(record.public["points"])), *steps, strict=True)
+        trace = charts.line(used, left) | {"mode": "lines+markers"}
+        trace["line"]["shape"] = "hv"
+        y = charts.axis("points in contention") | {"rangemode": "tozero", "dtick": -(-left[0] // 10)}
+        yield charts.chart(
+            "Points still in contention",
+            "Clear losers are dropped early.",
+            [trace],
+            charts.axis("replicates used"),
+            y,
+        )

@@ -1,0 +1,155 @@
+"""The answer in plain words, with which the report opens."""
+
+from ... import wording
+from ...record.record import Record
+from ..summary import interval, is_clear
+
+_SERIOUS = (
+    "seed-ignored",
+    "failed-replicates",
+    "mixed-simulators",
+    "unvalidated",
+    "constant-output",
+    "invalid-metamodel",
+)
+_NEXT = {
+    "budget": "Raise the budget or ask for less, and run the same study again: "
+    "it goes on from the stored replicates.",
+    "invalid": "Change the study as the verdict above suggests, and run it again. The replicates are reused.",
+    "failed": "Mend the simulator, starting from the failure shown below, "
+    "then run again with --retry-failed.",
+    "interrupted": "Run the same study again to go on from here.",
+    "running": "Wait. This page is rewritten now and then, and when the study ends.",
+}
+
+
+def answers(record: Record, moves: dict[str, dict[str, float]]) -> list[tuple[str, list[str]]]:
+    """Questions with their answers. `moves` tells, for each output, how far each factor moves it."""
+    found = [
+        ("Can it be trusted?", _trust(record)),
+        ("How precise is it?", _precision(record)),
+        ("What matters most?", _matters(record, moves)),
+        ("What next?", [_next(record)]),
+    ]
+    return [(question, lines) for question, lines in found if lines]
+
+
+def tone(record: Record) -> str:
+    if record.public["status"] in ("failed", "invalid"):
+        return "bad"
+    return (
+        "good" if record.public["status"] in ("converged", "analyzed") and not _doubts(record) else "partial"
+    )
+
+
+def _doubts(record: Record) -> list[str]:
+    return list(dict.fromkeys(w["code"] for w in record.public["warnings"] if w["code"] in _SERIOUS))
+
+
+def _trust(record: Record) -> list[str]:
+    status, doubts = record.public["status"], _doubts(record)
+    if status == "converged":
+        first = "With care: the criteria were met" if doubts else "Yes: the study met all its criteria"
+    elif status == "analyzed":
+        first = "As far as the data goes: nothing here could ask for more replicates"
+    elif status == "invalid" and record.public["metamodels"]:
+        first = "The simulated means can, but the metamodel cannot"
+    else:
+        first = (
+            "No: the simulator failed"
+            if status == "failed"
+            else "Only in part: the study has not met its criteria"
+        )
+    first += (
+        f". Read the {'warning' if len(doubts) == 1 else 'warnings'} below ({', '.join(doubts)})."
+        if doubts
+        else "."
+    )
+    return [
+        first,
+        *(
+            f"{name}: {model['verdict']}"
+            for name, model in record.public["metamodels"].items()
+            if status != "analyzed"
+        ),
+    ]
+
+
+def _precision(record: Record) -> list[str]:
+    level = f"{wording.percent(record.public['confidence'])} confidence"
+    if best := record.public["optimum"]:
+        means = [f"{name} is {interval(found)}" for name, found in best["outputs"].items()]
+        return [f"At the best setting, {wording.some(means, 6)} ({level})."] if means else []
+    lines = []
+    for name, aim in record.private["aims"].items():
+        batches, points = record.public["batches"], record.public["points"]
+        last = batches[-1].get("outputs", {}).get(name, {}) if batches else {}
+        found = [p["outputs"][name] for p in points if name in p["outputs"]]
+        found = [each for each in found if each["high"] is not None]
+        if record.private.get("precision_of") == "effects" and last.get("half_width") is not None:
+            half, target = wording.number(last["half_width"], 2), wording.number(last["target"], 2)
+            lines.append(
+                f"Every effect on {name} is known to ±{half} or better, "
+                f"against a target of ±{target} ({level})."
+            )
+        elif len(found) == 1:
+            lines.append(f"The mean of {name} is {interval(found[0])} ({level}).")
+        elif found:
+            relative = aim["precision"] and aim["precision"][1] and all(each["mean"] for each in found)
+            widest = max(
+                (each["high"] - each["mean"]) / (abs(each["mean"]) if relative else 1)
+                for each in found
+                if each["high"] is not None
+            )
+            size = f"{wording.number(100 * widest, 2)}%" if relative else wording.number(widest, 2)
+            lines.append(f"Every mean of {name} is known to ±{size} or better ({level}).")
+    return lines
+
+
+def _matters(record: Record, moves: dict[str, dict[str, float]]) -> list[str]:
+    if (best := record.public["optimum"]) and (gain := best.get("improvement")):
+        goal = record.private["goal"]["output"]
+        moving = f"Moving from the start to {wording.setting(best['factors'])}"
+        doubt = "" if is_clear(gain) else ", which is not clear of zero"
+        return [f"{moving} improves {goal} by {interval(gain)}{doubt}."]
+    lines = []
+    for name, by_factor in moves.items():
+        terms = list(record.public["metamodels"][name]["coefficients"].values())[1:]
+        if (terms and not any(map(is_clear, terms))) or not any(by_factor.values()):
+            lines.append(f"No factor has an effect on {name} that is clear of the noise.")
+            continue
+        (first, size), *others = by_factor.items()
+        rest = wording.some([f"{factor} by {wording.number(move, 3)}" for factor, move in others])
+        lines.append(
+            f"Across its range, {first} moves {name} by about "
+            f"{wording.number(size, 3)}{f'; {rest}' if rest else ''}."
+        )
+    for name in record.private["aims"] if not best else ():
+        if entries := [entry for entry in record.public["differences"] if name in entry["outputs"]]:
+            clear = [entry for entry in entries if is_clear(entry["outputs"][name])]
+            largest = max(clear, key=lambda entry: abs(entry["outputs"][name]["mean"]), default=None)
+            lines.append(
+                f"{len(clear):,} of {len(entries):,} scenarios differ clearly from the first in {name}; "
+                "most of all "
+                f"{wording.setting(largest['factors'])}, by {interval(largest['outputs'][name])}."
+                if largest
+                else f"No scenario differs clearly from the first in {name}."
+            )
+    return lines
+
+
+def _next(record: Record) -> str:
+    if record.public["status"] in _NEXT:
+        return _NEXT[record.public["status"]]
+    if _doubts(record):
+        return "Settle the warnings before acting on these numbers."
+    if best := record.public["optimum"]:
+        local = " A search cannot rule out a better setting far away; another start would test that."
+        return (
+            f"Use {wording.setting(best['factors'])}.{local * (record.private['goal']['kind'] == 'search')}"
+        )
+    if valid := [name for name, model in record.public["metamodels"].items() if model["valid"]]:
+        return f"Predict {wording.some(valid)} with the metamodel, inside the factors' ranges only."
+    return (
+        "Use these estimates. Narrower intervals take more replicates: four times as many for half the width."
+    )

@@ -1,0 +1,92 @@
+"""The parts of Plotly's figure format that the report uses. Add a key here before using it."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from ...values import Value
+
+Values = Sequence[Value | None]
+
+
+class Stroke(TypedDict, total=False):
+    color: str
+    dash: str
+    width: float
+    shape: str
+
+
+class Marker(TypedDict, total=False):
+    color: str
+    symbol: str
+    size: int
+    line: Stroke
+
+
+class ErrorBars(TypedDict, total=False):
+    type: str
+    symmetric: bool
+    array: Values
+    arrayminus: Values
+    color: str
+    width: int
+
+
+class Style(TypedDict, total=False):
+    """The keys of a trace that a chart may add to `dots` or `line`."""
+
+    name: str
+    legendrank: int
+    hovertext: list[str]
+    hoverinfo: str
+    error_x: ErrorBars
+    error_y: ErrorBars
+    fill: str
+    fillcolor: str
+
+
+class Trace(Style, total=False):
+    type: str
+    mode: str
+    orientation: str
+    x: Values
+    y: Values
+    z: list[list[float]]
+    marker: Marker
+    line: Stroke
+    showlegend: bool
+    cliponaxis: bool
+    colorscale: str
+    contours: object
+    colorbar: object
+
+
+class PlotAxis(TypedDict, total=False):
+    title: object
+    type: str
+    automargin: bool
+    zeroline: bool
+    zerolinecolor: str
+    gridcolor: str
+    exponentformat: str
+    minexponent: int
+    tickformat: str
+    nticks: int
+    minorloglabels: str
+    tickvals: list[int]
+    ticktext: list[str]
+    dtick: int
+    range: list[float]
+    rangemode: str
+
+
+class Layout(TypedDict, total=False):
+    xaxis: PlotAxis
+    yaxis: PlotAxis
+    height: int
+    margin: object
+    font: object
+    legend: object
+    showlegend: bool
+    hovermode: str
+    dragmode: bool
+    barmode: str

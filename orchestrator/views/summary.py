@@ -1,0 +1,177 @@
+"""The summary that is read in ten seconds: in a terminal, in a notebook, and as the report's tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from .. import wording
+from ..record.public import Estimate, Execution, FailureEntry, MetamodelEntry
+from ..record.record import Record
+
+_ROWS = 20  # of a table, which then fits a screen
+_RIVALS = 12
+_HEADLINES = {
+    "converged": "Converged",
+    "budget": "Stopped on its budget",
+    "invalid": "No valid metamodel",
+    "failed": "Failed",
+    "interrupted": "Interrupted, partial result",
+    "running": "Running, partial result",
+    "analyzed": "Analyzed",
+}
+
+
+@dataclass
+class Section:
+    """Sentences, then a table whose first `labels` columns are text, then text whose lines must be kept."""
+
+    title: str
+    lines: list[str] = field(default_factory=list)
+    header: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+    labels: int = 1
+    verbatim: str = ""
+    left_out: int = 0
+
+    def cut(self, most: int) -> "Section":
+        if len(self.rows) > most + 2:
+            self.left_out, self.rows = len(self.rows) - most, self.rows[:most]
+        return self
+
+
+def headline(record: Record) -> str:
+    status = record.public["status"]
+    return "No acceptable setting" if status == "invalid" and record.public["optimum"] else _HEADLINES[status]
+
+
+def centre(found: Estimate) -> float:
+    return found["estimate"] if "estimate" in found else found["mean"]
+
+
+def interval(found: Estimate | None) -> str:
+    return wording.plus_minus(centre(found), found["low"], found["high"]) if found else "n/a"
+
+
+def is_clear(found: Estimate) -> bool:
+    """Whether an interval leaves out zero, round-off aside."""
+    low, high = found["low"], found["high"]
+    return low is not None and high is not None and (low > 1e-12 or high < -1e-12)
+
+
+def sections(record: Record) -> list[Section]:
+    """The whole summary, below its headline."""
+    public, found = record.public, tables(record, _ROWS)
+    if public["warnings"]:
+        found.append(Section("Warnings", [f"{w['code']}: {w['message']}" for w in public["warnings"]]))
+    if public["status"] == "failed":
+        found += failures(public["execution"])[:1]
+    return found
+
+
+def tables(record: Record, most: int) -> list[Section]:
+    """The figures alone. `most` limits the rows of each table."""
+    found = [*_optimum(record), *_means(record), *_differences(record)]
+    found += [_metamodel(name, model, most) for name, model in record.public["metamodels"].items()]
+    return [section.cut(most) for section in found]
+
+
+def _level(record: Record) -> str:
+    if record.private.get("deterministic"):
+        return "one run each"
+    return f"± is a {wording.percent(record.public['confidence'])} confidence interval"
+
+
+def _optimum(record: Record) -> Iterator[Section]:
+    if best := record.public["optimum"]:
+        rows = [[name, interval(found)] for name, found in best["outputs"].items()]
+        lines = [wording.setting(best["factors"])]
+        if gain := best.get("improvement"):
+            lines.append(
+                f"The gain in {record.private['goal']['output']} over the start is {interval(gain)}."
+            )
+        if len(rivals := best.get("contenders", [])) > 1:
+            lines.append(f"Still in contention: {'; '.join(map(wording.setting, rivals[:_RIVALS]))}.")
+        so_far = "" if record.public["status"] == "converged" else " so far"
+        title = f"Best setting{so_far}" if best["feasible"] else "Nearest setting, not shown feasible"
+        yield Section(f"{title} ({_level(record)})", lines, ["output", "mean"], rows)
+
+
+def _means(record: Record) -> Iterator[Section]:
+    points = [point for point in record.public["points"] if point["replicates"] or point["failed"]]
+    goal = record.private.get("goal")
+    if not points or (goal and goal["kind"] == "search"):
+        return
+    if goal:
+        name, sign = goal["output"], goal["sign"]
+        points.sort(
+            key=lambda p: (-p["replicates"], sign * p["outputs"][name]["mean"] if p["outputs"] else 0)
+        )
+    elif record.public["metamodels"]:
+        levels = {axis["name"]: axis["levels"] for axis in record.private["space"]}
+        points.sort(key=lambda p: [levels[k].index(v) if levels[k] else v for k, v in p["factors"].items()])
+    factors, outputs = list(points[0]["factors"]), list(record.private["aims"])
+    failed, roles = any(p["failed"] for p in points), any(p["role"] != "design" for p in points)
+    header = [*factors, *outputs, "replicates", *["failed"] * failed, *["role"] * roles]
+    rows = [
+        [
+            *map(wording.level, point["factors"].values()),
+            *(interval(point["outputs"].get(name)) for name in outputs),
+            f"{point['replicates']:,}",
+            *[str(point["failed"])] * failed,
+            *[point["role"]] * roles,
+        ]
+        for point in points
+    ]
+    yield Section(f"Means ({_level(record)})", [], header, rows, len(factors))
+
+
+def _differences(record: Record) -> Iterator[Section]:
+    if (entries := record.public["differences"]) and "goal" not in record.private:
+        factors, outputs = list(entries[0]["factors"]), list(record.private["aims"])
+        rows = [
+            [*map(wording.level, entry["factors"].values())]
+            + [_starred(entry["outputs"].get(name)) for name in outputs]
+            for entry in entries
+        ]
+        title = f"Differences from {wording.setting(record.public['points'][0]['factors'])} (* clear of zero)"
+        yield Section(title, [], [*factors, *outputs], rows, len(factors))
+
+
+def _starred(found: Estimate | None) -> str:
+    return interval(found) + (" *" if found and is_clear(found) else "  ")
+
+
+def _metamodel(name: str, model: MetamodelEntry, most: int) -> Section:
+    section = Section(f"Metamodel of {name}", [model["verdict"]])
+    if "importance" in model:
+        section.header = ["factor", "share of the variation"]
+        section.rows = [[factor, f"{share:.0%}"] for factor, share in model["importance"].items()]
+        return section if len(section.rows) > 1 else Section(section.title, section.lines)
+    terms = list(model["coefficients"].items())
+    if len(terms) > most + 2:
+        terms.sort(key=lambda item: -abs(item[1]["estimate"]))
+    else:
+        section.lines.append(model["equation"])
+    if (flat := model.get("stationary_point")) and flat["inside"]:
+        section.lines.append(
+            f"It has a {flat['kind']} at {wording.setting(flat['factors'])}, "
+            f"where it predicts {wording.number(flat['predicted'])}."
+        )
+    section.header = ["term (factors coded -1..1)", "coefficient (* clear of zero)"]
+    section.rows = [[term, _starred(found)] for term, found in terms]
+    return section
+
+
+def failures(execution: Execution) -> list[Section]:
+    """One for each different error."""
+    distinct: dict[str, FailureEntry] = {}
+    for failure in execution.get("failures", []):
+        distinct.setdefault(failure["error"], failure)
+    return [
+        Section(
+            f"Failure with {failure['repeat']}",
+            [failure["error"]]
+            + ([f"Its folder was kept: {failure['folder']}"] if failure.get("folder") else []),
+            verbatim="\n".join(filter(None, (failure.get("traceback"), failure.get("output")))).strip(),
+        )
+        for failure in distinct.values()
+    ]

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from benchmarks import selection
+from tests.support import listed, run
+
+GOAL = {"minimize": "y", "indifference": 0.1}
+
+
+@pytest.mark.parametrize("seeds", ["common", "independent"])
+def test_the_least_favourable_configuration(seeds):
+    assert np.mean([selection.least_favourable(seed, 10, seeds)[0] for seed in range(60)]) >= 0.9
+
+
+def test_rinotts_constant_is_the_tables():
+    """Bechhofer, Santner and Goldsman (1995): ten systems, a first stage of 20, 95%."""
+    assert selection.rinott_constant(10, 20) == pytest.approx(3.875, abs=0.01)
+
+
+def test_the_inventory_policy_costs_less_than_half_of_rinott():
+    correct, used = selection.inventory_trial(0)
+    assert correct and used <= selection.rinott_replicates(0) / 2
+
+
+def test_clear_losers_go_early_and_a_budget_stop_names_the_contenders():
+    tables = {"sampling": {"seeds": "independent"}, "stop": {"max_replicates": 300}}
+    result = run(lambda x, rng: x + rng.normal(), design=listed("x", 0, 0.01, 50), select=GOAL, **tables)
+    assert result.status == "budget" and result.points[2]["replicates"] == 20
+    assert sorted(each["x"] for each in result.optimum["contenders"]) == [0, 0.01]
+
+
+def test_exact_ties_end():
+    result = run(lambda x, rng: rng.normal(), design=listed("x", 1, 2, 3), select=GOAL)
+    assert result.status == "converged" and result.replicates <= 330
+
+
+def test_maximizing_over_levels():
+    goal = {"maximize": "y", "indifference": 0.5}
+    result = run(
+        lambda rule, rng: len(rule) + rng.normal(), {"rule": {"levels": ["a", "ccc", "bb"]}}, select=goal
+    )
+    assert result.optimum["factors"] == {"rule": "ccc"}
+
+
+def test_rare_events_are_not_taken_for_a_tie():
+    assert sum(selection.rare_event_trial(seed)[0] for seed in range(80)) >= 75

@@ -1,0 +1,22 @@
+import pandas as pd
+
+from tests.support import listed, run
+
+
+def test_the_summary_has_the_verdict_the_means_and_the_equation(cli):
+    run(lambda x, rng: 5 + x + rng.normal(), {"x": (0, 2)}, {"y": {"precision": 0.3}}, store="store")
+    text = cli("status", "store").out
+    assert text.startswith("Converged.") and "±" in text and "+ 1*x" in text
+
+
+def test_users_text_stays_text_in_a_notebook_and_a_terminal():
+    result = run(lambda rule, rng: rng.random(), design=listed("rule", "<b>bold", "\x1b[2J"))
+    assert "&lt;b&gt;bold" in result._repr_html_() and "<b>" not in result._repr_html_()
+    assert "\x1b" not in str(result) and r"\x1b[2J" in str(result)
+
+
+def test_close_settings_are_told_apart():
+    text = str(
+        run(lambda x, rng: rng.random(), design={"points": pd.DataFrame({"x": [1234567.5, 1234568.5]})})
+    )
+    assert "1234567.5" in text and "1234568.5" in text
