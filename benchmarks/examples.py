@@ -1,6 +1,10 @@
-"""Every example to its end, through the command. It needs the extra `examples`."""
+"""Every example, and the studies that `init` writes for three models, to their ends through the command.
+
+It needs the extra `examples`, and R with jsonlite.
+"""
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,25 +13,46 @@ from pathlib import Path
 from . import harness
 
 FOLDER = Path(__file__).parents[1] / "examples"
-THIRD_PARTY = ("ciw", "treat_sim", "sumo")  # folders that are named for the package that they need
+THIRD_PARTY = ("ciw", "treat_sim", "sumo", "mesa")  # folders that are named for the package that they need
+STARTERS = (
+    "mesa.examples.basic.boltzmann_wealth_model.model:BoltzmannWealth",
+    "mesa.examples.basic.schelling.model:Schelling",
+    "clinic.py:Model",
+)
+
+
+def simorch(folder, *arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "orchestrator", *arguments], cwd=folder, capture_output=True
+    ).stdout
+
+
+def run(name, study, folder):
+    result = json.loads(simorch(folder, "run", study, "--store", "store", "--json"))
+    codes = {warning["code"] for warning in result["warnings"]}
+    harness.row(
+        name,
+        result["status"],
+        result["replicates"],
+        round(result["execution"]["seconds"]),
+        ", ".join(sorted(codes)),
+        met=result["status"] == "converged"
+        and codes <= {"crn-ineffective"}
+        and Path(folder, "store", "report.html").is_file(),
+    )
 
 
 def main():
-    harness.options(__doc__)
-    harness.header("example", "status", "replicates", "seconds", "warnings")
-    for path in sorted(FOLDER.rglob("*.toml")):
-        with tempfile.TemporaryDirectory() as store:
-            command = [sys.executable, "-m", "orchestrator", "run", path, "--store", store, "--json"]
-            result = json.loads(subprocess.run(command, capture_output=True).stdout)
-        codes = {warning["code"] for warning in result["warnings"]}
-        harness.row(
-            path.relative_to(FOLDER).as_posix(),
-            result["status"],
-            result["replicates"],
-            round(result["execution"]["seconds"]),
-            ", ".join(sorted(codes)),
-            met=result["status"] == "converged" and codes <= {"crn-ineffective"},
-        )
+    options = harness.options(__doc__, parts=("examples", "starters"))
+    harness.header("study", "status", "replicates", "seconds", "warnings")
+    for path in sorted(FOLDER.rglob("*.toml")) if "examples" in options.part else ():
+        with tempfile.TemporaryDirectory() as folder:
+            run(path.relative_to(FOLDER).as_posix(), path, folder)
+    for target in STARTERS if "starters" in options.part else ():
+        with tempfile.TemporaryDirectory() as folder:
+            shutil.copy(FOLDER / "teaching" / "clinic.py", folder)
+            simorch(folder, "init", target, "--output", "study.toml")
+            run(f"init {target.rpartition(':')[2]}", "study.toml", folder)
     harness.finish()
 
 

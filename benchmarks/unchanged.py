@@ -174,7 +174,7 @@ def observed(result, folder):
         result.report(folder / "r.html").read_text("utf-8"),
     )
     found = {key: value for key, value in result.to_dict().items() if key != "execution"}
-    found["report"] = hashlib.sha256(page.encode()).hexdigest()
+    found["report"] = hashlib.sha256(page.replace(str(ROOT), "").encode()).hexdigest()
     found["summary"] = str(result).partition("\nFailure with")[0]
     found["notebook"] = result._repr_html_().partition("Failure with")[0]
     found["frames"] = {name: frame.to_csv() for name, frame in result.to_frames().items()}

@@ -10,3 +10,4 @@ MAX_REPLICATES = 100_000_000
 MAX_WORKERS = 1_024
 MAX_STUDY_BYTES = 5 * 2**20
 MAX_TABLE_BYTES = 2**30
+MAX_COPIED_BYTES = 2**30  # of a folder for `isolate`, or of an entry of `files`

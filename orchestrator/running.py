@@ -4,15 +4,19 @@ import contextlib
 import json
 import platform
 import time
+import traceback
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from .adapters import wiring
+from .adapters.file_use import FileUse
+from .adapters.importing import PROCESS
 from .adapters.wired import Wired
 from .driver.driver import Driver
+from .driver.shared_files import ISOLATE, Clash, SharedFiles
 from .driver.signals import Interrupts
 from .driver.store import database, identity
 from .driver.store.log import Log
@@ -55,15 +59,15 @@ class Options:
 @contextlib.contextmanager
 def prepared(study: StudyLike) -> Iterator[tuple[Plan, list[Setting], Wired]]:
     """The plan, its first points and its simulator. Raises whatever can be known without a run."""
-    source = load_study(study)
-    section = source.study.simulator
-    plan = make_plan(source, lambda: wiring.parameters(section, source.folder))
-    first = procedure_for(plan.study).first_design(plan)
-    wired = wiring.wire(section, source.folder, first[0], plan.outputs, source.study.sampling.seeds)
-    try:
+    with PROCESS:  # another thread's model may have moved to its own folder
+        source = load_study(study)
+        section = source.study.simulator
+        plan = make_plan(source, lambda: wiring.parameters(section, source.folder))
+        first = procedure_for(plan.study).first_design(plan)
+        seeds = source.study.sampling.seeds
+        wired = wiring.wire(section, source.folder, first[0], plan.outputs, seeds, plan.optional)
+    with contextlib.closing(wired):
         yield plan, first, wired
-    finally:
-        wired.sources.uninstall()
 
 
 def execute(study: StudyLike, options: Options) -> Record:
@@ -72,27 +76,41 @@ def execute(study: StudyLike, options: Options) -> Record:
         raise InputError(f"workers: {workers!r} is not a whole number from 0 to {MAX_WORKERS:,}.")
     if options.executor is not None:
         remote.check_executor(options.executor)
-    interrupts = Interrupts()
+    with PROCESS:
+        options = replace(options, folder=options.folder and options.folder.absolute())
+    interrupts, files = Interrupts(), SharedFiles(options.tell)
     with prepared(study) as (plan, first, wired), interrupts.installed():
-        store = Memory() if options.folder is None else Store(options.folder.absolute(), fresh=options.fresh)
-        with contextlib.closing(store):
-            run = _Run(plan, wired, store, options)
-            record = run.to_the_end(first, interrupts)
-            run.draw(record)
-            return record
+        while True:
+            store = Memory() if options.folder is None else Store(options.folder, fresh=options.fresh)
+            with contextlib.closing(store):
+                run = _Run(plan, wired, store, options, files)
+                try:
+                    record = run.to_the_end(first, interrupts)
+                except Clash as clash:
+                    if options.executor is not None:
+                        raise InputError(f"{clash} Those runs were dropped. {ISOLATE}") from None
+                    options.tell(f"{clash} Those runs are made again, and by one worker. {ISOLATE}")
+                    options = replace(options, workers=1, fresh=False)
+                    continue
+                run.draw(record)
+                return record
 
 
 class _Run:
     _procedure: Procedure
+    _workers: Pool
 
-    def __init__(self, plan: Plan, wired: Wired, store: Memory, options: Options) -> None:
+    def __init__(self, plan: Plan, wired: Wired, store: Memory, options: Options, files: SharedFiles) -> None:
         self._plan, self._wired, self._store, self._options = plan, wired, store, options
         self._mixed: list[str] = []
         self._began = time.monotonic()
         self._snapshot_due, self._report_due = self._began, self._began + _REPORT_SECONDS
-        self._program = wired.identity() if wired.is_program else {}
+        self._on_disk, self._files = wired.on_disk(), files
+        self._data = identity.DataFiles(store, plan.source.folder)
         if isinstance(store, Store):
-            self._mixed = identity.admit(store, self._identity(), allow_changed=options.allow_changed)
+            self._mixed = identity.admit(
+                store, self._identity(), self._data, allow_changed=options.allow_changed
+            )
             if options.retry_failed:
                 store.forget_failures()
             if store.set_aside:
@@ -109,8 +127,8 @@ class _Run:
     def _pool(self, interrupts: Interrupts) -> Pool:
         options, timeout, folder = self._options, self._plan.study.simulator.timeout, self._store.folder
         workers = usable_cores() if options.workers is None else options.workers
-        if options.executor is None and not (workers or timeout or self._wired.is_program):
-            return InProcess(self._wired.recipe, interrupts)
+        if options.executor is None and not (workers or timeout or self._wired.needs_a_worker):
+            return InProcess(self._wired, interrupts)
         job = Job.of(self._wired, timeout, folder and folder / FAILED)
         return (
             LocalWorkers(job, workers or 1)
@@ -120,7 +138,9 @@ class _Run:
 
     def to_the_end(self, first: list[Setting], interrupts: Interrupts) -> Record:
         plan, store = self._plan, self._store
-        driver = Driver(plan.study, plan.outputs, store, self._pool(interrupts), interrupts, self._log)
+        self._workers = pool = self._pool(interrupts)
+        driver = Driver(plan, store, pool, interrupts, self._log)
+        driver.on_files = self._note_files
         self._log("started", study=plan.source.name, stored=store.stored, versions=_versions())
         earlier, cut_short = store.get(database.RESULT), False
         try:
@@ -129,6 +149,7 @@ class _Run:
             if earlier is None:
                 self._save(_RUNNING, brief=True)
             ending = self._procedure.run()
+            self._procedure.probe_factors()
         except Halt as halt:
             ending, cut_short = Ending(halt.status, halt.reason), halt.status == "budget"
         except KeyboardInterrupt:
@@ -136,6 +157,8 @@ class _Run:
                 Ending("interrupted", self._interrupted(interrupts.requested or "Ctrl-C")),
                 True,
             )
+        except Clash:
+            pass  # it is raised again once the workers have stopped
         except InputError as error:
             self._log("refused", reason=str(error))
             store.put(database.RESULT, earlier)
@@ -144,6 +167,7 @@ class _Run:
             driver.close()
             if isinstance(store, Store):
                 identity.note_volatile(store, self._identity())
+            self._drop_clashing_runs(earlier)
         if cut_short:
             driver.use_what_arrived()
         record = self._save(ending, brief=False)
@@ -156,6 +180,22 @@ class _Run:
         self._log("ended", status=public["status"], reason=public["reason"], replicates=public["replicates"])
         return record
 
+    def _note_files(self, use: FileUse, point: int, position: int) -> None:
+        self._data.note(use)
+        if self._workers.workers() > 1:
+            self._files.note(use, point, position)
+
+    def _drop_clashing_runs(self, earlier: object) -> None:
+        """However the study was ending, since its ending may rest on them."""
+        files, store = self._files, self._store
+        if (path := files.clash) is not None:
+            if isinstance(store, Store):
+                store.forget(files.exposed)
+            store.put(database.RESULT, earlier)
+            self._log("shared-file", path=path, dropped=len(files.exposed))
+            files.clash, files.exposed = None, []
+            raise Clash(path)
+
     def _interrupted(self, cause: str) -> str:
         again = (
             "Run it again to go on from here." if self._store.folder else "With a store it could be resumed."
@@ -163,6 +203,8 @@ class _Run:
         return f"{cause} stopped the study before it met its criteria, so this result is partial. {again}"
 
     def _tick(self) -> None:
+        if self._files.clash is not None:
+            raise Clash(self._files.clash)
         self._options.watch(self._procedure.progress())
         now = time.monotonic()
         if self._store.folder and now >= self._snapshot_due:
@@ -177,9 +219,10 @@ class _Run:
         text = source.text or _as_text(self._plan)
         saved = SavedSource(name=source.name, text=text, seed=source.study.seed, versions=_versions())
         driver, findings = procedure.driver, procedure.findings(saved, brief=brief)
-        if self._program:
-            edits = identity.note_edits(self._store, self._program, self._wired.identity())
-            self._mixed = list(dict.fromkeys(self._mixed + edits))
+        edits = identity.note_edits(self._store, self._on_disk, self._wired.on_disk(), self._data)
+        self._mixed = list(dict.fromkeys(self._mixed + edits))
+        for warning in self._wired.warnings:
+            findings.warnings.add(**warning)
         if self._mixed:
             findings.warnings.add(
                 "mixed-simulators",
@@ -192,6 +235,8 @@ class _Run:
             "stored": self._store.stored,
             "failures": driver.failures.examples(procedure.shown()),
         }
+        if self._files.shared:
+            execution["shared_files"] = self._files.shared
         record = findings.record(*ending, execution)
         self._store.save(record)
         return record
@@ -203,7 +248,7 @@ class _Run:
 
                 page.write(record, self._store.folder / REPORT)
             except Exception as error:  # no picture is worth a study
-                self._log("report-failed", error=repr(error))
+                self._log("report-failed", error=repr(error), traceback=traceback.format_exc())
                 self._options.tell(f"The report could not be written ({error}). The study is unharmed.")
 
 

@@ -1,9 +1,12 @@
 """The plain values that every layer passes around: settings of factors, and numbers."""
 
+import datetime
+import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
-Value = bool | int | float | str
+Value = bool | int | float | str | list[Any] | Mapping[str, Any]
 Setting = dict[str, Value]
 
 LARGEST = 1e60  # beyond this, sums of fourth powers overflow, so a value counts as infinite
@@ -23,3 +26,59 @@ def as_number(value: Any) -> float | None:
         return math.inf
     except (TypeError, ValueError):
         return None
+
+
+class _List(list[Value]):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self))
+
+    def __str__(self) -> str:
+        return json.dumps(self, ensure_ascii=False)
+
+
+class _Table(dict[str, Value]):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __str__(self) -> str:
+        return json.dumps(self, ensure_ascii=False)
+
+
+class _Spelled(str):
+    """A date, a time or an infinity. JSON has none, so it is text to all but the simulator."""
+
+    meaning: object
+
+
+FROZEN = frozenset({_List, _Table, _Spelled})
+
+
+def frozen(value: Any) -> Value:
+    """A level as something that can be a key, and that JSON can hold. Raises ValueError if it is none."""
+    if type(value) in FROZEN:
+        return value
+    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, datetime.date | datetime.time) or (isinstance(value, float) and math.isinf(value)):
+        spelled = _Spelled(value)
+        spelled.meaning = value
+        return spelled
+    if isinstance(value, list | tuple):
+        return _List(map(frozen, value))
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return _Table({key: frozen(each) for key, each in value.items()})
+    if not isinstance(value, str | int | float) or value != value:
+        raise ValueError(
+            f"{value!r} cannot be a factor's value. Use text, a number, true, false, "
+            f"or a list or table of those."
+        )
+    return value
+
+
+def thawed(value: Value) -> Any:
+    """A level as the simulator gets it: a plain copy of its own."""
+    if isinstance(value, _List):
+        return list(map(thawed, value))
+    if isinstance(value, _Table):
+        return {key: thawed(each) for key, each in value.items()}
+    return value.meaning if isinstance(value, _Spelled) else value

@@ -1,5 +1,6 @@
 """Numbers, settings and durations as people read them."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -32,6 +33,8 @@ def percent(share: float) -> str:
 
 def level(value: Any) -> str:
     """A number keeps all its digits if they are few, as in what people type; else the first six or so."""
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False)
     if not isinstance(value, float) or not math.isfinite(value):
         return str(value)
     if float(short := f"{value:.11g}") == value:

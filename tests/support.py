@@ -81,3 +81,16 @@ def is_gone(pid):
         return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def run_file(write, source, factors=None, outputs=None, *, target="model.py:f", **keys):
+    """As `run`, of a model in a file."""
+    write(target.partition(":")[0], source)
+    return run(target, factors, outputs, **keys)
+
+
+def means(result, output="y"):
+    return [point["outputs"][output]["mean"] for point in result.points]
+
+
+ONCE = {"deterministic": True}

@@ -5,13 +5,14 @@ import shlex
 import shutil
 import subprocess
 import tomllib
+from typing import Literal, get_args, get_origin
 
 import pytest
 
 import orchestrator
 from benchmarks import examples
 from orchestrator.study import model
-from tests.support import COMMAND, ROOT, codes, need_package
+from tests.support import COMMAND, ROOT, codes, need, need_package
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(?:# (\S+\.\w+)\n)?(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -27,6 +28,8 @@ def text(page):
 )
 def test_snippets(cli, write, page):
     for language, name, body in BLOCK.findall(text(page)):
+        if language == "r":
+            need(shutil.which("Rscript"), "R")
         if name:
             write(name, body)
         elif language == "python":
@@ -64,6 +67,10 @@ def test_the_reference_has_every_key():
     ]
     keys = {field.alias or name for section in sections for name, field in section.model_fields.items()}
     assert [key for key in keys if f"`{key}`" not in pages and f"`[{key}]`" not in pages] == []
+    kinds = [field.annotation for section in sections for field in section.model_fields.values()]
+    options = [part for kind in kinds for part in (kind, *get_args(kind)) if get_origin(part) is Literal]
+    words = {word for option in options for word in get_args(option)}
+    assert len(words) > 30 and [word for word in words if not re.search(f'[`"]{word}[`"]', pages)] == []
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -74,6 +81,8 @@ def test_an_example_starts_well(cli, study):
         need_package(package)
         assert len(text(path).splitlines()) <= 25
         assert sum(len(text(file).splitlines()) for file in path.parent.glob("*.py")) <= 15
+    if package == "r":
+        need(shutil.which("Rscript"), "R")
     shutil.copytree(path.parent, ".", dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.run"))
     tables = tomllib.loads(text(path))
     tables["sampling"] = tables.get("sampling", {}) | {"pilot": 2}

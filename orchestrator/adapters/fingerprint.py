@@ -7,9 +7,14 @@ import hashlib
 import sys
 import types
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from .sources import PREFIX, Sources, is_users
+from . import folders
+from .sources import Sources, is_users
+
+UNREADABLE = "unreadable"
+_READ_BYTES = 2**28  # a larger file counts by its size, since reading it would hold up the study
 
 
 def digest(data: bytes | str) -> str:
@@ -23,10 +28,24 @@ def of_text(data: bytes) -> str:
 
 
 def of_sources(sources: Sources) -> dict[str, str]:
-    return {
-        f"the source file {name.removeprefix(PREFIX).replace('.', '/')}.py": of_text(text)
-        for name, (_, text) in sources.modules.items()
-    }
+    return {sources.labels[name]: of_text(text) for name, (_, text) in sources.modules.items()}
+
+
+def of_file(path: Path) -> str:
+    """Or of a folder, with all that it holds."""
+    if path.is_dir():
+        files = sorted(folders.files_in(path))
+        return digest(repr([(each.relative_to(path).as_posix(), of_file(each)) for each in files]))
+    try:
+        return _digest_at(path, (now := path.stat()).st_size, now.st_mtime_ns, now.st_ctime_ns)
+    except OSError:
+        return UNREADABLE
+
+
+@functools.lru_cache(maxsize=4096)
+def _digest_at(path: Path, size: int, *times: int) -> str:
+    """Cached, since a running study looks every few seconds."""
+    return of_text(path.read_bytes()) if size < _READ_BYTES else f"{size} bytes"
 
 
 class Fingerprint:
@@ -154,3 +173,11 @@ def _variables(function: types.FunctionType) -> dict[str, Any]:
         except ValueError:
             continue  # not yet assigned
     return found
+
+
+def are_alike(one: object, other: object) -> bool:
+    """Whether two objects hold the same settings."""
+    prints = [Fingerprint(), Fingerprint()]
+    for each, value in zip(prints, (one, other), strict=True):
+        each.add("", (value, getattr(value, "__dict__", None)))
+    return prints[0].parts[""] == prints[1].parts[""]

@@ -1,6 +1,8 @@
 """Running one replicate, wherever that happens."""
 
+import contextlib
 import copy
+import re
 import struct
 import time
 import traceback
@@ -10,9 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..record.public import Failure
-from ..values import Setting
+from ..values import FROZEN, Setting, thawed
+from .environment import Environment
+from .file_use import FileUse
 from .protocol import Simulator
-from .returned import BadRun, named_numbers, unusable
+from .returned import BadRun, read, unusable
 from .streams import Streams
 
 Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the named common streams
@@ -27,6 +31,7 @@ class Outcome(NamedTuple):
     values: bytes
     failure: Failure | None
     seconds: float
+    files: FileUse | None = None
 
     @classmethod
     def failed(cls, failure: Failure, seconds: float) -> "Outcome":
@@ -47,6 +52,7 @@ class Recipe:
     build: Callable[[], Simulator]
     fixed: Mapping[str, Any]
     outputs: tuple[str, ...]
+    optional: frozenset[str]  # the outputs that a run may lack
     common_streams: tuple[str, ...]
 
     def streams(self, seed: int, common_seed: int) -> Streams:
@@ -54,39 +60,61 @@ class Recipe:
 
 
 class Runner:
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
-        self._simulator = recipe.build()
+    """A program has no `environment`."""
+
+    def __init__(self, recipe: Recipe, environment: Environment | None) -> None:
+        self._recipe, self._environment = recipe, environment
+        with environment.loading() if environment else contextlib.nullcontext():
+            self._simulator = recipe.build()
+        self._around = environment or contextlib.nullcontext()
         self._mutable = {key: v for key, v in recipe.fixed.items() if type(v) in (list, dict, set)}
 
     def run(self, task: Task) -> Outcome:
-        recipe = self._recipe
+        recipe, environment = self._recipe, self._environment
         factors, seed, common_seed = task
         inputs = {**recipe.fixed, **factors}
         if self._mutable:  # a simulator that edits its arguments must not reach the next replicate
             inputs |= copy.deepcopy(self._mutable)
+        if not FROZEN.isdisjoint(map(type, factors.values())):
+            inputs |= {name: thawed(value) for name, value in factors.items()}
         streams = recipe.streams(seed, common_seed)
         started = time.perf_counter()
         try:
-            numbers = named_numbers(self._simulator.replicate(inputs, streams), recipe.outputs)
+            with self._around:
+                numbers = read(self._simulator.replicate(inputs, streams), recipe.outputs).numbers
         except KeyboardInterrupt:
             raise
-        except BadRun as error:
-            return Outcome.failed({"kind": "error", "error": str(error)}, time.perf_counter() - started)
         except BaseException as error:
-            failure: Failure = {"kind": "error", "error": summary(error), "traceback": trace(error)}
-            return Outcome.failed(failure, time.perf_counter() - started)
+            failed = Outcome.failed(self._failure(error), time.perf_counter() - started)
+            return failed._replace(files=environment.files_used() if environment else None)
         seconds = time.perf_counter() - started
         return Outcome(
             (tuple(numbers), tuple(sorted(streams._named)) if recipe.common_streams else ()),
             struct.pack(f"<{len(numbers)}d", *numbers.values()),
-            unusable(numbers, recipe.outputs),
+            unusable(numbers, recipe.outputs, recipe.optional),
             seconds,
+            environment.files_used() if environment else None,
         )
+
+    def _failure(self, error: BaseException) -> Failure:
+        if isinstance(error, BadRun):
+            return {"kind": error.kind, "error": str(error)}
+        return {"kind": "error", "error": explained(error, self._environment), "traceback": trace(error)}
 
     def close(self) -> None:
         if callable(close := getattr(self._simulator, "close", None)):
-            close()
+            with self._around:
+                close()
+
+
+def explained(error: BaseException, environment: Environment | None) -> str:
+    """Its summary, with the mend where it is a file that lies elsewhere."""
+    text = summary(error)
+    is_missing = isinstance(error, OSError) or re.search(
+        "not found|no such file|not exist", text, re.IGNORECASE
+    )
+    hint = environment.hint(text) if environment and is_missing else ""
+    return text.rstrip(".") + hint if hint else text
 
 
 def summary(error: BaseException) -> str:

@@ -7,27 +7,25 @@ disk, and an edit during the night cannot slip into a running study.
 import ast
 import importlib.abc
 import importlib.util
-import struct
 import sys
 import sysconfig
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cache, partial
-from importlib.machinery import ModuleSpec, SourceFileLoader
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-PREFIX = "_simorch_"  # of the module that a file named by its path becomes
-_HOME = Path(__file__).resolve().parents[2]
+PREFIX = "_simorch_"  # of a module whose own name is taken by Python, an installed package or simorch
+HOME = Path(__file__).resolve().parents[2]
 
 
-@cache
+@lru_cache(maxsize=4096)
 def is_users(file: str | None) -> bool:
     """Whether code is the user's own, and not Python's, an installed package's or simorch's."""
     if not file or file.startswith("<frozen"):
         return False
     path = Path(file).resolve()
-    foreign = (_HOME / "orchestrator", _HOME / "simulators", Path(sysconfig.get_path("stdlib")).resolve())
+    foreign = (HOME / "orchestrator", HOME / "simulators", Path(sysconfig.get_path("stdlib")).resolve())
     return not (
         {"site-packages", "dist-packages"} & set(path.parts) or any(map(path.is_relative_to, foreign))
     )
@@ -38,41 +36,40 @@ def module_file(root: Path, name: str) -> Path | None:
     return next((path for path in (stem / "__init__.py", Path(f"{stem}.py")) if path.is_file()), None)
 
 
-class _Captured(importlib.abc.SourceLoader):
-    def __init__(self, path: str, text: bytes) -> None:
-        self.path, self.text = path, text
-
-    def get_filename(self, fullname: str | None = None) -> str:
-        return self.path
-
-    def get_data(self, path: str) -> bytes:
-        return self.text if path == self.path else Path(path).read_bytes()
-
-
 @dataclass
-class Sources(importlib.abc.MetaPathFinder):
-    """Modules by name, as (path, text), with the folders they were found in."""
+class Sources:
+    """Modules by name, as (path, text), with the folders that they were found in.
+
+    `models` are the names of those that the study gave by their path. `labels` names each to the user.
+    """
 
     modules: dict[str, tuple[str, bytes]] = field(default_factory=dict)
     roots: list[str] = field(default_factory=list)
+    models: list[str] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
 
-    def capture(self, name: str, path: Path, root: Path) -> None:
+    def capture(self, name: str, path: Path, root: Path, label: str = "the source file") -> None:
         """Take this file and whatever it imports, however indirectly, from under `root`."""
+        if name not in self.modules:
+            self.modules[name] = (str(path), path.read_bytes())
+            self.labels[name] = f"{label} {name.removeprefix(PREFIX).replace('.', '/')}.py"
+            self.capture_imports(name, root, label)
+        elif str(root) not in self.roots:
+            self.roots.append(str(root))
+
+    def capture_imports(self, name: str, root: Path, label: str = "the source file") -> None:
         if str(root) not in self.roots:
             self.roots.append(str(root))
-        if name in self.modules:
-            return
-        text = path.read_bytes()
-        self.modules[name] = (str(path), text)
-        package = name if path.name == "__init__.py" else name.rpartition(".")[0]
-        for imported in (*_imports(text, package), package):
+        path, text = self.modules[name]
+        package = name if Path(path).name == "__init__.py" else name.rpartition(".")[0]
+        for imported in (*imports(text, package), package):
             parts = imported.split(".")
             if not imported or parts[0] in sys.stdlib_module_names:
                 continue
             for dotted in (".".join(parts[: i + 1]) for i in range(len(parts))):
                 file = module_file(root, dotted)
-                if file and is_users(str(file)):
-                    self.capture(dotted, file, root)
+                if file and is_users(str(file)) and not self.model_at(str(file)):
+                    self.capture(dotted, file, root, label)
 
     def capture_module(self, name: str, file: str) -> None:
         """As `capture`, for a module that is imported already or can be."""
@@ -80,49 +77,25 @@ class Sources(importlib.abc.MetaPathFinder):
         if path.is_file() and path.suffix == ".py":
             self.capture(name, path, path.parents[name.count(".") + (path.name == "__init__.py")])
 
-    def install(self) -> None:
-        """Serve imports from the captured text, in place of any earlier study's."""
-        loaders = {
-            name: vars(module).get("__loader__")
-            for name, module in list(sys.modules.items())
-            if type(module) is type(sys)
-        }
-        if stale := [name for name in self.modules if self._is_stale(name, loaders.get(name))]:
-            # Whatever imported a stale module may hold on to its values.
-            for name, loader in loaders.items():
-                if name in stale or isinstance(loader, _Captured):
-                    del sys.modules[name]
-        self.uninstall()
-        sys.meta_path.insert(0, self)
-        # Appended, so that a user's queue.py cannot shadow Python's.
-        sys.path.extend(root for root in self.roots if root not in sys.path)
+    def model_at(self, file: str | None) -> str | None:
+        """The name of the model in this file, if the study gave it by its path."""
+        return next((name for name in self.models if same_file(self.modules[name][0], file)), None)
 
-    def _is_stale(self, name: str, loader: Any) -> bool:
-        if isinstance(loader, _Captured):
-            return (loader.path, loader.text) != self.modules[name]
-        if type(loader) is not SourceFileLoader or sys.dont_write_bytecode:
-            return False
-        try:  # the user imported it; its bytecode tells what the file was like then
-            then, now = Path(sys.modules[name].__cached__).read_bytes()[4:16], Path(loader.path).stat()
-        except (OSError, TypeError, AttributeError):
-            return False
-        return then[:4] == bytes(4) and then[4:] != struct.pack("<2I", int(now.st_mtime) % 2**32, now.st_size)
-
-    @staticmethod
-    def uninstall() -> None:
-        sys.meta_path[:] = [finder for finder in sys.meta_path if not isinstance(finder, Sources)]
-
-    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if fullname in self.modules:
-            file, text = self.modules[fullname]
-            return importlib.util.spec_from_file_location(fullname, file, loader=_Captured(file, text))
-        folders = [f for name, (f, _) in self.modules.items() if name.startswith(f"{fullname}.")]
-        if folders and not Path(folders[0]).exists():  # a package without __init__.py, on another machine
-            return ModuleSpec(fullname, None, is_package=True)
-        return None
+    def moved(self, old: str, new: str) -> "Sources":
+        """As if the folder `old` were at `new`."""
+        modules = {name: (relocated(path, old, new), text) for name, (path, text) in self.modules.items()}
+        return replace(self, modules=modules, roots=[relocated(root, old, new) for root in self.roots])
 
 
-def _imports(text: bytes, package: str) -> Iterator[str]:
+def same_file(one: str | None, other: str | None) -> bool:
+    return bool(one and other and Path(one).resolve() == Path(other).resolve())
+
+
+def relocated(path: str, old: str, new: str) -> str:
+    return str(Path(new, Path(path).relative_to(old))) if Path(path).is_relative_to(old) else path
+
+
+def imports(text: bytes, package: str) -> Iterator[str]:
     try:
         tree = ast.parse(text)
     except (SyntaxError, ValueError):

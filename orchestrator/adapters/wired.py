@@ -1,29 +1,43 @@
 """What wiring a function or a program gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from ..record.public import WarningEntry
 from ..study.model import SimulatorSection
-from . import fingerprint
+from . import fingerprint, folders
+from .environment import Environment
 from .runner import Recipe
-from .sources import Sources
+
+Parts = Callable[[], dict[str, str]]  # each thing that results depend on, with its digest as it is now
 
 
 @dataclass(frozen=True)
 class Wired:
-    """A simulator ready to run. `identity` tells, part by part, what its results depend on."""
+    """A simulator ready to run, until it is closed. A program has no `environment`."""
 
     recipe: Recipe
-    sources: Sources
-    identity: Callable[[], dict[str, str]]
-    is_program: bool = False
+    identity: Parts
+    environment: Environment | None
+    on_disk: Parts  # those of its parts that runs read from the disk, so that an edit reaches a running study
     callables: tuple[Any, ...] = ()  # those given as objects, which must be pickled to reach a worker
     randomness: str = "streams"  # how the simulator is handed its random numbers
+    warnings: Sequence[WarningEntry] = ()
+    timeout_hint: str = ""
+
+    @property
+    def needs_a_worker(self) -> bool:
+        return self.environment is None or self.environment.place.isolate
+
+    def close(self) -> None:
+        if self.environment is not None:
+            self.environment.close()
 
 
 def identity_of(
-    section: SimulatorSection, named: Mapping[str, Any], files: Mapping[str, str]
+    section: SimulatorSection, named: Mapping[str, object], files: Mapping[str, str]
 ) -> dict[str, str]:
     prints = fingerprint.Fingerprint()
     for label, value in named.items():
@@ -31,3 +45,8 @@ def identity_of(
     for name, value in section.fixed.items():
         prints.add(f"the fixed argument {name}", value)
     return prints.parts | dict(files)
+
+
+def watched_files(section: SimulatorSection, folder: Path) -> Parts:
+    paths = {name: folders.existing(name, folder, "simulator.files") for name in section.files}
+    return lambda: {f"{name} in simulator.files": fingerprint.of_file(path) for name, path in paths.items()}

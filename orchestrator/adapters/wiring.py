@@ -14,21 +14,33 @@ from .wired import Wired
 
 
 def wire(
-    section: SimulatorSection, folder: Path, example: Setting, outputs: Iterable[str], seeds: str | list[str]
+    section: SimulatorSection,
+    folder: Path,
+    example: Setting,
+    outputs: Iterable[str],
+    seeds: str | list[str],
+    optional: Iterable[str] = (),
 ) -> Wired:
-    """`example` is a setting of all the factors."""
+    """`example` is a setting of all the factors. A run may lack the `optional` outputs."""
     given = {name: f"factors.{name}" for name in example}
     for name in section.fixed:
         if name in given:
             raise InputError(f"simulator.fixed.{name}: '{name}' is a factor too. Remove one of them.")
         given[name] = f"simulator.fixed.{name}"
     common = tuple(seeds) if isinstance(seeds, list) else ()
-    recipe = partial(Recipe, fixed=section.fixed, outputs=tuple(outputs), common_streams=common)
+    recipe = partial(
+        Recipe,
+        fixed=section.fixed,
+        outputs=tuple(outputs),
+        optional=frozenset(optional),
+        common_streams=common,
+    )
     if section.command:
-        wired = programs.wire(section, folder, given, example, tuple(outputs), recipe)
+        wired = programs.wire(section, folder, given, example, tuple(outputs), frozenset(optional), recipe)
     else:
-        wired = functions.wire(section, folder, given, recipe)
+        wired = functions.wire(section, folder, given, tuple(outputs), recipe)
     if common and "streams" not in wired.randomness:
+        wired.close()
         raise InputError(
             "sampling.seeds: a list of stream names needs a function with a `streams` parameter. "
             'Add that parameter, or use "common" or "independent".'

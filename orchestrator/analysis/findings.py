@@ -83,6 +83,8 @@ class Findings:
 
     def record(self, status: Status, reason: str, execution: Execution) -> Record:
         diagnostics.warn_if_crn_is_idle(self.diagnostics, self.warnings)
+        if status != "failed" and (leading := self.warnings.leading()):
+            self.private["doubts"], reason = list(leading), " ".join([*leading.values(), reason])
         public: ResultDict = {
             "format": FORMAT,
             "status": status,

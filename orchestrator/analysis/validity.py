@@ -135,7 +135,7 @@ def _at_check_points(model: Metamodel) -> float | None:
 def by_test(model: Metamodel, name: str, alpha: float) -> Verdict:
     """`alpha` is this output's share of the level."""
     if (linear := model.linear) is None:
-        return Verdict("unjudged", "Kriging is judged by a tolerance, and none was given")
+        return Verdict("unjudged", "only a tolerance can judge it, and none was given")
     egls = name == "cross-validation" and model.estimator == "egls" and linear.scaled.paired
     title = "Rao's test" if name == "rao" else f"the {name} test"
     checked = _at_check_points(model)

@@ -1,6 +1,11 @@
 """The warnings of a result. docs/results.md lists the codes."""
 
+import re
+
 from ..record.public import WarningEntry
+
+# These say that the numbers may not answer the user's question, so their first sentence leads the verdict.
+LEADING = ("seed-ignored", "no-effect", "read-on-import", "dependent-rows", "suspect-code")
 
 
 class Warnings:
@@ -16,3 +21,9 @@ class Warnings:
     def extend(self, other: "Warnings") -> None:
         for item in other.items:
             self.add(**item)
+
+    def leading(self) -> dict[str, str]:
+        """For each such code, the first sentence of its first warning."""
+        found = [item for item in self.items if item["code"] in LEADING]
+        first = {item["code"]: re.split(r"(?<=\.) (?=[A-Z])", item["message"])[0] for item in reversed(found)}
+        return {code: first[code] for code in LEADING if code in first}

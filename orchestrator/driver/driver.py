@@ -1,6 +1,7 @@
 """Gives procedures their replicates: from the store where it has them, else from workers."""
 
 import json
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,14 +9,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from .. import wording
+from ..adapters.file_use import FileUse
 from ..adapters.returned import unusable
 from ..adapters.runner import unpack
 from ..adapters.seeds import BLOCK, Seeds
 from ..errors import Halt
 from ..record.public import Failure, Role
-from ..study.model import Study
+from ..study.plan import Plan
 from ..values import LARGEST, Setting
-from .failures import Failures
+from .failures import SPELLING_RUNS, Failures
 from .point import Point
 from .signals import Interrupts
 from .store.log import Log
@@ -32,24 +34,25 @@ _SLOW_SECONDS = 0.2  # a run in this process that is longer than this would hold
 class Driver:
     def __init__(
         self,
-        study: Study,
-        outputs: tuple[str, ...],
+        plan: Plan,
         store: Memory,
         pool: Pool,
         interrupts: Interrupts,
         log: Log,
     ) -> None:
-        self.outputs, self.store, self.log = outputs, store, log
+        study, outputs = plan.study, plan.outputs
+        self.outputs, self._optional, self.store, self.log = outputs, plan.optional, store, log
         self.points: list[Point] = []
         self.used = 0  # failed replicates count too: they cost as much
         self.runs = 0  # calls of the simulator since this driver started
         self.run_seconds = 0.0
         self.on_tick: Callable[[], None] = lambda: None
+        self.on_files: Callable[[FileUse, int, int], None] = lambda use, point, position: None
         self._study, self._pool, self._interrupts = study, pool, interrupts
         self._seeds = Seeds(study.seed, store.blocks)
-        self.failures = Failures(study, outputs, store, self.seeds)
+        self.failures = Failures(plan, store, self.seeds)
         self._by_key: dict[str, Point] = {}
-        self._columns: dict[int, list[int] | None] = {}
+        self._columns: dict[int, list[int]] = {}
         self._orders: list[Order] = []
         self._started = self._ticked = time.monotonic()
 
@@ -120,6 +123,8 @@ class Driver:
         if point.used - 1 in point.failures:
             point.failed += 1
             self.failures.note(point, self.used)
+        if self.used == SPELLING_RUNS:
+            self.failures.check_spelling(self.points)
 
     def order(self, point: Point, count: int, *, ahead: bool = False) -> None:
         """Have the point's first `count` replicates run. `ahead` marks a guess, which claims no seeds."""
@@ -193,8 +198,10 @@ class Driver:
         for ((point, position, attempt), task), outcome in done:
             self.runs += 1
             self.run_seconds += outcome.seconds
+            if outcome.files is not None:
+                self.on_files(outcome.files, point.number, position)
             if outcome.failure is not None:
-                again = attempt < self._study.simulator.retries
+                again = attempt < self._study.simulator.retries and outcome.failure["kind"] != "protocol"
                 self.log(
                     "replicate-failed", factors=point.factors, seed=task[1], retried=again, **outcome.failure
                 )
@@ -214,15 +221,19 @@ class Driver:
         """Whether a stored replicate is usable depends on which outputs are declared now."""
         names = self.store.layouts[layout][0]
         if layout not in self._columns:
-            self._columns[layout] = [*map(names.index, self.outputs)] if {*self.outputs} <= {*names} else None
-        columns, values = self._columns[layout], unpack(raw)
-        row = [values[j] for j in columns] if columns else None
-        if row and all(abs(value) < LARGEST for value in row):
+            self._columns[layout] = [names.index(name) if name in names else -1 for name in self.outputs]
+        values = (*unpack(raw), math.nan)
+        row = [values[j] for j in self._columns[layout]]
+        if all(abs(value) < LARGEST for value in row):
             point.deliver(position, row, None, layout, raw)
             return
         if not failure or failure["kind"] in ("missing", "not-finite"):
-            found = unusable(dict(zip(names, values, strict=True)), self.outputs)
-            now = found or Failure(kind="error", error="no outputs")
+            if (
+                now := unusable(dict(zip(names, values, strict=False)), self.outputs, self._optional)
+            ) is None:
+                row = [value if abs(value) < LARGEST else math.nan for value in row]
+                point.deliver(position, row, None, layout, raw)
+                return
             failure = failure | now if failure else now
         point.deliver(position, None, failure, layout, raw)
 

@@ -1,5 +1,6 @@
 """When failed replicates end a study, and what the user is told of them."""
 
+import difflib
 from collections import Counter
 from collections.abc import Callable
 
@@ -9,25 +10,27 @@ from .. import wording
 from ..adapters.streams import Streams
 from ..errors import Halt, InputError, suggest
 from ..record.public import FailureEntry
-from ..study.model import Study
+from ..study.plan import Plan
 from .point import Point
 from .store.writer import Memory
 
 _CLEARLY = 1e-4  # small, because the question is asked again after every failure
 _HOPELESS = 50  # runs without one success, whatever max_failures allows
 _ALWAYS_MISSING = 3  # if the first runs all lack an output, its name is wrong
+SPELLING_RUNS = 10  # after these, an output that no run had and that is spelled like another is a slip
+_SLIP = 0.75  # difflib's likeness of two names that differ by a letter in four
 _SHOWN = 20  # failures in full, in the result
 
 
 class Failures:
     def __init__(
         self,
-        study: Study,
-        outputs: tuple[str, ...],
+        plan: Plan,
         store: Memory,
         seeds: Callable[[Point, int], tuple[int, int]],
     ) -> None:
-        self._study, self._outputs, self._store, self._seeds = study, outputs, store, seeds
+        self._study, self._outputs, self._store, self._seeds = plan.study, plan.outputs, store, seeds
+        self._optional = plan.optional
         self._kinds: Counter[str] = Counter()
         self._resumed = store.stored > 0
 
@@ -36,7 +39,10 @@ class Failures:
 
         Points are judged one by one, since under common random numbers one bad seed may fail at them all.
         """
-        self._kinds[point.failures[point.used - 1]["kind"]] += 1
+        failure = point.failures[point.used - 1]
+        self._kinds[failure["kind"]] += 1
+        if failure["kind"] == "protocol":
+            raise Halt("failed", f"The simulator cannot be used as it is: {failure['error']}.")
         if self._kinds["missing"] == used >= _ALWAYS_MISSING:
             self._refuse_missing_output(point)
         if point.role == "search":
@@ -66,9 +72,24 @@ class Failures:
             f"{first['repeat']}: {first['error']}. Mend the cause, then run again with --retry-failed.",
         )
 
+    def check_spelling(self, points: list[Point]) -> None:
+        """A run may lack an output that is only reported, so a slip in its name needs looking for."""
+        layouts = {
+            layout for point in points for layout, first in point.layouts.items() if first < point.used
+        }
+        returned = {name for layout in layouts for name in self._store.layouts[layout][0]}
+        for name in self._outputs:
+            others = sorted(returned - set(self._outputs))
+            if name not in returned and difflib.get_close_matches(
+                name.lower(), [each.lower() for each in others], cutoff=_SLIP
+            ):
+                raise InputError(
+                    f"outputs.{name}: the simulator does not return '{name}'. {suggest(name, others)}"
+                )
+
     def _refuse_missing_output(self, point: Point) -> None:
         returned = self._store.layouts[next(iter(point.layouts))][0]
-        absent = next((name for name in self._outputs if name not in returned), self._outputs[0])
+        absent = min(self._outputs, key=lambda name: (name in returned, name in self._optional))
         mend = suggest(absent, returned)
         if returned == ("value",):
             mend = "It returns a single number; declare one output, or return a dict."

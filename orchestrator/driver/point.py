@@ -9,6 +9,8 @@ import numpy as np
 from ..record.public import Failure, Role
 from ..values import Setting
 
+_KEPT_WHOLE = 10  # replicates whose undeclared outputs are kept too, to tell whether a factor moves any
+
 
 class Point:
     """Replicates `0..used-1` count toward the result; those up to `ready` have arrived.
@@ -31,6 +33,7 @@ class Point:
         self._values = array("d")
         self._early: dict[int, tuple[Any, ...]] = {}
         self._first: bytes | None = None
+        self.first_runs: list[tuple[int, bytes]] = []  # the layout and all the outputs of each
 
     @property
     def worked(self) -> int:
@@ -47,6 +50,8 @@ class Point:
             row, failure, layout, raw = self._early.pop(self.ready)
             self._values.extend(row or [math.nan] * self._width)
             self.layouts.setdefault(layout, self.ready)
+            if self.ready < _KEPT_WHOLE:
+                self.first_runs.append((layout, raw))
             if failure is not None:
                 self.failures[self.ready] = failure
             elif self._first is None:
@@ -59,7 +64,7 @@ class Point:
         return self._values[position * self._width : (position + 1) * self._width]
 
     def values(self, start: int = 0) -> np.ndarray:
-        """The used replicates by the declared outputs. A failed replicate is a row of NaN."""
+        """The used replicates by the declared outputs. NaN stands for a failure, or a lacking output."""
         return np.frombuffer(self._values[start * self._width : self.used * self._width]).reshape(
             -1, self._width
         )

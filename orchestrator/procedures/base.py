@@ -4,6 +4,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -17,13 +18,14 @@ from ..analysis.precision import Precision
 from ..driver.driver import Driver
 from ..driver.point import Point
 from ..record.private import SavedSource
-from ..record.public import Batch, BatchDetails, Origin, PointEntry, Status
+from ..record.public import Batch, BatchDetails, Mean, Origin, PointEntry, Status
 from ..record.record import Progress
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
 from . import warnings
 from .forecast import Cost
+from .idle_factors import IdleFactors
 
 _PROBES = 3  # points that `check` tries: the design's ends and its middle
 # A single point that is short of its precision grows by a factor between these: the last steps do not crawl,
@@ -47,8 +49,16 @@ def remembered(plan: Plan, driver: Driver, about: object, make: Callable[[], lis
     return list(driver.store.remember(key, make))
 
 
+def having(plan: Plan, output: str, points: Sequence[Point], least: int = 1) -> list[Point]:
+    """Those with at least this many values of the output."""
+    if output not in plan.optional:
+        return [point for point in points if point.worked >= least]
+    j = plan.outputs.index(output)
+    return [point for point in points if np.count_nonzero(~np.isnan(point.values()[:, j])) >= least]
+
+
 def data_at(plan: Plan, output: str, points: Sequence[Point], size: int | None = None) -> Data:
-    """The used replicates of one output. Each of the points must have one that worked."""
+    """The used replicates of one output. Each of the points must have a value of it."""
     j = plan.outputs.index(output)
     return Data(
         output,
@@ -89,6 +99,7 @@ class Procedure(ABC):
         self.plan, self.driver, self.study = plan, driver, plan.study
         self.confidence = plan.study.stop.confidence
         self.batches: list[Batch] = []
+        self._idle = IdleFactors(plan, driver)
 
     @abstractmethod
     def run(self) -> Ending: ...
@@ -123,6 +134,26 @@ class Procedure(ABC):
             if not self.driver.grow({point: math.ceil(point.used * np.clip(growth, *_GROWTH))}):
                 break
 
+    def means(
+        self, output: str, points: Sequence[Point], confidence: float | None = None
+    ) -> dict[Point, Mean]:
+        """At those of the points that have the output."""
+        if not (known := having(self.plan, output, points)):
+            return {}
+        data = replace(data_at(self.plan, output, known), confidence=confidence or self.confidence)
+        found = dict(zip(known, entries.means(data), strict=True))
+        for point, count in zip(known, data.sample.counts.tolist(), strict=True):
+            if count < point.worked:
+                found[point]["replicates"] = count
+        return found
+
+    def means_at(self, point: Point, confidence: float | None = None) -> dict[str, Mean]:
+        return {
+            name: each
+            for name in self.plan.outputs
+            for each in self.means(name, [point], confidence).values()
+        }
+
     def locator(self, data: Data, points: Sequence[Point]) -> Locate:
         def locate(row: int) -> Origin:
             point, position = points[data.sample.points[row]], int(data.sample.columns[row])
@@ -131,6 +162,10 @@ class Procedure(ABC):
         return locate
 
     # What the run calls
+
+    def probe_factors(self) -> None:
+        """Once it has ended: a few more runs for any factor that may never have reached the model."""
+        self._idle.probe(self.shown())
 
     def progress(self) -> Progress:
         driver = self.driver
@@ -151,14 +186,16 @@ class Procedure(ABC):
             p: PointEntry(factors=p.factors, role=p.role, replicates=p.worked, failed=p.failed, outputs={})
             for p in points
         }
-        if known := [point for point in points if point.worked]:
-            for name in plan.outputs:
-                for point, found in zip(known, entries.means(data_at(plan, name, known)), strict=True):
-                    by_point[point]["outputs"][name] = found
+        for name in plan.outputs:
+            for point, found in self.means(name, points).items():
+                by_point[point]["outputs"][name] = found
         findings.points, findings.batches = list(by_point.values()), self.batches
         findings.private["point_ids"] = [point.number for point in points]
         findings.private["deterministic"] = self.study.simulator.deterministic
         findings.private["precision_of"] = self.study.stop.precision_of
+        if optional := sorted(plan.optional):
+            findings.private["optional"] = optional
+        self._idle.warn(findings.warnings, points)
         warnings.add(findings, plan, self.driver, points)
         self.describe(findings)
         return findings

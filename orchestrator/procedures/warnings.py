@@ -17,8 +17,11 @@ _KINDS = {
     "not-finite": "were not finite",
     "missing": "lacked an output",
 }
+_IF_LACKING = (
+    " If an output only exists in some runs, give it no precision: those runs then count for the others."
+)
 SEED_IGNORED = (
-    "Different seeds gave exactly the same outputs, so the intervals have no width and say nothing about "
+    "Different seeds gave exactly the same outputs, so the intervals say nothing about "
     "randomness. Make the simulator use the seed, rng or streams that it is given; if it has no randomness, "
     "set deterministic = true; if it counts a rare event, raise min_replicates until some are seen."
 )
@@ -37,8 +40,10 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
             f"{failed:,} of {sum(point.used for point in points):,} replicates failed ({how}), most at "
             f"{wording.setting(worst.factors)}. The estimates cover only the runs that worked, "
             "and are biased if "
-            "those differ from the rest. Once the cause is mended, run again with --retry-failed.",
+            "those differ from the rest. Once the cause is mended, run again with --retry-failed."
+            + (_IF_LACKING if len(plan.outputs) > 1 and kinds.keys() & {"missing", "not-finite"} else ""),
         )
+    _missing_values(findings, plan, driver, points)
     if plan.study.simulator.deterministic:
         return
     if plan.floor < _USUAL_FLOOR and any(aim.precision for aim in plan.aims.values()):
@@ -50,6 +55,33 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
         )
     _unvarying(findings, plan, points)
     _unused_streams(findings, plan, driver, points)
+
+
+def _missing_values(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> None:
+    worked = sum(point.worked for point in points)
+    for name in (name for name in plan.outputs if name in plan.optional):
+        counts = [
+            e["outputs"][name].get("replicates", e["replicates"])
+            for e in findings.points
+            if name in e["outputs"]
+        ]
+        if not counts and worked:
+            returned = dict.fromkeys(
+                each for layout in _layouts(points) for each in driver.store.layouts[layout][0]
+            )
+            mend = "" if name in returned else f" {suggest(name, sorted(returned))}"
+            findings.warnings.add("missing-values", f"No run gave a value of {name}.{mend}")
+        elif sum(counts) < worked:
+            findings.warnings.add(
+                "missing-values",
+                f"{name} has no value in {worked - sum(counts):,} of {worked:,} runs. "
+                f"Its estimates are over the "
+                "runs that have one; the other outputs use them all.",
+            )
+
+
+def _layouts(points: list[Point]) -> set[int]:
+    return {layout for point in points for layout, first in point.layouts.items() if first < point.used}
 
 
 def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
@@ -78,10 +110,7 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
 def _unused_streams(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> None:
     common = plan.study.sampling.seeds
     if isinstance(common, list) and any(point.worked for point in points):
-        layouts = {
-            layout for point in points for layout, first in point.layouts.items() if first < point.used
-        }
-        drawn = sorted({name for layout in layouts for name in driver.store.layouts[layout][1]})
+        drawn = sorted({name for layout in _layouts(points) for name in driver.store.layouts[layout][1]})
         for name in common:
             if name not in drawn:
                 findings.warnings.add(

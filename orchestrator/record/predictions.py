@@ -40,13 +40,14 @@ class Predictor:
         setting = self._accepted(factors)
         if not self.surfaces:
             return self._simulated(setting)
+        values = self.space.values([setting])
         outside = any(
-            not axis.levels and not axis.low <= float(setting[axis.name]) <= axis.high
-            for axis in self.space.axes
+            not axis.levels and not axis.low <= value <= axis.high
+            for axis, value in zip(self.space.axes, values[0], strict=True)
         )
         found = {}
         for name, surface in self.surfaces.items():
-            mean, low, high = (float(each[0]) for each in surface.at(self.space.values([setting])))
+            mean, low, high = (float(each[0]) for each in surface.at(values))
             if not np.isfinite(mean):
                 raise InputError(
                     f"predict: the metamodel of {name} has no value at {wording.setting(setting)}."

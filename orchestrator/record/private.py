@@ -82,8 +82,10 @@ class PrivateDict(TypedDict):
     surfaces: dict[str, SavedMetamodel]
     residuals: dict[str, list[float]]  # standardized, for the normal plot
     source: SavedSource
+    doubts: NotRequired[list[str]]  # the codes of the warnings that lead the verdict
     # Of a live study
     point_ids: NotRequired[list[int]]  # the store's, in the order of the public `points`
     goal: NotRequired[SavedGoal]
     deterministic: NotRequired[bool]
     precision_of: NotRequired[str]
+    optional: NotRequired[list[str]]  # the outputs that a run may lack

@@ -26,6 +26,7 @@ class Mean(TypedDict):
     sd: Number
     low: Number
     high: Number
+    replicates: NotRequired[int]  # where fewer runs have this output than worked
 
 
 @final
@@ -274,6 +275,7 @@ class Execution(TypedDict):
     simulator_seconds: NotRequired[float]
     stored: NotRequired[int]
     failures: NotRequired[list[FailureEntry]]
+    shared_files: NotRequired[list[str]]  # that several workers wrote to
 
 
 # The whole

@@ -17,7 +17,8 @@ Fitted = tuple[np.ndarray, np.ndarray]  # predictions on the fitted scale, and t
 
 
 def restored(space: Space, saved: SavedMetamodel) -> "Surface":
-    return KrigingSurface(space, saved) if "kernel" in saved else PolynomialSurface(space, saved)
+    """Each family is known by a key that it alone saves."""
+    return PolynomialSurface(space, saved) if "basis" in saved else KrigingSurface(space, saved)
 
 
 class Surface(ABC):

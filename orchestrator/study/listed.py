@@ -10,8 +10,7 @@ from ..errors import InputError, suggest
 from ..limits import MAX_FACTORS, MAX_POINTS
 from ..tables.cells import factor_values
 from ..tables.reading import folded, read_table
-from ..values import Setting
-from .model import as_level
+from ..values import Setting, frozen
 from .space import Axis, Space
 
 Row = tuple[str, Mapping[str, Any]]  # a scenario, with its place for messages
@@ -59,7 +58,7 @@ def _setting(place: str, row: Mapping[str, Any], names: list[str], axes: dict[st
         if row.get(name) is None:
             raise InputError(f"{place}: '{name}' has no value. Every scenario must set every factor.")
         try:
-            value = as_level(row[name])
+            value = frozen(row[name])
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
         if axis := axes.get(name):

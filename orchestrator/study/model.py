@@ -4,14 +4,16 @@ Each table checks itself. Rules that span tables are in `plan`.
 """
 
 import math
+import os
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ..errors import suggest
 from ..limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES
+from ..values import frozen
 from .quantities import Constraint, Target, seconds
 
 
@@ -27,11 +29,22 @@ def _number(value: Any) -> Any:
     return value
 
 
-def as_level(value: Any) -> Any:
-    value = _plain(value)
-    if not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
-        raise ValueError(f"{value!r} cannot be a factor's value. Use text, a finite number, true or false.")
-    return value
+def _path(value: Any) -> Any:
+    """A study that was written on Windows works anywhere."""
+    return os.fspath(value).replace("\\", "/") if isinstance(value, str | os.PathLike) else value
+
+
+def _dotted(table: Any) -> Any:
+    """TOML reads an unquoted `a.b = { ... }` as tables within tables. This gives the name its dots back."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[object, object] = {}
+    for name, keys in table.items():
+        if isinstance(keys, Mapping) and keys and all(isinstance(each, Mapping) for each in keys.values()):
+            flat |= {f"{name}.{rest}": each for rest, each in _dotted(keys).items()}
+        else:
+            flat[name] = keys
+    return flat
 
 
 def _target(value: Any) -> Any:
@@ -47,6 +60,7 @@ def _constraint(text: str) -> str:
 def _seeds(value: Any) -> Any:
     if isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value):
         return sorted(set(value))
+    value = value.strip().lower() if isinstance(value, str) else value
     if value not in ("common", "independent"):
         raise ValueError(f'{value!r} is not "common", "independent" or a list of stream names.')
     return value
@@ -54,11 +68,15 @@ def _seeds(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_number)]
-Level = Annotated[Any, BeforeValidator(as_level)]
+Level = Annotated[Any, BeforeValidator(frozen)]
 Amount = Annotated[float | str, BeforeValidator(_target)]
+PathText = Annotated[str, BeforeValidator(_path)]
 Duration = Annotated[float, BeforeValidator(seconds)]
 
 Kind = Literal["auto", "linear", "interactions", "quadratic", "kriging", "none"]
+# The kinds that have coefficients. Any other has no estimator and no tests, and only check points can
+# validate it.
+REGRESSIONS = ("auto", "linear", "interactions", "quadratic", "terms")
 Estimator = Literal["ols", "ewls", "egls", "ridge", "robust", "rank"]
 Intervals = Literal["auto", "t", "classic", "rao", "jackknife", "bootstrap"]
 Validation = Literal["tolerance", "cross-validation", "rao", "lack-of-fit"]
@@ -81,7 +99,20 @@ class Section(BaseModel):
                         "Or did you mean 'seeds'?" if "seeds" in cls.model_fields else ""
                     )
                 raise ValueError(f"unknown key '{key}'. {mend}".strip())
-        return data
+        if not isinstance(data, Mapping):
+            return data
+        return {key: cls._as_spelled(key, value) for key, value in data.items()}
+
+    @classmethod
+    def _as_spelled(cls, key: str, value: Any) -> Any:
+        """An option's word, whatever its capitals."""
+        kind = (
+            cls.model_fields[key].annotation if isinstance(value, str) and key in cls.model_fields else None
+        )
+        words = [
+            word for part in (kind, *get_args(kind)) if get_origin(part) is Literal for word in get_args(part)
+        ]
+        return value.strip().lower() if words and value.strip().lower() in words else value
 
     def _one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:
@@ -119,6 +150,10 @@ class SimulatorSection(Section):
     fixed: dict[str, Any] = {}
     seed_argument: str = "seed"
     setup: Any = None
+    steps: Annotated[Whole, Field(ge=1)] | None = None
+    folder: PathText | None = None
+    isolate: bool = False
+    files: list[PathText] = []
     templates: dict[str, str] = {}
     read: dict[str, Reading] = {}
     persistent: bool = False
@@ -132,6 +167,11 @@ class SimulatorSection(Section):
         self._one_of("function", "command")
         if self.command and (self.setup is not None or self.seed_argument != "seed"):
             raise ValueError("setup and seed_argument go with function. A command takes {seed}.")
+        if self.command and (self.steps or self.folder is not None or self.isolate):
+            raise ValueError(
+                "steps, folder and isolate go with function. A program gets a fresh folder for each run: "
+                "list what it needs there in files."
+            )
         if not self.command and (self.templates or self.read or self.persistent):
             raise ValueError("templates, read and persistent go with command, not with function.")
         if self.persistent and (self.templates or self.read):
@@ -230,9 +270,10 @@ class MetamodelSection(Section):
         if self.intervals == "classic" and self.estimator != "ols":
             raise ValueError('classic intervals are those of OLS. Set estimator = "ols", or other intervals.')
         chosen = (self.estimator, self.intervals, self.validation)
-        if self.kind == "kriging" and chosen != ("ols", "auto", "tolerance"):
+        if self.kind not in (None, "none", *REGRESSIONS) and chosen != ("ols", "auto", "tolerance"):
             raise ValueError(
-                "estimator, intervals and validation are for regression, not Kriging. Remove them."
+                f'estimator, intervals and validation are for regression, not for kind = "{self.kind}". '
+                f"Remove them."
             )
         return self
 
@@ -287,8 +328,8 @@ class Study(Section):
 
     seed: Annotated[Whole, Field(ge=0)] = 0
     simulator: SimulatorSection
-    factors: Annotated[dict[str, Factor], Field(max_length=MAX_FACTORS)] = {}
-    outputs: dict[str, Output] = {}
+    factors: Annotated[dict[str, Factor], Field(max_length=MAX_FACTORS), BeforeValidator(_dotted)] = {}
+    outputs: Annotated[dict[str, Output], BeforeValidator(_dotted)] = {}
     design: Design = Design()
     metamodel: MetamodelSection = MetamodelSection()
     sampling: Sampling = Sampling()

@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..values import LARGEST, Setting
 from .listed import listed_points
 from .loading import Source
-from .model import Design, Factor, MetamodelSection, Output, Study
+from .model import REGRESSIONS, Design, Factor, MetamodelSection, Output, Study
 from .quantities import Constraint, Target
 from .space import Axis, Space
 
@@ -53,6 +53,21 @@ class Plan:
     @property
     def outputs(self) -> tuple[str, ...]:
         return tuple(self.aims)
+
+    @property
+    def optional(self) -> frozenset[str]:
+        """The outputs that are only reported, so that a run which lacks one still counts for the others."""
+        goal = self.study.optimize or self.study.select
+        needed = {goal.output if goal else "", *(each.output for each in self.constraints)}
+        aimed = {name for name, aim in self.aims.items() if aim.precision or aim.tolerance}
+        if not aimed and self.kind != "none" and self.study.metamodel.validation != "tolerance":
+            return frozenset()  # a test judges them all
+        return frozenset(self.aims.keys() - needed - aimed)
+
+    @property
+    def interpolates(self) -> bool:
+        """Whether the metamodel is of a kind that has no coefficients, such as Kriging."""
+        return self.kind not in ("none", *REGRESSIONS)
 
     @property
     def paired(self) -> bool:
@@ -173,7 +188,7 @@ def _check_metamodel(plan: Plan) -> None:
             raise InputError(
                 f"metamodel: it has no effect with [{'select' if study.select else 'optimize'}]. Remove it."
             )
-        if effects:
+        if study.stop.precision_of != "means":
             raise InputError(
                 "stop.precision_of: with [optimize] or [select], precision is of the optimum's means. "
                 "Remove it."
@@ -184,12 +199,12 @@ def _check_metamodel(plan: Plan) -> None:
         raise InputError(
             'stop.precision_of: one scenario has no effects. Add factors or scenarios, or use "means".'
         )
-    if effects and (plan.kind == "kriging" or metamodel.estimator == "rank"):
+    if effects and (plan.interpolates or metamodel.estimator == "rank"):
         raise InputError(
             'stop.precision_of: this metamodel has no effects in the output\'s units. Use "means".'
         )
-    if plan.kind == "kriging" and plan.listed is None and metamodel.check_points == 0:
-        raise InputError("metamodel.check_points: Kriging is validated on check points alone. Allow some.")
+    if plan.interpolates and plan.listed is None and metamodel.check_points == 0:
+        raise InputError("metamodel.check_points: this kind is validated on check points alone. Allow some.")
     for name, aim in plan.aims.items():
         if aim.transform in ("log", "box-cox") and metamodel.estimator == "rank":
             raise InputError(

@@ -1,5 +1,6 @@
 """The factors' ranges, and the coding between users' units and -1..1."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ..errors import InputError, suggest
-from ..values import Setting, Value
+from ..values import Setting, Value, frozen
 
 
 class SavedAxis(TypedDict):
@@ -37,7 +38,7 @@ class Axis:
     def spanning(cls, name: str, values: Iterable[Value]) -> "Axis":
         """The narrowest factor that takes these values."""
         distinct = list(dict.fromkeys(values))
-        numbers = [v for v in distinct if not isinstance(v, str | bool)]
+        numbers = [v for v in distinct if isinstance(v, int | float) and not isinstance(v, bool)]
         if len(numbers) < len(distinct):
             return cls(name, levels=tuple(distinct))
         return cls(name, min(numbers), max(numbers), integer=all(isinstance(v, int) for v in numbers))
@@ -89,8 +90,8 @@ class Axis:
     def accept(self, value: Any, place: str) -> Value:
         """A value that a user gave, as this factor's type. The range is the caller's concern."""
         if self.levels:
-            for same in (lambda v: v == value, lambda v: str(v).casefold() == str(value).casefold()):
-                if len(matches := list(filter(same, self.levels))) == 1:
+            for spell in (_as_written, lambda each: str(each).casefold(), _without_spaces):
+                if len(matches := [each for each in self.levels if spell(each) == spell(value)]) == 1:
                     return matches[0]
             raise InputError(
                 f"{place}: {value!r} is not a level of {self.name}. {suggest(value, self.levels)}"
@@ -103,6 +104,18 @@ class Axis:
             kind = "a positive number" if self.log else "a number"
             raise InputError(f"{place}: {self.name} takes {kind}, not {value!r}.")
         return int(number) if self.integer and number.is_integer() else number
+
+
+def _as_written(value: Any) -> Any:
+    with contextlib.suppress(ValueError):
+        return frozen(value)
+    return value
+
+
+def _without_spaces(value: Any) -> str:
+    """So that a list or a table can be typed on a command line."""
+    text = str(_as_written(value))
+    return "".join(text.split()) if text.startswith(("[", "{")) else text
 
 
 @dataclass(frozen=True)
@@ -128,7 +141,7 @@ class Space:
         for j, axis in enumerate(self.axes):
             column = [setting[axis.name] for setting in settings]
             position = {level: i for i, level in enumerate(axis.levels)}
-            values[:, j] = [position[level] for level in column] if axis.levels else column
+            values[:, j] = [position[frozen(level)] for level in column] if axis.levels else column
         return values
 
     def code(self, values: np.ndarray) -> np.ndarray:
@@ -180,4 +193,4 @@ class Space:
 def _restored(axis: SavedAxis) -> Axis:
     low = -math.inf if axis["low"] is None else axis["low"]
     high = math.inf if axis["high"] is None else axis["high"]
-    return Axis(axis["name"], low, high, axis["log"], axis["integer"], tuple(axis["levels"]))
+    return Axis(axis["name"], low, high, axis["log"], axis["integer"], tuple(map(frozen, axis["levels"])))

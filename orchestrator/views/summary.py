@@ -40,6 +40,8 @@ class Section:
 
 def headline(record: Record) -> str:
     status = record.public["status"]
+    if record.private.get("doubts") and status in ("converged", "analyzed"):
+        return "Check this first"
     return "No acceptable setting" if status == "invalid" and record.public["optimum"] else _HEADLINES[status]
 
 
@@ -142,9 +144,9 @@ def _starred(found: Estimate | None) -> str:
 
 def _metamodel(name: str, model: MetamodelEntry, most: int) -> Section:
     section = Section(f"Metamodel of {name}", [model["verdict"]])
-    if "importance" in model:
+    if not model["coefficients"]:
         section.header = ["factor", "share of the variation"]
-        section.rows = [[factor, f"{share:.0%}"] for factor, share in model["importance"].items()]
+        section.rows = [[factor, f"{share:.0%}"] for factor, share in model.get("importance", {}).items()]
         return section if len(section.rows) > 1 else Section(section.title, section.lines)
     terms = list(model["coefficients"].items())
     if len(terms) > most + 2:

@@ -10,21 +10,24 @@ import numpy as np
 from .. import wording
 from ..adapters.runner import Outcome, Task
 from ..analysis.diagnostics import crn_message
+from ..driver.shared_files import ISOLATE, Clash, SharedFiles
 from ..driver.workers.pools import usable_cores
 from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError, suggest
 from ..procedures.base import generator
 from ..procedures.choice import procedure_for
+from ..procedures.idle_factors import IDLE_PAIRS, effects, no_effect
 from ..procedures.warnings import SEED_IGNORED
 from ..record.public import FORMAT, CheckDict, CheckEntry, FailureEntry, Forecast, WarningEntry
 from ..record.record import strict
 from ..running import prepared
 from ..stats import assumptions
 from ..stats.estimators import Undefined
+from ..stats.moments import ALL_EQUAL_REPLICATES
 from ..stats.sample import Sample
 from ..study.loading import StudyLike
 from ..study.plan import Plan
-from ..values import Setting
+from ..values import LARGEST, Setting
 
 _SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
 # The most seeds give a variance to a tenth, the fewest show a correlation, and three show a seed at work.
@@ -39,6 +42,8 @@ def check(study: StudyLike) -> CheckDict:
     with prepared(study) as (plan, design, wired):
         job = Job.of(wired, plan.study.simulator.timeout, None)
         trial = _Trial(plan, design)
+        for warning in wired.warnings:
+            trial.checks.append({"code": warning["code"], "ok": False, "message": warning["message"]})
         with contextlib.closing(Worker(job)) as one, contextlib.closing(Worker(job)) as other:
             try:
                 status, reason = trial.run(one, other)
@@ -66,6 +71,7 @@ class _Trial:
         self.forecast: Forecast | None = None
         self.failures: list[FailureEntry] = []
         self.runs = 0
+        self._files = SharedFiles()
 
     def _say(self, code: str, ok: bool | None, message: str) -> None:
         self.checks.append({"code": code, "ok": ok, "message": message})
@@ -73,9 +79,14 @@ class _Trial:
     def _once(self, worker: Worker, task: Task) -> Outcome:
         self.runs += 1
         outcome = list(worker.run([task]))[0]
+        if outcome.files:
+            self._files.note(outcome.files, 0, 0)
         if failure := outcome.failure:
+            if failure["kind"] == "protocol":
+                raise Halt("failed", f"The simulator cannot be used as it is: {failure['error']}.")
             if failure["kind"] == "missing" and self.runs == 1:
-                absent = next(name for name in self._plan.outputs if name not in outcome.layout[0])
+                lacking = [name for name in self._plan.outputs if name not in outcome.layout[0]]
+                absent = min(lacking, key=lambda name: name in self._plan.optional)
                 mend = suggest(absent, outcome.layout[0])
                 raise InputError(f"outputs.{absent}: the simulator does not return '{absent}'. {mend}")
             repeat = f"{wording.setting(task[0])} and seed {task[1]}"
@@ -117,8 +128,17 @@ class _Trial:
             [pair for row in rows for pair in row], one, other, spent / len(rows) > _SLOW_SECONDS
         )
         values = np.array([[self._declared(outcome) for _, outcome in row] for row in rows])
-        samples = [Sample.of(values[:, :, j].T, self._plan.paired) for j in range(values.shape[2])]
+        # An output that some probe never had says nothing of costs.
+        whole = ~np.isnan(values).all(axis=0).any(axis=0)
+        self._never_returned(rows)
+        samples = [
+            Sample.of(values[:, :, j].T if ok else np.zeros(values.shape[1::-1]), self._plan.paired)
+            for j, ok in enumerate(whole)
+        ]
         self._seeds_differ(rows, repeats)
+        self._shared_files()
+        if repeats:
+            self._factors_act(rows, one)
         if self._plan.paired and len(self._settings) > 1:
             self._correlation(samples, len(rows))
         self._cost(samples, spent / len(rows) / len(self._settings))
@@ -127,7 +147,58 @@ class _Trial:
         return "checked", f"{wording.count(self.runs, 'run')} showed {verdict}."
 
     def _declared(self, outcome: Outcome) -> list[float]:
-        return [math.nan if outcome.failure else outcome.numbers()[name] for name in self._plan.outputs]
+        numbers = {} if outcome.failure else outcome.numbers()
+        return [
+            value if abs(value := numbers.get(name, math.nan)) < LARGEST else math.nan
+            for name in self._plan.outputs
+        ]
+
+    def _never_returned(self, rows: list[list[tuple[Task, Outcome]]]) -> None:
+        returned = {name for row in rows for _, outcome in row for name in outcome.layout[0]}
+        for name in (name for name in self._plan.outputs if name not in returned):
+            self._say(
+                "missing-values", False, f"No run gave a value of {name}. {suggest(name, sorted(returned))}"
+            )
+
+    def _shared_files(self) -> None:
+        if (path := self._files.clash) is not None:
+            self._say("shared-file", False, f"{Clash(path)} A study would fall back on one worker. {ISOLATE}")
+        elif self._files.shared:
+            self._say(
+                "shared-file",
+                False,
+                f"Several workers write to {wording.some(self._files.shared)}. {ISOLATE}",
+            )
+
+    def _factors_act(self, rows: list[list[tuple[Task, Outcome]]], worker: Worker) -> None:
+        """Earlier runs again with one factor changed, until one differs. Listed scenarios are kept whole."""
+        plan, idle = self._plan, []
+        runs = [run for row in rows for run in row if not run[1].failure]
+        slow = sum(outcome.seconds for _, outcome in runs) * len(plan.space.axes) > _SLOW_SECONDS * len(runs)
+        if slow or not plan.space.axes:
+            return
+        has_ties = len({tuple(self._declared(outcome)) for _, outcome in runs[:IDLE_PAIRS]}) < IDLE_PAIRS
+        for name in plan.space.names:
+            twins = [
+                ((setting, *task[1:]), outcome)
+                for task, outcome in runs[: ALL_EQUAL_REPLICATES if has_ties else IDLE_PAIRS]
+                if (setting := self._twin(task[0], name))
+            ]
+            if twins and all(
+                effects(self._once(worker, task).numbers(), task[0]) == effects(outcome.numbers(), task[0])
+                for task, outcome in twins
+            ):
+                idle.append(name)
+        self._say(
+            "no-effect",
+            not idle,
+            no_effect(idle) if idle else "Every factor that was tried changes some output.",
+        )
+
+    def _twin(self, setting: Setting, name: str) -> Setting | None:
+        twins = (setting | {name: other[name]} for other in (*self._design, *self._settings))
+        listed = self._plan.listed
+        return next((each for each in twins if each != setting and (listed is None or each in listed)), None)
 
     def _repeats(self, runs: list[tuple[Task, Outcome]], one: Worker, other: Worker, slow: bool) -> bool:
         """The first run again as the first of a new process, then runs again in another order in both."""
@@ -163,7 +234,7 @@ class _Trial:
 
     def _seeds_differ(self, rows: list[list[tuple[Task, Outcome]]], repeats: bool) -> None:
         varies = any(
-            len({tuple(self._declared(outcome)) for _, outcome in column if not outcome.failure}) > 1
+            len({repr(self._declared(outcome)) for _, outcome in column if not outcome.failure}) > 1
             for column in zip(*rows, strict=True)
         )
         if self._plan.study.simulator.deterministic:

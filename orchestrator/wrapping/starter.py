@@ -1,29 +1,31 @@
-"""A starter study for a function, from its signature and a trial run."""
+"""A starter study for a function or a model class, from its parameters and a few trial runs."""
 
 import contextlib
-import inspect
-import json
 import math
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..adapters import wiring
-from ..adapters.functions import targets
-from ..adapters.functions.function import Signature
-from ..adapters.sources import Sources
+from ..adapters import folders, wiring
+from ..adapters.functions import fields
+from ..adapters.functions.classes import is_mesa
+from ..adapters.functions.function import callable_of, scopes_of
+from ..adapters.functions.targets import resolved
+from ..adapters.functions.wiring import loaded
 from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError
+from ..record.public import Failure
 from ..study.model import SimulatorSection
+from . import starter_text
+from .parameters import Parameter, parameters_of
+from .starter_text import Found
 
-_SEED = re.compile(r"seed|random_?(state|no|num|set)|^rep(lication)?(_?(no|number|id))?$", re.IGNORECASE)
-_RUN_LENGTH = re.compile(
-    r"warm|length|horizon|until|duration|period|customers|months|days|steps|run|sim_?time"
-)
-_GOAL = re.compile(r"wait|time|delay|cost|profit", re.IGNORECASE)
-_MOST_FACTORS = 3  # so that the starter study ends in minutes
+_STEPS = 100  # a guess, which Mesa's own examples often make
+_TRIAL_RUNS = 3  # enough to tell which outputs vary
+_SLOW_SECONDS = 10  # after a run this long, the user is not kept waiting for more
+_GUESSES = ((0.5, 5), (10.0, 20), (10, 10))  # a number and a whole one, for parameters that have no value
+_OPTIONALS_TRIED = 4  # that default to None, of which a model may need one
 
 
 def write(target: str, output: Path | None) -> tuple[Path, str]:
@@ -33,20 +35,10 @@ def write(target: str, output: Path | None) -> tuple[Path, str]:
     path = output or Path(f"{stem or 'study'}.toml")
     if path.exists() and (path.is_dir() or path.stat().st_size):
         raise InputError(f"{path} exists already, and was left alone. Choose another file with --output.")
-    sources = Sources()
-    try:
-        function = targets.find(target, Path.cwd(), sources, "init").get()
-        if not callable(function):
-            raise InputError(f"init: {target} cannot be called. Name a function.")
-        parameters, seed = _parameters(function)
-        given, outputs = _trial(target, parameters, seed)
-    finally:
-        sources.uninstall()
+    found = _explore(target, [".", *([str(Path(where).parent)] if where.endswith(".py") else [])])
     if where.endswith(".py"):
-        with contextlib.suppress(ValueError):  # on another drive there is no relative path
-            where = os.path.relpath(where, path.parent)
-        target = f"{Path(where).as_posix()}:{name}"
-    text = _text(target, path, parameters, seed, given, outputs)
+        target = f"{folders.relative(where, path.parent)}:{name}"
+    text = starter_text.text(target, path.name, folders.relative(found.folder, path.parent), found)
     try:
         path.write_text(text, encoding="utf-8")
     except OSError as error:
@@ -56,43 +48,34 @@ def write(target: str, output: Path | None) -> tuple[Path, str]:
     return path, text
 
 
-def _parameters(function: Any) -> tuple[dict[str, inspect.Parameter], str]:
-    """Those that a study may set, and the name of the seed."""
-    names = Signature.of(function).names
-    has_own = {"seed", "rng", "streams"} & {*names}
-    seed = "seed" if has_own else next(filter(_SEED.search, names), "seed")
-    found = inspect.signature(function).parameters if names else {}
-    return {name: found[name] for name in names if name not in (seed, "rng", "streams")}, seed
+def _explore(target: str, working_folders: list[str]) -> Found:
+    """A model that fails here may expect to run in its own folder."""
+    errors = []
+    for folder in dict.fromkeys(working_folders):
+        try:
+            return _explore_in(SimulatorSection(function=target, folder=folder))
+        except (InputError, Halt) as error:
+            errors.append(error)
+    raise errors[-1]
 
 
-def _guesses(parameters: dict[str, inspect.Parameter]) -> Iterator[dict[str, Any]]:
-    """Values for the parameters that have none, likeliest first."""
-    required = {name: p for name, p in parameters.items() if p.default is p.empty}
-
-    def guess(p: inspect.Parameter, number: float, whole: int) -> Any:
-        kind = getattr(p.annotation, "__name__", str(p.annotation))
-        counted = p.annotation is p.empty and re.search(r"^n(um)?(_|$)|servers|count|capacity", p.name)
-        return True if kind == "bool" else whole if counted or re.match(r"int\b", kind) else number
-
-    for number, whole in ((0.5, 5), (10.0, 20), (10, 10))[: 3 if required else 1]:
-        yield {name: guess(p, number, whole) for name, p in required.items()}
-    for optional in [name for name, p in parameters.items() if p.default is None][:4]:
-        yield {name: guess(parameters[name], 0.5, 5) for name in (*required, optional)}
-
-
-def _trial(
-    target: str, parameters: dict[str, inspect.Parameter], seed: str
-) -> tuple[dict[str, Any], dict[str, float]]:
-    failures = []
+def _explore_in(section: SimulatorSection) -> Found:
+    with loaded(section, Path.cwd(), "init") as (environment, function, _):
+        target = resolved(function)
+        steps_itself = isinstance(target, type) and hasattr(target, "step")
+        steps = _STEPS if steps_itself and (is_mesa(target) or not hasattr(target, "run")) else None
+        signature = callable_of(target, steps)[1]
+        parameters, seed = parameters_of(signature, scopes_of(function), environment.place.sources)
+    environment.close()
+    section = section.model_copy(
+        update={"steps": steps} | ({"seed_argument": seed} if seed != "seed" else {})
+    )
+    failures: list[tuple[dict[str, Any], Failure]] = []
     for given in _guesses(parameters):
-        section = SimulatorSection(function=target, fixed=given, seed_argument=seed)
-        wired = wiring.wire(section, Path.cwd(), {}, (), "common")
-        with contextlib.closing(Worker(Job.of(wired, None, None))) as worker:
-            outcome = list(worker.run([({}, 1, 0)]))[0]
-        wired.sources.uninstall()
-        if finite := {name: v for name, v in outcome.numbers().items() if math.isfinite(v)}:
-            return given, finite
-        failures.append((given, outcome.failure or {"error": "it returned no finite number"}))
+        runs, failure = _trial(section.model_copy(update={"fixed": given}))
+        if runs:
+            return Found(section.folder or ".", steps, seed, parameters, given, runs)
+        failures.append((given, failure))
     given, failure = failures[0]
     tried = f" with {', '.join(f'{name}={value}' for name, value in given.items())}" if given else ""
     mend = "Give the parameters default values that work" if given else "Mend that"
@@ -103,61 +86,34 @@ def _trial(
     )
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+def _guesses(parameters: list[Parameter]) -> Iterator[dict[str, Any]]:
+    """Values for the parameters that have none, likeliest first."""
+    required = [each for each in parameters if each.is_required]
+
+    def guess(p: Parameter, number: float, whole: int) -> Any:
+        kind = getattr(p.annotation, "__name__", str(p.annotation))
+        is_count = re.search(r"^n(um)?(_|$)|servers|count|capacity|width|height", p.leaf, re.IGNORECASE)
+        counted = p.annotation is fields.ABSENT and is_count
+        return True if kind == "bool" else whole if counted or re.match(r"int\b", kind) else number
+
+    for number, whole in _GUESSES if required else _GUESSES[:1]:
+        yield {p.name: guess(p, number, whole) for p in required}
+    for optional in [each for each in parameters if each.value is None][:_OPTIONALS_TRIED]:
+        yield {p.name: guess(p, *_GUESSES[0]) for p in (*required, optional)}
 
 
-def _value(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _range(value: float, parameter: inspect.Parameter) -> str:
-    """A fifth to each side, within 0 and 1 for what may be a probability."""
-    if isinstance(value, int) and "float" not in str(parameter.annotation):
-        step = max(1, round(abs(value) / 5))
-        least = max(value - step, 1) if value > 0 else value - step
-        return f"{{ low = {least}, high = {value + step}, integer = true }}"
-    low, high = sorted((0.8 * value, 1.2 * value))
-    high = min(high, (1 + value) / 2) if 0 < value < 1 else high
-    return f"{{ low = {float(f'{low:.4g}')}, high = {float(f'{high:.4g}')} }}"
-
-
-def _text(
-    target: str,
-    path: Path,
-    parameters: dict[str, inspect.Parameter],
-    seed: str,
-    given: dict[str, Any],
-    outputs: dict[str, float],
-) -> str:
-    values = given | {name: p.default for name, p in parameters.items() if name not in given}
-    numeric = {n: v for n, v in values.items() if type(v) in (int, float) and v and math.isfinite(v)}
-    numeric = {
-        name: value for name, value in numeric.items() if name not in ("replicate", "intercept", *outputs)
-    }
-    likely = [name for name in numeric if name in given] or [
-        n for n in numeric if not _RUN_LENGTH.search(n.lower())
-    ]
-    factors = likely[:_MOST_FACTORS]
-    fixed = ", ".join(
-        f"{_key(name)} = {_value(value)}" for name, value in given.items() if name not in factors
-    )
-    names = [name for name in outputs if name.strip() and name not in ("replicate", "seed")]
-    if not names:
-        raise InputError("init: the outputs' names are reserved for the export's columns. Rename them.")
-    first = max(names, key=lambda name: (bool(outputs[name]), bool(_GOAL.search(name))))
-    others = [f"# {_key(name)} = {{}}  # {outputs[name]:.4g}" for name in names if name != first]
-    lines = [f"# Try the wiring with `simorch check {path.name}`, then `simorch run {path.name}`.", ""]
-    lines += ["[simulator]", f"function = {_value(target)}"]
-    lines += [f"seed_argument = {_value(seed)}"] * (seed != "seed")
-    lines += [f"fixed = {{ {fixed} }}  # guessed: put in your own"] * bool(fixed)
-    lines += ["", "[factors]  # what to vary; these ranges are guesses, so put in your own"]
-    for name in [*factors, *(name for name in numeric if name not in (*factors, *given))][:5]:
-        lines.append(
-            f"{'' if name in factors else '# '}{_key(name)} = {_range(numeric[name], parameters[name])}"
-        )
-    lines += ["", '[outputs]  # precision is the half-width of a 95% interval: "5%" of the mean, or a number']
-    lines.append(f'{_key(first)} = {{ precision = "5%" }}  # {outputs[first]:.4g} in the trial run')
-    lines += others if len(others) <= 7 else [*others[:6], f"# and {len(others) - 6} more, all stored"]
-    lines += ["", "[stop]", 'max_time = "10m"  # run again to go on from where it stopped']
-    return "\n".join(lines) + "\n"
+def _trial(section: SimulatorSection) -> tuple[list[dict[str, float]], Failure]:
+    """Each run's finite outputs; or none, and why."""
+    runs: list[dict[str, float]] = []
+    failure = Failure(kind="error", error="it returned no finite number")
+    with (
+        contextlib.closing(wiring.wire(section, Path.cwd(), {}, (), "common")) as wired,
+        contextlib.closing(Worker(Job.of(wired, None, None))) as worker,
+    ):
+        for seed in range(1, _TRIAL_RUNS + 1):
+            outcome = list(worker.run([({}, seed, 0)]))[0]
+            finite = {name: value for name, value in outcome.numbers().items() if math.isfinite(value)}
+            runs += [finite] if finite else []
+            if not runs or outcome.seconds > _SLOW_SECONDS:
+                return runs, outcome.failure or failure
+    return runs, failure

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from orchestrator.designs import classical
-from tests.support import estimates, run
+from tests.support import ONCE, estimates, run
 
 FACTORS = {
     "a": {"low": 0.1, "high": 100, "scale": "log"},
     "b": {"low": 1, "high": 9, "integer": True},
     "c": (-0.3, 0.7),
 }
-ONCE = {"deterministic": True}
 
 
 @pytest.mark.parametrize(

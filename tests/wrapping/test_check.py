@@ -15,7 +15,9 @@ y = { precision = 0.1 }
 
 
 @pytest.fixture
-def checked(cli, write):
+def checked(cli, write, monkeypatch):
+    monkeypatch.setattr(check, "_SECONDS", 1)
+
     def checked(value):
         write(
             "model.py",
@@ -34,6 +36,8 @@ def checked(cli, write):
         ("x + random.Random(int(time.time())).random()", "not-reproducible"),
         ("x + random.Random(seed).random() + len(calls) / 1e4", "not-reproducible"),
         ("x + random.Random(seed * x).random()", "crn-ineffective"),
+        ("random.Random(seed).random()", "no-effect"),
+        ("open('in', 'w').write('1') + len(open('in').read()) + x * seed", "shared-file"),
     ],
 )
 def test_a_planted_fault_is_caught(checked, value, code):

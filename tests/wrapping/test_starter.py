@@ -1,7 +1,11 @@
+import re
 import tomllib
 from pathlib import Path
 
 import pytest
+
+from benchmarks import examples
+from tests.support import codes, need_package
 
 
 @pytest.mark.parametrize(
@@ -29,3 +33,63 @@ def test_the_seed_is_never_taken_for_a_factor(cli, write):
 def test_an_existing_study_is_left_alone(cli, write):
     write("model.py", "def f(rng):\n    return rng.random()"), write("model.toml", "mine")
     assert cli("init", "model.py:f").status == 2 and Path("model.toml").read_text() == "mine"
+
+
+def test_every_parameter_is_a_factor_or_has_its_reason(cli, write):
+    model = """
+        from dataclasses import dataclass, field
+        MEAN, UNUSED = 4.0, 1
+        RATE = 1 / MEAN
+        class g:
+            beds = 20
+        @dataclass
+        class Staff:
+            nurses: int = 5
+        @dataclass
+        class Settings:
+            demand: float
+            staff: Staff = field(default_factory=Staff)
+        def f(p: Settings, rng, a=1.0, b=2, zero=0, rule="x", on=True, rota=(1,), cap=None, days=9, how=len):
+            return {"wait": {"mean": p.demand + MEAN + RATE + g.beds + rng.random()}}
+    """
+    write("model.py", model)
+    text = cli("init", "model.py:f").out
+    study, reasons = tomllib.loads(text), dict(re.findall(r'^# "?([\w.]+)"?.*  # (.*)', text, re.MULTILINE))
+    assert (list(study["factors"]), list(study["outputs"])) == (["p.demand"], ["wait.mean"])
+    names = [
+        "p.staff.nurses",
+        "a",
+        "b",
+        "zero",
+        "rule",
+        "on",
+        "rota",
+        "cap",
+        "days",
+        "how",
+        "MEAN",
+        "RATE",
+        "g.beds",
+    ]
+    assert list(reasons) == names and "imported" in reasons["MEAN"] and "length" in reasons["days"]
+    assert cli("run", "model.toml", "--workers", 0).status == 0
+
+
+def test_a_model_that_needs_its_own_folder_gets_it(cli, write):
+    (
+        write("sub/model.py", "def f(rng):\n    return float(open('k').read()) + rng.random()"),
+        write("sub/k", "9"),
+    )
+    assert tomllib.loads(cli("init", "sub/model.py:f").out)["simulator"]["folder"] == "sub"
+
+
+@pytest.mark.parametrize("target", examples.STARTERS)
+def test_from_init_to_a_report_with_no_python_written(cli, write, target):
+    """benchmarks/examples.py runs each to its end."""
+    if target.startswith("mesa"):
+        need_package("mesa")
+    write("clinic.py", (examples.FOLDER / "teaching" / "clinic.py").read_text())
+    study = cli("init", target, "--output", "s.toml").out.replace("steps = 100", "steps = 5")
+    said = cli("run", write("s.toml", study + "max_replicates = 100"), "--workers", 0, "--json")
+    assert said.json["replicates"] >= 90 and Path("s.run/report.html").is_file()
+    assert not {"seed-ignored", "no-effect", "failed-replicates"} & set(codes(said.json))

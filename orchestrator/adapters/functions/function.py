@@ -1,111 +1,157 @@
 """Any Python callable as a simulator."""
 
-import inspect
+import linecache
 import random
-from collections.abc import Callable, Collection, Mapping
+import re
+import sys
+import traceback
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ...errors import InputError, suggest
+from ...errors import InputError
 from ..protocol import Simulator
+from ..returned import read
 from ..streams import Streams
-from .targets import Named
+from .classes import ModelClass, is_mesa, is_model_class
+from .settings import Settings
+from .signature import Signature, globals_of
+from .targets import Named, resolved
+
+_LINES_SEEN = 4  # up to and with the one that raised, which hold its condition
 
 
-@dataclass(frozen=True)
-class Signature:
-    """What a callable takes by keyword."""
-
-    names: tuple[str, ...]
-    required: tuple[str, ...]
-    takes_any: bool
-
-    @classmethod
-    def of(cls, function: Callable[..., Any]) -> "Signature":
-        if inspect.iscoroutinefunction(function) or inspect.isgeneratorfunction(function):
-            raise InputError(
-                "simulator.function: this is a generator or coroutine, such as a SimPy process. "
-                "Name a function that runs the whole model and returns its outputs."
-            )
-        try:
-            parameters = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):
-            return cls((), (), True)
-        for p in parameters:
-            if p.kind is p.POSITIONAL_ONLY and p.default is p.empty:
-                raise InputError(
-                    f"simulator.function: '{p.name}' cannot be passed by keyword. Wrap the function."
-                )
-        named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-        return cls(
-            tuple(p.name for p in named),
-            tuple(p.name for p in named if p.default is p.empty),
-            any(p.kind is p.VAR_KEYWORD for p in parameters),
-        )
-
-    def supplied(self, seed_argument: str, has_setup: bool) -> dict[str, str]:
-        """The parameters that simorch fills in, each with what it gets."""
-        roles: dict[str, str] = {name: name for name in ("rng", "streams") if name in self.names}
-        if seed_argument in self.names or seed_argument != "seed":
-            roles[seed_argument] = "seed"
-        return roles | ({"context": "context"} if has_setup else {})
-
-    def check(self, given: Mapping[str, str], supplied: Collection[str]) -> None:
-        """`given` maps each factor and fixed argument to its place in the study."""
-        free = [name for name in self.names if name not in supplied]
-        for name in supplied:
-            if name in given:
-                raise InputError(f"{given[name]}: simorch itself supplies '{name}'. Remove or rename it.")
-            if name not in self.names and not self.takes_any:
-                if name == "context":
-                    raise InputError(
-                        "simulator.setup: the function has no parameter 'context' for its result. Add one."
-                    )
-                raise InputError(
-                    f"simulator.seed_argument: the function does not take '{name}'. {suggest(name, free)}"
-                )
-        for name, place in given.items():
-            if name not in self.names and not self.takes_any:
-                raise InputError(f"{place}: the function does not take '{name}'. {suggest(name, free)}")
-        for name in self.required:
-            if name not in given and name not in supplied:
-                raise InputError(
-                    f"simulator.function: the function needs '{name}'. Make it a factor, give it in "
-                    "simulator.fixed or, if it is the seed, name it in simulator.seed_argument."
-                )
-
-
-def resolved(target: Any) -> Any:
-    return target.get() if isinstance(target, Named) else target
+def _refuses_both(error: Exception) -> bool:
+    """Whether an error is about having been given both a seed and a generator."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    lines = linecache.getlines(frame.filename)[max((frame.lineno or 0) - _LINES_SEEN, 0) : frame.lineno]
+    said = "".join(
+        [str(error), *(line for line in lines if re.match(r"\s*(if|elif|assert)\b", line))]
+    ).lower()
+    return "seed" in said and bool(re.search(r"rng|generator", said))
 
 
 def is_simulator(target: Any) -> bool:
     return isinstance(target, Simulator) and not isinstance(target, type)
 
 
-class FunctionSimulator:
-    """Calls a function with the inputs and with the randomness that it asks for."""
+@dataclass(frozen=True)
+class Call:
+    """How to call a model, as it is sent to a worker. `given` has each setting's place in the study."""
 
-    def __init__(self, function: Any, supplied: Mapping[str, str], setup: Any = None) -> None:
-        self._function = resolved(function)
-        self._context = {"context": resolved(setup)()} if setup is not None else {}
-        self._random = [(name, role) for name, role in supplied.items() if role != "context"]
-        if not self._random:
+    function: Any
+    setup: Any
+    steps: int | None
+    seed_argument: str
+    seed_named: bool  # whether the study itself has that key
+    given: Mapping[str, str]
+    fixed: Mapping[str, Any]
+    outputs: tuple[str, ...]
+
+
+def callable_of(target: Any, steps: int | None) -> tuple[Any, Signature]:
+    """A function or a class, as something to call with keywords."""
+    if is_model_class(target, steps):
+        model = ModelClass(target, steps)
+        return model, model.signature
+    return target, Signature.of(target)
+
+
+def scopes_of(function: Any) -> list[Any]:
+    """Where a setting that is no argument may be: on the class, in its file, or in the file named."""
+    target = resolved(function)
+    named = [vars(sys.modules[function.module])] if isinstance(function, Named) else []
+    own = globals_of(target)
+    return [*[target] * isinstance(target, type), own, *(each for each in named if each is not own)]
+
+
+class Binding:
+    """Which name of a model gets what. Making one raises InputError for a wrong name."""
+
+    def __init__(self, call: Call) -> None:
+        target = resolved(call.function)
+        self.function, signature = callable_of(target, call.steps)
+        self.is_class = self.function is not target
+        self.supplied = signature.supplied(
+            call.seed_argument,
+            seed_wanted=call.seed_named or is_mesa(target),
+            has_setup=call.setup is not None,
+        )
+        for name in self.supplied.keys() & call.given.keys():
+            raise InputError(f"{call.given[name]}: simorch itself supplies '{name}'. Remove or rename it.")
+        if "context" in self.supplied and "context" not in signature.parameters and not signature.takes_any:
+            raise InputError(
+                "simulator.setup: the function has no parameter 'context' for its result. Add one."
+            )
+        self.settings = Settings(
+            signature,
+            {**dict.fromkeys(self.supplied, "simulator.seed_argument"), **call.given},
+            call.fixed,
+            scopes_of(call.function),
+            noun="class" if self.is_class else "function",
+            any_is_plain=not self.is_class,
+        )
+        self.seed_is_extra = "seed" in self.supplied and "seed" not in signature.parameters
+        # Both are passed to a model that lets them be. Where it may have been written for one, `rng` is
+        # spare.
+        optional = set(signature.names) - set(signature.required)
+        self.rng_is_spare = (
+            "rng" in optional
+            and "seed" in self.supplied.values()
+            and call.seed_argument not in signature.required
+        )
+
+
+class FunctionSimulator:
+    """Calls a model with the inputs and with the randomness that it asks for."""
+
+    def __init__(self, call: Call) -> None:
+        self._binding = binding = Binding(call)
+        self._function, self._settings = binding.function, binding.settings
+        self._context, self._outputs = {}, call.outputs
+        if call.setup is not None:
+            with self._settings.assigned(call.fixed):
+                self._context = {"context": resolved(call.setup)()}
+        self._random = [(name, role) for name, role in binding.supplied.items() if role != "context"]
+        # A class that takes a seed often leaves part of its randomness to a library, as Mesa's do to
+        # NetworkX.
+        self._seeds_globals = (
+            not self._random or binding.is_class or binding.seed_is_extra or not self._settings.are_plain
+        )
+        self._shift = len(self._random) - binding.seed_is_extra > 0
+        if self._seeds_globals:
             import numpy.random
 
             self._numpy = numpy.random
             self._state = random.getstate(), numpy.random.get_state()
 
     def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Any:
-        if not self._random:
-            random.seed(streams.seed)
-            self._numpy.seed(streams.seed)
+        if self._seeds_globals:
+            seed = (
+                streams.seed + 2**31 * self._shift
+            )  # not the numbers that the model makes from its own seed
+            random.seed(seed)
+            self._numpy.seed(seed)
         randomness = {
             name: streams if role == "streams" else getattr(streams, role) for name, role in self._random
         }
-        return self._function(**inputs, **randomness, **self._context)
+        try:
+            return self._call(inputs, randomness)
+        except Exception as error:
+            if not (self._binding.rng_is_spare and _refuses_both(error)):
+                raise
+        del randomness["rng"]
+        return self._call(inputs, randomness)
+
+    def _call(self, inputs: Mapping[str, Any], randomness: Mapping[str, Any]) -> Any:
+        if self._settings.are_plain:
+            return self._function(**inputs, **randomness, **self._context)
+        inputs = {**inputs, **randomness, **self._context}
+        with self._settings.assigned(inputs):
+            # Read at once, since a result may look at the settings only when it is asked.
+            return read(self._function(**self._settings.arguments(inputs)), self._outputs)
 
     def close(self) -> None:
-        if not self._random:  # the caller's own global streams go on where they were
+        if self._seeds_globals:  # the caller's own global streams go on where they were
             random.setstate(self._state[0])
             self._numpy.set_state(self._state[1])

@@ -1,76 +1,175 @@
 """From a study's `function` to something that runs, with every check that needs no run."""
 
+import contextlib
 import os
 import re
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ...errors import InputError
+from ...record.public import WarningEntry
 from ...study.model import SimulatorSection
-from .. import fingerprint
+from .. import fingerprint, folders
+from ..environment import Environment, Workplace
+from ..importing import PROCESS
 from ..runner import Recipe
 from ..sources import Sources, home_module, is_users
-from ..wired import Wired, identity_of
+from ..wired import Wired, identity_of, watched_files
 from . import targets
-from .function import FunctionSimulator, Signature, is_simulator, resolved
+from .early_reads import early_read
+from .function import Binding, Call, FunctionSimulator, callable_of, is_simulator
+from .signature import Signature
+from .targets import Named, resolved
+
+
+@contextlib.contextmanager
+def loaded(
+    section: SimulatorSection, folder: Path, place: str = ""
+) -> Iterator[tuple[Environment, Any, Any]]:
+    """The environment, the function and the set-up, imported. Unless this raises, the caller closes it."""
+    sources, found = Sources(), {key: getattr(section, key) for key in ("function", "setup")}
+    with PROCESS:
+        for key, target in found.items():
+            if isinstance(target, str):
+                found[key] = targets.capture(target, folder, sources, place or f"simulator.{key}")
+        environment = Environment(_workplace(section, folder, sources, found["function"]))
+        try:
+            with environment.loading():
+                for key, target in found.items():
+                    where = place or f"simulator.{key}"
+                    if isinstance(target, Named):
+                        targets.load(target, environment, where)
+                    if target is not None and not (
+                        callable(resolved(target)) or is_simulator(resolved(target))
+                    ):
+                        raise InputError(
+                            f'{where}: this cannot be called. Name a function: "model.py:simulate".'
+                        )
+            with environment.loading():
+                yield environment, found["function"], found["setup"]
+        except BaseException:
+            environment.close()
+            raise
+
+
+def _workplace(section: SimulatorSection, folder: Path, sources: Sources, function: Any) -> Workplace:
+    work = None
+    if section.folder is not None or section.isolate:
+        work = folders.existing(section.folder or ".", folder, "simulator.folder").resolve()
+        if not work.is_dir():
+            raise InputError(f"simulator.folder: {work} is a file. Give the folder that it is in.")
+        if section.isolate:
+            folders.check_size(work, "simulator.isolate")
+    script = None
+    if isinstance(function, Named):
+        script = sources.modules.get(function.module, (function.where,))[0]
+    return Workplace(str(folder), time.time(), sources, str(work) if work else None, section.isolate, script)
 
 
 def parameters(section: SimulatorSection, folder: Path) -> list[str]:
-    function = section.function
-    if isinstance(function, str):
-        function = targets.find(function, folder, Sources(), "simulator.function").get()
-    return list(Signature.of(function).names) if callable(function) else []
+    with loaded(section, folder) as (environment, function, _):
+        names = (
+            callable_of(resolved(function), section.steps)[1].names if callable(resolved(function)) else []
+        )
+    environment.close()
+    return names
 
 
 def wire(
-    section: SimulatorSection, folder: Path, given: dict[str, str], recipe: Callable[..., Recipe]
+    section: SimulatorSection,
+    folder: Path,
+    given: dict[str, str],
+    outputs: tuple[str, ...],
+    recipe: Callable[..., Recipe],
 ) -> Wired:
-    sources, found, identity = Sources(), {}, {}
-    for key in ("function", "setup"):
-        target = getattr(section, key)
-        if isinstance(target, str):
-            identity[f"the {key}"] = re.split(r"[/\\]", target)[-1]  # a moved folder is not a change
-            target = targets.find(target, folder, sources, f"simulator.{key}")
-        elif target is not None:
-            identity[f"the {key}"] = target
-        if target is not None and not (callable(resolved(target)) or is_simulator(resolved(target))):
-            raise InputError(f'simulator.{key}: this cannot be called. Name a function: "model.py:simulate".')
-        found[key] = target
-    files = fingerprint.of_sources(sources)
-    function, setup = found["function"], found["setup"]
-    if isinstance(function, targets.Named) and not sources.modules:
-        files = _installed_source(function.module)
-    callables = tuple(t for t in found.values() if t is not None and not isinstance(t, targets.Named))
-    for module in map(home_module, callables):
-        if module is not None and is_users(file := getattr(module, "__file__", None)) and file:
-            sources.capture_module(module.__name__, file)
-    sources.modules.pop("__main__", None)
-    if is_simulator(resolved(function)):
-        if setup is not None:
-            raise InputError(
-                "simulator.setup: an object with `replicate` does its own set-up. Remove the key."
+    watched = watched_files(section, folder)
+    with loaded(section, folder) as (environment, function, setup):
+        sources = environment.place.sources
+        named, files = _named_parts(section, folder), fingerprint.of_sources(sources)
+        if isinstance(function, Named) and not sources.modules:
+            files = _installed_source(function)
+        callables = tuple(
+            each for each in (function, setup) if each is not None and not isinstance(each, Named)
+        )
+        for module in map(home_module, callables):
+            if module is not None and is_users(file := getattr(module, "__file__", None)) and file:
+                sources.capture_module(module.__name__, file)
+        sources.modules.pop("__main__", None)
+        build: Any
+        if is_simulator(resolved(function)):
+            if setup is not None or section.steps:
+                key = "steps" if section.steps else "setup"
+                raise InputError(
+                    f"simulator.{key}: an object with `replicate` sees to that itself. Remove the key."
+                )
+            build, randomness, shared, exclusive = partial(resolved, function), "streams", [], False
+        else:
+            seed_named = "seed_argument" in section.model_fields_set
+            call = Call(
+                function,
+                setup,
+                section.steps,
+                section.seed_argument,
+                seed_named,
+                given,
+                section.fixed,
+                outputs,
             )
-        build, randomness = partial(resolved, function), "streams"
-    else:
-        signature = Signature.of(resolved(function))
-        supplied = signature.supplied(section.seed_argument, setup is not None)
-        signature.check(given, supplied)
-        if setup is not None and Signature.of(resolved(setup)).required:
-            raise InputError("simulator.setup: it is called without arguments. Give its parameters defaults.")
-        build = partial(FunctionSimulator, function, supplied, setup)
-        randomness = ", ".join(name for name in supplied if name != "context")
-        if section.seed_argument != "seed":
-            identity["the seed argument"] = section.seed_argument
+            binding = Binding(call)
+            if setup is not None and Signature.of(resolved(setup)).required:
+                raise InputError(
+                    "simulator.setup: it is called without arguments. Give its parameters defaults."
+                )
+            build, shared = partial(FunctionSimulator, call), binding.settings.shared
+            roles = set(binding.supplied.values()) - {"context"}
+            randomness = ", ".join(sorted(roles))
+            # One that takes a seed may well hand it to the global generators.
+            exclusive = not roles or "seed" in roles or binding.is_class or not binding.settings.are_plain
+            if section.seed_argument != "seed" or binding.seed_is_extra:
+                named["the seed argument"] = section.seed_argument
+    environment.exclusive = exclusive or isinstance(function, Named) or environment.has_folder
     return Wired(
-        recipe(build), sources, partial(identity_of, section, identity, files), False, callables, randomness
+        recipe(build),
+        lambda: identity_of(section, named, files | watched()),
+        environment,
+        watched,
+        callables,
+        randomness,
+        list(_stale_settings(shared, sources)),
     )
 
 
-def _installed_source(name: str) -> dict[str, str]:
+def _named_parts(section: SimulatorSection, folder: Path) -> dict[str, object]:
+    parts: dict[str, object] = {}
+    for key in ("function", "setup"):
+        if (target := getattr(section, key)) is not None:
+            # A moved folder is not a change.
+            parts[f"the {key}"] = re.split(r"[/\\]", target)[-1] if isinstance(target, str) else target
+    if section.steps is not None:
+        parts["the number of steps"] = section.steps
+    if section.folder is not None and (folder / section.folder).resolve() != folder.resolve():
+        parts["the working folder"] = (folder / section.folder).resolve().name
+    return parts
+
+
+def _installed_source(function: Named) -> dict[str, str]:
     """An installed simulator counts by its module's text. The bundled ones keep their results for good."""
-    file = getattr(sys.modules[name], "__file__", None)
+    name, file = function.where, getattr(sys.modules[function.module], "__file__", None)
     if name in ("simulators.mm1", "simulators.inventory") or not file or not os.path.isfile(file):
         return {}
     return {f"the source file of {name}": fingerprint.of_text(Path(file).read_bytes())}
+
+
+def _stale_settings(names: list[str], sources: Sources) -> Iterator[WarningEntry]:
+    for name in names:
+        if where := early_read(name, sources):
+            yield {
+                "code": "read-on-import",
+                "message": f"{name} is also used in {where}, as that file is imported, "
+                "and what is made from it there keeps the file's value. Compute that inside the model, "
+                "or set it in the study too.",
+            }

@@ -1,6 +1,6 @@
-"""An external program as a simulator: started once per replicate, or kept alive between them.
+"""An external program as a simulator that is started once per replicate.
 
-Both always run inside a worker process, which owns the timeout and the killing of the process tree.
+A program always runs inside a worker process, which owns the timeout and the killing of the process tree.
 """
 
 import contextlib
@@ -16,12 +16,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..returned import BadRun, named_numbers, unusable
+from .. import folders
+from ..returned import BadRun, read, unusable
 from ..streams import Streams
 from .placeholders import escape_for, fill
 from .readers import Reader, as_text, default_outputs
 
 RUN_FOLDER = "SIMORCH_RUN_FOLDER"  # the environment variable by which a worker is told its folder
+_LAST_WORDS = 2000  # bytes of what a program printed
 
 
 def how_it_ended(code: int) -> str:
@@ -41,6 +43,8 @@ class Program:
     templates: Mapping[str, str]
     readers: Mapping[str, Reader]
     outputs: tuple[str, ...]
+    optional: frozenset[str]
+    files: Mapping[str, str]  # by their names in the run's folder
 
     def values(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         return {"study_dir": self.study_dir, "python": sys.executable, **inputs}
@@ -53,6 +57,8 @@ class Program:
         folder = self.folder()
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True, exist_ok=True)
+        for name, source in self.files.items():
+            folders.copy(source, folder / name)
         for name, template in self.templates.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(fill(template, values, escape_for(name)), "utf-8", "surrogateescape")
@@ -66,6 +72,20 @@ class Program:
             return subprocess.Popen(command, cwd=folder, **streams)
         except OSError as error:
             raise BadRun(f"{command[0]} could not be started: {error.strerror}") from None
+
+    def failed(self, what: str) -> BadRun:
+        """With the line to add, where the program's last words name a file that lies beside the study."""
+        said = ""
+        with contextlib.suppress(OSError):  # in a worker, standard error is a file that it can read
+            os.lseek(2, max(0, os.lseek(2, 0, os.SEEK_END) - _LAST_WORDS), os.SEEK_SET)
+            said = os.read(2, _LAST_WORDS).decode(errors="replace")
+        given = {Path(self.arguments[i]).name for i in self.verbatim}
+        for name in folders.named_in(said, self.study_dir):
+            if name not in given and not (self.folder() / name).exists():
+                line = json.dumps([*self.files, name.removeprefix("./")], ensure_ascii=False)
+                mend = f"add files = {line} under [simulator]"
+                return BadRun(f"{what}. It runs in a folder of its own, which lacks {name}: {mend}")
+        return BadRun(what)
 
     @staticmethod
     def folder() -> Path:
@@ -83,9 +103,9 @@ class CommandSimulator:
             code = program.start(program.values({**inputs, "seed": streams.seed}), stdout=file).wait()
             file.seek(0)
             printed = file.read()
-        os.write(1, printed[-2000:])  # into the tail that a failure reports
+        os.write(1, printed[-_LAST_WORDS:])  # into the tail that a failure reports
         if code:
-            raise BadRun(f"the program {how_it_ended(code)}")
+            raise program.failed(f"the program {how_it_ended(code)}")
         outputs: dict[str, Any] = {}
         if not set(program.outputs) <= set(program.readers) or not program.readers:
             rest = tuple(name for name in program.outputs if name not in program.readers)
@@ -100,11 +120,13 @@ class CommandSimulator:
                     self._file(reader.file, inputs, streams) if reader.file else printed
                 )
             except BadRun as error:
-                if name in program.outputs:
+                if name in program.optional and len(program.outputs) > 1:
+                    outputs[name] = None
+                elif name in program.outputs:
                     raise BadRun(
                         f"reading '{name}' from {reader.file or 'standard output'}: {error}"
                     ) from None
-        if not unusable(named_numbers(outputs, program.outputs), program.outputs):
+        if not unusable(read(outputs, program.outputs).numbers, program.outputs, program.optional):
             shutil.rmtree(program.folder(), ignore_errors=True)
         return outputs
 
@@ -113,52 +135,3 @@ class CommandSimulator:
             return (self._program.folder() / fill(name, {**inputs, "seed": streams.seed})).read_bytes()
         except OSError:
             raise BadRun("the program did not write that file") from None
-
-
-class PersistentSimulator:
-    """Sends one JSON line per replicate, and takes the next line that is a JSON object as the answer."""
-
-    def __init__(self, program: Program, fixed: Mapping[str, Any]) -> None:
-        self._program, self._fixed = program, fixed
-        self._process: subprocess.Popen[bytes] | None = None
-
-    def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Any:
-        if self._process is None:
-            values = self._program.values(self._fixed)
-            self._process = self._program.start(values, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        process = self._process
-        assert process.stdin and process.stdout
-        with contextlib.suppress(OSError):  # a dead program is reported below
-            process.stdin.write(json.dumps({**inputs, "seed": streams.seed}, default=str).encode() + b"\n")
-            process.stdin.flush()
-        for line in process.stdout:
-            try:
-                answer = json.loads(line)
-            except ValueError:
-                answer = None
-            if isinstance(answer, dict):
-                return self._checked(answer, streams.seed)
-            os.write(1, line)
-        self.close()
-        raise BadRun(f"the program {how_it_ended(process.returncode)} before it answered")
-
-    def _checked(self, answer: dict[str, Any], seed: int) -> dict[str, Any]:
-        """After any odd answer the program starts anew: a stray JSON line must not shift later answers."""
-        if answer.pop("seed", seed) != seed:
-            self.close()
-            raise BadRun("the program answered with another replicate's seed")
-        if (error := answer.get("error")) and type(error) not in (int, float):  # a number is an output
-            self.close()
-            raise BadRun(f"the program reported: {error}")
-        if not all(name in answer for name in self._program.outputs):
-            self.close()
-        return answer
-
-    def close(self) -> None:
-        process, self._process = self._process, None
-        if process is not None:
-            try:
-                process.communicate(timeout=1)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()

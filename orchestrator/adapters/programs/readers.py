@@ -34,13 +34,24 @@ def as_text(data: bytes) -> str:
 def parse_number(text: Any) -> float | None:
     if not isinstance(text, str):
         return float(text) if isinstance(text, int | float) else None
-    text = text.strip()
+    text = re.sub(
+        r"^\[1\] +|^\[([^][]*)\]$", r"\1", text.strip()
+    ).strip()  # as R prints one, and as jsonlite does
     if match := _FORTRAN.fullmatch(text):
         text = f"{match[1] or match[3]}e{match[2] or match[4]}"
     try:
         return math.nan if text == "NA" else None if "_" in text else float(text)
     except ValueError:
         return None
+
+
+def unboxed(value: Any) -> Any:
+    """R has no single values, so it writes each as an array of one, and what is not a number as text."""
+    if isinstance(value, dict):
+        return {key: unboxed(each) for key, each in value.items()}
+    if isinstance(value, list) and len(value) == 1:
+        return unboxed(value[0])
+    return math.nan if value in ("NA", "NaN", "Inf", "-Inf") else value
 
 
 def json_objects(text: str) -> Iterator[dict[str, Any]]:
@@ -56,9 +67,9 @@ def json_objects(text: str) -> Iterator[dict[str, Any]]:
 
 
 def default_outputs(text: str, declared: tuple[str, ...]) -> dict[str, Any]:
-    """The last JSON object, or else the `name=value` lines."""
-    last: dict[str, Any] = next(reversed(list(json_objects(text))), {})
-    if all(name in last for name in declared) and last:
+    """The last JSON object, or else the `name=value` lines, or else a lone number for a lone output."""
+    last: dict[str, Any] = unboxed(next(reversed(list(json_objects(text))), {}))
+    if all(name in last or name.split(".")[0] in last for name in declared) and last:
         return last
     pairs = {
         name: value if (number := parse_number(value)) is None else number
@@ -66,6 +77,8 @@ def default_outputs(text: str, declared: tuple[str, ...]) -> dict[str, Any]:
     }
     if pairs and (not last or all(name in pairs for name in declared)):
         return pairs
+    if not last and len(declared) == 1 and (number := parse_number(text)) is not None:
+        return {declared[0]: number}
     if not last:
         raise BadRun(
             "the program printed neither a JSON object nor name=value lines; "

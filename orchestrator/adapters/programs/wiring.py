@@ -6,7 +6,7 @@ import re
 import shutil
 import sysconfig
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 from xml.etree import ElementTree
@@ -16,12 +16,13 @@ from ...limits import MAX_TABLE_BYTES
 from ...study.model import Reading, SimulatorSection
 from ...text import marked_encoding, read_bytes
 from ...values import Setting
-from .. import fingerprint
+from .. import fingerprint, folders
 from ..runner import Recipe
 from ..sources import Sources
-from ..wired import Wired, identity_of
+from ..wired import Wired, identity_of, watched_files
 from . import placeholders
-from .command import CommandSimulator, PersistentSimulator, Program
+from .command import CommandSimulator, Program
+from .persistent import PersistentSimulator
 from .readers import Reader, xml_elements
 
 
@@ -36,6 +37,7 @@ def wire(
     given: dict[str, str],
     example: Setting,
     outputs: tuple[str, ...],
+    optional: frozenset[str],
     recipe: Callable[..., Recipe],
 ) -> Wired:
     command = list(section.command or ())
@@ -59,37 +61,47 @@ def wire(
         )
     if 0 not in verbatim and not placeholders.names_in(command[0]):
         command[0] = _find_program(command[0], folder)
-    program = Program(tuple(command), frozenset(verbatim), str(folder), templates, readers, outputs)
+    program = Program(
+        tuple(command),
+        frozenset(verbatim),
+        str(folder),
+        templates,
+        readers,
+        outputs,
+        optional,
+        _files(section, folder),
+    )
+    watched = watched_files(section, folder)
     named = {"the command": section.command, **{f"the reading of {k}": repr(v) for k, v in readers.items()}}
 
     def identity() -> dict[str, str]:
-        prints = {label: _file_digest(path) for label, path in files.items()}
+        prints = {label: fingerprint.of_file(path) for label, path in files.items()}
         for path in files.values():
             if path.suffix == ".py" and path.is_file():  # a script counts with the modules that it imports
                 (imported := Sources()).capture("__main__", path, path.parent)
                 del imported.modules["__main__"]
                 prints |= fingerprint.of_sources(imported)
         prints |= {f"the template of {name}": fingerprint.digest(text) for name, text in templates.items()}
-        return identity_of(section, named, prints)
+        return identity_of(section, named, prints | watched())
 
+    hint = ". A persistent program must end each answer with a newline, and flush it" * section.persistent
     if section.persistent:
         build: Any = partial(PersistentSimulator, program, section.fixed)
     else:
         build = partial(CommandSimulator, program)
-    return Wired(recipe(build), Sources(), identity, is_program=True, randomness="{seed}")
+    return Wired(recipe(build), identity, None, identity, randomness="{seed}", timeout_hint=hint)
 
 
-def _file_digest(path: Path) -> str:
-    try:
-        return _digest_at(path, (now := path.stat()).st_size, now.st_mtime_ns, now.st_ctime_ns)
-    except OSError:
-        return "unreadable"
-
-
-@lru_cache(maxsize=256)
-def _digest_at(path: Path, size: int, *times: int) -> str:
-    """Cached, since a running study looks every few seconds."""
-    return fingerprint.of_text(path.read_bytes()) if size < 2**28 else f"{size} bytes"
+def _files(section: SimulatorSection, folder: Path) -> dict[str, str]:
+    """Each keeps its path from the study. One from outside the study's folder keeps only its name."""
+    files: dict[str, str] = {}
+    for name in section.files:
+        path = folders.existing(name, folder, "simulator.files")
+        folders.check_size(path, "simulator.files")
+        inside = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
+        if files.setdefault(inside, str(path)) != str(path):
+            raise InputError(f"simulator.files: two entries would both be called {inside}. Rename one.")
+    return files
 
 
 def _on_path(name: str) -> bool:

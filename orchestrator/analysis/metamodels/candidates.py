@@ -11,7 +11,7 @@ from .kriging import Kriging
 from .polynomial import Polynomial
 from .protocol import Candidate, Metamodel
 
-# From the simplest to the most flexible.
+# From the simplest to the most flexible. Where outputs differ, the later one's planner chooses the points.
 FAMILIES: dict[str, Callable[[Data, str, str, MetamodelSection], Metamodel]] = {
     "linear": Polynomial,
     "interactions": Polynomial,

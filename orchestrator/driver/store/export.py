@@ -8,7 +8,7 @@ from typing import TextIO
 
 from ...adapters.runner import unpack
 from ...tables.reading import guarded
-from ...values import LARGEST
+from ...values import LARGEST, Value, frozen
 from . import database
 from .reader import saved_record
 
@@ -27,6 +27,7 @@ def export(folder: Path, out: TextIO, *, everything: bool = False) -> tuple[int,
             for number, point in zip(private["point_ids"], public["points"], strict=True)
         }
         factors, declared = [axis["name"] for axis in private["space"]], list(private["aims"])
+        optional = set(private.get("optional", ()))
         if not ended:
             for number, key in connection.execute("SELECT id, key FROM points ORDER BY id").fetchall():
                 setting = json.loads(key)[2]
@@ -47,7 +48,7 @@ def export(folder: Path, out: TextIO, *, everything: bool = False) -> tuple[int,
         writer.writerow(map(guarded, header + roles))
         written = failed = 0
         for number, (setting, role, used) in chosen.items():
-            cells = [guarded(v) if isinstance(v := setting[name], str) else v for name in factors]
+            cells = [_cell(setting[name]) for name in factors]
             for position, seed, layout, raw, _, _ in database.replicates(connection, folder, number):
                 if ended and position >= used:
                     break
@@ -55,9 +56,14 @@ def export(folder: Path, out: TextIO, *, everything: bool = False) -> tuple[int,
                     layouts = [names for names, _ in database.layouts(connection)]
                 found = dict(zip(layouts[layout], unpack(raw), strict=True))
                 values = [v if abs(v := found.get(name, math.nan)) < LARGEST else "" for name in outputs]
-                if "" in values[: len(declared)]:
+                lacking = {name for name, value in zip(declared, values, strict=False) if value == ""}
+                if lacking - optional or len(lacking) == len(declared):
                     failed += 1
                     continue
                 writer.writerow([*cells, position + 1, seed, *values, *[role][: len(roles)]])
                 written += 1
     return written, failed
+
+
+def _cell(value: Value) -> Value:
+    return value if isinstance(value, int | float) else guarded(str(frozen(value)))

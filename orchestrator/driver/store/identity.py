@@ -1,14 +1,54 @@
 """Keeping a changed simulator's replicates from mixing silently with the old ones."""
 
+from pathlib import Path
+
+from ...adapters import fingerprint, folders
+from ...adapters.file_use import MOST_FILES, FileUse
+from ...adapters.functions.targets import PACKAGE_FILE
 from ...errors import InputError
 from .writer import Memory, Store
 
+_DATA = "data files"  # their key in the store
 
-def admit(store: Store, parts: dict[str, str], *, allow_changed: bool) -> list[str]:
+
+class DataFiles:
+    """Those that the model has been seen to read, with their digests then, by their path from the study."""
+
+    def __init__(self, store: Memory, study_folder: Path) -> None:
+        self._store, self._folder = store, study_folder
+        self.known: dict[str, str] = store.get(_DATA) or {}
+
+    def note(self, use: FileUse) -> None:
+        """What the model writes itself is not its data."""
+        before = len(self.known)
+        for path in use.read if self._store.folder and before < MOST_FILES else ():
+            if (name := folders.relative(path, self._folder)) not in self.known:
+                self.known[name] = fingerprint.of_file(Path(path))
+        own = [folders.relative(path, self._folder) for path in (*use.written, *use.scratch) if self.known]
+        if [self.known.pop(name) for name in own if name in self.known] or len(self.known) > before:
+            self._store.put(_DATA, self.known)
+
+    def changes(self) -> list[str]:
+        """Since this was last asked."""
+        now = {name: fingerprint.of_file(self._folder / name) for name in self.known}
+        changed = [
+            f"the data file {name} {'is gone' if now[name] == fingerprint.UNREADABLE else 'changed'}"
+            for name in now
+            if now[name] != self.known[name]
+        ]
+        self.known = now
+        return changed
+
+    def save(self) -> None:
+        self._store.put(_DATA, self.known)
+
+
+def admit(store: Store, parts: dict[str, str], data: DataFiles, *, allow_changed: bool) -> list[str]:
     """Record what the simulator is now. Gives every change that this store's data has been mixed across."""
     before = store.get("identity") or {"parts": parts, "volatile": [], "mixed": []}
     if not store.ever_worked():  # there is nothing to mix with, and the cause has presumably been mended
         store.forget_failures()
+        data.known = {}
         before = {"parts": parts, "volatile": [], "mixed": []}
     old, volatile = before["parts"], before["volatile"]
     growing = tuple(f"{label} (" for label in volatile)  # their members come and go
@@ -18,7 +58,8 @@ def admit(store: Store, parts: dict[str, str], *, allow_changed: bool) -> list[s
         if old.get(label) != parts.get(label)
         and label not in volatile
         and ((label in old and label in parts) or not label.startswith(growing))
-    ]
+        and (label in old or not label.startswith(PACKAGE_FILE))  # the first release did not look at those
+    ] + data.changes()
     if changes and not allow_changed:
         raise InputError(
             f"{store.folder}: since its replicates were made, {listed(changes)}. Run with --fresh to start "
@@ -27,13 +68,16 @@ def admit(store: Store, parts: dict[str, str], *, allow_changed: bool) -> list[s
         )
     mixed = list(dict.fromkeys(before["mixed"] + changes))
     store.put("identity", {"parts": parts, "volatile": volatile, "mixed": mixed})
+    data.save()
     return mixed
 
 
-def note_edits(store: Memory, then: dict[str, str], now: dict[str, str]) -> list[str]:
-    """A program is read from the disk for each run, so an edit reaches a study that is running."""
+def note_edits(store: Memory, then: dict[str, str], now: dict[str, str], data: DataFiles) -> list[str]:
+    """Programs and data files are read for each run, so an edit reaches a study that is running."""
     edits = [f"{label} changed during a run" for label in then if now.get(label) != then[label]]
+    edits += [f"{change} during a run" for change in data.changes()]
     if edits:
+        data.save()
         store.commit()
         if identity := store.get("identity"):
             store.put("identity", identity | {"mixed": list(dict.fromkeys(identity["mixed"] + edits))})

@@ -158,6 +158,16 @@ class Store(Memory):
                 "DELETE FROM replicates WHERE failure IS NOT NULL"
             ).rowcount
 
+    def forget(self, replicates: list[tuple[int, int]]) -> None:
+        """Each is a point's id and a position."""
+        self.commit()
+        with self._using, database.explained(self.folder):
+            self._connection.execute("BEGIN IMMEDIATE")
+            self._connection.executemany(
+                "DELETE FROM replicates WHERE point = ? AND position = ?", replicates
+            )
+            self._connection.execute("COMMIT")
+
     def ever_worked(self) -> bool:
         with self._using, database.explained(self.folder):
             return bool(

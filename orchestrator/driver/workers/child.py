@@ -1,5 +1,6 @@
 """The program of a worker process. It imports the adapter and nothing else, so it starts fast."""
 
+import contextlib
 import faulthandler
 import os
 import pickle
@@ -7,7 +8,8 @@ import struct
 import sys
 from typing import IO, Any
 
-from ...adapters.runner import Outcome, Runner, summary, trace
+from ...adapters.environment import Environment
+from ...adapters.runner import Outcome, Runner, explained, trace
 from . import capture
 
 HEADER = struct.Struct("<Q")
@@ -34,12 +36,17 @@ def main() -> None:
     os.dup2(2, 1)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     faulthandler.enable()
-    sources, recipe = receive(inbox)
+    place, recipe, private = receive(inbox)
+    environment = None
     try:
-        sources.install()
-        runner = Runner(pickle.loads(recipe))
+        environment = place and Environment(place, private)
+        with environment.loading() if environment else contextlib.nullcontext():
+            recipe = pickle.loads(recipe)
+        runner = Runner(recipe, environment)
+        if environment:
+            environment.settle()
     except BaseException as error:
-        send(outbox, (summary(error), trace(error)))
+        send(outbox, (explained(error, environment), trace(error)))
         return
     send(outbox, None)
     worker = os.getpid()

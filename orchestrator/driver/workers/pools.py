@@ -9,7 +9,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any, Protocol
 
-from ...adapters.runner import Outcome, Recipe, Runner, Task, summary, trace
+from ...adapters.runner import Outcome, Runner, Task, explained, trace
+from ...adapters.wired import Wired
 from ...errors import Halt
 from ..signals import Interrupts
 from . import capture
@@ -51,10 +52,9 @@ def usable_cores() -> int:
 
 
 class InProcess:
-    def __init__(self, recipe: Recipe, interrupts: Interrupts) -> None:
-        self._recipe, self._interrupts = recipe, interrupts
+    def __init__(self, wired: Wired, interrupts: Interrupts) -> None:
+        self._wired, self._interrupts = wired, interrupts
         self._runner: Runner | None = None
-        self._home = os.getcwd()
         self._waiting: deque[Order] = deque()
 
     def submit(self, orders: Iterable[Order], *, urgent: bool = False) -> None:
@@ -75,10 +75,12 @@ class InProcess:
 
     def _start(self) -> Runner:
         try:
-            self._runner = Runner(self._recipe)
+            self._runner = Runner(self._wired.recipe, self._wired.environment)
         except (Exception, SystemExit) as error:
+            cause = explained(error, self._wired.environment)
             raise Halt(
-                "failed", f"The simulator's set-up failed: {summary(error)}.\n{trace(error)}"
+                "failed",
+                f"The simulator's set-up failed: {cause}.\n{trace(error)}",
             ) from None
         return self._runner
 
@@ -92,8 +94,6 @@ class InProcess:
         with contextlib.suppress(Exception):  # a failure to tidy up must not cost the result
             if self._runner is not None:
                 self._runner.close()
-        with contextlib.suppress(OSError):
-            os.chdir(self._home)
         return []
 
 

@@ -15,7 +15,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import psutil
@@ -171,7 +171,7 @@ def _briefly(call: Callable[[], Any], seconds: float) -> Any:
 class Remote(Parallel):
     def __init__(self, job: Job, executor: Any) -> None:
         super().__init__()
-        self._job, self._executor = job, executor
+        self._job, self._executor = replace(job, home=None), executor
         self._study = secrets.token_hex(8)
         self._futures: set[Any] = set()
         self._chunk_seconds = _CHUNK_SECONDS

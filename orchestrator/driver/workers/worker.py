@@ -24,9 +24,11 @@ import cloudpickle
 import psutil
 
 from ... import wording
+from ...adapters.environment import Workplace
+from ...adapters.importing import PROCESS
 from ...adapters.programs.command import RUN_FOLDER, how_it_ended
 from ...adapters.runner import Outcome, Task, summary
-from ...adapters.sources import Sources, home_module, is_users
+from ...adapters.sources import home_module, is_users
 from ...adapters.wired import Wired
 from ...errors import Halt, InputError
 from . import capture, child, processes
@@ -49,14 +51,27 @@ _CLOSE_SECONDS = 2  # for the simulator's own close()
 class Job:
     """All that a worker on any machine needs."""
 
-    sources: Sources
+    place: Workplace | None
     recipe: bytes
     timeout: float | None
     kept_folders: str | None  # where the folders of a program's failed runs go
+    home: str | None = None  # the working folder; on another machine, None leaves it as it is
+    timeout_hint: str = ""
 
     @classmethod
     def of(cls, wired: Wired, timeout: float | None, kept_folders: Path | None) -> "Job":
-        return cls(wired.sources, _pickled(wired), timeout, str(kept_folders) if kept_folders else None)
+        environment, kept = wired.environment, str(kept_folders) if kept_folders else None
+        with PROCESS:
+            home = os.getcwd()
+            with environment.loading() if environment else contextlib.nullcontext():
+                return cls(
+                    environment.for_a_worker() if environment else None,
+                    _pickled(wired),
+                    timeout,
+                    kept,
+                    home,
+                    wired.timeout_hint,
+                )
 
 
 def _pickled(wired: Wired) -> bytes:
@@ -129,7 +144,7 @@ class _Process:
         limits = {f"{library}_NUM_THREADS": "1" for library in _THREAD_LIMITS} | {
             "VECLIB_MAXIMUM_THREADS": "1"
         }
-        search = [*filter(None, sys.path), str(Path(__file__).parents[3]), os.getcwd()]
+        search = [*filter(None, sys.path), str(Path(__file__).parents[3]), job.home or os.getcwd()]
         try:
             self._scratch = tempfile.mkdtemp(prefix="simorch-")
             self._folder = Path(self._scratch) / "run"
@@ -139,6 +154,7 @@ class _Process:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._output,
+                cwd=job.home,
                 env=limits | dict(os.environ) | {processes.TAG: self._tag, RUN_FOLDER: str(self._folder)},
                 **processes.DETACHED,
             )
@@ -161,7 +177,9 @@ class _Process:
     def start(self) -> None:
         self.deadline = time.monotonic() + max(_START_SECONDS, self._job.timeout or 0)
         try:
-            child.send(self._inbox, (self._job.sources, self._job.recipe))
+            child.send(
+                self._inbox, (self._job.place, self._job.recipe, str(Path(self._scratch, "copy").resolve()))
+            )
             trouble = child.receive(self._outbox)
         except (EOFError, OSError):
             self._monitor.join()
@@ -255,7 +273,8 @@ class _Process:
         return Outcome.failed({"kind": "crash", "error": error, "output": output}, seconds)
 
     def _timed_out(self, seconds: float, output: str) -> Outcome:
-        error = f"the run passed its timeout of {wording.duration(self._job.timeout or 0)}"
+        limit = wording.duration(self._job.timeout or 0)
+        error = f"the run passed its timeout of {limit}{self._job.timeout_hint}"
         return Outcome.failed({"kind": "timeout", "error": error, "output": output}, seconds)
 
     def _keep_folder(self, outcome: Outcome, task: Task) -> Outcome:

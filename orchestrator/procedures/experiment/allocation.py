@@ -74,7 +74,7 @@ def next_counts(precisions: list[Precision], rule: str, stage: int, floor: int) 
     if rule == "two-stage":
         # Kleijnen's second stage equalizes the averages' variances; each later stage doubles it.
         noise = np.max(
-            [(e.errors.se / np.maximum(e.targets, 1e-100)) ** _MOST_GROWTH * counts for e in precisions],
+            [(e.errors.se / np.maximum(e.targets, 1e-100)) ** 2 * counts for e in precisions],
             axis=0,
         )
         least = max(noise[noise > 0].min(initial=_FAR), noise.max() * 1e-12)

@@ -24,13 +24,19 @@ def ending(plan: Plan, fits: Fits, points: list[Point], *, finished: bool) -> En
         if finished and (reason := _near_zero(plan, fit)):
             return Ending("budget", reason)
     rejected = fits.that_are("rejected")
-    remediable = plan.kind in ("auto", "kriging") and plan.listed is None
+    remediable = (plan.kind == "auto" or plan.interpolates) and plan.listed is None
     if rejected and (
         finished or (not remediable and all(f.verdict and f.verdict.is_clear for f in rejected))
     ):
         return Ending("invalid", " ".join([*map(_misfit, rejected), _mend(plan, rejected[0])]))
     if not finished:
         return Ending("budget", _short(plan, fits, points))
+    for name, aim in plan.aims.items():
+        if aim.precision and fits.outputs[name].precision is None:
+            what = stopping_rule(plan).noun
+            return Ending(
+                "invalid", f"This design and metamodel give no {what} of {name} to make precise. Change them."
+            )
     return Ending("converged", _met(plan, fits, sum(point.worked for point in points), len(points)))
 
 
@@ -76,7 +82,7 @@ def _mend(plan: Plan, fit: OutputFit) -> str:
         "a wider tolerance" if plan.study.metamodel.validation == "tolerance" else 'validation = "tolerance"'
     )
     if fit.model.linear is None:  # it bends to any smooth shape
-        first = "The response may jump there. Try"
+        first = "It could not follow the response, which may jump there. Try"
     elif plan.kind == "auto":
         first = "Try more points, own terms,"
     else:

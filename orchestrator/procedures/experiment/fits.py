@@ -18,7 +18,7 @@ from ...driver.point import Point
 from ...stats.estimators import Undefined
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...study.plan import Plan
-from ..base import data_at
+from ..base import data_at, having
 from . import allocation
 from .design import Design
 from .stopping_rules import stopping_rule
@@ -46,6 +46,7 @@ def wants_check_points(design: Design, *, by_tolerance: bool) -> bool:
 class OutputFit:
     """It has no model where none was asked for, or while too few points have replicates."""
 
+    points: list[Point]  # those that have the output
     data: Data
     model: Metamodel | None = None
     precision: Precision | None = None
@@ -73,9 +74,10 @@ class Fits:
         self.points, self.floor = design.usable, allocation.floor(design)
         self.warnings = Warnings()
         self.outputs: dict[str, OutputFit] = {}
-        if size := sum(point.role == "design" for point in self.points):
-            for name, form in forms.items():
-                self.outputs[name] = self._refit(data_at(self._plan, name, self.points, size), form)
+        for name, form in forms.items():
+            points = having(self._plan, name, self.points, min(2, self._plan.pilot))
+            if size := sum(point.role == "design" for point in points):
+                self.outputs[name] = self._refit(points, data_at(self._plan, name, points, size), form)
         for name, fit in self.outputs.items():
             if fit.model is not None:
                 fit.verdict = self._validate(fit.model, has_successor=name in replaceable)
@@ -118,8 +120,8 @@ class Fits:
             wanted[:] = max(wanted.max(), counts.max())
         return {point: int(n) for point, n in zip(points, wanted, strict=True) if n > point.worked}
 
-    def _refit(self, data: Data, form: Candidate | None) -> OutputFit:
-        plan, fit = self._plan, OutputFit(data)
+    def _refit(self, points: list[Point], data: Data, form: Candidate | None) -> OutputFit:
+        plan, fit = self._plan, OutputFit(points, data)
         if form is not None:
             with contextlib.suppress(Undefined):
                 fit.model = candidates.fit(data, form, plan.study.metamodel)

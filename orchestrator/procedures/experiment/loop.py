@@ -175,6 +175,6 @@ class Experiment(Procedure):
                         f"{name}: the metamodel is not validated, since {fit.verdict.reason}. "
                         "Add points, or set metamodel.check_points.",
                     )
-            elif self.plan.kind == "none" and fits.points[0] is self._design.points[0]:
+            elif self.plan.kind == "none" and fit.points[0] is self._design.points[0]:
                 findings.add_differences(fit.data)
-            findings.add_diagnostics(fit.data, fit.model, self.locator(fit.data, fits.points))
+            findings.add_diagnostics(fit.data, fit.model, self.locator(fit.data, fit.points))

@@ -21,12 +21,13 @@ _GUARD_ON_AN_EFFECT = 1.2  # times that count
 @dataclass(frozen=True)
 class StoppingRule:
     noun: str  # what is precise, as a sentence names one of them
-    # How far one output is from its target; None while that cannot be told.
+    # How far one output is from its target; None where there is nothing to measure, and a study that
+    # ends so does not converge.
     precision: Callable[[Plan, Data, Metamodel | None, Target], Precision | None]
     # For `check`: from a sample at the probes, the replicates that each of this many points will need.
     forecast: Callable[[Plan, Sample, Target, int], np.ndarray | float]
     allocation: str  # what `allocation = "auto"` means
-    of_grand_mean: bool  # what a percentage is of: the grand mean, or each point's own
+    of_grand_mean: bool  # what a tolerance in percent is of: the grand mean, or each point's own
     needs_coefficients: bool  # so that `kind = "auto"` must keep to the polynomials
 
 

@@ -9,7 +9,7 @@ from ...analysis import entries
 from ...analysis.findings import Findings
 from ...analysis.precision import Precision
 from ...driver.point import Point
-from ...record.public import Mean, Optimum
+from ...record.public import Optimum
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
 from ...study.quantities import Constraint
 from ..base import Ending, Procedure, data_at
@@ -145,10 +145,6 @@ class Confirmation:
             self._start = start
             self._search.driver.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
 
-    def _intervals(self, point: Point) -> dict[str, Mean]:
-        names = self._plan.outputs if point.worked else ()
-        return {name: entries.means(data_at(self._plan, name, [point]))[0] for name in names}
-
     def _to_rule_out(self, point: Point, limit: Constraint) -> int:
         """Where an output has been all 0 or all 1, the replicates that put its chance within the limit."""
         values = point.values()[:, self._plan.outputs.index(limit.output)]
@@ -159,7 +155,7 @@ class Confirmation:
 
     def _unshown(self, point: Point) -> list[str]:
         """The constraints whose confidence interval is not wholly on the right side."""
-        found, unshown = self._intervals(point), []
+        found, unshown = self._search.means_at(point), []
         for c in self._plan.constraints:
             each = found.get(c.output)
             end = (each["high"] if c.sign > 0 else each["low"]) if each else None
@@ -237,7 +233,7 @@ class Confirmation:
             return
         optimum: Optimum = {
             "factors": best.factors,
-            "outputs": self._intervals(best),
+            "outputs": self._search.means_at(best),
             "feasible": self._is_feasible(best),
             "confirmed": True,
             "replicates": best.worked,
@@ -247,10 +243,10 @@ class Confirmation:
         if self._start is not None and self._start.worked:
             pair = [best, self._start] if goal.sign > 0 else [self._start, best]
             optimum["improvement"] = entries.differences(data_at(self._plan, goal.output, pair))[0]
-            optimum["start"] = {"factors": self._start.factors, "outputs": self._intervals(self._start)}
+            optimum["start"] = {"factors": self._start.factors, "outputs": self._search.means_at(self._start)}
         elif best.factors == self._domain.setting(self._domain.start, self._domain.first_widths):
             optimum["improvement"] = {"mean": 0.0, "low": 0.0, "high": 0.0}
         findings.optimum = optimum
-        for name in self._plan.outputs:
+        for name in optimum["outputs"]:
             data = data_at(self._plan, name, [best])
             findings.add_diagnostics(data, None, self._search.locator(data, [best]))

@@ -54,8 +54,7 @@ class Search(Procedure):
     def probes(plan: Plan, first: list[Setting]) -> list[Setting]:
         """The start, and a point about a tenth of the way from it."""
         beside: Setting = {}
-        for axis in plan.space.axes:
-            x = float(first[0][axis.name])
+        for axis, x in zip(plan.space.axes, plan.space.values(first)[0].tolist(), strict=True):
             step = min((axis.high - axis.low) / 10, abs(x) / 10 or 1.0)
             step = math.ceil(step) if axis.integer else step
             beside[axis.name] = axis.accept(x + step if x + step <= axis.high else x - step, "check")
@@ -227,6 +226,9 @@ class Search(Procedure):
         kept = "new" if self._best is rival else "earlier"
         reason = f"On {wording.count(count, 'fresh replicate')} each, the {kept} hill is the better one."
         self._tell("compare-hills", reason, new if self._best is rival else old)
+
+    def probe_factors(self) -> None:
+        """Its designs move each factor alone."""
 
     def describe(self, findings: Findings) -> None:
         findings.private["goal"] = {"kind": "search", "output": self._goal.output, "sign": self._goal.sign}

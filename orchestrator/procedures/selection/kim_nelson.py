@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from ... import wording
-from ...analysis import entries
-from ...analysis.data import Data
 from ...analysis.findings import Findings
 from ...analysis.precision import Precision
 from ...designs import classical
@@ -20,7 +18,7 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from .. import first_design
-from ..base import Ending, Procedure, data_at, remembered
+from ..base import Ending, Procedure, data_at, having, remembered
 from ..forecast import Cost, difference_variance
 from .pairs import Pairs
 
@@ -157,16 +155,19 @@ class Selection(Procedure):
 
     def _precisions(self, point: Point) -> list[Precision]:
         return [
-            Precision.of_means(self._corrected(name, point), aim.precision, self.study.stop.max_replicates)
+            Precision.of_means(
+                replace(data_at(self.plan, name, [point]), confidence=self._corrected),
+                aim.precision,
+                self.study.stop.max_replicates,
+            )
             for name, aim in self.plan.aims.items()
             if aim.precision
         ]
 
-    def _corrected(self, name: str, point: Point) -> Data:
+    @property
+    def _corrected(self) -> float:
         """The winner's own replicates chose it, so its intervals are corrected for the number of points."""
-        return replace(
-            data_at(self.plan, name, [point]), confidence=1 - (1 - self.confidence) / len(self._points)
-        )
+        return 1 - (1 - self.confidence) / len(self._points)
 
     def _ranked(self) -> list[Point]:
         known = [point for point in self._alive if point.worked]
@@ -203,13 +204,14 @@ class Selection(Procedure):
         best, waiting = ranked[0], [point for point in self._alive if not point.worked]
         findings.optimum = {
             "factors": best.factors,
-            "outputs": {name: entries.means(self._corrected(name, best))[0] for name in self.plan.outputs},
+            "outputs": self.means_at(best, self._corrected),
             "feasible": True,
             "replicates": best.worked,
             "contenders": [point.factors for point in ranked + waiting],
         }
-        known = [point for point in self._points if point.worked >= min(2, self.plan.pilot)]
-        for name in self.plan.outputs if known else ():
+        for name in self.plan.outputs:
+            if not (known := having(self.plan, name, self._points, min(2, self.plan.pilot))):
+                continue
             data = data_at(self.plan, name, known)
             if known[0] is self._points[0]:
                 findings.add_differences(data)

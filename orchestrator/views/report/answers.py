@@ -60,8 +60,9 @@ def _intervals(
 
 
 def effects(name: str, model: MetamodelEntry) -> Iterator[Chart]:
-    if "importance" in model:
-        labels, shares = list(model["importance"])[:MOST_ROWS], list(model["importance"].values())[:MOST_ROWS]
+    if not model["coefficients"]:
+        ranked = model.get("importance", {})
+        labels, shares = list(ranked)[:MOST_ROWS], list(ranked.values())[:MOST_ROWS]
         bar: Trace = {
             "type": "bar",
             "orientation": "h",

@@ -8,13 +8,14 @@ from scipy.special import ndtri
 from ... import wording
 from ...record.record import Record
 from ...stats.assumptions import FEWEST_RESIDUALS
+from ...values import frozen
 from . import charts
 from .charts import BLUE, GREEN, GREY, MOST_ROWS, RED, Chart
 from .plotly_json import ErrorBars, Style, Trace
 
 
 def fit(name: str, record: Record) -> Iterator[Chart]:
-    roles = {tuple(point["factors"].values()): point["role"] for point in record.public["points"]}
+    roles = {frozen(point["factors"]): point["role"] for point in record.public["points"]}
     known = [row for row in record.public["metamodels"][name]["fit"] if row["predicted"] is not None]
     if not (rows := charts.thinned(sorted(known, key=lambda row: row["simulated"]))):
         return
@@ -25,7 +26,7 @@ def fit(name: str, record: Record) -> Iterator[Chart]:
         against.append(charts.band(x, low, high, GREEN, name="tolerance"))
         off.append(charts.band(x, [-each for each in allowed], allowed, GREEN, name="tolerance"))
     for role, (colour, symbol) in charts.ROLES.items():
-        if own := [row for row in rows if roles[tuple(row["factors"].values())] == role]:
+        if own := [row for row in rows if roles[frozen(row["factors"])] == role]:
             more: Style = {
                 "name": f"{role} points",
                 "hovertext": [wording.setting(row["factors"]) for row in own],

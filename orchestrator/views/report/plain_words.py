@@ -43,7 +43,8 @@ def tone(record: Record) -> str:
 
 
 def _doubts(record: Record) -> list[str]:
-    return list(dict.fromkeys(w["code"] for w in record.public["warnings"] if w["code"] in _SERIOUS))
+    serious = [w["code"] for w in record.public["warnings"] if w["code"] in _SERIOUS]
+    return list(dict.fromkeys([*record.private.get("doubts", ()), *serious]))
 
 
 def _trust(record: Record) -> list[str]:

@@ -1,13 +1,15 @@
+import contextlib
+import sys
 from pathlib import Path
 
 import pytest
 
-from orchestrator import InputError
+from orchestrator import InputError, Streams
+from orchestrator.adapters.programs import persistent
+from orchestrator.adapters.programs.command import RUN_FOLDER, Program
 from orchestrator.adapters.programs.readers import Reader, default_outputs, parse_number
 from orchestrator.adapters.returned import BadRun
-from tests.support import is_gone, listed, mean, run, wait_for
-
-ONCE = {"deterministic": True}
+from tests.support import ONCE, is_gone, listed, mean, run, wait_for
 
 
 def read(data, **keys):
@@ -151,3 +153,59 @@ def test_an_error_answer_is_never_a_value(write):
     )
     result = run(None, simulator={"command": ["{python}", "server.py"], "persistent": True} | ONCE)
     assert result.status == "failed" and "diverged" in result.reason
+
+
+@pytest.mark.parametrize(
+    "text", ['{"y":[0.48],"z":["NA"]}', "y = [0.48]", "[1] 0.48\n", "[0.48]", '{"y":[[0.48]]}']
+)
+def test_what_r_prints_is_a_number(text):
+    assert default_outputs(text, ("y",))["y"] == 0.48
+
+
+def test_files_go_beside_a_program_and_are_watched(write):
+    write("sim.py", "print('y =', int(open('data/a.txt').read()) + int(open('lib.txt').read()))")
+    write("data/a.txt", "1"), write("lib.txt", "2")
+    simulator = {"command": ["{python}", "sim.py"], "files": ["data"]} | ONCE
+    assert 'add files = ["data", "lib.txt"]' in run(None, simulator=simulator).reason
+    simulator["files"].append("lib.txt")
+    assert mean(run(None, simulator=simulator, store="store")) == 3
+    write("data/b.txt", "")
+    with pytest.raises(InputError, match="data in simulator.files changed"):
+        run(None, simulator=simulator, store="store")
+
+
+SERVER = "import sys, time\nfor _ in sys.stdin:\n    "
+
+
+@pytest.fixture
+def served(write, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    monkeypatch.setattr(persistent, "_IDLE_SECONDS", (0.3, 0.9))
+    monkeypatch.setattr(persistent, "_PROMPT_SECONDS", 0.4)
+    monkeypatch.setattr(persistent, "_NEWLINE_SECONDS", 0.2)
+    monkeypatch.setattr(persistent, "_LOOK_SECONDS", 0.05)
+    monkeypatch.setenv(RUN_FOLDER, str(Path("run").absolute()))
+
+    def served(body):
+        command = (sys.executable, "-S", str(write("server.py", SERVER + body).absolute()))
+        program = Program(command, frozenset(), ".", {}, {}, ("y",), frozenset(), {})
+        with contextlib.closing(persistent.PersistentSimulator(program, {})) as simulator:
+            return [simulator.replicate({}, Streams(seed)).numbers["y"] for seed in (1, 2)]
+
+    return served
+
+
+def test_an_answer_without_its_flush(served):
+    with pytest.raises(BadRun, match="flush"):
+        served("""print('{"y": 1}')""")
+
+
+@pytest.mark.parametrize("seconds", [0.6, 1.0])
+def test_a_program_that_only_sleeps_is_waited_for(served, seconds):
+    assert served(f"""time.sleep({seconds}); print('{{"y": 1}}', flush=True)""") == [1, 1]
+
+
+def test_an_answer_without_its_newline_ends_the_study_at_once(write):
+    write("server.py", SERVER + """print('{"y": 1}', end='', flush=True)""")
+    result = run(None, simulator={"command": ["{python}", "server.py"], "persistent": True})
+    assert (result.status, result.execution["runs"]) == ("failed", 1) and "newline" in result.reason

@@ -87,9 +87,6 @@ class KrigingPlanner(Planner[Kriging]):
         )
         return Request("add-points" if settings else "replicate", reason, settings, counts=more, least=floor)
 
-    def augment(self, kind: str) -> None:
-        self.design.promote_checks()
-
     def tries_again(self) -> bool:
         return bool(self.design.checks) and self.plan.listed is None and self._round < _ROUNDS
 

@@ -54,15 +54,19 @@ class Planner(ABC, Generic[Family]):
 
     @abstractmethod
     def request(self, models: list[Family], fits: Fits) -> Request | None:
-        """What these judged metamodels want simulated next. It is always carried out."""
+        """What these judged metamodels want simulated next. It is always carried out.
+
+        While `fits.awaits_check_points` no verdict can fall, so check points must be asked for at the latest
+        when the precision is met.
+        """
 
     def can_support(self, kind: str) -> bool:
         """Whether `augment` can make the design serve this kind."""
         return True
 
-    @abstractmethod
     def augment(self, kind: str) -> None:
-        """Make the design serve this kind, which replaces a rejected one."""
+        """Make the design serve this kind, with which `kind = "auto"` replaces a rejected one."""
+        self.design.promote_checks()
 
     def tries_again(self) -> bool:
         """Whether a rejected metamodel should be refitted with its check points, and checked anew."""

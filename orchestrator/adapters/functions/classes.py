@@ -1,0 +1,93 @@
+"""A model class as a simulator: made with the settings, then `run()` once or `step()` many times."""
+
+import dataclasses
+import inspect
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from ...errors import InputError
+from ..returned import Finished
+from .fields import class_in
+from .signature import Signature
+
+
+def is_model_class(target: Any, steps: int | None) -> bool:
+    """Not so for a class that does its work as it is made, and whose instance is the outputs."""
+    if not isinstance(target, type):
+        if steps is not None:
+            raise InputError(
+                "simulator.steps: it is for a class with step(), and this is a function. Remove it."
+            )
+        return False
+    computes = dataclasses.is_dataclass(target) and hasattr(target, "__post_init__")
+    is_outputs = computes or issubclass(target, Mapping | tuple | float)
+    return steps is not None or _has(target, "run") or _has(target, "step") or not is_outputs
+
+
+def _has(kind: type, method: str) -> bool:
+    return callable(getattr(kind, method, None))
+
+
+def is_mesa(kind: Any) -> bool:
+    return any(each.__module__.split(".")[0] == "mesa" for each in getattr(kind, "__mro__", ()))
+
+
+class ModelClass:
+    """Called like a function. A name goes to the constructor, to the method, or to both, as they take it."""
+
+    def __init__(self, kind: type, steps: int | None) -> None:
+        self._kind, self._steps = kind, steps
+        method = "run" if steps is None else "step"
+        if not _has(kind, method):
+            raise InputError(_lacks(kind, method))
+        initializer = inspect.getattr_static(kind, "__init__")
+        self._made_with = Signature({}, False)
+        if inspect.isfunction(initializer):  # Mesa 2's own __new__ hides it from the class's signature
+            is_pydantic = hasattr(kind, "model_fields")
+            self._made_with = Signature.of(kind) if is_pydantic else Signature.of(initializer, is_method=True)
+        is_plain = inspect.isfunction(inspect.getattr_static(kind, method))
+        self._called_with = Signature.of(getattr(kind, method), is_method=is_plain)
+        self.signature = self._made_with | self._called_with
+        # Some Mesa models schedule events on a simulator that they are handed, and step() alone skips those.
+        kinds = {name: class_in(p.annotation) for name, p in self._made_with.parameters.items()}
+        self._clocks = {
+            name: each
+            for name, each in kinds.items()
+            if each and is_mesa(each) and _has(each, "run_for") and not _has(each, "step")
+        }
+        own = {name: p for name, p in self.signature.parameters.items() if name not in self._clocks}
+        self.signature = Signature(own, self.signature.takes_any)
+
+    def __call__(self, /, **arguments: Any) -> Finished:
+        later = {name: value for name, value in arguments.items() if name in self._called_with.parameters}
+        first = {
+            name: v
+            for name, v in arguments.items()
+            if name in self._made_with.parameters or name not in later
+        }
+        clocks = {name: make() for name, make in self._clocks.items()}
+        model, returned = self._kind(**first, **clocks), None
+        step = partial(next(iter(clocks.values())).run_for, 1) if clocks else None
+        if self._steps is None:
+            returned = model.run(**later)
+        for _ in range(self._steps or 0):
+            if not getattr(model, "running", True):  # Mesa's sign that there is nothing left to do
+                break
+            returned = step() if step else model.step(**later)
+        return Finished(model, None if returned is model else returned, arguments)
+
+
+def _lacks(kind: type, method: str) -> str:
+    name = kind.__name__
+    if method == "step":
+        mend = "Remove steps, and its run() is called." if _has(kind, "run") else "Add that method."
+        return f"simulator.steps: the class {name} has no step(). {mend}"
+    if _has(kind, "step"):
+        return (
+            f"simulator.steps: the class {name} has no run(). Say how often to call its step(): steps = 100."
+        )
+    return (
+        f"simulator.function: the class {name} has neither run() nor step(). "
+        "Add one, or name a function that runs the model and returns its outputs."
+    )

@@ -1,0 +1,171 @@
+"""An external program that is kept alive between replicates, and exchanges JSON lines."""
+
+import contextlib
+import json
+import os
+import queue
+import subprocess
+import threading
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from ..returned import BadRun, read, unusable
+from ..streams import Streams
+from .command import Program, how_it_ended
+from .readers import unboxed
+
+_LOOK_SECONDS = 0.5
+_BUSY = 0.05  # of a core; a runtime that only keeps house uses less
+_NEWLINE_SECONDS = 2.0  # after a whole answer without one; a slow writer needs far less
+# A program that is idle this long may be waiting for input with its answer unsent. Closing its input tells:
+# it then ends, and the answer comes within `_PROMPT_SECONDS`. One that only sleeps could do so by chance, but
+# not after both of these waits.
+_IDLE_SECONDS = (4.0, 6.0)
+_PROMPT_SECONDS = 1.0
+
+
+class _Running:
+    """A thread reads its output, since Windows cannot wait on a pipe with a timeout."""
+
+    def __init__(self, program: Program, fixed: Mapping[str, Any]) -> None:
+        self.process = program.start(program.values(fixed), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.closed_at: float | None = None
+        self._chunks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._pending = bytearray()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self) -> None:
+        assert self.process.stdout
+        with self.process.stdout as pipe:
+            while chunk := os.read(pipe.fileno(), 2**16):
+                self._chunks.put(chunk)
+        self._chunks.put(b"")
+
+    def ask(self, question: bytes, patience: float | None) -> Any:
+        """The next line that is a JSON object; None if it ends first. Its input is closed past `patience`."""
+        assert self.process.stdin
+        with contextlib.suppress(OSError):  # a dead program is reported by the caller
+            self.process.stdin.write(question)
+            self.process.stdin.flush()
+        heard = busy = time.monotonic()
+        work, searched = None, 0
+        while True:
+            while (end := self._pending.find(b"\n", searched)) >= 0:
+                line, searched = bytes(self._pending[: end + 1]), 0
+                del self._pending[: end + 1]
+                if (answer := _parsed(line)) is not None:
+                    return answer
+                os.write(1, line)
+            searched = len(self._pending)
+            try:
+                chunk = self._chunks.get(timeout=_LOOK_SECONDS)
+            except queue.Empty:
+                now = time.monotonic()
+                if now - heard > _NEWLINE_SECONDS and _parsed(self._pending) is not None:
+                    raise BadRun(
+                        "the program's answer lacks its newline. End each answer with one", "protocol"
+                    ) from None
+                if patience is not None and self.closed_at is None:
+                    before, work = work, self._work()
+                    busy = now if before is not None and work - before > _BUSY * _LOOK_SECONDS else busy
+                    if now - max(busy, heard) > patience:
+                        self.close_input()
+                continue
+            if not chunk:
+                return _parsed(self._pending)
+            self._pending += chunk
+            heard = time.monotonic()
+
+    def _work(self) -> float:
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(self.process.pid)
+            return sum(sum(each.cpu_times()[:2]) for each in (process, *process.children(recursive=True)))
+        return 0.0
+
+    def close_input(self) -> None:
+        assert self.process.stdin
+        self.closed_at = time.monotonic()
+        with contextlib.suppress(OSError):
+            self.process.stdin.close()
+
+    def end(self) -> int:
+        self.close_input()
+        try:
+            return self.process.wait(_PROMPT_SECONDS)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            return self.process.wait()
+
+
+def _parsed(line: bytes | bytearray) -> Any:
+    with contextlib.suppress(ValueError):
+        if isinstance(answer := json.loads(line), dict):
+            return answer
+    return None
+
+
+class PersistentSimulator:
+    """Sends one JSON line per replicate, and takes the next line that is a JSON object as the answer."""
+
+    def __init__(self, program: Program, fixed: Mapping[str, Any]) -> None:
+        self._program, self._fixed = program, fixed
+        self._running: _Running | None = None
+        self._flushes = False
+
+    def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Any:
+        question = json.dumps({**inputs, "seed": streams.seed}, default=str).encode() + b"\n"
+        for patience in () if self._flushes else _IDLE_SECONDS:
+            running, answer = self._ask(question, patience)
+            if running.closed_at is None:
+                break
+            is_prompt = time.monotonic() - running.closed_at < _PROMPT_SECONDS
+            self.close()
+            if answer is None or not is_prompt:  # it was only slow, and may have been disturbed
+                running, answer = (running, answer) if answer else self._ask(question, None)
+                break
+        else:
+            if not self._flushes:
+                raise BadRun(
+                    "the program answers only when its input is closed. Have it read one line at a time, and "
+                    "flush its output after each answer, "
+                    "as with flush=True in Python or flush(stdout()) in R",
+                    "protocol",
+                )
+            running, answer = self._ask(question, None)
+        if answer is None:
+            self._running = None
+            raise self._program.failed(f"the program {how_it_ended(running.end())} before it answered")
+        self._flushes = True
+        return self._checked(unboxed(answer), streams.seed)
+
+    def _ask(self, question: bytes, patience: float | None) -> tuple[_Running, Any]:
+        running = self._running = self._running or _Running(self._program, self._fixed)
+        try:
+            return running, running.ask(question, patience)
+        except BadRun:
+            self.close()
+            raise
+
+    def _checked(self, answer: Any, seed: int) -> Any:
+        """After any odd answer the program starts anew: a stray JSON line must not shift later answers."""
+        if answer.pop("seed", seed) != seed:
+            self.close()
+            raise BadRun("the program answered with another replicate's seed")
+        is_output = any(name.split(".")[0] == "error" for name in self._program.outputs)
+        error = answer.get("error")
+        if error and type(error) not in (int, float) and (isinstance(error, str) or not is_output):
+            self.close()
+            raise BadRun(f"the program reported: {error}")
+        outputs = read(answer, self._program.outputs)
+        failure = unusable(outputs.numbers, self._program.outputs, self._program.optional)
+        if failure and failure["kind"] == "missing":
+            self.close()
+        return outputs
+
+    def close(self) -> None:
+        running, self._running = self._running, None
+        if running is not None:
+            running.end()

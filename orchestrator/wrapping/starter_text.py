@@ -1,0 +1,163 @@
+"""The text of a starter study. Every parameter is in it: as a factor, or with the reason why it is none."""
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..values import frozen
+from .parameters import Parameter
+
+_RUN_LENGTH = re.compile(
+    r"warm|length|horizon|until|duration|period|customers|months|days|steps|run|sim_?time"
+)
+_SIZE = re.compile(r"^(grid_?)?(width|height|size)$")
+_GOAL = re.compile(r"wait|time|delay|cost|profit", re.IGNORECASE)
+_RESERVED = ("replicate", "seed", "intercept")
+_MOST_FACTORS = 3  # so that the starter study ends in minutes
+_OUTPUTS_LISTED = 12
+_LONGEST_VALUE = 60  # characters
+
+
+@dataclass(frozen=True)
+class Found:
+    """`given` are the guessed values with which the trial `runs` worked."""
+
+    folder: str
+    steps: int | None
+    seed: str
+    parameters: list[Parameter]
+    given: dict[str, Any]
+    runs: list[dict[str, float]]
+
+
+def text(target: str, file_name: str, folder: str, found: Found) -> str:
+    outputs = _outputs(found)
+    reasons = {p.name: _reason(p, found, outputs) for p in found.parameters}
+    free = [p for p in found.parameters if not reasons[p.name]]
+    likely = [p for p in free if p.name in found.given] or sorted(
+        free, key=lambda p: bool(_SIZE.match(p.leaf))
+    )
+    factors = likely[:_MOST_FACTORS]
+    varied = {p.name for p in factors}
+    fixed = ", ".join(
+        f"{_key(name)} = {_toml(value)}" for name, value in found.given.items() if name not in varied
+    )
+    lines = [f"# Try the wiring with `simorch check {file_name}`, then `simorch run {file_name}`.", ""]
+    lines += ["[simulator]", f"function = {_toml(target)}", f"folder = {_toml(folder)}  # where it runs"]
+    lines += [f"steps = {found.steps}  # guessed: put in your own"] * bool(found.steps)
+    lines += [f"seed_argument = {_toml(found.seed)}"] * (found.seed != "seed")
+    lines += [f"fixed = {{ {fixed} }}  # guessed: put in your own"] * bool(fixed)
+    lines += ["", "[factors]  # what to vary; these ranges are guesses, so put in your own"]
+    lines += [_factor(p, found) for p in factors]
+    if rest := [p for p in found.parameters if p.name not in varied]:
+        lines.append("# Left out, and why:")
+        few = (
+            f"a starter varies {_MOST_FACTORS} at most"
+            if len(factors) == _MOST_FACTORS
+            else "it has a default"
+        )
+        lines += [f"# {_factor(p, found)}  # {reasons[p.name] or few}" for p in rest]
+    (first, value), *others = outputs.items()
+    lines += ["", '[outputs]  # precision is the half-width of a 95% interval: "5%" of the mean, or a number']
+    lines.append(f'{_key(first)} = {{ precision = "5%" }}  # {value:.4g} in a trial run')
+    lines += [f"# {_key(name)} = {{}}  # {value:.4g}" for name, value in others[:_OUTPUTS_LISTED]]
+    lines += [f"# and {len(others) - _OUTPUTS_LISTED} more, all stored"] * (len(others) > _OUTPUTS_LISTED)
+    lines += ["", "[stop]", 'max_time = "10m"  # run again to go on from where it stopped']
+    return "\n".join(lines) + "\n"
+
+
+def _outputs(found: Found) -> dict[str, float]:
+    """With a value of each. First is one that every run has, that varies, and that sounds like a goal."""
+    values = {name: value for run in reversed(found.runs) for name, value in run.items()}
+    names = [name for name in values if name.strip() and name not in _RESERVED[:2]]
+    if not names:
+        raise InputError("init: the outputs' names are reserved for the export's columns. Rename them.")
+
+    def merit(name: str) -> tuple[bool, ...]:
+        seen = [run.get(name) for run in found.runs]
+        return None not in seen, len(set(seen)) > 1, all(seen), bool(_GOAL.search(name))
+
+    first = max(names, key=merit)
+    return {name: values[name] for name in (first, *names)}
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _value_of(parameter: Parameter, found: Found) -> Any:
+    value = found.given.get(parameter.name, parameter.value)
+    return value.item() if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0 else value
+
+
+def _reason(parameter: Parameter, found: Found, outputs: dict[str, float]) -> str:
+    """Why it is no factor; empty if it can be one."""
+    value, name = _value_of(parameter, found), parameter.name
+    if parameter.obstacle:
+        return parameter.obstacle
+    if name in _RESERVED or name == next(iter(outputs)):
+        return "results use this name; set it in simulator.fixed"
+    if value is None:
+        return "its default is None, which suggests no range"
+    if not _is_number(value):
+        return (
+            "not a number: list the levels to compare"
+            if _toml(value)
+            else f"a {type(value).__name__}, which a study file cannot give"
+        )
+    if "seed" in parameter.leaf.lower():
+        return "it looks like a seed: make the model derive it from the seed that it is given"
+    if value == 0:
+        return "it is 0, which suggests no range"
+    if name not in found.given and _RUN_LENGTH.search(parameter.leaf.lower()):
+        return "it looks like the length or the number of runs"
+    return ""
+
+
+def _factor(parameter: Parameter, found: Found) -> str:
+    value, key = _value_of(parameter, found), _key(parameter.name)
+    if _is_number(value) and value:
+        return f"{key} = {_range(value, parameter.annotation)}"
+    if isinstance(value, bool):
+        return f"{key} = {{ levels = [false, true] }}"
+    if _is_number(value) or value is None:
+        return f"{key} = {{ low = {0 if value == 0 else '...'}, high = ... }}"
+    spelled = _toml(value)
+    return (
+        f"{key} = {{ levels = [{spelled if len(spelled) <= _LONGEST_VALUE else '...'}, ...] }}"
+        if spelled
+        else key
+    )
+
+
+def _range(value: float, annotation: Any) -> str:
+    """A fifth to each side, within 0 and 1 for what may be a probability."""
+    if isinstance(value, int) and "float" not in str(annotation):
+        step = max(1, round(abs(value) / 5))
+        least = max(value - step, 1) if value > 0 else value - step
+        return f"{{ low = {least}, high = {value + step}, integer = true }}"
+    low, high = sorted((0.8 * value, 1.2 * value))
+    high = min(high, (1 + value) / 2) if 0 < value <= 1 else high
+    return f"{{ low = {float(f'{low:.4g}')}, high = {float(f'{high:.4g}')} }}"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+
+
+def _toml(value: Any) -> str:
+    """Empty for what TOML cannot hold."""
+    try:
+        level = frozen(value)
+    except ValueError:
+        return ""
+    if isinstance(level, list):
+        return f"[{', '.join(map(_toml, level))}]"
+    if isinstance(level, dict):
+        return f"{{ {', '.join(f'{_key(key)} = {_toml(each)}' for key, each in level.items())} }}"
+    if isinstance(level, str) and not isinstance(value, str):  # a date or an infinity
+        return str(level)
+    return json.dumps(level, ensure_ascii=False).replace("\x7f", "\\u007f")
