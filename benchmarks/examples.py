@@ -19,6 +19,8 @@ STARTERS = (
     "mesa.examples.basic.schelling.model:Schelling",
     "clinic.py:Model",
 )
+# Nobody chose a starter's design, so these notes on common seeds and on EGLS may come up.
+_OF_OTHER_ESTIMATORS = ("crn-ineffective", "estimators-disagree", "singular-covariance")
 
 
 def simorch(folder, *arguments):
@@ -27,7 +29,7 @@ def simorch(folder, *arguments):
     ).stdout
 
 
-def run(name, study, folder):
+def run(name, study, folder, harmless=("crn-ineffective",)):
     result = json.loads(simorch(folder, "run", study, "--store", "store", "--json"))
     codes = {warning["code"] for warning in result["warnings"]}
     harness.row(
@@ -37,7 +39,7 @@ def run(name, study, folder):
         round(result["execution"]["seconds"]),
         ", ".join(sorted(codes)),
         met=result["status"] == "converged"
-        and codes <= {"crn-ineffective"}
+        and codes <= set(harmless)
         and Path(folder, "store", "report.html").is_file(),
     )
 
@@ -52,7 +54,7 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             shutil.copy(FOLDER / "teaching" / "clinic.py", folder)
             simorch(folder, "init", target, "--output", "study.toml")
-            run(f"init {target.rpartition(':')[2]}", "study.toml", folder)
+            run(f"init {target.rpartition(':')[2]}", "study.toml", folder, _OF_OTHER_ESTIMATORS)
     harness.finish()
 
 

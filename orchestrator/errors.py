@@ -16,7 +16,7 @@ class InputError(SimorchError, ValueError):
 class Halt(SimorchError):
     """Ends a procedure early. The run turns it into a result with this status and reason."""
 
-    def __init__(self, status: Literal["budget", "failed"], reason: str) -> None:
+    def __init__(self, status: Literal["budget", "failed", "invalid"], reason: str) -> None:
         super().__init__(status, reason)
         self.status = status
         self.reason = reason

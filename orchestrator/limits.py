@@ -11,3 +11,4 @@ MAX_WORKERS = 1_024
 MAX_STUDY_BYTES = 5 * 2**20
 MAX_TABLE_BYTES = 2**30
 MAX_COPIED_BYTES = 2**30  # of a folder for `isolate`, or of an entry of `files`
+MAX_SERIES = 10_000_000  # values that one run returns for an output

@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import math
+import numbers
 import platform
 import time
 import traceback
@@ -31,6 +33,7 @@ from .procedures.choice import procedure_for
 from .record.private import SavedSource
 from .record.public import Execution
 from .record.record import Progress, Record
+from .responses.spool import Spool
 from .study.loading import StudyLike, load_study
 from .study.plan import Plan, make_plan
 from .values import Setting
@@ -65,9 +68,25 @@ def prepared(study: StudyLike) -> Iterator[tuple[Plan, list[Setting], Wired]]:
         plan = make_plan(source, lambda: wiring.parameters(section, source.folder))
         first = procedure_for(plan.study).first_design(plan)
         seeds = source.study.sampling.seeds
-        wired = wiring.wire(section, source.folder, first[0], plan.outputs, seeds, plan.optional)
+        length, sources = (
+            source.study.steady_state and source.study.steady_state.length,
+            plan.sources(plan.outputs),
+        )
+        wired = wiring.wire(
+            section, source.folder, first[0], sources, seeds, plan.optional_sources, length or None
+        )
     with contextlib.closing(wired):
-        yield plan, first, wired
+        yield _with_length(plan, wired, length) if length else plan, first, wired
+
+
+def _with_length(plan: Plan, wired: Wired, name: str) -> Plan:
+    value = plan.study.simulator.fixed.get(name, wired.default_length)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(
+            f"steady_state.length: '{name}' needs a positive number to start from. "
+            f"Give one in simulator.fixed."
+        )
+    return replace(plan, first_length=int(value) if isinstance(value, numbers.Integral) else float(value))
 
 
 def execute(study: StudyLike, options: Options) -> Record:
@@ -82,10 +101,10 @@ def execute(study: StudyLike, options: Options) -> Record:
     with prepared(study) as (plan, first, wired), interrupts.installed():
         while True:
             store = Memory() if options.folder is None else Store(options.folder, fresh=options.fresh)
-            with contextlib.closing(store):
-                run = _Run(plan, wired, store, options, files)
+            with contextlib.closing(store), contextlib.closing(Spool()) as spool:
+                run = _Run(plan, wired.keeping_spare() if store.folder else wired, store, options, files)
                 try:
-                    record = run.to_the_end(first, interrupts)
+                    record = run.to_the_end(first, interrupts, spool)
                 except Clash as clash:
                     if options.executor is not None:
                         raise InputError(f"{clash} Those runs were dropped. {ISOLATE}") from None
@@ -136,10 +155,10 @@ class _Run:
             else remote.Remote(job, options.executor)
         )
 
-    def to_the_end(self, first: list[Setting], interrupts: Interrupts) -> Record:
+    def to_the_end(self, first: list[Setting], interrupts: Interrupts, spool: Spool) -> Record:
         plan, store = self._plan, self._store
         self._workers = pool = self._pool(interrupts)
-        driver = Driver(plan, store, pool, interrupts, self._log)
+        driver = Driver(plan, store, spool, pool, interrupts, self._log)
         driver.on_files = self._note_files
         self._log("started", study=plan.source.name, stored=store.stored, versions=_versions())
         earlier, cut_short = store.get(database.RESULT), False
@@ -148,7 +167,7 @@ class _Run:
             driver.on_tick = self._tick
             if earlier is None:
                 self._save(_RUNNING, brief=True)
-            ending = self._procedure.run()
+            ending = self._procedure.judged(self._procedure.run())
             self._procedure.probe_factors()
         except Halt as halt:
             ending, cut_short = Ending(halt.status, halt.reason), halt.status == "budget"

@@ -27,6 +27,17 @@ def plus_minus(estimate: float | None, low: float | None, high: float | None) ->
     return f"{round(estimate, decimals) + 0.0:,.{decimals}f} ± {half:,.{decimals}f}"
 
 
+def between(estimate: float, low: float, high: float) -> str:
+    """An estimate with its interval's ends, all rounded to the second digit of the longer side."""
+    decimals = max(0, 1 - math.floor(math.log10(max(high - estimate, estimate - low, 1e-300))))
+    if decimals > 8 or abs(estimate) >= 1e12:
+        return f"{estimate:.6g} ({low:.6g} to {high:.6g})"
+    middle, first, last = (
+        f"{round(each, decimals) + 0.0:,.{decimals}f}" if each else "0" for each in (estimate, low, high)
+    )
+    return f"{middle} ({first} to {last})"
+
+
 def percent(share: float) -> str:
     return f"{number(100 * share, 3)}%"
 

@@ -59,3 +59,20 @@ def simulate(
         "wait_p90": float(np.quantile(waits[warmup:], 0.9)),
         "utilization": float(services[warmup:].sum() / (env.now - measured_from)),
     }
+
+
+def waits(
+    traffic: float, customers: int = 1000, backlog: int = 0, *, streams: Streams | None = None, seed: int = 1
+) -> dict[str, np.ndarray]:
+    """Each customer's `wait` in queue, with a service rate of 1. The first finds `backlog` others there.
+
+    It draws as `simulate` does, and follows Lindley's recursion in place of events, so long runs are quick.
+    """
+    if traffic <= 0 or customers < 1 or backlog < 0:
+        raise ValueError("traffic and customers must be positive, and backlog not negative")
+    streams = streams or Streams(seed)
+    gaps = -np.log1p(-streams["arrivals"].random(customers)) / traffic
+    services = -np.log1p(-streams["services"].random(customers))
+    work = -np.log1p(-streams["backlog"].random(backlog)).sum() if backlog else 0.0
+    walk = work + np.concatenate([[0], np.cumsum(services[:-1] - gaps[1:])])
+    return {"wait": walk - np.minimum(np.minimum.accumulate(walk), 0)}

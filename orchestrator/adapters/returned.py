@@ -1,5 +1,9 @@
-"""What a simulator returned, as named numbers. What is nested is named by its path, as in `wait.mean`."""
+"""What a simulator returned, as named numbers and series.
 
+What is nested is named by its path, as in `wait.mean`.
+"""
+
+import contextlib
 import dataclasses
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -8,14 +12,17 @@ from typing import Any, NamedTuple
 from ..errors import SimorchError
 from ..record.public import Failure
 from ..values import LARGEST, as_number
+from .series import NoSeries, Series, TooLong, as_series, looks_like_one
 
 # Of nested results that no output names. More would be a log of the run and not its results.
 _MOST_NESTED, _DEEPEST = 100, 4
+_SPARE_VALUES = 20_000  # of series that no output names: a run keeps this many, in case they are wanted later
 _NOTHING = object()
+FATAL = ("protocol", "too-long")
 
 
 class BadRun(SimorchError):
-    """A run that failed in a way that needs no traceback. The kind "protocol" ends the study at once."""
+    """A run that failed in a way that needs no traceback. The kinds in FATAL end the study at once."""
 
     def __init__(self, error: str, kind: str = "error") -> None:
         super().__init__(error)
@@ -30,12 +37,45 @@ class Finished(NamedTuple):
     arguments: Mapping[str, Any]
 
 
+class _History(NamedTuple):
+    """A Mesa reporter: its last value is the output, and its series is there too."""
+
+    values: list[Any]
+
+
 class Outputs(NamedTuple):
+    """`spare` is what looks like a series and is not declared, as it was returned."""
+
     numbers: dict[str, float]
+    series: dict[str, Series]
+    spare: dict[str, Any]
+
+    def failure(self, declared: Sequence[str], optional: Collection[str]) -> Failure | None:
+        return unusable(
+            self.numbers | dict.fromkeys(self.series, 0.0) if self.series else self.numbers,
+            declared,
+            optional,
+        )
+
+    def with_spare(self) -> dict[str, Series]:
+        """The declared series, and the others as far as they are short."""
+        found, room = dict(self.series), _SPARE_VALUES
+        for name, value in self.spare.items():
+            if name not in found and len(value) <= room:
+                with contextlib.suppress(NoSeries):
+                    if (
+                        not isinstance(value, list)
+                        or not value
+                        or as_number(value[0]) is not None
+                        or isinstance(value[0], tuple | list)
+                    ):
+                        found[name] = each = as_series(value)
+                        room -= len(each.values)
+        return found
 
 
 def read(returned: Any, declared: Sequence[str]) -> Outputs:
-    """Every numeric output. A declared output that is there but is no number is a BadRun."""
+    """Every number and series. A declared output that is there but is neither is a BadRun."""
     if type(returned) is Outputs:
         return returned
     roots: tuple[Any, ...] = (returned,)
@@ -43,31 +83,43 @@ def read(returned: Any, declared: Sequence[str]) -> Outputs:
         roots, items = (returned.returned, returned.model), _of_a_model(returned, declared)
     else:
         items = _top_items(returned, declared)
-    numbers, nested = {}, []
+    outputs, nested = Outputs({}, {}, {}), []
     for key, value in items:
         if (number := as_number(value)) is not None:
-            numbers[str(key)] = number
+            outputs.numbers[str(key)] = number
         elif key in declared:
-            numbers[key] = _declared(key, value)
+            _add_declared(outputs, key, value)
         else:
             nested.append((str(key), value))
     for key, value in nested:
-        _flatten(key, value, numbers, 1)
+        _flatten(key, value, outputs, 1)
     for name in declared:
-        for root in roots if name not in numbers else ():
+        for root in roots if name not in outputs.numbers and name not in outputs.series else ():
             if (value := _at(root, name)) is not _NOTHING:
-                numbers[name] = _declared(name, value)
+                _add_declared(outputs, name, value)
                 break
-    return Outputs(numbers)
+    return outputs
 
 
-def _declared(name: str, value: Any) -> float:
-    if value is None or type(value).__name__ == "NAType":
-        return math.nan
-    if (number := as_number(value)) is None:
+def _add_declared(outputs: Outputs, name: str, value: Any) -> None:
+    if type(value) is _History:
+        _add_declared(outputs, name, value.values[-1] if value.values else None)
+        with contextlib.suppress(NoSeries):
+            outputs.series.setdefault(name, as_series(value.values))
+    elif value is None or type(value).__name__ == "NAType":
+        outputs.numbers[name] = math.nan
+    elif (number := as_number(value)) is not None:
+        outputs.numbers[name] = number
+    elif looks_like_one(value):
+        try:
+            outputs.series[name] = as_series(value)
+        except NoSeries as error:
+            raise BadRun(
+                f"the output '{name}' is {error}", "too-long" if isinstance(error, TooLong) else "shape"
+            ) from None
+    else:
         parts = [f"; name a part, such as '{name}.{key}'" for key, _ in _items(value) or ()]
         raise BadRun(f"the output '{name}' is {_shape(value)}, not a number{''.join(parts[:1])}")
-    return number
 
 
 def _items(value: Any) -> Collection[tuple[Any, Any]] | None:
@@ -83,17 +135,28 @@ def _items(value: Any) -> Collection[tuple[Any, Any]] | None:
     if hasattr(type(value), "model_fields"):
         return list(value)
     if hasattr(value, "columns") and hasattr(value, "iloc"):
-        return list(value.iloc[0].items()) if len(value) == 1 else None
+        return list((value.iloc[0] if len(value) == 1 else value).items())
     return list(value.items()) if hasattr(value, "iloc") else None
 
 
 def _top_items(returned: Any, declared: Sequence[str]) -> Iterable[tuple[Any, Any]]:
+    if (
+        type(returned) is dict
+        and returned
+        and type(key := next(iter(returned))) is str
+        and key not in ("time", "value")
+    ):
+        return returned.items()
+    lone = declared[0] if len(declared) == 1 else "value"
+    if as_number(returned) is not None:
+        return [(lone, returned)]
+    is_keyed = hasattr(returned, "items") and len(returned) <= _MOST_NESTED
+    if looks_like_one(returned) and not (
+        is_keyed and any(str(key) in declared for key, _ in returned.items())
+    ):
+        return [(lone, returned)]
     if (items := _items(returned)) is not None:
         return items
-    if as_number(returned) is not None:
-        return [(declared[0] if len(declared) == 1 else "value", returned)]
-    if hasattr(returned, "columns") and hasattr(returned, "iloc"):
-        raise BadRun(f"the simulator returned a DataFrame of {len(returned)} rows, not of one")
     if items := _attributes(returned):
         return items
     raise BadRun(f"the simulator returned {_shape(returned)}, not a number or a mapping of names to numbers")
@@ -112,10 +175,15 @@ def _of_a_model(finished: Finished, declared: Sequence[str]) -> Iterable[tuple[A
     found: dict[Any, Any] = {}
     for holder in attributes.values():
         if isinstance(reporters := getattr(holder, "model_vars", None), dict):
-            found |= {name: values[-1] if values else None for name, values in reporters.items()}
+            found |= {name: _History(values) for name, values in reporters.items()}
     if returned is not None:
         own = [name for name in declared if name not in found and _at(model, name) is _NOTHING]
-        if as_number(returned) is not None or _items(returned) is not None or _attributes(returned):
+        if (
+            as_number(returned) is not None
+            or looks_like_one(returned)
+            or _items(returned)
+            or _attributes(returned)
+        ):
             found = dict(top := list(_top_items(returned, own))) | found | dict(top)
     for name, value in attributes.items():
         is_setting = name in given and (
@@ -126,15 +194,22 @@ def _of_a_model(finished: Finished, declared: Sequence[str]) -> Iterable[tuple[A
     return found.items()
 
 
-def _flatten(path: str, value: Any, numbers: dict[str, float], depth: int) -> None:
+def _flatten(path: str, value: Any, outputs: Outputs, depth: int) -> None:
     """A name that is taken keeps its meaning."""
+    if type(value) is _History:
+        outputs.spare.setdefault(path, value.values)
+        value = value.values[-1] if value.values else None
     if (number := as_number(value)) is not None:
-        numbers.setdefault(path, number)
-    elif depth < _DEEPEST and (not hasattr(value, "iloc") or len(value) <= _MOST_NESTED):
-        items = _items(value) or ()
-        for key, each in items if len(items) <= _MOST_NESTED else ():
+        outputs.numbers.setdefault(path, number)
+    elif looks_like_one(value):
+        outputs.spare.setdefault(path, value)
+    elif (
+        depth < _DEEPEST
+        and len(getattr(value, "columns", value if hasattr(value, "items") else ())) <= _MOST_NESTED
+    ):
+        for key, each in _items(value) or ():
             if isinstance(key, str):
-                _flatten(f"{path}.{key}", each, numbers, depth + 1)
+                _flatten(f"{path}.{key}", each, outputs, depth + 1)
 
 
 def _at(holder: Any, path: str) -> Any:
@@ -147,6 +222,9 @@ def _at(holder: Any, path: str) -> Any:
         value = next((each for name, each in items or () if str(name) == key), _NOTHING)
         if value is _NOTHING and isinstance(holder, list | tuple) and key.isdecimal():
             value = holder[int(key)] if int(key) < len(holder) else _NOTHING
+        elif value is _NOTHING and isinstance(holder, list) and length == len(parts):  # a field of each row
+            column = [_at(row, key) for row in holder]
+            value = _NOTHING if any(each is _NOTHING for each in column) else column
         elif value is _NOTHING and not isinstance(holder, Mapping) and not hasattr(holder, "iloc"):
             value = getattr(holder, key, _NOTHING)
         if value is not _NOTHING and not callable(value):

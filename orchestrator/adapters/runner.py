@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 
 from ..record.public import Failure
 from ..values import FROZEN, Setting, thawed
+from . import series
 from .environment import Environment
 from .file_use import FileUse
 from .protocol import Simulator
-from .returned import BadRun, read, unusable
+from .returned import BadRun, read
 from .streams import Streams
 
 Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the named common streams
@@ -24,18 +25,24 @@ Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the na
 _PACKAGE = Path(__file__).parents[1]
 
 
-class Outcome(NamedTuple):
-    """`layout` is the outputs' names with the names of the streams drawn; `values` their doubles."""
+Layout = tuple[
+    tuple[str, ...], tuple[str, ...], tuple[str, ...]
+]  # names of numbers, streams drawn and series
 
-    layout: tuple[tuple[str, ...], tuple[str, ...]]
+
+class Outcome(NamedTuple):
+    """`values` are the doubles of the layout's numbers, and `series` its series, packed."""
+
+    layout: Layout
     values: bytes
     failure: Failure | None
     seconds: float
     files: FileUse | None = None
+    series: bytes | None = None
 
     @classmethod
     def failed(cls, failure: Failure, seconds: float) -> "Outcome":
-        return cls(((), ()), b"", failure, seconds)
+        return cls(((), (), ()), b"", failure, seconds)
 
     def numbers(self) -> dict[str, float]:
         return dict(zip(self.layout[0], unpack(self.values), strict=True))
@@ -54,6 +61,7 @@ class Recipe:
     outputs: tuple[str, ...]
     optional: frozenset[str]  # the outputs that a run may lack
     common_streams: tuple[str, ...]
+    keeps_spare: bool = False  # whether series that no output names are sent too, for a store
 
     def streams(self, seed: int, common_seed: int) -> Streams:
         return Streams(seed, dict.fromkeys(self.common_streams, common_seed))
@@ -81,19 +89,21 @@ class Runner:
         started = time.perf_counter()
         try:
             with self._around:
-                numbers = read(self._simulator.replicate(inputs, streams), recipe.outputs).numbers
+                outputs = read(self._simulator.replicate(inputs, streams), recipe.outputs)
         except KeyboardInterrupt:
             raise
         except BaseException as error:
             failed = Outcome.failed(self._failure(error), time.perf_counter() - started)
             return failed._replace(files=environment.files_used() if environment else None)
-        seconds = time.perf_counter() - started
+        seconds, numbers = time.perf_counter() - started, outputs.numbers
+        found = outputs.with_spare() if outputs.spare and recipe.keeps_spare else outputs.series
         return Outcome(
-            (tuple(numbers), tuple(sorted(streams._named)) if recipe.common_streams else ()),
+            (tuple(numbers), tuple(sorted(streams._named)) if recipe.common_streams else (), tuple(found)),
             struct.pack(f"<{len(numbers)}d", *numbers.values()),
-            unusable(numbers, recipe.outputs, recipe.optional),
+            outputs.failure(recipe.outputs, recipe.optional),
             seconds,
             environment.files_used() if environment else None,
+            series.pack(found) if found else None,
         )
 
     def _failure(self, error: BaseException) -> Failure:

@@ -1,7 +1,7 @@
 """What wiring a function or a program gives."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +26,14 @@ class Wired:
     randomness: str = "streams"  # how the simulator is handed its random numbers
     warnings: Sequence[WarningEntry] = ()
     timeout_hint: str = ""
+    default_length: object = None  # of the setting that [steady_state] names
 
     @property
     def needs_a_worker(self) -> bool:
         return self.environment is None or self.environment.place.isolate
+
+    def keeping_spare(self) -> "Wired":
+        return replace(self, recipe=replace(self.recipe, keeps_spare=True))
 
     def close(self) -> None:
         if self.environment is not None:

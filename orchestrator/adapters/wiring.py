@@ -20,13 +20,19 @@ def wire(
     outputs: Iterable[str],
     seeds: str | list[str],
     optional: Iterable[str] = (),
+    length: str | None = None,
 ) -> Wired:
-    """`example` is a setting of all the factors. A run may lack the `optional` outputs."""
+    """`example` is a setting of all the factors. A run may lack the `optional` outputs.
+
+    `length` names the setting by which the study chooses each run's length.
+    """
     given = {name: f"factors.{name}" for name in example}
     for name in section.fixed:
         if name in given:
             raise InputError(f"simulator.fixed.{name}: '{name}' is a factor too. Remove one of them.")
         given[name] = f"simulator.fixed.{name}"
+    if length is not None:
+        given[length] = "steady_state.length"
     common = tuple(seeds) if isinstance(seeds, list) else ()
     recipe = partial(
         Recipe,
@@ -36,9 +42,13 @@ def wire(
         common_streams=common,
     )
     if section.command:
+        if length is not None and length not in section.fixed:
+            raise InputError(
+                f"steady_state.length: a program has no defaults. Give '{length}' in simulator.fixed."
+            )
         wired = programs.wire(section, folder, given, example, tuple(outputs), frozenset(optional), recipe)
     else:
-        wired = functions.wire(section, folder, given, tuple(outputs), recipe)
+        wired = functions.wire(section, folder, given, tuple(outputs), length, recipe)
     if common and "streams" not in wired.randomness:
         wired.close()
         raise InputError(

@@ -1,10 +1,12 @@
 """What every analysis starts from, whether it came from a live study or from a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
+from ..stats import chances
 from ..stats.regression import Estimates
 from ..stats.sample import Errors, Sample
 from ..study.quantities import Target
@@ -19,6 +21,8 @@ class Data:
     """One output at some points. The first `size` points are the design; the others check the metamodel.
 
     `live` says that the amount of data was decided by looking at it, so that intervals need the guard.
+    For a quantile or a formula, and for anything over a series' observations, the sample holds pseudo-values.
+    `ends` has the points' own intervals by row, where those are not the ones of their mean, and else NaN.
     """
 
     output: str
@@ -30,6 +34,24 @@ class Data:
     live: bool
     deterministic: bool = False
     seed: int = 0
+    statistic: Literal["mean", "chance", "quantile", "formula"] = "mean"
+    ends: np.ndarray | None = None
+
+    @cached_property
+    def is_binary(self) -> bool:
+        """Whether each run has only told whether something happened."""
+        values = self.sample.values
+        is_possible = self.statistic in ("mean", "chance") and not self.deterministic
+        return is_possible and values[0] in (0, 1) and bool(((values == 0) | (values == 1)).all())
+
+    @property
+    def is_chance(self) -> bool:
+        return self.statistic == "chance" or self.is_binary
+
+    def unseen(self) -> np.ndarray:
+        """For a chance, how far each average may be off through events that no run has shown; else 0."""
+        is_random = self.is_chance and not self.deterministic
+        return chances.unseen(self.sample.counts, self.confidence) * is_random
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -50,10 +72,19 @@ class Data:
         )
 
     def means(self) -> Estimates:
-        errors = self.sample.mean_errors()
-        return self._estimates(
-            self.sample.means, errors.se, errors.half_width(self.confidence, guard=self.live)
-        )
+        sample, errors = self.sample, self.sample.mean_errors()
+        found = self._estimates(sample.means, errors.se, errors.half_width(self.confidence, guard=self.live))
+        low, high = found.low, found.high
+        if self.is_binary:
+            low, high = chances.clopper_pearson(
+                np.rint(sample.means * sample.counts), sample.counts, self.confidence
+            )
+        elif self.is_chance:
+            unseen = self.unseen() * (sample.squares == 0)
+            low, high = np.clip(low - unseen, 0, 1), np.clip(high + unseen, 0, 1)
+        elif self.ends is not None and not self.deterministic:
+            low, high = np.where(np.isnan(self.ends), [low, high], self.ends)
+        return replace(found, low=low, high=high)
 
     def contrasts(self, start: int = 1, stop: int | None = None) -> np.ndarray:
         """Weights that give these points' differences from the first."""
@@ -70,6 +101,12 @@ class Data:
         ]
         errors = Errors.joined(parts)
         half = errors.half_width(self.confidence, guard=self.live)
+        if self.is_chance:
+            unseen = self.unseen() * (self.is_binary | (self.sample.squares == 0))
+            half = np.maximum(half, np.maximum(unseen[1:], unseen[0]))
+        if self.ends is not None:  # what has no end yet cannot be compared
+            is_open = np.isinf(self.ends).any(axis=0)
+            half = np.where(is_open[1:] | is_open[0], np.inf, half)
         return self._estimates(self.sample.means[1:] - self.sample.means[0], errors.se, half)
 
     def _estimates(self, estimate: np.ndarray, se: np.ndarray, half: np.ndarray) -> Estimates:

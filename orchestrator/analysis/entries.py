@@ -20,6 +20,8 @@ _NEAR_ZERO = 0.01  # of the largest prediction: a misfit relative to less than t
 
 def means(data: Data) -> list[Mean]:
     sds = np.zeros(data.sample.n) if data.deterministic else np.sqrt(data.sample.variances)
+    if data.statistic in ("quantile", "formula") and not data.deterministic:
+        sds = np.full(data.sample.n, np.nan)
     return [
         {"mean": mean, "sd": sd, "low": low, "high": high}
         for (mean, _, low, high), sd in zip(data.means().rows(), sds.tolist(), strict=True)
@@ -74,4 +76,13 @@ def surface(model: Metamodel, verdict: Verdict, relative: bool) -> SavedMetamode
         sizes = np.abs(model.predicted)
         relative = relative and sizes.min() > (0 if model.scale.is_positive else _NEAR_ZERO * sizes.max())
         saved["misfit"] = (float(np.max(seen / sizes if relative else seen)), bool(relative))
+    if (data := model.data).is_chance:
+        saved["is_chance"] = True
+        # Points that saw no event add nothing to the regression's own interval.
+        if unseen := float(np.max(data.unseen() * (data.sample.squares == 0))):
+            amount, relative = saved["misfit"]
+            saved["misfit"] = (
+                max((amount or 0) * (float(np.abs(model.predicted).max()) if relative else 1), unseen),
+                False,
+            )
     return saved

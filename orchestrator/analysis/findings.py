@@ -18,7 +18,7 @@ from ..record.record import Record
 from ..study.plan import Aim
 from ..study.quantities import Target
 from ..study.space import Space
-from . import diagnostics, entries
+from . import diagnostics, entries, sufficiency
 from .data import Data
 from .metamodels.protocol import Metamodel
 from .validity import Verdict
@@ -61,7 +61,7 @@ class Findings:
                 entry["outputs"][data.output] = found
             self.differences = list(known.values())
             level = (data.differences().se == 0) & (data.sample.squares[1:] > 0)
-            if level.any() and not data.deterministic:
+            if level.any() and not data.deterministic and not data.is_chance:
                 i = 1 + int(level.argmax())
                 self.warnings.add(
                     "constant-difference",
@@ -78,8 +78,13 @@ class Findings:
 
     def add_diagnostics(self, data: Data, model: Metamodel | None, locate: diagnostics.Locate) -> None:
         if not self._brief:
+            matters = self._aims[data.output].precision or not any(
+                aim.precision for aim in self._aims.values()
+            )
+            sufficiency.warn_of_heavy_tails(data, self.warnings, leads=bool(matters))
             self.diagnostics[data.output] = diagnostics.diagnose(data, model, locate, self.warnings)
-            self.private["residuals"][data.output] = diagnostics.residuals_for_plots(data)
+            if data.statistic == "mean" and not data.is_binary:
+                self.private["residuals"][data.output] = diagnostics.residuals_for_plots(data)
 
     def record(self, status: Status, reason: str, execution: Execution) -> Record:
         diagnostics.warn_if_crn_is_idle(self.diagnostics, self.warnings)

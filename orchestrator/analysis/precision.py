@@ -15,6 +15,7 @@ from .data import Data
 from .metamodels.linear import LinearModel
 
 _LEAST_GROWTH = 1.01  # asked for while a precision is unmet, so that a near miss still adds a replicate
+_MOST_RATIO = 1e4  # of a half-width to its target: a target of zero must not make the count infinite
 
 
 def beyond_reach(count: Any, mean: Any, sd: Any, half: Any, share: float, z: float, budget: float) -> Any:
@@ -44,11 +45,19 @@ class Precision:
     errors: Errors
     given_up: np.ndarray
     weights: np.ndarray | None = None
+    is_of_curves: bool = False
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the half-widths come from something else than the errors, and move by jumps."""
+        return self.is_of_curves or self.data.is_chance or self.data.ends is not None
 
     @classmethod
     def of_means(cls, data: Data, target: Target, budget: int) -> "Precision":
         sample, half = data.sample, data.means().half_width
         sd, z = np.sqrt(sample.variances), normal_quantile(data.confidence)
+        if data.is_chance:  # one that has not been seen yet may be as large as its bound
+            sd = np.where(sample.squares == 0, np.sqrt(half * (1 - half)), sd)
         lost = target.relative & beyond_reach(sample.counts, sample.means, sd, half, target.amount, z, budget)
         names = [f" at {wording.setting(setting)}" if setting else "" for setting in data.settings]
         return cls(data, names, half, target.at(sample.means), sample.mean_errors(), lost)
@@ -80,13 +89,15 @@ class Precision:
     @property
     def ratios(self) -> np.ndarray:
         """Half-widths in targets; at most 1 where the precision is met or given up."""
-        half = np.nan_to_num(self.half_widths, nan=1e200)
+        half = np.nan_to_num(self.half_widths, nan=1e200, posinf=1e200)
         return np.where(self.given_up, 0, half / np.maximum(self.targets, 1e-9 * half + 1e-300))
 
     @property
     def growth(self) -> np.ndarray:
         """By what factor the replicates behind each estimate must grow."""
         ratios = self.ratios
+        if self.is_rough:
+            return np.where(ratios > 1, np.clip(ratios, _LEAST_GROWTH, _MOST_RATIO) ** 2, 1)
         own = np.nan_to_num(self.errors.half_width(self.data.confidence, guard=True))
         needed = self.errors.growth_needed(own / np.maximum(ratios, 1e-9), self.data.confidence)
         return np.where(ratios > 1, np.maximum(needed, np.minimum(ratios, _LEAST_GROWTH)), 1)

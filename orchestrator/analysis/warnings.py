@@ -5,7 +5,16 @@ import re
 from ..record.public import WarningEntry
 
 # These say that the numbers may not answer the user's question, so their first sentence leads the verdict.
-LEADING = ("seed-ignored", "no-effect", "read-on-import", "dependent-rows", "suspect-code")
+LEADING = (
+    "seed-ignored",
+    "no-effect",
+    "read-on-import",
+    "dependent-rows",
+    "suspect-code",
+    "run-too-short",
+    "failures-could-decide",
+    "heavy-tail",
+)
 
 
 class Warnings:
@@ -13,17 +22,23 @@ class Warnings:
 
     def __init__(self) -> None:
         self.items: list[WarningEntry] = []
+        self._quiet: set[str] = set()
 
-    def add(self, code: str, message: str) -> None:
+    def add(self, code: str, message: str, *, leads: bool = True) -> None:
+        """With `leads` false it stays out of the verdict whatever its code."""
+        if not leads:
+            self._quiet.add(message)
         if (item := WarningEntry(code=code, message=message)) not in self.items:
             self.items.append(item)
 
     def extend(self, other: "Warnings") -> None:
         for item in other.items:
-            self.add(**item)
+            self.add(**item, leads=item["message"] not in other._quiet)
 
     def leading(self) -> dict[str, str]:
         """For each such code, the first sentence of its first warning."""
-        found = [item for item in self.items if item["code"] in LEADING]
+        found = [
+            item for item in self.items if item["code"] in LEADING and item["message"] not in self._quiet
+        ]
         first = {item["code"]: re.split(r"(?<=\.) (?=[A-Z])", item["message"])[0] for item in reversed(found)}
         return {code: first[code] for code in LEADING if code in first}

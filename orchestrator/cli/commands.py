@@ -81,7 +81,7 @@ def export(options: Namespace, *, for_good: bool) -> int:
 
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    _, failed = export(options.dir, sys.stdout, everything=options.all)
+    failed = export(options.dir, sys.stdout, everything=options.all, observations=options.series)
     if failed:
         print(f"Left out {wording.count(failed, 'failed replicate')}.", file=sys.stderr)
     return 0

@@ -52,6 +52,7 @@ def build() -> argparse.ArgumentParser:
     command("report", "write DIR/report.html", "DIR", store, json=False)
     export = command("export", "print the replicates as CSV", "DIR", store, json=False)
     export.add_argument("--all", action="store_true", help="also those that the result does not use")
+    export.add_argument("--series", metavar="NAME", help="a row for each observation of this series")
     _analyze(
         command(
             "analyze", "analyze data that already exists", "FILE", "CSV, TSV or xlsx; a row per replicate"

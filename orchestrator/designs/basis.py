@@ -12,8 +12,8 @@ from ..errors import InputError
 from ..limits import MAX_TERMS
 from ..stats.estimators import aliases
 from ..stats.scales import ranks
+from ..study.expressions import Expression
 from ..study.space import Space
-from .expressions import Expression
 
 POLYNOMIALS = ("linear", "interactions", "quadratic")
 

@@ -1,7 +1,6 @@
 """Gives procedures their replicates: from the store where it has them, else from workers."""
 
 import json
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,15 +8,20 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from .. import wording
+from ..adapters import series
 from ..adapters.file_use import FileUse
-from ..adapters.returned import unusable
+from ..adapters.returned import FATAL
 from ..adapters.runner import unpack
 from ..adapters.seeds import BLOCK, Seeds
 from ..errors import Halt
 from ..record.public import Failure, Role
+from ..responses.measures import Measures, WarmUp
+from ..responses.pilot import WARM_UP, courses
+from ..responses.responses import Responses
+from ..responses.spool import Spool
 from ..study.plan import Plan
 from ..values import LARGEST, Setting
-from .failures import SPELLING_RUNS, Failures
+from .failures import FIRST_LOOKS, Failures
 from .point import Point
 from .signals import Interrupts
 from .store.log import Log
@@ -36,12 +40,15 @@ class Driver:
         self,
         plan: Plan,
         store: Memory,
+        spool: Spool,
         pool: Pool,
         interrupts: Interrupts,
         log: Log,
     ) -> None:
-        study, outputs = plan.study, plan.outputs
-        self.outputs, self._optional, self.store, self.log = outputs, plan.optional, store, log
+        study, steady = plan.study, plan.study.steady_state
+        self.store, self.log = store, log
+        self.measures, self.spool = Measures(plan.definitions, plan.optional), spool
+        self._warm_up = steady.warmup if steady and not isinstance(steady.warmup, str) else 0
         self.points: list[Point] = []
         self.used = 0  # failed replicates count too: they cost as much
         self.runs = 0  # calls of the simulator since this driver started
@@ -52,7 +59,7 @@ class Driver:
         self._seeds = Seeds(study.seed, store.blocks)
         self.failures = Failures(plan, store, self.seeds)
         self._by_key: dict[str, Point] = {}
-        self._columns: dict[int, list[int]] = {}
+        self._columns: dict[int, list[int] | None] = {}
         self._orders: list[Order] = []
         self._started = self._ticked = time.monotonic()
 
@@ -64,17 +71,36 @@ class Driver:
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
-    def point(self, factors: Setting, role: Role, purpose: str = "main") -> Point:
-        """The point with these factors. Different purposes never share random numbers."""
+    def point(
+        self,
+        factors: Setting,
+        role: Role,
+        purpose: str = "main",
+        *,
+        length: Setting | None = None,
+        warm_up: WarmUp | None = None,
+    ) -> Point:
+        """The point with these factors, and with this setting of its runs' length.
+
+        Different purposes never share random numbers.
+        """
         mode = self._study.sampling.seeds
-        key = json.dumps([purpose, mode, factors], sort_keys=True)
+        key = json.dumps([purpose, mode, factors, *filter(None, [length])], sort_keys=True)
         if key not in self._by_key:
-            number, rows = self.store.point(key)
+            number, rows = self.store.point(key, self.measures.sources)
             sequences = (purpose if mode == "common" else key, purpose if isinstance(mode, list) else "")
-            self._by_key[key] = point = Point(number, factors, role, len(self.outputs), sequences)
+            responses = Responses(self.measures, factors, self.spool, self._study.stop.confidence)
+            self._by_key[key] = point = Point(number, factors, role, responses, sequences)
+            point.inputs, point.warm_up = (
+                factors | (length or {}),
+                self._warm_up if warm_up is None else warm_up,
+            )
+            point.courses = {} if purpose.startswith(WARM_UP) else None
             self.points.append(point)
-            for position, _, layout, values, failure, _ in rows:
-                self._deliver(point, position, layout, values, json.loads(failure) if failure else None)
+            for position, _, layout, values, failure, packed in rows:
+                self._deliver(
+                    point, position, layout, values, json.loads(failure) if failure else None, packed
+                )
             point.ordered = point.ready
         return self._by_key[key]
 
@@ -123,8 +149,8 @@ class Driver:
         if point.used - 1 in point.failures:
             point.failed += 1
             self.failures.note(point, self.used)
-        if self.used == SPELLING_RUNS:
-            self.failures.check_spelling(self.points)
+        if self.used in FIRST_LOOKS:
+            self.failures.look_at_first_runs(self.points, self.used)
 
     def order(self, point: Point, count: int, *, ahead: bool = False) -> None:
         """Have the point's first `count` replicates run. `ahead` marks a guess, which claims no seeds."""
@@ -138,7 +164,7 @@ class Driver:
                             sequence, position // BLOCK, self._seeds.claim(sequence, position // BLOCK)
                         )
             if not point.has(position):
-                self._orders.append(((point, position, 0), (point.factors, *self.seeds(point, position))))
+                self._orders.append(((point, position, 0), (point.inputs, *self.seeds(point, position))))
             point.ordered = position + 1
 
     def room_ahead(self) -> tuple[int, int]:
@@ -201,7 +227,7 @@ class Driver:
             if outcome.files is not None:
                 self.on_files(outcome.files, point.number, position)
             if outcome.failure is not None:
-                again = attempt < self._study.simulator.retries and outcome.failure["kind"] != "protocol"
+                again = attempt < self._study.simulator.retries and outcome.failure["kind"] not in FATAL
                 self.log(
                     "replicate-failed", factors=point.factors, seed=task[1], retried=again, **outcome.failure
                 )
@@ -210,32 +236,46 @@ class Driver:
                         self._pool.submit([((point, position, attempt + 1), task)], urgent=True)
                     continue
             layout = self.store.layout(outcome.layout)
-            self.store.add(point.number, position, task[1], layout, outcome)
-            self._deliver(point, position, layout, outcome.values, outcome.failure)
+            self.store.add(point.number, position, task[1], layout, outcome, self.measures.sources)
+            self._deliver(point, position, layout, outcome.values, outcome.failure, outcome.series)
             touched.append(point)
             if outcome.seconds > _SLOW_SECONDS and not self._pool.workers():
                 self.store.commit()  # the next run may hold the interpreter, and with it the store's thread
         return touched
 
-    def _deliver(self, point: Point, position: int, layout: int, raw: bytes, failure: Failure | None) -> None:
-        """Whether a stored replicate is usable depends on which outputs are declared now."""
-        names = self.store.layouts[layout][0]
+    def _deliver(
+        self,
+        point: Point,
+        position: int,
+        layout: int,
+        raw: bytes,
+        failure: Failure | None,
+        packed: bytes | None,
+    ) -> None:
+        names, _, series_names = self.store.layouts[layout]
         if layout not in self._columns:
-            self._columns[layout] = [names.index(name) if name in names else -1 for name in self.outputs]
-        values = (*unpack(raw), math.nan)
-        row = [values[j] for j in self._columns[layout]]
-        if all(abs(value) < LARGEST for value in row):
-            point.deliver(position, row, None, layout, raw)
-            return
-        if not failure or failure["kind"] in ("missing", "not-finite"):
-            if (
-                now := unusable(dict(zip(names, values, strict=False)), self.outputs, self._optional)
-            ) is None:
-                row = [value if abs(value) < LARGEST else math.nan for value in row]
-                point.deliver(position, row, None, layout, raw)
+            sources = self.measures.sources
+            is_plain = (
+                self.measures.are_plain
+                and set(sources) <= set(names)
+                and not set(sources) & set(series_names)
+            )
+            self._columns[layout] = [names.index(name) for name in sources] if is_plain else None
+        values = unpack(raw)
+        if (columns := self._columns[layout]) is not None:
+            row = [values[j] for j in columns]
+            if all(abs(value) < LARGEST for value in row):
+                point.deliver(position, row, layout, raw)
                 return
-            failure = failure | now if failure else now
-        point.deliver(position, None, failure, layout, raw)
+        found = series.unpack(packed) if packed else {}
+        if self.measures.lacks(found):
+            self.store.stored -= 1  # it is run again, and replaced
+            return
+        run = self.measures.of(dict(zip(names, values, strict=True)), found, failure, point.warm_up)
+        if point.courses is not None:
+            point.courses[position] = courses(self.measures, names, found)
+            run = run._replace(logs={})
+        point.deliver(position, run, layout, raw)
 
 
 def _interleaved(wanted: Mapping[Point, int]) -> Iterator[tuple[Point, int]]:

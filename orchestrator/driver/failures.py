@@ -17,8 +17,10 @@ from .store.writer import Memory
 _CLEARLY = 1e-4  # small, because the question is asked again after every failure
 _HOPELESS = 50  # runs without one success, whatever max_failures allows
 _ALWAYS_MISSING = 3  # if the first runs all lack an output, its name is wrong
-SPELLING_RUNS = 10  # after these, an output that no run had and that is spelled like another is a slip
+_SPELLING_RUNS = 10  # after these, an output that no run had and that is spelled like another is a slip
 _SLIP = 0.75  # difflib's likeness of two names that differ by a letter in four
+FIRST_LOOKS = frozenset({_SPELLING_RUNS, _HOPELESS})
+_MISTAKES = {"missing", "shape"}  # kinds of failure
 _SHOWN = 20  # failures in full, in the result
 
 
@@ -29,8 +31,13 @@ class Failures:
         store: Memory,
         seeds: Callable[[Point, int], tuple[int, int]],
     ) -> None:
-        self._study, self._outputs, self._store, self._seeds = plan.study, plan.outputs, store, seeds
-        self._optional = plan.optional
+        self._study, self._outputs, self._store, self._seeds = (
+            plan.study,
+            plan.sources(plan.outputs),
+            store,
+            seeds,
+        )
+        self._plan, self._optional = plan, plan.optional_sources
         self._kinds: Counter[str] = Counter()
         self._resumed = store.stored > 0
 
@@ -43,8 +50,10 @@ class Failures:
         self._kinds[failure["kind"]] += 1
         if failure["kind"] == "protocol":
             raise Halt("failed", f"The simulator cannot be used as it is: {failure['error']}.")
-        if self._kinds["missing"] == used >= _ALWAYS_MISSING:
-            self._refuse_missing_output(point)
+        if failure["kind"] == "too-long":
+            raise InputError(f"outputs: {failure['error']}.")
+        if self._kinds.keys() <= _MISTAKES and self._kinds.total() == used >= _ALWAYS_MISSING:
+            self._refuse(point)
         if point.role == "search":
             return  # a search steers around the regions where the simulator fails
         if self._is_past(point.failed, point.used):
@@ -62,8 +71,8 @@ class Failures:
 
     def halt(self, point: Point, where: str) -> None:
         """End the study, quoting the point's first failure."""
-        if self._kinds.keys() == {"missing"} and not point.worked and point.used == self._kinds.total():
-            self._refuse_missing_output(point)
+        if self._kinds.keys() <= _MISTAKES and not point.worked and point.used == self._kinds.total():
+            self._refuse(point)
         first = self.describe(point, min(point.failures))
         limit = f", which is past max_failures ({wording.percent(self._study.simulator.max_failures)})"
         raise Halt(
@@ -72,34 +81,52 @@ class Failures:
             f"{first['repeat']}: {first['error']}. Mend the cause, then run again with --retry-failed.",
         )
 
-    def check_spelling(self, points: list[Point]) -> None:
-        """A run may lack an output that is only reported, so a slip in its name needs looking for."""
+    def look_at_first_runs(self, points: list[Point], used: int) -> None:
+        """For the mistakes that fail no run, since a run may lack an output or have `on_failure` stand in."""
+        imputed = [
+            (point, position) for point in points for position in point.imputed if position < point.used
+        ]
+        if len(imputed) == used == _HOPELESS:
+            first = self.describe(*imputed[0])
+            raise Halt(
+                "failed",
+                f"The simulator failed in all of its first {used} runs, "
+                f"so on_failure would be the whole answer. "
+                f"The first time, with {first['repeat']}: {first['error']}.",
+            )
         layouts = {
             layout for point in points for layout, first in point.layouts.items() if first < point.used
         }
-        returned = {name for layout in layouts for name in self._store.layouts[layout][0]}
-        for name in self._outputs:
-            others = sorted(returned - set(self._outputs))
-            if name not in returned and difflib.get_close_matches(
-                name.lower(), [each.lower() for each in others], cutoff=_SLIP
-            ):
+        returned = {name for layout in layouts for name in self._store.names_in(layout)}
+        others = sorted(returned - set(self._outputs))
+        for name in self._outputs if used == _SPELLING_RUNS and returned else ():
+            is_slip = difflib.get_close_matches(name.lower(), [each.lower() for each in others], cutoff=_SLIP)
+            if name not in returned and (is_slip or name not in self._plan.aims):
                 raise InputError(
-                    f"outputs.{name}: the simulator does not return '{name}'. {suggest(name, others)}"
+                    f"{self._place(name)}: the simulator does not return '{name}'. {suggest(name, others)}"
                 )
 
-    def _refuse_missing_output(self, point: Point) -> None:
-        returned = self._store.layouts[next(iter(point.layouts))][0]
+    def _place(self, source: str) -> str:
+        users = [name for name in self._plan.outputs if source in self._plan.sources([name])]
+        return f"outputs.{source if source in users else users[0]}"
+
+    def _refuse(self, point: Point) -> None:
+        """Where every run so far has failed for a mistake in the study or in what the simulator returns."""
+        failure = point.failures[min(point.failures)]
+        if failure["kind"] != "missing":
+            raise InputError(f"outputs: {failure['error']}.")
+        returned = self._store.names_in(next(iter(point.layouts)))
         absent = min(self._outputs, key=lambda name: (name in returned, name in self._optional))
         mend = suggest(absent, returned)
         if returned == ("value",):
             mend = "It returns a single number; declare one output, or return a dict."
         if self._resumed:
             mend += " If it should, the stored replicates lack it: run with --fresh."
-        raise InputError(f"outputs.{absent}: the simulator does not return '{absent}'. {mend}")
+        raise InputError(f"{self._place(absent)}: the simulator does not return '{absent}'. {mend}")
 
     def describe(self, point: Point, position: int) -> FailureEntry:
         seed, common = self._seeds(point, position)
-        repeat = f"{wording.setting(point.factors)} and seed {seed}" if point.factors else f"seed {seed}"
+        repeat = f"{wording.setting(point.inputs)} and seed {seed}" if point.inputs else f"seed {seed}"
         if isinstance(names := self._study.sampling.seeds, list):
             repeat += f" ({Streams(seed, dict.fromkeys(names, common))!r})"
         return {
@@ -107,7 +134,7 @@ class Failures:
             "replicate": position + 1,
             "seed": seed,
             "repeat": repeat,
-            **point.failures[position],
+            **(point.failures.get(position) or point.imputed[position]),
         }
 
     def examples(self, points: list[Point]) -> list[FailureEntry]:
@@ -115,7 +142,7 @@ class Failures:
         seen: Counter[str] = Counter()
         ranked: list[tuple[int, int, Point, int]] = []
         for point in points:
-            for position, failure in point.failures.items():
+            for position, failure in (point.failures | point.imputed).items():
                 if position < point.used and seen[failure["error"]] < _SHOWN:
                     ranked.append((seen[failure["error"]], len(ranked), point, position))
                     seen[failure["error"]] += 1

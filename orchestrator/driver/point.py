@@ -1,12 +1,14 @@
 """One setting of the factors, with its replicates in order."""
 
 import math
-from array import array
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..record.public import Failure, Role
+from ..responses.measures import Run, WarmUp
+from ..responses.pilot import Course
+from ..responses.responses import Responses
 from ..values import Setting
 
 _KEPT_WHOLE = 10  # replicates whose undeclared outputs are kept too, to tell whether a factor moves any
@@ -20,20 +22,24 @@ class Point:
     """
 
     def __init__(
-        self, number: int, factors: Setting, role: Role, width: int, sequences: tuple[str, str]
+        self, number: int, factors: Setting, role: Role, responses: Responses, sequences: tuple[str, str]
     ) -> None:
-        self.number, self.factors, self.role = number, factors, role
+        self.number, self.factors, self.role, self.responses = number, factors, role, responses
+        self.inputs = factors  # with the length of its runs, where the study chooses that
+        self.warm_up: WarmUp = 0
+        self.courses: dict[int, Mapping[str, Course]] | None = (
+            None  # by replicate, if it is there to find a warm-up
+        )
         self.sequence, self.common_sequence = sequences  # where its seeds come from
         self.used = self.failed = self.ready = self.ordered = 0
         self.certain = 0  # how many will be used, whatever the replicates still to come say
-        self.failures: dict[int, Failure] = {}
+        self.failures: dict[int, Failure] = {}  # of the replicates that are left out
+        self.imputed: dict[int, Failure] = {}  # of those that count all the same, by `on_failure`
         self.layouts: dict[int, int] = {}  # each layout, and the first replicate that had it
         self.varies_from = math.inf  # the first replicate in which any output at all differs
-        self._width = width
-        self._values = array("d")
-        self._early: dict[int, tuple[Any, ...]] = {}
-        self._first: bytes | None = None
-        self.first_runs: list[tuple[int, bytes]] = []  # the layout and all the outputs of each
+        self.first_runs: list[tuple[int, bytes]] = []  # the layout and all the numbers of each
+        self._early: dict[int, tuple[Run | list[float], int, bytes]] = {}
+        self._first: object = None
 
     @property
     def worked(self) -> int:
@@ -42,29 +48,34 @@ class Point:
     def has(self, position: int) -> bool:
         return position < self.ready or position in self._early
 
-    def deliver(
-        self, position: int, row: list[float] | None, failure: Failure | None, layout: int, raw: bytes
-    ) -> None:
-        self._early[position] = (row, failure, layout, raw)
+    def deliver(self, position: int, run: Run | list[float], layout: int, raw: bytes) -> None:
+        """A list is the row of a run of plain numbers that worked."""
+        self._early[position] = (run, layout, raw)
         while self.ready in self._early:
-            row, failure, layout, raw = self._early.pop(self.ready)
-            self._values.extend(row or [math.nan] * self._width)
+            run, layout, raw = self._early.pop(self.ready)
             self.layouts.setdefault(layout, self.ready)
             if self.ready < _KEPT_WHOLE:
                 self.first_runs.append((layout, raw))
-            if failure is not None:
-                self.failures[self.ready] = failure
-            elif self._first is None:
-                self._first = raw
-            elif self.ready < self.varies_from and raw != self._first:
-                self.varies_from = self.ready
+            if isinstance(run, list):
+                self.responses.add_row(run)
+                self._compare(raw)
+            else:
+                self.responses.add(run)
+                if run.failure is None:
+                    self._compare((raw, run.checksum) if run.checksum else raw)
+                else:
+                    (self.failures if run.row is None else self.imputed)[self.ready] = run.failure
             self.ready += 1
 
-    def row(self, position: int) -> "array[float]":
-        return self._values[position * self._width : (position + 1) * self._width]
+    def _compare(self, outputs: object) -> None:
+        if self._first is None:
+            self._first = outputs
+        elif self.ready < self.varies_from and outputs != self._first:
+            self.varies_from = self.ready
 
-    def values(self, start: int = 0) -> np.ndarray:
+    def values(self) -> np.ndarray:
         """The used replicates by the declared outputs. NaN stands for a failure, or a lacking output."""
-        return np.frombuffer(self._values[start * self._width : self.used * self._width]).reshape(
-            -1, self._width
-        )
+        return self.responses.values(self.used)
+
+    def values_of(self, j: int) -> np.ndarray:
+        return self.responses.estimate(j, self.used).values

@@ -3,12 +3,12 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Unpack
 
 import numpy as np
 
+from .. import wording
 from ..adapters.seeds import derived_seed
 from ..analysis import entries
 from ..analysis.data import Data
@@ -23,9 +23,12 @@ from ..record.record import Progress
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
-from . import warnings
+from . import curves, warnings
+from .estimates import data_at, having
+from .failed_runs import Claim, nearest_tipping
 from .forecast import Cost
 from .idle_factors import IdleFactors
+from .steady_state import SteadyState
 
 _PROBES = 3  # points that `check` tries: the design's ends and its middle
 # A single point that is short of its precision grows by a factor between these: the last steps do not crawl,
@@ -47,30 +50,6 @@ def remembered(plan: Plan, driver: Driver, about: object, make: Callable[[], lis
     """A design that depends on nothing but the factors, the seed and `about`."""
     key = json.dumps([plan.space.saved(), plan.study.seed, about], sort_keys=True)
     return list(driver.store.remember(key, make))
-
-
-def having(plan: Plan, output: str, points: Sequence[Point], least: int = 1) -> list[Point]:
-    """Those with at least this many values of the output."""
-    if output not in plan.optional:
-        return [point for point in points if point.worked >= least]
-    j = plan.outputs.index(output)
-    return [point for point in points if np.count_nonzero(~np.isnan(point.values()[:, j])) >= least]
-
-
-def data_at(plan: Plan, output: str, points: Sequence[Point], size: int | None = None) -> Data:
-    """The used replicates of one output. Each of the points must have a value of it."""
-    j = plan.outputs.index(output)
-    return Data(
-        output,
-        plan.space,
-        [point.factors for point in points],
-        len(points) if size is None else size,
-        Sample.of([point.values()[:, j] for point in points], plan.paired),
-        plan.study.stop.confidence,
-        live=True,
-        deterministic=plan.study.simulator.deterministic,
-        seed=plan.study.seed,
-    )
 
 
 class Procedure(ABC):
@@ -99,6 +78,7 @@ class Procedure(ABC):
         self.plan, self.driver, self.study = plan, driver, plan.study
         self.confidence = plan.study.stop.confidence
         self.batches: list[Batch] = []
+        self.steady_state = SteadyState(plan, driver)
         self._idle = IdleFactors(plan, driver)
 
     @abstractmethod
@@ -107,6 +87,18 @@ class Procedure(ABC):
     @abstractmethod
     def describe(self, findings: Findings) -> None:
         """Add what is known beyond the points' means. It may be called at any moment, and changes nothing."""
+
+    def claims(self, findings: Findings) -> Iterator[Claim]:
+        """What its answer rests on, for failed runs to be held against: here, the clear differences."""
+        for name in self.plan.outputs:
+            points = having(self.plan, name, self.shown(), min(2, self.plan.pilot))
+            if len(points) > 1 and any(name in entry["outputs"] for entry in findings.differences):
+                data = data_at(self.plan, name, points)
+                found = data.differences()
+                for i in np.flatnonzero((found.low > 0) | (found.high < 0)).tolist():
+                    where = wording.setting(points[i + 1].factors)
+                    reverse = f"the difference in {name} at {where} would change sign"
+                    yield Claim(data, points, data.contrasts(i + 1, i + 2)[0], found.estimate[i], reverse)
 
     def shown(self) -> list[Point]:
         """The points of the result, in its order."""
@@ -140,7 +132,7 @@ class Procedure(ABC):
         """At those of the points that have the output."""
         if not (known := having(self.plan, output, points)):
             return {}
-        data = replace(data_at(self.plan, output, known), confidence=confidence or self.confidence)
+        data = data_at(self.plan, output, known, confidence=confidence)
         found = dict(zip(known, entries.means(data), strict=True))
         for point, count in zip(known, data.sample.counts.tolist(), strict=True):
             if count < point.worked:
@@ -165,7 +157,14 @@ class Procedure(ABC):
 
     def probe_factors(self) -> None:
         """Once it has ended: a few more runs for any factor that may never have reached the model."""
-        self._idle.probe(self.shown())
+        if not self.steady_state.needs_pilots:
+            self._idle.probe(self.shown())
+
+    def judged(self, ending: Ending) -> Ending:
+        """Precise estimates from runs that are too short are no answer."""
+        if ending.status == "converged" and self.steady_state.too_short:
+            return Ending("invalid", f"For runs of this length: {ending.reason}")
+        return ending
 
     def progress(self) -> Progress:
         driver = self.driver
@@ -196,6 +195,20 @@ class Procedure(ABC):
         if optional := sorted(plan.optional):
             findings.private["optional"] = optional
         self._idle.warn(findings.warnings, points)
+        if not self.driver.measures.are_plain:
+            findings.private["outputs"] = {
+                name: each.model_dump(exclude_defaults=True) for name, each in self.study.outputs.items()
+            }
+        if self.study.stop.simultaneous:
+            findings.private["simultaneous"] = True
+        for point, entry in by_point.items():
+            if imputed := sum(position < point.used for position in point.imputed):
+                entry["imputed"] = imputed
         warnings.add(findings, plan, self.driver, points)
+        self.steady_state.describe(findings, points)
         self.describe(findings)
+        if not brief:
+            curves.add(findings, plan, points)
+            if any(point.failed for point in points) and (tipping := nearest_tipping(self.claims(findings))):
+                warnings.add_tipping(findings, tipping)
         return findings

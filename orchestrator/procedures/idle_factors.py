@@ -15,6 +15,7 @@ from ..driver.driver import Driver
 from ..driver.point import Point
 from ..stats.moments import ALL_EQUAL_REPLICATES
 from ..study.plan import Plan
+from ..study.statistics import Formula
 
 # Pairs of runs that must agree. Outputs with ties, such as counts, need ALL_EQUAL_REPLICATES, since a real
 # effect moves only some of their runs.
@@ -28,12 +29,18 @@ class IdleFactors:
         self._plan, self._driver = plan, driver
         self._is_exact = plan.study.simulator.deterministic
         self._probes: list[Point] = []
+        formulas = [each for each in plan.definitions.values() if isinstance(each, Formula)]
+        self._in_formulas = {
+            part for each in formulas for part in each.parts.values() if isinstance(part, str)
+        }
 
     def warn(self, warnings: Warnings, points: Sequence[Point]) -> None:
         points = [point for point in points if point.worked]
         needed, everywhere = self._needed(points), self._agreeing_everywhere(points)
         varied = [
-            name for name in self._plan.space.names if len({point.factors[name] for point in points}) > 1
+            name
+            for name in self._plan.space.names
+            if len({point.factors[name] for point in points}) > 1 and name not in self._in_formulas
         ]
         idle = [
             name
@@ -94,7 +101,7 @@ class IdleFactors:
     def _needed(self, points: Sequence[Point]) -> int:
         if self._is_exact:
             return 1
-        runs = [point.values()[:IDLE_PAIRS] for point in points[:IDLE_PAIRS]]
+        runs = [_own(point, min(point.used, IDLE_PAIRS)) for point in points[:IDLE_PAIRS]]
         ties = any(
             len(np.unique(each, axis=0)) < len(each) or not np.nan_to_num(each % 1).any() for each in runs
         )
@@ -127,7 +134,7 @@ class IdleFactors:
                 for r in range(min(shared, len(one.first_runs)))
             ):
                 return -1
-            if not np.array_equal(one.values()[:shared], other.values()[:shared], equal_nan=True):
+            if not np.array_equal(_own(one, shared), _own(other, shared), equal_nan=True):
                 return -1
             total += min(one.worked, other.worked)
         return total
@@ -137,6 +144,11 @@ class IdleFactors:
         return effects(
             dict(zip(self._driver.store.layouts[layout][0], unpack(raw), strict=True)), point.factors
         )
+
+
+def _own(point: Point, runs: int) -> np.ndarray:
+    """What the first runs gave by themselves, which for a series is its mean."""
+    return np.column_stack([point.responses.column(j, runs) for j in range(point.responses.width)])
 
 
 def effects(outputs: Mapping[str, float], factors: Iterable[str]) -> dict[str, float]:

@@ -8,6 +8,8 @@ from ..driver.driver import Driver
 from ..driver.point import Point
 from ..errors import suggest
 from ..study.plan import Plan
+from ..study.statistics import Statistic
+from .failed_runs import Tipping
 
 _USUAL_FLOOR = 20  # the default of min_replicates, at which benchmarks/stops.py calibrates the stop
 _KINDS = {
@@ -16,14 +18,17 @@ _KINDS = {
     "timeout": "timed out",
     "not-finite": "were not finite",
     "missing": "lacked an output",
+    "shape": "had an empty or ragged series",
 }
 _IF_LACKING = (
     " If an output only exists in some runs, give it no precision: those runs then count for the others."
 )
 SEED_IGNORED = (
-    "Different seeds gave exactly the same outputs, so the intervals say nothing about "
-    "randomness. Make the simulator use the seed, rng or streams that it is given; if it has no randomness, "
-    "set deterministic = true; if it counts a rare event, raise min_replicates until some are seen."
+    "Different seeds gave exactly the same outputs, "
+    "so either the seed is ignored or what varies is too rare to "
+    "have been seen. Make the simulator use the seed, rng or streams that it is given; "
+    "if it has no randomness, "
+    "set deterministic = true; if it counts a rare event, ask for a finer precision or raise min_replicates."
 )
 
 
@@ -43,6 +48,22 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
             "those differ from the rest. Once the cause is mended, run again with --retry-failed."
             + (_IF_LACKING if len(plan.outputs) > 1 and kinds.keys() & {"missing", "not-finite"} else ""),
         )
+    if imputed := sum(entry.get("imputed", 0) for entry in findings.points):
+        given = [
+            f"{name} = {wording.number(each.on_failure)}"
+            for name, each in plan.study.outputs.items()
+            if each.on_failure is not None
+        ]
+        warnings.add(
+            "failed-replicates",
+            f"{imputed:,} of {sum(point.used for point in points):,} replicates failed, and count as "
+            f"{wording.some(given)}, as on_failure says.",
+        )
+    for source, count in sum((point.responses.gaps(point.used) for point in points), Counter[str]()).items():
+        warnings.add(
+            "missing-values",
+            f"{wording.count(count, 'observation')} of {source} had no value, and were left out.",
+        )
     _missing_values(findings, plan, driver, points)
     if plan.study.simulator.deterministic:
         return
@@ -57,6 +78,21 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
     _unused_streams(findings, plan, driver, points)
 
 
+def add_tipping(findings: Findings, tipping: Tipping) -> None:
+    if tipping.distance <= 1:
+        findings.warnings.add(
+            "failures-could-decide",
+            f"{tipping.sentence} That is plausible, since runs often fail for being extreme. "
+            f"Mend the failures, or say "
+            "what such a run counts as with on_failure in [outputs].",
+        )
+        return
+    for item in findings.warnings.items:
+        if item["code"] == "failed-replicates":
+            item["message"] += f" {tipping.sentence} That is far beyond what was seen."
+            break
+
+
 def _missing_values(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> None:
     worked = sum(point.worked for point in points)
     for name in (name for name in plan.outputs if name in plan.optional):
@@ -67,9 +103,9 @@ def _missing_values(findings: Findings, plan: Plan, driver: Driver, points: list
         ]
         if not counts and worked:
             returned = dict.fromkeys(
-                each for layout in _layouts(points) for each in driver.store.layouts[layout][0]
+                each for layout in _layouts(points) for each in driver.store.names_in(layout)
             )
-            mend = "" if name in returned else f" {suggest(name, sorted(returned))}"
+            mend = "" if set(plan.sources([name])) <= set(returned) else f" {suggest(name, sorted(returned))}"
             findings.warnings.add("missing-values", f"No run gave a value of {name}.{mend}")
         elif sum(counts) < worked:
             findings.warnings.add(
@@ -86,17 +122,28 @@ def _layouts(points: list[Point]) -> set[int]:
 
 def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
     replicated = [point for point in points if point.worked > 1]
-    if replicated and all(point.varies_from >= point.used for point in replicated):
-        findings.warnings.add("seed-ignored", SEED_IGNORED)
+    if (
+        replicated
+        and plan.sources(plan.outputs)
+        and all(point.varies_from >= point.used for point in replicated)
+    ):
+        fewest = min(point.worked for point in replicated)
+        unseen = wording.number(100 * (1 - (1 - plan.study.stop.confidence) ** (1 / fewest)), 2)
+        bound = f" An event rarer than {unseen}% of runs could have gone unseen in {fewest:,} replicates."
+        findings.warnings.add("seed-ignored", SEED_IGNORED + bound)
         return
     entries = [entry for entry in findings.points if entry["role"] != "search"]
-    for name in plan.outputs:
+    for name, definition in plan.definitions.items():
+        if not isinstance(definition, Statistic) or definition.is_chance:
+            continue
         if flat := [
             entry for entry in entries if name in entry["outputs"] and entry["outputs"][name]["sd"] == 0
         ]:
             fewest = min(entry["replicates"] for entry in flat)
             unseen = 1 - (1 - plan.study.stop.confidence) ** (1 / fewest)
             where = wording.setting(flat[0]["factors"])
+            if flat[0]["outputs"][name]["low"] != flat[0]["outputs"][name]["high"]:
+                continue  # it is 0 or 1, and its interval is the bound that its runs support
             findings.warnings.add(
                 "constant-output",
                 f"{name} never varied at "

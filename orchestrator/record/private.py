@@ -3,7 +3,10 @@
 It is stored, so it is part of the store's format: a new key is `NotRequired`. JSON turns tuples into lists.
 """
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict, final
+
+from ..values import Setting
 
 if TYPE_CHECKING:  # `simorch status` needs neither NumPy nor SciPy
     from ..designs.basis import SavedBasis
@@ -28,6 +31,7 @@ class SavedSurface(TypedDict):
     # Added to a family's own keys once the metamodel is judged
     valid: NotRequired[bool | None]
     misfit: NotRequired[tuple[float | None, bool]]
+    is_chance: NotRequired[bool]
 
 
 @final
@@ -76,6 +80,17 @@ class SavedSource(TypedDict):
     versions: NotRequired[dict[str, str]]
 
 
+class SavedWarmUp(TypedDict):
+    """A series' mean course in the last pilot runs at one setting. Unsettled, it has no `warmup`."""
+
+    factors: Setting
+    source: str
+    is_timed: bool
+    at: list[float]
+    mean: list[float]
+    warmup: float | None
+
+
 class PrivateDict(TypedDict):
     space: "list[SavedAxis]"
     aims: dict[str, SavedAim]
@@ -89,3 +104,9 @@ class PrivateDict(TypedDict):
     deterministic: NotRequired[bool]
     precision_of: NotRequired[str]
     optional: NotRequired[list[str]]  # the outputs that a run may lack
+    outputs: NotRequired[
+        dict[str, dict[str, object]]
+    ]  # the study's keys for each, where some output is derived
+    warm_ups: NotRequired[list[Mapping[str, float] | float]]  # in the order of `points`
+    courses: NotRequired[list[SavedWarmUp]]
+    simultaneous: NotRequired[bool]

@@ -20,7 +20,10 @@ Number = float | None  # None where it does not exist; writers may give NaN, whi
 
 @final
 class Mean(TypedDict):
-    """`sd` is of one replicate; `low` and `high` bound the mean."""
+    """`mean` is the estimate, also of a quantile or a formula, and `low` and `high` bound it.
+
+    `sd` is of one replicate, where that has a value of its own.
+    """
 
     mean: float
     sd: Number
@@ -47,12 +50,38 @@ class Coefficient(TypedDict):
 Estimate = Mean | Difference | Coefficient
 
 
+class CurveDifference(TypedDict):
+    """The mean at each time, with its confidence band."""
+
+    time: list[float]
+    mean: list[float]
+    low: list[Number]
+    high: list[Number]
+
+
+class Curve(CurveDifference):
+    """Nine runs in ten lie between `p05` and `p95`."""
+
+    p05: list[float]
+    p95: list[float]
+
+
+class SteadyStateEntry(TypedDict):
+    """`warmup` is in the first series' observations or time, and `length` as the simulator is given it."""
+
+    warmup: float
+    length: float
+
+
 class PointEntry(TypedDict):
     factors: Setting
     role: Role
     replicates: int
     failed: int
     outputs: dict[str, Mean]
+    imputed: NotRequired[int]  # the replicates that failed, and count by `on_failure`
+    curves: NotRequired[dict[str, Curve]]
+    steady_state: NotRequired[SteadyStateEntry]
 
 
 class DifferenceEntry(TypedDict):
@@ -60,6 +89,7 @@ class DifferenceEntry(TypedDict):
 
     factors: Setting
     outputs: dict[str, Difference]
+    curves: NotRequired[dict[str, CurveDifference]]
 
 
 # Metamodels
@@ -317,7 +347,7 @@ class CheckDict(TypedDict):
     """What `simorch check --json` prints."""
 
     format: int
-    status: Literal["checked", "failed", "budget"]
+    status: Literal["checked", "failed", "budget", "invalid"]
     reason: str
     checks: list[CheckEntry]
     forecast: Forecast | None

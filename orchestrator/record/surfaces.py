@@ -23,7 +23,7 @@ def restored(space: Space, saved: SavedMetamodel) -> "Surface":
 
 class Surface(ABC):
     def __init__(self, saved: SavedSurface) -> None:
-        self.valid = saved["valid"]
+        self.valid, self._is_chance = saved["valid"], saved.get("is_chance", False)
         self._scale, self._misfit = Scale(**saved["scale"]), saved["misfit"]
         # Ranks are turned back into values by interpolation, for which no interval holds.
         self._multiplier = np.array(None if self._scale.name == "rank" else saved["multiplier"], float)
@@ -42,7 +42,12 @@ class Surface(ABC):
         amount, relative = self._misfit
         misfit = (amount or 0.0) * (np.abs(mean) if relative else 1.0)
         least = 0 if self._scale.is_positive else -np.inf
-        return mean, np.maximum(low - misfit, least), high + misfit
+        found = mean, np.maximum(low - misfit, least), high + misfit
+        return (
+            (np.clip(found[0], 0, 1), np.clip(found[1], 0, 1), np.clip(found[2], 0, 1))
+            if self._is_chance
+            else found
+        )
 
 
 class PolynomialSurface(Surface):

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from ..errors import suggest
 from ..limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES
+from ..stats.reductions import Take
 from ..values import frozen
 from .quantities import Constraint, Target, seconds
 
@@ -52,6 +53,13 @@ def _target(value: Any) -> Any:
     return _plain(value)
 
 
+def _warmup(value: Any) -> Any:
+    value = _plain(value)
+    if value != "auto" and not (type(value) in (int, float) and 0 <= value < math.inf):
+        raise ValueError(f'{value!r} is not "auto", a number of observations or a time.')
+    return value
+
+
 def _constraint(text: str) -> str:
     Constraint.parse(text)
     return text
@@ -67,6 +75,7 @@ def _seeds(value: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(_number)]
+Finite = Annotated[Number, Field(allow_inf_nan=False)]
 Whole = Annotated[int, BeforeValidator(_number)]
 Level = Annotated[Any, BeforeValidator(frozen)]
 Amount = Annotated[float | str, BeforeValidator(_target)]
@@ -128,12 +137,15 @@ class Reading(Section):
     csv: str | None = None
     xml: str | None = None
     attribute: str | None = None
-    take: Literal["last", "first", "mean", "sum", "min", "max", "count"] | None = None
+    take: Literal["last", "first", "mean", "sum", "min", "max", "count", "all"] | None = None
+    time: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if [self.regex, self.json_path, self.csv, self.xml].count(None) != 3:
             raise ValueError("give exactly one of regex, json, csv and xml.")
+        if self.time is not None and self.take != "all":
+            raise ValueError('time goes with take = "all". Add that, or remove time.')
         if self.attribute is not None and self.xml is None:
             raise ValueError("attribute goes with xml. Remove it.")
         try:
@@ -219,6 +231,38 @@ class Output(Section):
     precision: Amount | None = None
     tolerance: Amount | None = None
     transform: Transform = "auto"
+    of: str | None = None
+    take: Take | None = None
+    quantile: Finite | None = None
+    above: Finite | None = None
+    below: Finite | None = None
+    curve: bool = False
+    formula: str | None = None
+    on_failure: Finite | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.quantile is not None and not 0 < self.quantile < 1:
+            percent = (
+                f"Did you mean {self.quantile / 100:g}?"
+                if 1 < self.quantile < 100
+                else 'For an end, use take = "min" or "max".'
+            )
+            raise ValueError(f"quantile ({self.quantile:g}) must lie between 0 and 1. {percent}")
+        given = [
+            key
+            for key in ("formula", "curve", "quantile", "above", "below")
+            if getattr(self, key) is not None and getattr(self, key) is not False
+        ]
+        given += [
+            key
+            for key in ("of", "take", "on_failure")
+            if self.formula is not None and getattr(self, key) is not None
+        ]
+        given += [key for key in ("take", "on_failure") if self.curve and getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{given[0]} cannot go with {given[1]}. Make them two outputs.")
+        return self
 
 
 class Design(Section):
@@ -290,6 +334,19 @@ class Stop(Section):
     min_replicates: Annotated[Whole, Field(ge=2)] = 20
     max_replicates: Annotated[Whole, Field(ge=1, le=MAX_REPLICATES)] = 100_000
     max_time: Duration | None = None
+    simultaneous: bool = False
+
+
+class SteadyState(Section):
+    length: str | None = None
+    warmup: Annotated[Number | Literal["auto"], BeforeValidator(_warmup)] = "auto"
+    max_length: Annotated[Finite, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_length is not None and self.length is None:
+            raise ValueError("max_length goes with length, the argument that sets a run's length. Name that.")
+        return self
 
 
 class Goal(Section):
@@ -334,6 +391,7 @@ class Study(Section):
     metamodel: MetamodelSection = MetamodelSection()
     sampling: Sampling = Sampling()
     stop: Stop = Stop()
+    steady_state: SteadyState | None = None
     optimize: Optimize | None = None
     select: Select | None = None
 
@@ -343,4 +401,5 @@ _TABLES = {
     "metamodel": set(MetamodelSection.model_fields) - {"kind"},
     "sampling": set(Sampling.model_fields),
     "stop": set(Stop.model_fields),
+    "steady_state": set(SteadyState.model_fields),
 }

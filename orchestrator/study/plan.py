@@ -1,7 +1,8 @@
 """A study with its defaults resolved, and the rules that span its tables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ..errors import InputError
 from ..values import LARGEST, Setting
@@ -10,6 +11,7 @@ from .loading import Source
 from .model import REGRESSIONS, Design, Factor, MetamodelSection, Output, Study
 from .quantities import Constraint, Target
 from .space import Axis, Space
+from .statistics import Definition, Statistic, define, statistics_in
 
 _RESERVED = ("replicate", "seed")  # columns of the export
 _TOLERANCE = 2  # times the precision, by default: the least that noise at that precision lets a study show
@@ -43,8 +45,10 @@ class Plan:
     aims: dict[str, Aim]
     listed: list[Setting] | None
     kind: str
+    definitions: dict[str, Definition]
     constraints: list[Constraint] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    first_length: float | None = None  # of a run, once the simulator has told its default
 
     @property
     def study(self) -> Study:
@@ -54,7 +58,7 @@ class Plan:
     def outputs(self) -> tuple[str, ...]:
         return tuple(self.aims)
 
-    @property
+    @cached_property
     def optional(self) -> frozenset[str]:
         """The outputs that are only reported, so that a run which lacks one still counts for the others."""
         goal = self.study.optimize or self.study.select
@@ -63,6 +67,16 @@ class Plan:
         if not aimed and self.kind != "none" and self.study.metamodel.validation != "tolerance":
             return frozenset()  # a test judges them all
         return frozenset(self.aims.keys() - needed - aimed)
+
+    def sources(self, outputs: Iterable[str]) -> tuple[str, ...]:
+        """What a run must return for these outputs."""
+        return tuple(
+            dict.fromkeys(each.source for name in outputs for each in statistics_in(self.definitions[name]))
+        )
+
+    @property
+    def optional_sources(self) -> frozenset[str]:
+        return frozenset(self.sources(self.outputs)) - set(self.sources(self.aims.keys() - self.optional))
 
     @property
     def interpolates(self) -> bool:
@@ -122,11 +136,13 @@ def make_plan(source: Source, parameters: Callable[[], Sequence[str]]) -> Plan:
         aims,
         listed,
         "none" if kind == "auto" and (goal or not space.axes) else kind,
+        define({name: study.outputs.get(name, Output()) for name in aims}, space),
         constraints,
         notes,
     )
     _check_names(plan)
     _check_metamodel(plan)
+    _check_statistics(plan)
     return plan
 
 
@@ -210,3 +226,33 @@ def _check_metamodel(plan: Plan) -> None:
             raise InputError(
                 f"outputs.{name}.transform: rank regression is a transformation itself. Remove one of them."
             )
+
+
+def _check_statistics(plan: Plan) -> None:
+    study = plan.study
+    needed = {
+        name: statistics_in(each) for name, each in plan.definitions.items() if name not in plan.optional
+    }
+    if any(output.on_failure is not None for output in study.outputs.values()):
+        for name, statistics in needed.items():
+            if lacking := [each.source for each in statistics if each.on_failure is None]:
+                raise InputError(
+                    f"outputs.{name}: a failed run can count only if it has a value for every output that "
+                    f"is needed. "
+                    f"Give on_failure for "
+                    f"{name if isinstance(plan.definitions[name], Statistic) else lacking[0]} too."
+                )
+    if (steady := study.steady_state) is None:
+        return
+    if steady.length in plan.space.names:
+        raise InputError(f"steady_state.length: '{steady.length}' is a factor too. Remove it from [factors].")
+    if study.simulator.deterministic and (steady.length or steady.warmup == "auto"):
+        raise InputError(
+            "steady_state: finding a warm-up takes replicates. Give warmup as a number, and no length."
+        )
+    if study.optimize and (steady.length or steady.warmup == "auto"):
+        raise InputError(
+            "steady_state: a search visits too many settings to find a warm-up for each. "
+            "Find it in a study of "
+            "the most congested setting; then give warmup as a number, and the length in simulator.fixed."
+        )

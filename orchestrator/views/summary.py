@@ -9,6 +9,7 @@ from ..record.record import Record
 
 _ROWS = 20  # of a table, which then fits a screen
 _RIVALS = 12
+_LOPSIDED = 0.75  # the shorter side of an interval over the longer, below which ± would mislead
 _HEADLINES = {
     "converged": "Converged",
     "budget": "Stopped on its budget",
@@ -42,6 +43,9 @@ def headline(record: Record) -> str:
     status = record.public["status"]
     if record.private.get("doubts") and status in ("converged", "analyzed"):
         return "Check this first"
+    codes = {warning["code"] for warning in record.public["warnings"]}
+    if status == "invalid" and codes & {"no-steady-state", "run-too-short"}:
+        return "No steady state" if "no-steady-state" in codes else "Not in a steady state"
     return "No acceptable setting" if status == "invalid" and record.public["optimum"] else _HEADLINES[status]
 
 
@@ -50,13 +54,27 @@ def centre(found: Estimate) -> float:
 
 
 def interval(found: Estimate | None) -> str:
-    return wording.plus_minus(centre(found), found["low"], found["high"]) if found else "n/a"
+    """A lopsided one, as of a rare event, is given by its ends."""
+    if not found:
+        return "n/a"
+    estimate, low, high = centre(found), found["low"], found["high"]
+    if low is None or high is None:
+        return wording.number(estimate)
+    if min(estimate - low, high - estimate) < _LOPSIDED * max(estimate - low, high - estimate):
+        return wording.between(estimate, low, high)
+    return wording.plus_minus(estimate, low, high)
 
 
 def is_clear(found: Estimate) -> bool:
     """Whether an interval leaves out zero, round-off aside."""
     low, high = found["low"], found["high"]
     return low is not None and high is not None and (low > 1e-12 or high < -1e-12)
+
+
+def derived_outputs(record: Record) -> set[str]:
+    """Those whose estimate is no mean."""
+    outputs = record.private.get("outputs", {})
+    return {name for name, keys in outputs.items() if keys.keys() & {"quantile", "above", "below", "formula"}}
 
 
 def sections(record: Record) -> list[Section]:
@@ -79,7 +97,12 @@ def tables(record: Record, most: int) -> list[Section]:
 def _level(record: Record) -> str:
     if record.private.get("deterministic"):
         return "one run each"
-    return f"± is a {wording.percent(record.public['confidence'])} confidence interval"
+    level = wording.percent(record.public["confidence"])
+    return (
+        f"all intervals of an output hold at once with {level} confidence"
+        if record.private.get("simultaneous")
+        else f"± is a {level} confidence interval"
+    )
 
 
 def _optimum(record: Record) -> Iterator[Section]:
@@ -112,18 +135,37 @@ def _means(record: Record) -> Iterator[Section]:
         points.sort(key=lambda p: [levels[k].index(v) if levels[k] else v for k, v in p["factors"].items()])
     factors, outputs = list(points[0]["factors"]), list(record.private["aims"])
     failed, roles = any(p["failed"] for p in points), any(p["role"] != "design" for p in points)
-    header = [*factors, *outputs, "replicates", *["failed"] * failed, *["role"] * roles]
+    steady = all("steady_state" in point for point in points)
+    header = [
+        *factors,
+        *outputs,
+        "replicates",
+        *["failed"] * failed,
+        *["warm-up", "length"] * steady,
+        *["role"] * roles,
+    ]
     rows = [
         [
             *map(wording.level, point["factors"].values()),
             *(interval(point["outputs"].get(name)) for name in outputs),
             f"{point['replicates']:,}",
             *[str(point["failed"])] * failed,
+            *(
+                map(wording.number, (point["steady_state"]["warmup"], point["steady_state"]["length"]))
+                if steady
+                else ()
+            ),
             *[point["role"]] * roles,
         ]
         for point in points
     ]
-    yield Section(f"Means ({_level(record)})", [], header, rows, len(factors))
+    yield Section(
+        f"{'Estimates' if derived_outputs(record) else 'Means'} ({_level(record)})",
+        [],
+        header,
+        rows,
+        len(factors),
+    )
 
 
 def _differences(record: Record) -> Iterator[Section]:
@@ -135,7 +177,24 @@ def _differences(record: Record) -> Iterator[Section]:
             for entry in entries
         ]
         title = f"Differences from {wording.setting(record.public['points'][0]['factors'])} (* clear of zero)"
-        yield Section(title, [], [*factors, *outputs], rows, len(factors))
+        yield Section(
+            title, _by_chance(record, len(entries) * len(outputs)), [*factors, *outputs], rows, len(factors)
+        )
+
+
+def _by_chance(record: Record, intervals: int) -> list[str]:
+    if intervals < 2 or record.private.get("simultaneous") or record.private.get("deterministic"):
+        return []
+    expected = wording.number(intervals * (1 - record.public["confidence"]), 2)
+    mend = (
+        "simultaneous = true under [stop] guards against that"
+        if "point_ids" in record.private
+        else "a higher confidence guards against that"
+    )
+    return [
+        f"If nothing differed, chance alone would give {expected} stars on average among these "
+        f"{intervals:,}; {mend}."
+    ]
 
 
 def _starred(found: Estimate | None) -> str:

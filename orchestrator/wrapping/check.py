@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from .. import wording
+from ..adapters import series
 from ..adapters.runner import Outcome, Task
 from ..analysis.diagnostics import crn_message
 from ..driver.shared_files import ISOLATE, Clash, SharedFiles
@@ -20,6 +21,9 @@ from ..procedures.idle_factors import IDLE_PAIRS, effects, no_effect
 from ..procedures.warnings import SEED_IGNORED
 from ..record.public import FORMAT, CheckDict, CheckEntry, FailureEntry, Forecast, WarningEntry
 from ..record.record import strict
+from ..responses.measures import Measures, Run
+from ..responses.responses import Responses
+from ..responses.spool import Spool
 from ..running import prepared
 from ..stats import assumptions
 from ..stats.estimators import Undefined
@@ -27,18 +31,20 @@ from ..stats.moments import ALL_EQUAL_REPLICATES
 from ..stats.sample import Sample
 from ..study.loading import StudyLike
 from ..study.plan import Plan
-from ..values import LARGEST, Setting
+from ..values import Setting
 
 _SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
 # The most seeds give a variance to a tenth, the fewest show a correlation, and three show a seed at work.
 _MOST_SEEDS, _FEWEST_SEEDS, _FEWEST_IF_SLOW = 400, 12, 3
 _SLOW_SECONDS = 10  # for one seed at all the probes: a dozen of those would take minutes
+_HELD_BYTES = 2**28  # of series, which a check keeps in memory
 _FAILURES_SHOWN = 5
 _CLOCK_SECONDS = 1.1  # a seed from the clock may change only once a second
 
 
 def check(study: StudyLike) -> CheckDict:
     began = time.monotonic()
+    status: Literal["checked", "failed", "budget", "invalid"]
     with prepared(study) as (plan, design, wired):
         job = Job.of(wired, plan.study.simulator.timeout, None)
         trial = _Trial(plan, design)
@@ -71,6 +77,7 @@ class _Trial:
         self.forecast: Forecast | None = None
         self.failures: list[FailureEntry] = []
         self.runs = 0
+        self._measures = Measures(plan.definitions, plan.optional)
         self._files = SharedFiles()
 
     def _say(self, code: str, ok: bool | None, message: str) -> None:
@@ -84,31 +91,47 @@ class _Trial:
         if failure := outcome.failure:
             if failure["kind"] == "protocol":
                 raise Halt("failed", f"The simulator cannot be used as it is: {failure['error']}.")
+            if failure["kind"] == "too-long" or (failure["kind"] == "shape" and self.runs == 1):
+                raise InputError(f"outputs: {failure['error']}.")
             if failure["kind"] == "missing" and self.runs == 1:
-                lacking = [name for name in self._plan.outputs if name not in outcome.layout[0]]
-                absent = min(lacking, key=lambda name: name in self._plan.optional)
-                mend = suggest(absent, outcome.layout[0])
-                raise InputError(f"outputs.{absent}: the simulator does not return '{absent}'. {mend}")
+                returned = outcome.layout[0] + outcome.layout[2]
+                absent = min(
+                    self._measures.sources,
+                    key=lambda name: (name in returned, name in self._plan.optional_sources),
+                )
+                raise InputError(
+                    f"outputs.{absent}: the simulator does not return '{absent}'. {suggest(absent, returned)}"
+                )
             repeat = f"{wording.setting(task[0])} and seed {task[1]}"
             self.failures.append({"factors": task[0], "seed": task[1], "repeat": repeat, **failure})
         return outcome
 
     def _tasks(self) -> list[Task]:
         """One replicate at each setting, seeded as the study would."""
-        mode = self._plan.study.sampling.seeds
+        mode, steady, first = (
+            self._plan.study.sampling.seeds,
+            self._plan.study.steady_state,
+            self._plan.first_length,
+        )
+        length: Setting = {steady.length: first} if steady and steady.length and first else {}
         common, *own = self._rng.integers(1, 2**31 - 1, len(self._settings) + 1).tolist()
         return [
-            (setting, common if mode == "common" else seed, common if isinstance(mode, list) else 0)
+            (setting | length, common if mode == "common" else seed, common if isinstance(mode, list) else 0)
             for setting, seed in zip(self._settings, own, strict=True)
         ]
 
-    def run(self, one: Worker, other: Worker) -> tuple[Literal["checked", "failed", "budget"], str]:
+    def run(self, one: Worker, other: Worker) -> tuple[Literal["checked", "failed"], str]:
         rows: list[list[tuple[Task, Outcome]]] = []
-        began, spent, fewest = math.inf, 0.0, _FEWEST_SEEDS
-        while len(rows) < fewest or (len(rows) < _MOST_SEEDS and time.monotonic() - began < _SECONDS):
+        began, spent, fewest, held = math.inf, 0.0, _FEWEST_SEEDS, 0
+        while len(rows) < fewest or (
+            len(rows) < _MOST_SEEDS and time.monotonic() - began < _SECONDS and held < _HELD_BYTES
+        ):
             rows.append([(task, self._once(one, task)) for task in self._tasks()])
             began, spent = min(began, time.monotonic()), spent + sum(o.seconds for _, o in rows[-1])
-            fewest = _FEWEST_IF_SLOW if spent > _SLOW_SECONDS * len(rows) else _FEWEST_SEEDS
+            held += sum(len(outcome.series or b"") for _, outcome in rows[-1])
+            fewest = (
+                _FEWEST_IF_SLOW if spent > _SLOW_SECONDS * len(rows) or held > _HELD_BYTES else _FEWEST_SEEDS
+            )
             if len(rows) >= _FEWEST_IF_SLOW and len(self.failures) == self.runs:
                 break
         for column in zip(*rows, strict=True):
@@ -127,14 +150,8 @@ class _Trial:
         repeats = self._repeats(
             [pair for row in rows for pair in row], one, other, spent / len(rows) > _SLOW_SECONDS
         )
-        values = np.array([[self._declared(outcome) for _, outcome in row] for row in rows])
-        # An output that some probe never had says nothing of costs.
-        whole = ~np.isnan(values).all(axis=0).any(axis=0)
         self._never_returned(rows)
-        samples = [
-            Sample.of(values[:, :, j].T if ok else np.zeros(values.shape[1::-1]), self._plan.paired)
-            for j, ok in enumerate(whole)
-        ]
+        samples = self._samples(rows)
         self._seeds_differ(rows, repeats)
         self._shared_files()
         if repeats:
@@ -146,16 +163,34 @@ class _Trial:
         verdict = f"{wording.count(wrong, 'thing')} to look at" if wrong else "nothing wrong"
         return "checked", f"{wording.count(self.runs, 'run')} showed {verdict}."
 
+    def _measured(self, outcome: Outcome) -> Run:
+        logs = series.unpack(outcome.series) if outcome.series else {}
+        return self._measures.of(outcome.numbers(), logs, outcome.failure, 0)
+
     def _declared(self, outcome: Outcome) -> list[float]:
-        numbers = {} if outcome.failure else outcome.numbers()
+        """What the run itself gives for each column of the measures."""
+        return self._measured(outcome).row or [math.nan] * len(self._measures.columns)
+
+    def _samples(self, rows: list[list[tuple[Task, Outcome]]]) -> list[Sample]:
+        """Of each output at the probes. One that some probe never had says nothing of costs."""
+        plan, values = self._plan, []
+        with contextlib.closing(Spool()) as spool:
+            for setting, column in zip(self._settings, zip(*rows, strict=True), strict=True):
+                responses = Responses(self._measures, setting, spool, plan.study.stop.confidence)
+                for _, outcome in column:
+                    responses.add(self._measured(outcome))
+                values.append(responses.values(len(rows)))
+        by_output = np.array(values).transpose(2, 0, 1)
         return [
-            value if abs(value := numbers.get(name, math.nan)) < LARGEST else math.nan
-            for name in self._plan.outputs
+            Sample.of(np.zeros(each.shape) if np.isnan(each).all(axis=1).any() else each, plan.paired)
+            for each in by_output
         ]
 
     def _never_returned(self, rows: list[list[tuple[Task, Outcome]]]) -> None:
-        returned = {name for row in rows for _, outcome in row for name in outcome.layout[0]}
-        for name in (name for name in self._plan.outputs if name not in returned):
+        returned = {
+            name for row in rows for _, outcome in row for name in outcome.layout[0] + outcome.layout[2]
+        }
+        for name in (name for name in self._measures.sources if name not in returned):
             self._say(
                 "missing-values", False, f"No run gave a value of {name}. {suggest(name, sorted(returned))}"
             )
@@ -185,8 +220,7 @@ class _Trial:
                 if (setting := self._twin(task[0], name))
             ]
             if twins and all(
-                effects(self._once(worker, task).numbers(), task[0]) == effects(outcome.numbers(), task[0])
-                for task, outcome in twins
+                self._are_alike(self._once(worker, task), outcome, task[0]) for task, outcome in twins
             ):
                 idle.append(name)
         self._say(
@@ -195,10 +229,23 @@ class _Trial:
             no_effect(idle) if idle else "Every factor that was tried changes some output.",
         )
 
+    @staticmethod
+    def _are_alike(one: Outcome, other: Outcome, setting: Setting) -> bool:
+        return one.series == other.series and effects(one.numbers(), setting) == effects(
+            other.numbers(), setting
+        )
+
     def _twin(self, setting: Setting, name: str) -> Setting | None:
         twins = (setting | {name: other[name]} for other in (*self._design, *self._settings))
         listed = self._plan.listed
-        return next((each for each in twins if each != setting and (listed is None or each in listed)), None)
+        return next(
+            (
+                each
+                for each in twins
+                if each != setting and (listed is None or {key: each[key] for key in listed[0]} in listed)
+            ),
+            None,
+        )
 
     def _repeats(self, runs: list[tuple[Task, Outcome]], one: Worker, other: Worker, slow: bool) -> bool:
         """The first run again as the first of a new process, then runs again in another order in both."""
@@ -208,7 +255,8 @@ class _Trial:
         ]
         for turn, (worker, (task, before)) in enumerate(again):
             now = self._once(worker, task)
-            pairs = zip(self._plan.outputs, self._declared(before), self._declared(now), strict=True)
+            names = [each.source if each else "" for each in self._measures.columns]
+            pairs = zip(names, self._declared(before), self._declared(now), strict=True)
             for name, old, new in pairs:
                 if not math.isclose(old, new, rel_tol=1e-12) and not (math.isnan(old) and math.isnan(new)):
                     cause = (
@@ -281,6 +329,8 @@ class _Trial:
         )
         if needed > budget:
             message += f" That is past max_replicates ({budget:,}): raise it, or ask for less precision."
+        elif plan.study.steady_state and plan.study.steady_state.length:
+            message += " That is for runs of the first length; the study will choose longer ones, and fewer."
         elif plan.kind == "auto":
             message += " It takes more if the first metamodels are rejected."
         self._say("budget-too-small", needed <= budget, message)

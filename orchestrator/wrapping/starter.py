@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..adapters import folders, wiring
+from ..adapters import folders, series, wiring
 from ..adapters.functions import fields
 from ..adapters.functions.classes import is_mesa
 from ..adapters.functions.function import callable_of, scopes_of
@@ -67,6 +67,7 @@ def _explore_in(section: SimulatorSection) -> Found:
         signature = callable_of(target, steps)[1]
         parameters, seed = parameters_of(signature, scopes_of(function), environment.place.sources)
     environment.close()
+    parameters = [each for each in parameters if not (steps and each.name == "steps")]
     section = section.model_copy(
         update={"steps": steps} | ({"seed_argument": seed} if seed != "seed" else {})
     )
@@ -108,11 +109,16 @@ def _trial(section: SimulatorSection) -> tuple[list[dict[str, float]], Failure]:
     failure = Failure(kind="error", error="it returned no finite number")
     with (
         contextlib.closing(wiring.wire(section, Path.cwd(), {}, (), "common")) as wired,
-        contextlib.closing(Worker(Job.of(wired, None, None))) as worker,
+        contextlib.closing(Worker(Job.of(wired.keeping_spare(), None, None))) as worker,
     ):
         for seed in range(1, _TRIAL_RUNS + 1):
             outcome = list(worker.run([({}, seed, 0)]))[0]
-            finite = {name: value for name, value in outcome.numbers().items() if math.isfinite(value)}
+            logs = series.unpack(outcome.series) if outcome.series else {}
+            means = {
+                name: float(each.values.mean()) for name, each in logs.items() if each and len(each.values)
+            }
+            found = {**outcome.numbers(), **means, **outcome.numbers()}
+            finite = {name: value for name, value in found.items() if math.isfinite(value)}
             runs += [finite] if finite else []
             if not runs or outcome.seconds > _SLOW_SECONDS:
                 return runs, outcome.failure or failure

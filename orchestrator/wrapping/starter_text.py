@@ -17,6 +17,7 @@ _SIZE = re.compile(r"^(grid_?)?(width|height|size)$")
 _GOAL = re.compile(r"wait|time|delay|cost|profit", re.IGNORECASE)
 _RESERVED = ("replicate", "seed", "intercept")
 _MOST_FACTORS = 3  # so that the starter study ends in minutes
+_FEW = 4
 _OUTPUTS_LISTED = 12
 _LONGEST_VALUE = 60  # characters
 
@@ -136,6 +137,8 @@ def _factor(parameter: Parameter, found: Found) -> str:
 def _range(value: float, annotation: Any) -> str:
     """A fifth to each side, within 0 and 1 for what may be a probability."""
     if isinstance(value, int) and "float" not in str(annotation):
+        if 0 < value <= _FEW:  # one server fewer may well make a queue explode
+            return f"{{ low = {value}, high = {value + 1}, integer = true }}"
         step = max(1, round(abs(value) / 5))
         least = max(value - step, 1) if value > 0 else value - step
         return f"{{ low = {least}, high = {value + step}, integer = true }}"

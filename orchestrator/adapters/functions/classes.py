@@ -57,9 +57,14 @@ class ModelClass:
             if each and is_mesa(each) and _has(each, "run_for") and not _has(each, "step")
         }
         own = {name: p for name, p in self.signature.parameters.items() if name not in self._clocks}
+        # So that [steady_state] can choose the number of steps.
+        self._steps_are_set = steps is not None and "steps" not in own
+        if self._steps_are_set:
+            own["steps"] = inspect.Parameter("steps", inspect.Parameter.KEYWORD_ONLY, default=steps)
         self.signature = Signature(own, self.signature.takes_any)
 
     def __call__(self, /, **arguments: Any) -> Finished:
+        steps = arguments.pop("steps", self._steps) if self._steps_are_set else self._steps
         later = {name: value for name, value in arguments.items() if name in self._called_with.parameters}
         first = {
             name: v
@@ -71,7 +76,7 @@ class ModelClass:
         step = partial(next(iter(clocks.values())).run_for, 1) if clocks else None
         if self._steps is None:
             returned = model.run(**later)
-        for _ in range(self._steps or 0):
+        for _ in range(steps or 0):
             if not getattr(model, "running", True):  # Mesa's sign that there is nothing left to do
                 break
             returned = step() if step else model.step(**later)

@@ -127,6 +127,25 @@ class Settings:
             f"{suggest(path[0], self._signature.names + holders)}",
         )
 
+    def default_of(self, name: str) -> Any:
+        """The value that a setting has where the study gives none; None if that cannot be told."""
+        head, *rest = name.split(".")
+        value = self._signature.parameters[head].default if head in self._signature.parameters else ABSENT
+        path = tuple(rest) if head in self._signature.parameters else (head, *rest)
+        known = {key: each for scope in reversed(self._scopes) for key, each in fields.members(scope).items()}
+        if head in self._signature.parameters:
+            kind = fields.class_in(self._signature.parameters[head].annotation)
+            is_typed = (value is ABSENT or value is None) and kind and rest
+            known = (
+                {key: each[0] for key, each in fields.declared(kind).items()}
+                if is_typed and kind
+                else fields.members(value)
+            )
+        while path and (found := fields.split(path, list(known))):
+            value, path = known[found[0]], found[1]
+            known = fields.members(value)
+        return None if path or value is ABSENT else value
+
     def arguments(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         plain = {name: inputs[name] for name in self.plain if name in inputs}
         return plain | {name: build(inputs) for name, build in self._built.items()}

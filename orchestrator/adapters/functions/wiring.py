@@ -84,6 +84,7 @@ def wire(
     folder: Path,
     given: dict[str, str],
     outputs: tuple[str, ...],
+    length: str | None,
     recipe: Callable[..., Recipe],
 ) -> Wired:
     watched = watched_files(section, folder)
@@ -100,6 +101,7 @@ def wire(
                 sources.capture_module(module.__name__, file)
         sources.modules.pop("__main__", None)
         build: Any
+        default_length = None
         if is_simulator(resolved(function)):
             if setup is not None or section.steps:
                 key = "steps" if section.steps else "setup"
@@ -125,6 +127,7 @@ def wire(
                     "simulator.setup: it is called without arguments. Give its parameters defaults."
                 )
             build, shared = partial(FunctionSimulator, call), binding.settings.shared
+            default_length = length and binding.settings.default_of(length)
             roles = set(binding.supplied.values()) - {"context"}
             randomness = ", ".join(sorted(roles))
             # One that takes a seed may well hand it to the global generators.
@@ -140,6 +143,7 @@ def wire(
         callables,
         randomness,
         list(_stale_settings(shared, sources)),
+        default_length=default_length,
     )
 
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import folders
-from ..returned import BadRun, read, unusable
+from ..returned import BadRun, read
 from ..streams import Streams
 from .placeholders import escape_for, fill
 from .readers import Reader, as_text, default_outputs
@@ -126,7 +126,7 @@ class CommandSimulator:
                     raise BadRun(
                         f"reading '{name}' from {reader.file or 'standard output'}: {error}"
                     ) from None
-        if not unusable(read(outputs, program.outputs).numbers, program.outputs, program.optional):
+        if not read(outputs, program.outputs).failure(program.outputs, program.optional):
             shutil.rmtree(program.folder(), ignore_errors=True)
         return outputs
 

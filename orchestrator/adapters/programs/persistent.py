@@ -10,7 +10,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from ..returned import BadRun, read, unusable
+from ..returned import BadRun, read
 from ..streams import Streams
 from .command import Program, how_it_ended
 from .readers import unboxed
@@ -160,7 +160,7 @@ class PersistentSimulator:
             self.close()
             raise BadRun(f"the program reported: {error}")
         outputs = read(answer, self._program.outputs)
-        failure = unusable(outputs.numbers, self._program.outputs, self._program.optional)
+        failure = outputs.failure(self._program.outputs, self._program.optional)
         if failure and failure["kind"] == "missing":
             self.close()
         return outputs

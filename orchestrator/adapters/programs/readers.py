@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -48,9 +48,12 @@ def parse_number(text: Any) -> float | None:
 def unboxed(value: Any) -> Any:
     """R has no single values, so it writes each as an array of one, and what is not a number as text."""
     if isinstance(value, dict):
-        return {key: unboxed(each) for key, each in value.items()}
-    if isinstance(value, list) and len(value) == 1:
+        is_curve = value.keys() == {"time", "value"} and isinstance(value["time"], list)
+        return value if is_curve else {key: unboxed(each) for key, each in value.items()}
+    if isinstance(value, list) and len(value) == 1 and not (isinstance(value[0], list) and len(value[0]) > 1):
         return unboxed(value[0])
+    if isinstance(value, list):
+        return [math.nan if each == "NA" else each for each in value] if "NA" in value else value
     return math.nan if value in ("NA", "NaN", "Inf", "-Inf") else value
 
 
@@ -98,9 +101,14 @@ class Reader:
     xml: str | None
     attribute: str | None
     take: str | None
+    time: str | None = field(default=None, repr=False)  # stores of format 1 have the repr without it
 
-    def read(self, data: bytes) -> float:
+    def read(self, data: bytes) -> object:
+        """A number, or for `take = "all"` a series."""
         found = self._matches(data)
+        if self.take == "all":
+            values = _numbers(found)
+            return {"time": _numbers(self._times()._matches(data)), "value": values} if self.time else values
         if self.take == "count":
             return float(len(found))
         if not found:
@@ -114,12 +122,14 @@ class Reader:
                 f'{len(found)} values match; say which with take = "last", "first", "mean", "sum", ...'
             )
         take = self.take or "last"
-        numbers = []
-        for value in {"first": found[:1], "last": found[-1:]}.get(take, found):
-            if (number := parse_number(value)) is None:
-                raise BadRun(f"{str(value)[:40]!r} is not a number")
-            numbers.append(number)
+        numbers = _numbers({"first": found[:1], "last": found[-1:]}.get(take, found))
         return _TAKE[take](numbers) if all(map(math.isfinite, numbers)) else math.nan
+
+    def _times(self) -> "Reader":
+        """The times are found as the values are; in XML, they are another attribute."""
+        keys = ("regex", "json_path", "csv", "attribute")
+        query: Any = {next((key for key in keys if getattr(self, key) is not None), "xml"): self.time}
+        return replace(self, **query)
 
     def _matches(self, data: bytes) -> list[Any]:
         if self.regex is not None:
@@ -136,6 +146,15 @@ class Reader:
         if self.attribute is None:
             return [element.text for element in elements]
         return [element.attrib[self.attribute] for element in elements if self.attribute in element.attrib]
+
+
+def _numbers(found: list[Any]) -> list[float]:
+    numbers = []
+    for value in found:
+        if (number := parse_number(value)) is None:
+            raise BadRun(f"{str(value)[:40]!r} is not a number")
+        numbers.append(number)
+    return numbers
 
 
 def xml_elements(root: ElementTree.Element, path: str) -> list[ElementTree.Element]:

@@ -72,7 +72,10 @@ def wire(
         _files(section, folder),
     )
     watched = watched_files(section, folder)
-    named = {"the command": section.command, **{f"the reading of {k}": repr(v) for k, v in readers.items()}}
+    named = {
+        "the command": section.command,
+        **{f"the reading of {k}": repr(v) + (v.time or "") for k, v in readers.items()},
+    }
 
     def identity() -> dict[str, str]:
         prints = {label: fingerprint.of_file(path) for label, path in files.items()}

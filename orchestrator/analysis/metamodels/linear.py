@@ -1,5 +1,7 @@
 """A regression fitted to one output, with a plain reason wherever a method had to give way."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...adapters.seeds import derived_seed
@@ -68,8 +70,16 @@ class LinearModel:
         return regression
 
     def coefficients(self, combinations: np.ndarray | None = None) -> Estimates:
-        return self.regression.estimates(
-            self.data.confidence, guard=self.data.live, combinations=combinations
+        data = self.data
+        found = self.regression.estimates(data.confidence, guard=data.live, combinations=combinations)
+        if not data.is_chance or self.scale.name != "none":
+            return found
+        weights = self.weights if combinations is None else combinations @ self.weights
+        least = np.max(np.abs(weights) * (data.unseen() * (data.sample.squares == 0))[: data.size], axis=1)
+        return replace(
+            found,
+            low=np.minimum(found.low, found.estimate - least),
+            high=np.maximum(found.high, found.estimate + least),
         )
 
     @property

@@ -8,12 +8,13 @@ import socket
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypedDict
 
 import psutil
 
+from ...adapters.runner import Layout
 from ...errors import InputError
 
 FORMAT = 1
@@ -40,13 +41,23 @@ CREATE TABLE replicates (
 COMMIT;
 """
 
+# Added when a store is opened for writing. A store without it, as all of the first release are, simply has
+# none.
+_SERIES = """
+CREATE TABLE IF NOT EXISTS series (
+    point INTEGER, position INTEGER, data BLOB NOT NULL, checksum INTEGER NOT NULL,
+    PRIMARY KEY (point, position)
+)"""
+
 # A write-ahead log needs shared memory, which only a local disk can give. Anything unknown counts as remote.
 _LOCAL = {
     *("apfs", "btrfs", "ext2", "ext3", "ext4", "f2fs", "hfs", "jfs", "ntfs", "ntfs3", "overlay"),
     *("refs", "tmpfs", "ufs", "xfs", "zfs"),
 }
 
-Row = tuple[int, int, int, bytes, str | None, float]  # position, seed, layout, outputs, failure, seconds
+Row = tuple[
+    int, int, int, bytes, str | None, bytes | None
+]  # position, seed, layout, numbers, failure, series
 
 
 def is_local(folder: Path) -> bool:
@@ -117,6 +128,7 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA fullfsync = ON")
         if not exists:
             connection.executescript(_SCHEMA)
+        connection.execute(_SERIES)
     except BaseException:
         connection.close()
         raise
@@ -179,23 +191,37 @@ def get(connection: sqlite3.Connection, key: str, table: str = "meta") -> Any:
     return json.loads(rows[0][0]) if rows else None
 
 
-def layouts(connection: sqlite3.Connection) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
-    rows = connection.execute("SELECT names FROM layouts ORDER BY id").fetchall()
-    return [(tuple(outputs), tuple(streams)) for outputs, streams in (json.loads(row[0]) for row in rows)]
+def layouts(connection: sqlite3.Connection) -> list[Layout]:
+    """The names of series are stored only where there are any."""
+    rows = [json.loads(names) for (names,) in connection.execute("SELECT names FROM layouts ORDER BY id")]
+    return [(tuple(row[0]), tuple(row[1]), tuple(row[2] if len(row) > 2 else ())) for row in rows]
 
 
-def replicates(connection: sqlite3.Connection, folder: Path, point: int) -> Iterator[Row]:
+def replicates(
+    connection: sqlite3.Connection, folder: Path, point: int, wants_series: Callable[[int], bool]
+) -> Iterator[Row]:
+    """`wants_series` says for which layouts the series are read too."""
     last = -1
     while rows := connection.execute(
-        "SELECT position, seed, layout, outputs, failure, seconds, checksum FROM replicates "
+        "SELECT position, seed, layout, outputs, failure, checksum FROM replicates "
         "WHERE point = ? AND position > ? ORDER BY position LIMIT 5000",
         (point, last),
     ).fetchall():
-        for row in rows:
-            if not isinstance(row[3], bytes) or zlib.crc32(row[3]) != row[6]:
-                raise damaged(folder, "a replicate does not match its checksum")
-            yield row[:6]
+        for position, seed, layout, outputs, failure, checksum in rows:
+            packed = None
+            if wants_series(layout):
+                query = "SELECT data, checksum FROM series WHERE point = ? AND position = ?"
+                packed = _intact(
+                    folder, *connection.execute(query, (point, position)).fetchone() or (None, 0)
+                )
+            yield position, seed, layout, _intact(folder, outputs, checksum), failure, packed
         last = rows[-1][0]
+
+
+def _intact(folder: Path, data: object, checksum: int) -> bytes:
+    if not isinstance(data, bytes) or zlib.crc32(data) != checksum:
+        raise damaged(folder, "a replicate does not match its checksum")
+    return data
 
 
 class Heartbeat(TypedDict):

@@ -1,69 +1,171 @@
 """A store's replicates as CSV. Reading is safe beside a running study."""
 
+import contextlib
 import csv
 import json
 import math
+import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
+from ...adapters import series
 from ...adapters.runner import unpack
+from ...errors import InputError, suggest
+from ...record.public import Failure
+from ...record.record import Record
+from ...responses.measures import Measures, WarmUp, after
+from ...responses.pilot import WARM_UP
+from ...responses.responses import Responses
+from ...responses.spool import Spool
+from ...study.model import Output
+from ...study.space import Space
+from ...study.statistics import define
 from ...tables.reading import guarded
-from ...values import LARGEST, Value, frozen
+from ...values import LARGEST, Setting, Value, frozen
 from . import database
 from .reader import saved_record
 
 
-def export(folder: Path, out: TextIO, *, everything: bool = False) -> tuple[int, int]:
-    """Write the replicates that the result uses. Gives how many rows there were, and how many failed ones.
+class _Chosen(NamedTuple):
+    """`used` is None where all its replicates are written."""
 
-    A study that did not end by itself has no final choice of replicates, so all of its points' are written.
+    factors: Setting
+    role: str
+    used: int | None
+    warm_up: WarmUp = 0
+
+
+class _Replicate(NamedTuple):
+    position: int
+    seed: int
+    numbers: dict[str, float]
+    series: dict[str, series.Series | None]
+    failure: Failure | None
+
+
+def export(folder: Path, out: TextIO, *, everything: bool = False, observations: str | None = None) -> int:
+    """Write the replicates that the result uses, or each of their `observations` of one series.
+
+    Gives how many failed ones were left out.
     """
     with database.reading(folder) as connection:
-        record = saved_record(connection, folder)
+        store = _Reading(connection, folder, saved_record(connection, folder), everything)
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerows(store.observations(observations) if observations else store.rows())
+        return store.failed
+
+
+class _Reading:
+    def __init__(
+        self, connection: sqlite3.Connection, folder: Path, record: Record, everything: bool
+    ) -> None:
+        self.failed = 0
+        self._connection, self._folder, self._confidence = connection, folder, record.public["confidence"]
+        private = record.private
+        space, keys = Space.restored(private["space"]), private.get("outputs", {})
+        outputs = {name: Output.model_validate(keys.get(name, {})) for name in private["aims"]}
+        self._measures = Measures(define(outputs, space), private.get("optional", ()))
+        self._factors, self._layouts = space.names, database.layouts(connection)
+        self._chosen = self._points(record, everything)
+
+    def _points(self, record: Record, everything: bool) -> dict[int, _Chosen]:
+        """A study that did not end by itself has no final choice of replicates, so all count."""
         public, private = record.public, record.private
         ended = public["status"] != "running" and not everything
+        warm_ups = private.get("warm_ups") or [0.0] * len(public["points"])
         chosen = {
-            number: (point["factors"], point["role"], point["replicates"] + point["failed"])
-            for number, point in zip(private["point_ids"], public["points"], strict=True)
+            number: _Chosen(
+                p["factors"], p["role"], p["replicates"] + p["failed"] if ended else None, warm_up
+            )
+            for number, p, warm_up in zip(private["point_ids"], public["points"], warm_ups, strict=True)
         }
-        factors, declared = [axis["name"] for axis in private["space"]], list(private["aims"])
-        optional = set(private.get("optional", ()))
-        if not ended:
-            for number, key in connection.execute("SELECT id, key FROM points ORDER BY id").fetchall():
-                setting = json.loads(key)[2]
-                if setting.keys() == set(factors) and (everything or number > max(chosen, default=-1)):
-                    chosen.setdefault(number, (setting, "search" if "goal" in private else "design", 0))
-        layouts = [names for names, _ in database.layouts(connection)]
-        outputs = list(dict.fromkeys([*declared, *(name for names in layouts for name in names)]))
-        roles = ["role"] if any(role != "design" for _, role, _ in chosen.values()) else []
-        taken = {*factors, "replicate", "seed", *roles}
-        roles = [] if "role" in (*factors, *declared) else roles
-        header = [
-            *factors,
-            "replicate",
-            "seed",
-            *(f"output.{n}" if n in taken - {*declared} else n for n in outputs),
+        latest = max(chosen, default=-1)
+        for number, key in (
+            () if ended else self._connection.execute("SELECT id, key FROM points ORDER BY id").fetchall()
+        ):
+            purpose, _, setting, *length = json.loads(key)
+            is_usable = (
+                setting.keys() == set(self._factors) and not length and not purpose.startswith(WARM_UP)
+            )
+            if is_usable and (everything or number > latest):
+                role = "search" if "goal" in private else "design"
+                chosen.setdefault(number, _Chosen(setting, role, None, warm_ups[0] if warm_ups else 0))
+        return chosen
+
+    def _replicates(self, number: int, wanted: set[str]) -> Iterator[_Replicate]:
+        def wants_series(layout: int) -> bool:
+            if layout >= len(self._layouts):  # it arrived while this was being written
+                self._layouts = database.layouts(self._connection)
+            return not wanted.isdisjoint(self._layouts[layout][2])
+
+        used = self._chosen[number].used
+        for position, seed, layout, raw, failure, packed in database.replicates(
+            self._connection, self._folder, number, wants_series
+        ):
+            if used is not None and position >= used:
+                break
+            numbers = dict(zip(self._layouts[layout][0], unpack(raw), strict=True))
+            yield _Replicate(
+                position,
+                seed,
+                numbers,
+                series.unpack(packed) if packed else {},
+                json.loads(failure) if failure else None,
+            )
+
+    def _cells(self, point: _Chosen) -> list[Value]:
+        values = (point.factors[name] for name in self._factors)
+        return [each if isinstance(each, int | float) else guarded(str(frozen(each))) for each in values]
+
+    def rows(self) -> Iterator[list[Value]]:
+        """A statistic of all the runs is given as each run's pseudo-value."""
+        declared = self._measures.names
+        others = [
+            name
+            for name in dict.fromkeys(n for layout in self._layouts for n in layout[0])
+            if name not in declared
         ]
-        writer = csv.writer(out, lineterminator="\n")
-        writer.writerow(map(guarded, header + roles))
-        written = failed = 0
-        for number, (setting, role, used) in chosen.items():
-            cells = [_cell(setting[name]) for name in factors]
-            for position, seed, layout, raw, _, _ in database.replicates(connection, folder, number):
-                if ended and position >= used:
-                    break
-                if layout >= len(layouts):  # it arrived while this was being written
-                    layouts = [names for names, _ in database.layouts(connection)]
-                found = dict(zip(layouts[layout], unpack(raw), strict=True))
-                values = [v if abs(v := found.get(name, math.nan)) < LARGEST else "" for name in outputs]
-                lacking = {name for name, value in zip(declared, values, strict=False) if value == ""}
-                if lacking - optional or len(lacking) == len(declared):
-                    failed += 1
-                    continue
-                writer.writerow([*cells, position + 1, seed, *values, *[role][: len(roles)]])
-                written += 1
-    return written, failed
+        roles = ["role"] if any(each.role != "design" for each in self._chosen.values()) else []
+        taken = {*self._factors, "replicate", "seed", *roles}
+        roles = [] if "role" in (*self._factors, *declared) else roles
+        renamed = [f"output.{name}" if name in taken else name for name in others]
+        yield [*map(guarded, (*self._factors, "replicate", "seed", *declared, *renamed, *roles))]
+        for number, point in self._chosen.items():
+            cells, worked = self._cells(point), []
+            with contextlib.closing(Spool()) as spool:
+                responses = Responses(self._measures, point.factors, spool, self._confidence)
+                for each in self._replicates(number, set(self._measures.sources)):
+                    run = self._measures.of(each.numbers, each.series, each.failure, point.warm_up)
+                    self.failed += run.row is None
+                    if run.row is not None:
+                        responses.add(run)
+                        worked.append(
+                            (
+                                each.position + 1,
+                                each.seed,
+                                *(each.numbers.get(name, math.nan) for name in others),
+                            )
+                        )
+                values = responses.values(len(worked))
+            for (replicate, seed, *rest), own in zip(worked, values, strict=True):
+                shown = [value if abs(value) < LARGEST else "" for value in (*own.tolist(), *rest)]
+                yield [*cells, replicate, seed, *shown, *[point.role][: len(roles)]]
 
-
-def _cell(value: Value) -> Value:
-    return value if isinstance(value, int | float) else guarded(str(frozen(value)))
+    def observations(self, name: str) -> Iterator[list[Value]]:
+        """After any warm-up."""
+        known = list(dict.fromkeys(each for layout in self._layouts for each in layout[2]))
+        if name not in known:
+            raise InputError(f"--series: the store has no series '{name}'. {suggest(name, known)}")
+        yield [*map(guarded, (*self._factors, "replicate", "seed", "time" if name != "time" else "at", name))]
+        for number, point in self._chosen.items():
+            cells = self._cells(point)
+            amount = point.warm_up if isinstance(point.warm_up, int | float) else point.warm_up.get(name, 0)
+            for each in self._replicates(number, {name}):
+                self.failed += each.failure is not None
+                if (found := each.series.get(name)) is not None and each.failure is None:
+                    values, times, _ = after(found, amount, stamps=True)
+                    for time, value in zip(
+                        range(len(values)) if times is None else times.tolist(), values.tolist(), strict=True
+                    ):
+                        yield [*cells, each.position + 1, each.seed, time, value]

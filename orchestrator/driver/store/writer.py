@@ -7,13 +7,14 @@ import sqlite3
 import threading
 import time
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 import filelock
 
-from ...adapters.runner import Outcome
+from ...adapters import series
+from ...adapters.runner import Layout, Outcome
 from ...errors import Halt, InputError
 from ...record.record import Record
 from . import database
@@ -24,7 +25,8 @@ LOG, REPORT, FAILED = "log.jsonl", "report.html", "failed"
 _COMMIT_SECONDS = 0.25
 _LATE_SECONDS = 0.5  # behind by this much, runs make way for the writer
 
-Layout = tuple[tuple[str, ...], tuple[str, ...]]
+_QUEUED_BYTES = 2**25  # of series, past which runs wait for the commit
+_SPARE_BYTES = 2**28  # past this many of series, those that no output names are no longer stored
 
 
 class Memory:
@@ -56,8 +58,8 @@ class Memory:
             self.put(key, design := make(), "designs")
         return design
 
-    def point(self, key: str) -> tuple[int, Iterable[Row]]:
-        """The point's id and its stored replicates."""
+    def point(self, key: str, sources: Collection[str] = ()) -> tuple[int, Iterable[Row]]:
+        """The point's id and its stored replicates, with their series where those are among the `sources`."""
         self._points[key] = number = len(self._points)
         self._write("INSERT INTO points", (number, key))
         return number, ()
@@ -65,14 +67,29 @@ class Memory:
     def layout(self, layout: Layout) -> int:
         if layout not in self._layout_ids:
             self._layout_ids[layout] = len(self.layouts)
-            self._write("INSERT INTO layouts", (len(self.layouts), json.dumps(layout)))
+            self._write(
+                "INSERT INTO layouts", (len(self.layouts), json.dumps(layout if layout[2] else layout[:2]))
+            )
             self.layouts.append(layout)
         return self._layout_ids[layout]
+
+    def names_in(self, layout: int) -> tuple[str, ...]:
+        """Of its numbers and its series."""
+        numbers, _, logs = self.layouts[layout]
+        return tuple(dict.fromkeys(numbers + logs))
 
     def claim(self, sequence: str, number: int, block: int) -> None:
         self._write("INSERT INTO blocks", (sequence, number, block))
 
-    def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
+    def add(
+        self,
+        point: int,
+        position: int,
+        seed: int,
+        layout: int,
+        outcome: Outcome,
+        sources: Collection[str] = (),
+    ) -> None:
         self.stored += 1
         if self.folder is not None:
             failure = outcome.failure and json.dumps(outcome.failure)
@@ -126,6 +143,8 @@ class Store(Memory):
             self._points = dict(connection.execute("SELECT key, id FROM points").fetchall())
             self.blocks = {(s, n): b for s, n, b in connection.execute("SELECT * FROM blocks").fetchall()}
             self.stored = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
+            size = connection.execute("SELECT total(length(data)) FROM series").fetchone()[0]
+            self._series_bytes = self._saved_bytes = int(size)
             undo.pop_all()
         self._writer = threading.Thread(target=self._keep_committing, name="simorch-store", daemon=True)
         self._writer.start()
@@ -133,8 +152,27 @@ class Store(Memory):
     def _write(self, statement: str, row: tuple[Any, ...]) -> None:
         self._queue.append((statement, row))
 
-    def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
+    def add(
+        self,
+        point: int,
+        position: int,
+        seed: int,
+        layout: int,
+        outcome: Outcome,
+        sources: Collection[str] = (),
+    ) -> None:
+        """`sources` are what the outputs need of a run."""
+        if (packed := outcome.series) is not None:
+            if self._series_bytes > _SPARE_BYTES and not set(outcome.layout[2]) <= set(sources):
+                packed = series.pack(
+                    {name: each if name in sources else None for name, each in series.unpack(packed).items()}
+                )
+            # Before its replicate, so that no commit can hold that alone.
+            self._write("INSERT OR REPLACE INTO series", (point, position, packed, zlib.crc32(packed)))
+            self._series_bytes += len(packed)
         super().add(point, position, seed, layout, outcome)
+        if self._series_bytes - self._saved_bytes > _QUEUED_BYTES:
+            self.commit()
         if time.monotonic() - self._saved_until > _LATE_SECONDS:
             time.sleep(0.001)  # a busy driver can keep the interpreter from the writing thread for seconds
 
@@ -142,14 +180,15 @@ class Store(Memory):
         with self._using, database.explained(self.folder):
             return database.get(self._connection, key, table)
 
-    def point(self, key: str) -> tuple[int, Iterable[Row]]:
+    def point(self, key: str, sources: Collection[str] = ()) -> tuple[int, Iterable[Row]]:
         if key not in self._points:
             return super().point(key)
-        return self._points[key], self._rows(self._points[key])
+        return self._points[key], self._rows(self._points[key], sources)
 
-    def _rows(self, point: int) -> Iterable[Row]:
+    def _rows(self, point: int, sources: Collection[str]) -> Iterable[Row]:
+        wanted = {i for i, layout in enumerate(self.layouts) if any(name in sources for name in layout[2])}
         with self._using, database.explained(self.folder):
-            yield from database.replicates(self._connection, self.folder, point)
+            yield from database.replicates(self._connection, self.folder, point, wanted.__contains__)
 
     def forget_failures(self) -> None:
         """Have failed replicates run again."""
@@ -182,7 +221,7 @@ class Store(Memory):
             ):
                 self._heartbeat["beat"] = time.time()
                 self.put("driver", self._heartbeat)
-            now, writes = time.monotonic(), self._queue[:]
+            now, self._saved_bytes, writes = time.monotonic(), self._series_bytes, self._queue[:]
             if not writes:
                 self._saved_until = now
                 return

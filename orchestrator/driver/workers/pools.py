@@ -22,6 +22,7 @@ Done = tuple[Order, Outcome]
 _CHUNK_SECONDS = 0.02  # of runs sent at once: long beside a message's cost, short beside what a user notices
 _LARGEST_CHUNK = 500
 _CHUNKS_AHEAD = 3  # for each worker: one running, one waiting, and one for the driver to be late with
+_BACKLOG_BYTES = 2**25  # of series that wait for the driver, past which workers get no more to do
 _MOST_COLLECTED = 2000  # outcomes at a time, so that the driver gets back to its other duties
 
 
@@ -105,7 +106,7 @@ class Parallel:
         self._changed = threading.Condition()
         # Not a SimpleQueue: its `get` waits for ever if a signal is handled as the timeout runs out.
         self._done: queue.Queue[Done | BaseException] = queue.Queue()
-        self._outstanding = 0
+        self._outstanding = self._backlog = 0
         self._chunk = 1
         self._chunk_seconds = _CHUNK_SECONDS
 
@@ -122,6 +123,7 @@ class Parallel:
 
     def collect(self, seconds: float) -> list[Done]:
         done: list[Done] = []
+        size = 0
         try:
             while len(done) < _MOST_COLLECTED:
                 item = self._done.get(block=not done, timeout=seconds)
@@ -131,8 +133,14 @@ class Parallel:
                     self._done.put(item)  # finished work is saved first
                     break
                 done.append(item)
+                if (size := size + len(item[1].series or b"")) > _BACKLOG_BYTES:
+                    break
         except queue.Empty:
             pass
+        if size:
+            with self._changed:
+                self._backlog -= size
+                self._changed.notify_all()
         self._outstanding -= len(done)
         return done
 
@@ -143,6 +151,15 @@ class Parallel:
             else:
                 self._waiting.extend(orders)
             self._changed.notify(len(orders))
+
+    def _finish(self, done: Done) -> None:
+        if packed := done[1].series:
+            with self._changed:
+                self._backlog += len(packed)
+        self._done.put(done)
+
+    def _has_work(self) -> bool:
+        return bool(self._waiting) and self._backlog <= _BACKLOG_BYTES
 
     def _take_chunk(self) -> list[Order]:
         with self._changed:
@@ -182,13 +199,13 @@ class LocalWorkers(Parallel):
         try:
             while True:
                 with self._changed:
-                    self._changed.wait_for(lambda: self._waiting or self._closed)
+                    self._changed.wait_for(lambda: self._has_work() or self._closed)
                     if self._closed:
                         return
                     orders = self._take_chunk()
                 began, finished = time.monotonic(), 0
                 for outcome in worker.run([task for _, task in orders]):
-                    self._done.put((orders[finished], outcome))
+                    self._finish((orders[finished], outcome))
                     finished += 1
                 self._resize(finished, time.monotonic() - began)
                 self._put(orders[finished:], urgent=True)

@@ -204,7 +204,7 @@ class Remote(Parallel):
             self._size, self._counted = max(1, threads), time.monotonic()
 
     def _dispatch(self) -> None:
-        while len(self._futures) < 2 * self._size and (orders := self._take_chunk()):
+        while len(self._futures) < 2 * self._size and self._has_work() and (orders := self._take_chunk()):
             options = {"pure": False} if is_dask(self._executor) else {}  # Dask must not reuse a result
             future = self._executor.submit(
                 run_chunk, self._study, self._job, self._lease, [task for _, task in orders], **options
@@ -230,7 +230,7 @@ class Remote(Parallel):
         self._put(orders[len(outcomes) :], urgent=True)
         self._futures.discard(future)
         for done in zip(orders, outcomes, strict=False):
-            self._done.put(done)
+            self._finish(done)
 
     @staticmethod
     def _broken(error: BaseException) -> Halt:

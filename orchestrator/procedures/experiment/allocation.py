@@ -14,6 +14,7 @@ _WORST_ROWS = 50  # misfits that an allocation looks at, since its cost grows wi
 _WORST_EFFECTS = 200  # likewise
 _MOST_GROWTH = 2  # of a batch: early variances are rough, so no step trusts them fully
 _SMALL_GROWTH = 1.25  # in its place, for the one-at-a-time rule on effects
+_ROUGH_STEP = 0.5  # of the way, on a log scale
 _GROWTH_TO_DECIDE = 1.6  # less than for a precision, since a verdict may fall either way at any moment
 _BATCH_SHARE = 2  # the one-at-a-time rule adds one part in this many between refits
 # A verdict aims a little inside the half-width that would settle it, so that one batch is likely to do.
@@ -59,6 +60,8 @@ def needed(precision: Precision, rule: str, most: float = _FAR) -> np.ndarray:
         return np.full(sample.n, counts.max()) if rule == "equal" else counts
     if growth.max() <= 1:
         return sample.counts
+    if not precision.errors.se[growth > 1].all():  # only what has not been seen keeps it wide
+        return np.ceil(sample.counts * min(growth.max(), _MOST_GROWTH))
     ratios = np.where(growth > 1, np.sqrt(growth), precision.ratios)
     return _for_combinations(sample, precision.weights, ratios, rule, most)
 
@@ -70,7 +73,11 @@ def next_counts(precisions: list[Precision], rule: str, stage: int, floor: int) 
     if precisions[0].weights is not None:
         most = (_SMALL_GROWTH if rule == "one-at-a-time" else _MOST_GROWTH) * total
         return _at_least_a_step(counts, np.max([needed(each, rule, most) for each in precisions], axis=0))
-    need = np.max([needed(each, rule) for each in precisions], axis=0)
+    # A rough half-width says little of how far there is to go, so a step goes only part of the way.
+    steps = [(needed(each, rule), _ROUGH_STEP if each.is_rough else 1) for each in precisions]
+    need = np.max(
+        [np.ceil(counts * (far / counts) ** part) if part < 1 else far for far, part in steps], axis=0
+    )
     if rule == "two-stage":
         # Kleijnen's second stage equalizes the averages' variances; each later stage doubles it.
         noise = np.max(

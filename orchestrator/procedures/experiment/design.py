@@ -9,6 +9,8 @@ from ...record.public import Role
 from ...study.plan import Plan
 from ...values import Setting
 from ..base import remembered
+from ..estimates import make_estimable
+from ..steady_state import SteadyState
 
 
 class OutOfBudget(SimorchError):
@@ -18,9 +20,10 @@ class OutOfBudget(SimorchError):
 class Design:
     """Metamodels are fitted to `points` and tried on `checks`. What simulates may raise OutOfBudget."""
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
+    def __init__(self, plan: Plan, driver: Driver, first: list[Setting], steady_state: SteadyState) -> None:
         self.plan, self.driver = plan, driver
-        self.points = [driver.point(setting, "design") for setting in first]
+        self._first, self._steady_state = first, steady_state
+        self.points = [] if steady_state.needs_pilots else steady_state.points(first, "design")
         self.checks: list[Point] = []
         self.is_checked = False  # whether the check points of these points have been simulated
 
@@ -44,11 +47,20 @@ class Design:
         if count * self.plan.pilot > self.driver.remaining:
             raise OutOfBudget
 
+    def start(self) -> None:
+        self.points = self._steady_state.points(self._first, "design")
+        self.fill(self.points, self.plan.pilot)
+
+    def make_estimable(self) -> None:
+        """An extreme quantile, for one, has no interval after the pilot."""
+        if not make_estimable(self.plan, self.driver, self.all):
+            raise OutOfBudget
+
     def add(self, settings: list[Setting], role: Role) -> None:
         """Simulate the pilot at those that are new: at all of them, or at none."""
         settings = self.new_among(settings)
         self.afford_pilots(len(settings))
-        points = [self.driver.point(setting, role) for setting in settings]
+        points = self._steady_state.points(settings, role)
         (self.checks if role == "check" else self.points).extend(points)
         self.fill(points, self.plan.pilot)
         self.is_checked |= role == "check"

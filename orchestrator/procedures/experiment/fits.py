@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...analysis import validity
+from ...analysis import sufficiency, validity
 from ...analysis.data import Data
 from ...analysis.metamodels import candidates
 from ...analysis.metamodels.protocol import Candidate, Metamodel
@@ -18,7 +18,8 @@ from ...driver.point import Point
 from ...stats.estimators import Undefined
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...study.plan import Plan
-from ..base import data_at, having
+from .. import curves
+from ..estimates import data_at, having
 from . import allocation
 from .design import Design
 from .stopping_rules import stopping_rule
@@ -106,16 +107,23 @@ class Fits:
         plan, points = self._plan, self.points
         counts = np.array([point.worked for point in points], int)
         unvarying = np.zeros(len(points), bool)
+        wanted = np.full(len(points), self.floor)
         for name, fit in self.outputs.items():
+            if fit.data.deterministic or len(fit.points) < len(points):
+                continue
             if fit.precision and (effects := fit.precision.weights) is not None:
                 unvarying |= (effects[fit.precision.errors.se == 0] != 0).any(axis=0)
             if plan.aims[name].tolerance:
                 unvarying |= fit.data.sample.squares == 0
+            if fit.precision:
+                wanted = np.maximum(wanted, sufficiency.for_rare_events(fit.data))
+                if self.is_precise:
+                    ratios = fit.precision.ratios if fit.precision.weights is None else None
+                    wanted = np.maximum(wanted, sufficiency.for_tails(fit.data, ratios))
             if fit.precision and plan.kind == "none" and len(points) > 1:
                 level = fit.data.differences().se == 0
                 unvarying |= np.concatenate([[level.any()], level])
-        unvarying &= not plan.study.simulator.deterministic
-        wanted = np.maximum(self.floor, unvarying * np.minimum(2 * counts, ALL_EQUAL_REPLICATES))
+        wanted = np.maximum(wanted, unvarying * np.minimum(2 * counts, ALL_EQUAL_REPLICATES))
         if allocation.rule_of(plan) == "equal" and points:
             wanted[:] = max(wanted.max(), counts.max())
         return {point: int(n) for point, n in zip(points, wanted, strict=True) if n > point.worked}
@@ -127,6 +135,8 @@ class Fits:
                 fit.model = candidates.fit(data, form, plan.study.metamodel)
         if (target := plan.aims[data.output].precision) is not None:
             fit.precision = stopping_rule(plan).precision(plan, data, fit.model, target)
+            if curves.is_curve(plan, data.output) and fit.precision and fit.precision.weights is None:
+                fit.precision = curves.precision(plan, points, data, target)
         return fit
 
     def _validate(self, model: Metamodel, *, has_successor: bool) -> Verdict:

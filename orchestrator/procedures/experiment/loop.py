@@ -1,5 +1,7 @@
 """The adaptive experiment as one loop."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ... import wording
@@ -14,8 +16,9 @@ from ...study.plan import Plan
 from ...values import Setting
 from .. import first_design
 from ..base import Ending, Procedure, remembered
+from ..failed_runs import Claim
 from ..forecast import Cost
-from . import allocation, conclusion
+from . import allocation, conclusion, one_at_a_time
 from .design import Design, OutOfBudget
 from .fits import Fits, judged_outputs
 from .one_at_a_time import OneAtATime
@@ -31,6 +34,7 @@ class Experiment(Procedure):
             self._simulate_pilot()
             while True:
                 self.driver.check_interrupt()
+                self._design.make_estimable()
                 fits = self._refit_and_validate()
                 if remedy := self._remedies.choose(fits):
                     self._remedy(fits, remedy)
@@ -55,7 +59,7 @@ class Experiment(Procedure):
             options = self.study.metamodel
             about = [self.study.design.model_dump(), plan.kind, options.terms, options.validation]
             first = remembered(plan, driver, about, lambda: first)
-        self._design = Design(plan, driver, first)
+        self._design = Design(plan, driver, first, self.steady_state)
         self._planners = Planners(self._design)
         self._remedies = Remedies(self._design, self._planners)
         self._rule = allocation.rule_of(plan)
@@ -66,7 +70,7 @@ class Experiment(Procedure):
     # The steps
 
     def _simulate_pilot(self) -> None:
-        self._design.fill(self._design.points, self.plan.pilot)
+        self._design.start()
 
     def _refit_and_validate(self) -> Fits:
         """Snapshots ask too, so the fits are kept until something changes."""
@@ -93,7 +97,7 @@ class Experiment(Procedure):
         why = f"Bringing {points} up to the fewest replicates that can be believed."
         if all(point.worked >= fits.floor for point in fits.too_few) and self._rule != "equal":
             why = (
-                "Some replicates are all equal so far, "
+                "Some replicates are all equal or skewed so far, "
                 "which may only mean that a rare event has not happened yet."
             )
         self._tell(fits, "replicate", why)
@@ -103,7 +107,9 @@ class Experiment(Procedure):
         precisions = [fit.precision for fit in fits.outputs.values() if fit.precision]
         worst = max(precisions, key=lambda each: each.ratios.max())
         self._tell(fits, "replicate", f"{worst.shortfall()}. Adding replicates ({self._rule}).")
-        by_ones = self._rule == "one-at-a-time" and worst.weights is None
+        by_ones = (
+            self._rule == "one-at-a-time" and worst.weights is None and one_at_a_time.applies(self.plan, fits)
+        )
         if by_ones and self._one_at_a_time.batch(self._design.all, allocation.batch_size(self._design)):
             return
         self._stage += 1
@@ -162,6 +168,19 @@ class Experiment(Procedure):
 
     def shown(self) -> list[Point]:
         return self._design.all
+
+    def claims(self, findings: Findings) -> Iterator[Claim]:
+        yield from super().claims(findings)
+        for fit in self._refit_and_validate().outputs.values():
+            if fit.model and (linear := fit.model.linear):
+                found, weights = (
+                    linear.coefficients(),
+                    np.pad(linear.weights, ((0, 0), (0, fit.data.sample.n - fit.data.size))),
+                )
+                for j, term in enumerate(linear.basis.names):
+                    if j and (found.low[j] > 0 or found.high[j] < 0):
+                        reverse = f"the effect of {term} on {fit.data.output} would change sign"
+                        yield Claim(fit.data, fit.points, weights[j], found.estimate[j], reverse)
 
     def describe(self, findings: Findings) -> None:
         fits = self._refit_and_validate()

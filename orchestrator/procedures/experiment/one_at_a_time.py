@@ -9,9 +9,22 @@ from ...driver.driver import Driver
 from ...driver.point import Point
 from ...stats.moments import Moments
 from ...study.plan import Plan
+from .fits import Fits
 
 _MARGIN = 1 + 1e-9  # so that round-off cannot leave a reported interval wider than its target
 _AHEAD_POINTS = 256  # the neediest, among which runs are ordered ahead; more would only slow each step
+
+
+def applies(plan: Plan, fits: Fits) -> bool:
+    """Whether running moments give every half-width. Otherwise the same rule is followed in batches."""
+    return not plan.study.stop.simultaneous and all(
+        not fit.precision.is_rough
+        and all(
+            point.responses.is_a_mean_of_runs(plan.outputs.index(name), point.used) for point in fit.points
+        )
+        for name, fit in fits.outputs.items()
+        if fit.precision
+    )
 
 
 class _Tracker:
@@ -28,7 +41,7 @@ class _Tracker:
     def catch_up(self) -> None:
         point, ratios = self.point, self.ratios
         for position in range(len(ratios) - 1, point.ready):
-            worst = ratios[-1] if position in point.failures else self._after(point.row(position))
+            worst = ratios[-1] if position in point.failures else self._after(point.responses.row(position))
             ratios.append(worst)
         for _, target, moments in self._targets:
             if not target.relative:  # the sum of squares never shrinks

@@ -1,6 +1,7 @@
 """The end of a search: fresh seeds at the recommended setting, since its own replicates flatter it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from ...driver.point import Point
 from ...record.public import Optimum
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
 from ...study.quantities import Constraint
-from ..base import Ending, Procedure, data_at
+from ..base import Ending, Procedure
+from ..estimates import data_at, make_estimable
+from ..failed_runs import Claim
 from .climb import Climb
 from .domain import Domain
 
@@ -136,6 +139,7 @@ class Confirmation:
             search.driver.fill([point], self._to_rule_out(point, limit))
         if not constraints_only:
             search.driver.fill([point], self._plan.floor)
+            make_estimable(self._plan, search.driver, [point])
             search.replicate_until_precise(point, self._precisions)
 
     def _compare_with_start(self, best: Point, purpose: str) -> None:
@@ -216,6 +220,17 @@ class Confirmation:
             f"The best setting found is {where}, "
             f"measured on {fresh}. A larger budget may gain a little more.",
         )
+
+    def claims(self) -> Iterator[Claim]:
+        """That the optimum is better than the start."""
+        goal, pair = (
+            self._domain.goal,
+            [point for point in (self._best, self._start) if point and point.worked],
+        )
+        if len(pair) == 2:
+            data, weights = data_at(self._plan, goal.output, pair), np.array([-1.0, 1.0])
+            if goal.sign * (gain := float(weights @ data.sample.means)) > 0:
+                yield Claim(data, pair, weights, gain, "the start would be the better")
 
     def describe(self, findings: Findings, climb: Climb) -> None:
         best = self._best

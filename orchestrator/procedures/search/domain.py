@@ -8,7 +8,9 @@ from scipy.special import bdtrc
 
 from ...driver.driver import Driver
 from ...driver.point import Point
+from ...errors import InputError
 from ...study.plan import Plan
+from ...study.statistics import statistics_in
 from ...values import Setting
 
 _FURTHEST = 1e15  # an infinite range ends this many first half-widths from the start
@@ -139,12 +141,30 @@ class Domain:
             return None
         values = self.signed(point)
         missing = np.isnan(values[:, 0])
+        if missing.all() or np.isnan(values[~missing]).any():  # a formula has no value here
+            return None
+        self._refuse_quantiles_of_runs(point)
         # A failed replicate is filled in with how its seed moved the block's first point.
         shifts = self._shifts.setdefault(block, np.nan_to_num(values - values[~missing].mean(axis=0)))
         if missing.any():
             shifts = shifts * self.plan.paired if len(shifts) == len(values) else np.zeros(values.shape)
             values[missing] = (values - shifts)[~missing].mean(axis=0) + shifts[missing]
         return values
+
+    def _refuse_quantiles_of_runs(self, point: Point) -> None:
+        columns = point.responses.measures.columns
+        for name in (self.plan.outputs[j] for j in self._columns):
+            for each in statistics_in(self.plan.definitions[name]):
+                if (
+                    each.kind == "quantile"
+                    and point.responses.counts(columns.index(each), point.used) is None
+                    and point.worked > 1
+                ):
+                    raise InputError(
+                        f"outputs.{name}: a search makes too few runs at each setting for a quantile of "
+                        f"their values. "
+                        "Use a chance, a quantile of a series, or [select]."
+                    )
 
     def difference(self, observation: Observation, base: Observation) -> tuple[np.ndarray, np.ndarray]:
         """The changes from `base`, and their standard errors."""

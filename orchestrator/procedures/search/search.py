@@ -1,6 +1,7 @@
 """The whole search: climb, look far afield, climb again where that may pay, and confirm."""
 
 import math
+from collections.abc import Iterator
 from typing import Unpack
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from ..base import Ending, Procedure, generator
+from ..failed_runs import Claim
 from ..forecast import Cost
 from .climb import Climb
 from .confirmation import Confirmation
@@ -229,6 +231,9 @@ class Search(Procedure):
 
     def probe_factors(self) -> None:
         """Its designs move each factor alone."""
+
+    def claims(self, findings: Findings) -> Iterator[Claim]:
+        return self._confirmation.claims()
 
     def describe(self, findings: Findings) -> None:
         findings.private["goal"] = {"kind": "search", "output": self._goal.output, "sign": self._goal.sign}

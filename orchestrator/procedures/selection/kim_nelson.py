@@ -1,6 +1,6 @@
 """Selection of the best point by the fully sequential procedure of Kim and Nelson (2001)."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,9 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from .. import first_design
-from ..base import Ending, Procedure, data_at, having, remembered
+from ..base import Ending, Procedure, remembered
+from ..estimates import data_at, having, level, make_estimable
+from ..failed_runs import Claim
 from ..forecast import Cost, difference_variance
 from .pairs import Pairs
 
@@ -66,7 +68,8 @@ class Selection(Procedure):
         self._goal = plan.study.select
         if plan.listed is None:
             first = remembered(plan, driver, ["select", self.study.design.model_dump()], lambda: first)
-        self._points = [driver.point(setting, "design") for setting in first]
+        self._first = first
+        self._points = [] if self.steady_state.needs_pilots else self.steady_state.points(first, "design")
         self._alive = list(self._points)
         self._column = plan.outputs.index(self._goal.output)
         self._needed = 0.0
@@ -75,7 +78,12 @@ class Selection(Procedure):
         return self._points
 
     def run(self) -> Ending:
-        if not self.driver.fill(self._points, self.plan.floor):
+        self._points = self.steady_state.points(self._first, "design")
+        self._alive = list(self._points)
+        if not (
+            self.driver.fill(self._points, self.plan.floor)
+            and make_estimable(self.plan, self.driver, self._points)
+        ):
             self._needed = self.plan.floor
             return self._out_of_budget()
         if self.study.simulator.deterministic:
@@ -108,7 +116,12 @@ class Selection(Procedure):
                 return False
             self.driver.check_interrupt()
             self.driver.take(dict.fromkeys(self._alive, count))
-            pairs.add(self._goal.sign * np.array([p.values(seen)[:, self._column] for p in self._alive]))
+            if not all(point.responses.is_a_mean_of_runs(self._column, count) for point in self._alive):
+                pairs, seen = (
+                    Pairs(len(self._alive)),
+                    0,
+                )  # later runs change the pseudo-values of earlier ones
+            pairs.add(self._goal.sign * np.array([p.values_of(self._column)[seen:] for p in self._alive]))
             if scale is None:
                 scale, first = h_squared(len(self._points), pairs.counts, self.confidence), pairs.variances
             variances, r, behind = (
@@ -156,7 +169,7 @@ class Selection(Procedure):
     def _precisions(self, point: Point) -> list[Precision]:
         return [
             Precision.of_means(
-                replace(data_at(self.plan, name, [point]), confidence=self._corrected),
+                data_at(self.plan, name, [point], confidence=self._corrected),
                 aim.precision,
                 self.study.stop.max_replicates,
             )
@@ -167,14 +180,14 @@ class Selection(Procedure):
     @property
     def _corrected(self) -> float:
         """The winner's own replicates chose it, so its intervals are corrected for the number of points."""
-        return 1 - (1 - self.confidence) / len(self._points)
+        return max(1 - (1 - self.confidence) / len(self._points), level(self.plan, len(self._points)))
 
     def _ranked(self) -> list[Point]:
-        known = [point for point in self._alive if point.worked]
+        known = having(self.plan, self._goal.output, self._alive)
         shared = min((point.used for point in known), default=0)
 
         def mean(point: Point) -> float:
-            values = point.values()[:, self._column]
+            values = point.values_of(self._column)
             return float(np.nanmean(values if np.isnan(values[:shared]).all() else values[:shared]))
 
         return sorted(known, key=lambda point: self._goal.sign * mean(point))
@@ -196,6 +209,19 @@ class Selection(Procedure):
         )
         self.decided(*ending, contenders=len(self._alive))
         return ending
+
+    def claims(self, findings: Findings) -> Iterator[Claim]:
+        """That the leader is ahead of each other point."""
+        points, ranked = having(self.plan, self._goal.output, self._points), self._ranked()
+        if ranked:
+            data, best = data_at(self.plan, self._goal.output, points), points.index(ranked[0])
+            for i, point in enumerate(points):
+                weights = np.zeros(len(points))
+                weights[[i, best]] = 1, -1
+                if self._goal.sign * (lead := float(weights @ data.sample.means)) > 0 and i != best:
+                    yield Claim(
+                        data, points, weights, lead, f"{wording.setting(point.factors)} would be the better"
+                    )
 
     def describe(self, findings: Findings) -> None:
         findings.private["goal"] = {"kind": "selection", "output": self._goal.output, "sign": self._goal.sign}

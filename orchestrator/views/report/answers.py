@@ -9,7 +9,7 @@ from ...record.public import Difference, Estimate, MetamodelEntry, PointEntry
 from ...record.record import Record
 from ...record.surfaces import Surface
 from ...study.space import Axis, Space
-from ..summary import centre, is_clear
+from ..summary import centre, derived_outputs, is_clear
 from . import charts
 from .charts import BLUE, GREY, MOST_DOTS, MOST_ROWS, RED, Chart
 from .plotly_json import PlotAxis, Style, Trace
@@ -100,8 +100,8 @@ def scenarios(name: str, record: Record) -> Iterator[Chart]:
         kept = "selected" if len(contenders or ()) == 1 else "in contention"
         traces = _intervals(labels, found, marked, (kept, "dropped"))
         yield charts.rows(
-            f"Mean {name}",
-            f"Each mean with its own confidence interval.{more}",
+            name if name in derived_outputs(record) else f"Mean {name}",
+            f"Each estimate with its own confidence interval.{more}",
             labels,
             traces,
             charts.axis(name),

@@ -17,7 +17,7 @@ from ...record.record import Record, strict
 from .. import summary
 from ..notebook import section_html
 from ..summary import Section
-from . import answers, evidence, plain_words, search_path
+from . import answers, evidence, over_time, plain_words, search_path
 from .charts import Chart
 
 # The most that the page shows of each, which keeps it small and quick however large the study.
@@ -88,8 +88,9 @@ def _charts(
     public, private, space = record.public, record.private, predictor.space
     searched = "goal" in private and private["goal"]["kind"] == "search"
     answer = list(search_path.both(record, space)) if searched else []
-    proof = [*evidence.convergence(record), *evidence.contention(record)]
+    proof = [*over_time.warm_up(record), *evidence.convergence(record), *evidence.contention(record)]
     for name in list(private["aims"])[:_OUTPUTS_DRAWN]:
+        answer += over_time.curves(name, record)
         if model := public["metamodels"].get(name):
             answer += answers.responses(name, record, space, predictor.surfaces[name], list(moves[name]))
             answer += answers.effects(name, model)

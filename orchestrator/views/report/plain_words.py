@@ -2,6 +2,7 @@
 
 from ... import wording
 from ...record.record import Record
+from .. import summary
 from ..summary import interval, is_clear
 
 _SERIOUS = (
@@ -12,6 +13,7 @@ _SERIOUS = (
     "constant-output",
     "invalid-metamodel",
 )
+_UNSETTLED = ("no-steady-state", "run-too-short")
 _NEXT = {
     "budget": "Raise the budget or ask for less, and run the same study again: "
     "it goes on from the stored replicates.",
@@ -53,6 +55,8 @@ def _trust(record: Record) -> list[str]:
         first = "With care: the criteria were met" if doubts else "Yes: the study met all its criteria"
     elif status == "analyzed":
         first = "As far as the data goes: nothing here could ask for more replicates"
+    elif status == "invalid" and any(each["code"] in _UNSETTLED for each in record.public["warnings"]):
+        first = "No: the runs have not settled"
     elif status == "invalid" and record.public["metamodels"]:
         first = "The simulated means can, but the metamodel cannot"
     else:
@@ -81,7 +85,7 @@ def _precision(record: Record) -> list[str]:
     if best := record.public["optimum"]:
         means = [f"{name} is {interval(found)}" for name, found in best["outputs"].items()]
         return [f"At the best setting, {wording.some(means, 6)} ({level})."] if means else []
-    lines = []
+    lines, derived = [], summary.derived_outputs(record)
     for name, aim in record.private["aims"].items():
         batches, points = record.public["batches"], record.public["points"]
         last = batches[-1].get("outputs", {}).get(name, {}) if batches else {}
@@ -94,7 +98,10 @@ def _precision(record: Record) -> list[str]:
                 f"against a target of ±{target} ({level})."
             )
         elif len(found) == 1:
-            lines.append(f"The mean of {name} is {interval(found[0])} ({level}).")
+            lines.append(
+                f"{'The estimate' if name in derived else 'The mean'} of {name} is {interval(found[0])} "
+                f"({level})."
+            )
         elif found:
             relative = aim["precision"] and aim["precision"][1] and all(each["mean"] for each in found)
             widest = max(
@@ -103,7 +110,10 @@ def _precision(record: Record) -> list[str]:
                 if each["high"] is not None
             )
             size = f"{wording.number(100 * widest, 2)}%" if relative else wording.number(widest, 2)
-            lines.append(f"Every mean of {name} is known to ±{size} or better ({level}).")
+            lines.append(
+                f"Every {'estimate' if name in derived else 'mean'} of {name} is known to ±{size} or better "
+                f"({level})."
+            )
     return lines
 
 

@@ -211,7 +211,7 @@ def test_runs_make_way_for_a_writer_that_lags(tmp_path, monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: now[0], time=time.time, sleep=pauses.append)
     monkeypatch.setattr(writer, "time", clock)
     monkeypatch.setattr(writer, "_COMMIT_SECONDS", 3600)
-    outcome = Outcome((("y",), ()), bytes(8), None, 0.0)
+    outcome = Outcome((("y",), (), ()), bytes(8), None, 0.0)
     with contextlib.closing(writer.Store(tmp_path / "store")) as opened:
         opened.add(0, 0, 1, 0, outcome)
         assert not pauses

@@ -1,4 +1,4 @@
-"""Users' own terms, such as `arrival/service` or `log(x)`. They are parsed and walked, never executed."""
+"""Users' formulas, such as `arrival/service` or `log(x)`. They are parsed and walked, never executed."""
 
 import ast
 import re
@@ -22,31 +22,52 @@ _FUNCTIONS: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "sqrt", "abs", "sin", "cos")},
     "ln": np.log,
 }
+_LONGEST = 1000  # characters
+
+
+def names_in(text: str, known: Sequence[str]) -> list[str]:
+    """The `known` names, and whatever else stands in it as a name would."""
+    rest = re.sub(_any_of(known), " ", text)
+    found = re.findall(r"`([^`]+)`|(?<![\w.])([^\W\d]\w*(?:\.\w+)*)(?![\w.]|\s*\()", rest)
+    return list(dict.fromkeys([*known, *(quoted or plain for quoted, plain in found)]))
+
+
+def _any_of(names: Sequence[str]) -> str:
+    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
+    return rf"`?(?<![\w.])({known})(?![\w(]|\.[^\W\d])`?"
 
 
 class Expression:
-    def __init__(self, text: str, names: Sequence[str]) -> None:
-        self.text, self._names = text, names
+    """`factors` has the positions of the names that it uses."""
+
+    def __init__(self, text: str, names: Sequence[str], place: str = "metamodel.terms") -> None:
+        self.text, self._names, self._place = text, names, place
         self.factors: set[int] = set()
         # Factors' names may hold spaces and brackets, so they are swapped for plain ones before parsing.
-        known = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
-        source = re.sub(rf"`?(?<![\w.])({known})(?![\w(])`?", self._rename, text).replace("^", "**")
+        source = re.sub(_any_of(names), self._rename, text).replace("^", "**")
         try:
-            self._tree = ast.parse(source.strip()[:1000], mode="eval").body
+            self._tree = ast.parse(source.strip()[:_LONGEST], mode="eval").body
             self(np.ones((1, len(names))))
         except (SyntaxError, ValueError, RecursionError, OverflowError) as error:
             if isinstance(error, InputError):
                 raise
             raise self._mistake("it is not a formula. Write, for example, a/b, log(a) or a^3") from None
-        if not self.factors or len(source) > 1000:
-            raise self._mistake("it names no factor, or is too long. The intercept is always included")
+        if len(source) > _LONGEST:
+            raise self._mistake("it is too long")
+        if not self.factors:
+            is_term = place == "metamodel.terms"
+            raise self._mistake(
+                "it names no factor. The intercept is always included"
+                if is_term
+                else "it names no factor or output"
+            )
 
     def _rename(self, match: re.Match[str]) -> str:
         self.factors.add(self._names.index(match[1]))
         return f"_f{self._names.index(match[1])}"
 
     def _mistake(self, cause: str) -> InputError:
-        return InputError(f"metamodel.terms: '{self.text[:80]}': {cause}{'' if cause[-1] in '?.' else '.'}")
+        return InputError(f"{self._place}: '{self.text[:80]}': {cause}{'' if cause[-1] in '?.' else '.'}")
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -66,4 +87,4 @@ class Expression:
                 return _OPERATORS[type(op)](self._evaluate(operand, values))
             case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
                 return _FUNCTIONS[name](self._evaluate(argument, values))
-        raise self._mistake(f"use only factors, numbers, + - * / ^ and {', '.join(_FUNCTIONS)}")
+        raise self._mistake(f"use only names, numbers, + - * / ^ and {', '.join(_FUNCTIONS)}")

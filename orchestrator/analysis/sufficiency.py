@@ -1,0 +1,84 @@
+"""Whether a sample has seen enough for its own interval to be believed."""
+
+import numpy as np
+
+from .. import wording
+from ..stats import tails
+from ..stats.moments import ALL_EQUAL_REPLICATES
+from .data import Data
+from .warnings import Warnings
+
+# An output that has been the same whole number in every run may count an event of any size, so its precision
+# cannot tell how rare an event matters. This many runs in all miss one of 0.3% once in twenty times.
+_NEVER_VARIED = 1000
+# The guard on an interval allows for rare events once a few have shown their size; but not for ever.
+_EXCEPTIONS, _EXCEPTION_RUNS = 3, 3000
+# Twenty skewed values cannot tell a heavy tail from a light one, and this many mostly can.
+_TO_SEE_A_TAIL = 48
+# A tail in doubt that meets its precision with this much to spare is what a heavy one looks like before its
+# first large value. It gets twice as many.
+_IN_DOUBT, _TO_SPARE = 0.45, 0.8
+
+
+def for_rare_events(data: Data) -> np.ndarray:
+    """The replicates that each point should have, given how seldom its output has differed."""
+    sample = data.sample
+    if data.deterministic or data.statistic != "mean":
+        return np.zeros(sample.n, int)
+    if not np.ptp(sample.values) and sample.values[0] % 1 == 0:
+        return np.minimum(2 * sample.counts, max(ALL_EQUAL_REPLICATES, -(-_NEVER_VARIED // sample.n)))
+    wanted = np.zeros(sample.n, int)
+    # Where all but a few values are the same, the fourth powers show it without a look at each point.
+    suspects = (sample.mean_errors().variance_error > 1 / (2 * _EXCEPTIONS)) & (
+        sample.counts > 2 * _EXCEPTIONS
+    )
+    for i in np.flatnonzero(suspects & (sample.counts < _EXCEPTION_RUNS)) if not data.is_binary else ():
+        values = sample.values[sample.points == i]
+        if 0 < np.count_nonzero(values != np.median(values)) < _EXCEPTIONS:
+            wanted[i] = min(sample.counts[i] * 5 // 4 + 1, _EXCEPTION_RUNS)
+    return wanted
+
+
+def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
+    """The replicates that each point should have while its tail is in doubt.
+
+    `ratios` are the means' half-widths in targets, if those are what must be precise.
+    """
+    wanted = np.zeros(data.sample.n, int)
+    for i, tail in _tails(data, data.sample.counts < 2 * _TO_SEE_A_TAIL).items():
+        has_room = (
+            ratios is not None and ratios[i] < _TO_SPARE and tail.weight > _IN_DOUBT and not tail.is_heavy
+        )
+        wanted[i] = _TO_SEE_A_TAIL * (2 if has_room and data.sample.counts[i] >= _TO_SEE_A_TAIL else 1)
+    return wanted
+
+
+def warn_of_heavy_tails(data: Data, warnings: Warnings, *, leads: bool) -> None:
+    heavy = {i: tail for i, tail in _tails(data, np.ones(data.sample.n, bool)).items() if tail.is_heavy}
+    if heavy:
+        worst, name = max(heavy, key=lambda i: heavy[i].weight), data.output
+        where = f" at {wording.setting(data.settings[worst])}" if data.settings[worst] else ""
+        warnings.add(
+            "heavy-tail",
+            f"{name} has a heavy tail{where}{f' and {len(heavy) - 1:,} more' * (len(heavy) > 1)}, "
+            f"so the interval "
+            "of its mean may be too narrow. Rare runs far beyond those seen may carry much of the mean "
+            f"(tail index about {1 / heavy[worst].weight:.1f}). "
+            f"The median or another quantile does not suffer "
+            f'from that: add median = {{ of = "{name}", quantile = 0.5 }} to the outputs.',
+            leads=leads,
+        )
+
+
+def _tails(data: Data, among: np.ndarray) -> dict[int, tails.Tail]:
+    sample = data.sample
+    if data.deterministic or data.statistic != "mean" or data.is_binary:
+        return {}
+    is_skewed = np.abs(sample.mean_errors().skew) * np.sqrt(sample.counts) >= tails.SKEWED
+    if not (looked_at := np.flatnonzero(among & is_skewed)).size:
+        return {}
+    by_point = np.split(
+        sample.values[np.argsort(sample.points, kind="stable")], np.cumsum(sample.counts)[:-1]
+    )
+    found = {int(i): tails.tail_of(by_point[i], sample.n) for i in looked_at}
+    return {i: tail for i, tail in found.items() if tail is not None}

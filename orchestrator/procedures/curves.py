@@ -1,0 +1,79 @@
+"""The curves of a study's points, and their differences from the first point's."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis import bands
+from ..analysis.data import Data
+from ..analysis.findings import Findings
+from ..analysis.precision import Precision
+from ..driver.point import Point
+from ..responses import curves
+from ..study.plan import Plan
+from ..study.quantities import Target
+from ..study.statistics import Statistic
+from ..values import frozen
+from .estimates import level
+
+
+def is_curve(plan: Plan, output: str) -> bool:
+    return isinstance(definition := plan.definitions[output], Statistic) and definition.curve
+
+
+class _Curves:
+    """One output's, read at the same times at every point."""
+
+    def __init__(self, plan: Plan, output: str, points: Sequence[Point]) -> None:
+        j = plan.outputs.index(output)
+        self._logs = [(point.responses.logs[j], point.used) for point in points]
+        self.times, self.some_ended_early = curves.common_times(self._logs)
+        self.confidence = level(plan, len(points))
+        if plan.study.stop.simultaneous:
+            self.confidence = 1 - (1 - self.confidence) / (len(self.times) + 1)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return (curves.at_times(log, runs, self.times) for log, runs in self._logs)
+
+
+def precision(plan: Plan, points: Sequence[Point], data: Data, target: Target) -> Precision:
+    """Of the band where it is widest. A percentage is of the curve's largest magnitude."""
+    found = _Curves(plan, data.output, points)
+    halves, sizes = np.zeros((2, len(points)))
+    for i, runs in enumerate(found if not data.deterministic else ()):
+        _, mean, half = bands.band(runs, found.confidence, live=True)
+        halves[i], sizes[i] = np.nan_to_num(half).max(initial=0), np.abs(mean).max(initial=0)
+    plain = Precision.of_means(data, target, plan.study.stop.max_replicates)
+    none_lost = np.zeros(len(points), bool)
+    return replace(plain, half_widths=halves, targets=target.at(sizes), given_up=none_lost, is_of_curves=True)
+
+
+def add(findings: Findings, plan: Plan, shown: Sequence[Point]) -> None:
+    """After the points and their differences. A search's own points have none."""
+    entries = {
+        point: entry
+        for point, entry in zip(shown, findings.points, strict=True)
+        if point.worked and point.role != "search"
+    }
+    differences = {frozen(entry["factors"]): entry for entry in findings.differences}
+    for name in (name for name in plan.outputs if entries and is_curve(plan, name)):
+        found, first = _Curves(plan, name, list(entries)), None
+        for (point, entry), runs in zip(entries.items(), found, strict=True):
+            curve = bands.curve(found.times, runs, found.confidence, live=True)
+            if plan.study.simulator.deterministic:
+                curve["low"] = curve["high"] = [*curve["mean"]]
+            entry.setdefault("curves", {})[name] = curve
+            if point is shown[0]:
+                first = runs
+            elif first is not None and (other := differences.get(frozen(point.factors))):
+                change = bands.difference(
+                    found.times, runs, first, found.confidence, paired=plan.paired, live=True
+                )
+                other.setdefault("curves", {})[name] = change
+        if found.some_ended_early:
+            findings.warnings.add(
+                "uneven-curves",
+                f"The series of {name} differ in length, "
+                f"so a run that ended early keeps its last value from then on.",
+            )

@@ -1,0 +1,152 @@
+"""The used replicates at some points, as the analysis takes them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import wording
+from ..analysis import estimating
+from ..analysis.data import Data
+from ..driver.driver import Driver
+from ..driver.point import Point
+from ..errors import InputError
+from ..stats import quantiles
+from ..stats.sample import Sample
+from ..study.plan import Plan
+from ..study.statistics import Formula, Statistic, statistics_in
+
+_SEARCH_INTERVALS = 3  # of the optimum, the start, and the gain
+_UNDEFINED_RUNS = 1000  # after which an output that still has no value will never have one
+_GROWTH = 1.5  # while it has none
+
+
+def level(plan: Plan, points: int) -> float:
+    """Of each interval: for `simultaneous`, Bonferroni's over the means and as many effects."""
+    stop = plan.study.stop
+    if not stop.simultaneous:
+        return stop.confidence
+    intervals = _SEARCH_INTERVALS if plan.study.optimize else 2 * points - (plan.kind == "none")
+    return 1 - (1 - stop.confidence) / intervals
+
+
+def having(plan: Plan, output: str, points: Sequence[Point], least: int = 1) -> list[Point]:
+    """Those with at least this many values of the output."""
+    j, points = plan.outputs.index(output), [point for point in points if point.worked >= least]
+    return [
+        point
+        for point in points
+        if (output not in plan.optional and point.responses.is_a_mean_of_runs(j, point.used))
+        or np.count_nonzero(~np.isnan(point.values_of(j))) >= least
+    ]
+
+
+def data_at(
+    plan: Plan, output: str, points: Sequence[Point], size: int | None = None, confidence: float | None = None
+) -> Data:
+    """Each of the points must have a value of the output."""
+    j, definition = plan.outputs.index(output), plan.definitions[output]
+    confidence = confidence or level(plan, len(points))
+    estimates = [point.responses.estimate(j, point.used, confidence) for point in points]
+    return Data(
+        output,
+        plan.space,
+        [point.factors for point in points],
+        len(points) if size is None else size,
+        Sample.of([each.values for each in estimates], plan.paired),
+        confidence,
+        live=True,
+        deterministic=plan.study.simulator.deterministic or estimating.is_exact(definition),
+        seed=plan.study.seed,
+        statistic=estimating.statistic_of(definition),
+        ends=estimating.ends_of(estimates),
+    )
+
+
+def make_estimable(plan: Plan, driver: Driver, points: Sequence[Point]) -> bool:
+    """Add replicates until every output that is needed has an estimate and an interval at each point.
+
+    False if the budget ends first. Raises InputError where more replicates cannot help.
+    """
+    while True:
+        wanted = {
+            point: count for point in points if (count := _needed(plan, point, len(points))) > point.worked
+        }
+        if not wanted:
+            return True
+        if not driver.grow({point: count + point.failed for point, count in wanted.items()}):
+            return False
+
+
+def _needed(plan: Plan, point: Point, points: int) -> int:
+    responses, confidence, wanted = point.responses, level(plan, points), 0
+    needed = [j for j, name in enumerate(plan.outputs) if name not in plan.optional]
+    lacking = []
+    for j in needed or range(len(plan.outputs)):
+        if responses.is_a_mean_of_runs(j, point.used):
+            continue
+        values, ends = responses.estimate(j, point.used, confidence)
+        if np.isnan(values).all():
+            lacking.append(plan.outputs[j])
+        elif needed and ends and math.isinf(ends[1] - ends[0]) and not plan.study.simulator.deterministic:
+            wanted = max(
+                wanted,
+                _for_quantiles(plan, point, plan.outputs[j], points),
+                int(_GROWTH * point.worked) * _is_pooled(point, plan, j),
+            )
+    if lacking and (needed or len(lacking) == len(plan.outputs)):
+        definition = plan.definitions[lacking[0]]
+        most = (
+            _UNDEFINED_RUNS
+            if needed and statistics_in(definition) and not plan.study.simulator.deterministic
+            else 0
+        )
+        if point.worked >= min(most, plan.study.stop.max_replicates // points):
+            raise InputError(_undefined(lacking[0], definition, point))
+        wanted = max(
+            wanted, min(math.ceil(_GROWTH * point.worked), most, plan.study.stop.max_replicates // points)
+        )
+    return wanted
+
+
+def _observations(point: Point, statistic: Statistic) -> float:
+    """That a run has on average."""
+    counts = point.responses.counts(point.responses.measures.columns.index(statistic), point.used)
+    return 1.0 if counts is None else float(np.nansum(counts)) / point.used
+
+
+def _is_pooled(point: Point, plan: Plan, j: int) -> bool:
+    return any(_observations(point, each) != 1 for each in statistics_in(plan.definitions[plan.outputs[j]]))
+
+
+def _for_quantiles(plan: Plan, point: Point, name: str, points: int) -> int:
+    budget, wanted = plan.study.stop.max_replicates, point.worked + 1
+    for each in statistics_in(plan.definitions[name]):
+        if each.kind == "quantile":
+            runs = math.ceil(
+                quantiles.fewest_runs(each.level, level(plan, points)) / _observations(point, each)
+            )
+            if runs * points > budget:
+                raise InputError(
+                    f"outputs.{name}: the quantile {each.level:g} is too extreme for the budget. "
+                    f"Its interval takes "
+                    f"at least {wording.roughly(runs * points)} replicates, "
+                    f"and max_replicates is {budget:,}. "
+                    "Raise that, or ask for a quantile nearer the middle or for a chance."
+                )
+            wanted = max(wanted, runs)
+    return wanted
+
+
+def _undefined(name: str, definition: Statistic | Formula, point: Point) -> str:
+    where = f" at {wording.setting(point.factors)}" if point.factors else ""
+    runs = wording.count(point.worked, "run")
+    if isinstance(definition, Formula):
+        return (
+            f"outputs.{name}: '{definition.expression.text}' has no finite value{where} after {runs}. "
+            "Look for a division by zero, the log of zero, or an empty series."
+        )
+    return (
+        f"outputs.{name}: the series '{definition.source}' was empty in all {runs}{where}. "
+        "See that the model fills it, and that the runs are longer than any warm-up."
+    )

@@ -1,0 +1,71 @@
+"""Whether the runs that failed could overturn the answer.
+
+Failures often depend on the outcome: the congested runs are the ones that time out. Leaving them out then
+flatters the setting that fails most.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import wording
+from ..analysis.data import Data
+from ..driver.point import Point
+
+
+class Claim(NamedTuple):
+    """That `weights @ means` at these points has the sign of `estimate`. `reverse` says otherwise."""
+
+    data: Data
+    points: Sequence[Point]
+    weights: np.ndarray
+    estimate: float
+    reverse: str
+
+
+class Tipping(NamedTuple):
+    """`distance` is how far the value lies beyond those seen, in their own range. Up to 1 is plausible."""
+
+    distance: float
+    sentence: str
+
+
+def nearest_tipping(claims: Iterable[Claim]) -> Tipping | None:
+    """What one point's failed runs would have to be worth for a claim to fall; of all, the most plausible."""
+    found = [
+        _tipping(claim, i)
+        for claim in claims
+        for i, point in enumerate(claim.points)
+        if point.failed and claim.weights[i]
+    ]
+    return min(found, default=None)
+
+
+def _tipping(claim: Claim, i: int) -> Tipping:
+    data, point = claim.data, claim.points[i]
+    mean, share = data.sample.means[i], point.failed / point.used
+    value = mean - claim.estimate / (claim.weights[i] * share)
+    seen = data.sample.values[(claim.weights != 0)[data.sample.points]]
+    beyond = max(value - seen.max(), seen.min() - value, 0)
+    # A chance cannot leave its range, and pseudo-values already span what one run can do to a quantile.
+    is_bounded = data.is_chance or data.statistic == "quantile"
+    distance = 0.0 if not beyond else np.inf if is_bounded or not np.ptp(seen) else beyond / np.ptp(seen)
+    side = "more" if value > mean else "less"
+    worth = f"averaged {wording.number(value, 3)} or {side} in {data.output}"
+    if data.statistic == "quantile":
+        worth = (
+            f"were mostly {'above' if value > mean else 'below'} {data.output}"
+            if not beyond
+            else "were more in number"
+        )
+    failed = wording.count(point.failed, "failed run")
+    scale = (
+        ""
+        if data.statistic == "quantile"
+        else f" (those that worked span {wording.number(seen.min(), 3)} to {wording.number(seen.max(), 3)})"
+    )
+    return Tipping(
+        float(distance),
+        f"If the {failed} at {wording.setting(point.factors)} {worth}{scale}, {claim.reverse}.",
+    )

@@ -1,0 +1,283 @@
+"""The warm-up and the run length of each point, from pilot runs that double in length until they settle.
+
+Congested settings need longer runs, so each gets its own. The pilots' seeds are their own too: runs that were
+chosen for looking settled would bias the estimate.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import wording
+from ..analysis.findings import Findings
+from ..driver.driver import Driver
+from ..driver.point import Point
+from ..errors import Halt, InputError
+from ..limits import MAX_SERIES
+from ..record.private import SavedWarmUp
+from ..record.public import Role, SteadyStateEntry
+from ..responses.pilot import WARM_UP, Course
+from ..stats import warm_up
+from ..stats.warm_up import BATCHES
+from ..study.plan import Plan
+from ..values import Setting, frozen
+
+# benchmarks/steady_state.py calibrates these.
+_PILOTS = 8
+_LATEST_START = 0.25  # of a run, by which its start must have stopped showing
+_MOST_MEMORY = 0.2  # the correlation between neighbouring twentieths of a run
+# The warm-up is twice what showed, and four times as much is kept.
+_SAFETY, _LEAST_WARM_UP, _KEPT = 2, 1 / 8, 4
+# A length that cannot be doubled gets more pilots before it is called too short, and is judged only by what
+# would bias it.
+_MORE_PILOTS, _MOST_FIXED_MEMORY = 32, 0.5
+_FEWEST_OBSERVATIONS = 4 * BATCHES
+_MOST_OBSERVATIONS = 1_000_000  # that a pilot run may reach: a few seconds of a fast model, and 8 MB
+_MOST_DOUBLINGS = 20
+_NO_LONGER = 1.1  # times the span before: what chance adds where the length has no effect
+# A level that grows by this factor at three doublings in a row, to this length, grows with the run. A stable
+# queue's grows by the root of two at most.
+_DRIFT, _DRIFT_DOUBLINGS, _DRIFT_OBSERVATIONS = 1.65, 3, 30_000
+
+
+@dataclass(frozen=True)
+class _Look:
+    """At one series in the pilots of one setting."""
+
+    mean: np.ndarray
+    start: float
+    end: float
+    observations: float
+    is_timed: bool
+    shows_until: float  # as a share of the run
+    memory: float
+
+    @classmethod
+    def at(cls, courses: Sequence[Course]) -> "_Look":
+        runs = np.array([each.batches for each in courses if each.observations] or [courses[0].batches])
+        start, end, observations = np.mean([each[1:4] for each in courses], axis=0).tolist()
+        mean = runs.mean(axis=0)
+        return cls(
+            mean,
+            start,
+            end,
+            observations,
+            courses[0].is_timed,
+            warm_up.truncation(mean) / BATCHES,
+            warm_up.memory(runs),
+        )
+
+    @property
+    def rise(self) -> float:
+        """Of its second half over where it began."""
+        return abs(float(self.mean[BATCHES // 2 :].mean() - self.mean[0]))
+
+    def share_at(self, place: float) -> float:
+        return (place - self.start) / (self.end - self.start) if self.end > self.start else 1.0
+
+    def place(self, share: float) -> float:
+        at = self.start + share * (self.end - self.start)
+        return at if self.is_timed else math.ceil(at)
+
+
+@dataclass
+class _Pilot:
+    """`share` of a run of this `length` is warm-up, once that is known."""
+
+    setting: Setting
+    length: float | None
+    looks: dict[str, _Look] = field(default_factory=dict)
+    rises: list[float] = field(default_factory=list)
+    share: float | None = None
+    is_too_short: bool = False
+
+
+class SteadyState:
+    """Makes a procedure's points. Without [steady_state] they are plain ones."""
+
+    def __init__(self, plan: Plan, driver: Driver) -> None:
+        self._plan, self._driver, self._table = plan, driver, plan.study.steady_state
+        self._pilots: dict[object, _Pilot] = {}
+        self._entries: dict[Point, SteadyStateEntry] = {}
+        self._given = self._table.warmup if self._table and not isinstance(self._table.warmup, str) else None
+
+    @property
+    def needs_pilots(self) -> bool:
+        study = self._plan.study
+        return self._table is not None and not (study.optimize or study.simulator.deterministic)
+
+    @property
+    def too_short(self) -> list[Setting]:
+        return [each.setting for each in self._pilots.values() if each.is_too_short]
+
+    def points(self, settings: Sequence[Setting], role: Role) -> list[Point]:
+        """Raises Halt if one of them never settles, or if the budget ends first."""
+        if not self.needs_pilots:
+            return [self._driver.point(setting, role) for setting in settings]
+        new = [_Pilot(each, self._plan.first_length) for each in settings if frozen(each) not in self._pilots]
+        self._pilots |= {frozen(each.setting): each for each in new}
+        for doubling in range(_MOST_DOUBLINGS + 1):
+            if not (new := [each for each in new if each.share is None]):
+                break
+            self._run(new, _PILOTS if self._plan.first_length or not doubling else _MORE_PILOTS)
+            for pilot in new:
+                self._judge(pilot, doubling)
+        return [self._point(self._pilots[frozen(setting)], role) for setting in settings]
+
+    def _length(self, length: float | None) -> Setting | None:
+        return {self._table.length: length} if self._table and self._table.length and length else None
+
+    def _run(self, pilots: list[_Pilot], count: int) -> None:
+        driver = self._driver
+        points = [
+            driver.point(
+                each.setting,
+                "design",
+                f"{WARM_UP} {each.length}",
+                length=self._length(each.length),
+                warm_up=0,
+            )
+            for each in pilots
+        ]
+        if not driver.fill(points, count):
+            budget = self._plan.study.stop.max_replicates
+            raise Halt(
+                "budget",
+                f"The budget (max_replicates = {budget:,}) ran out before the warm-up was found. "
+                "Raise it, and run again to go on from here.",
+            )
+        for pilot, point in zip(pilots, points, strict=True):
+            runs = [
+                each
+                for r, each in sorted((point.courses or {}).items())
+                if r < point.used and r not in point.failures
+            ]
+            sources = dict.fromkeys(source for run in runs for source in run)
+            if not sources:
+                raise InputError(
+                    "steady_state: no output is a series, so there is no warm-up to leave out. "
+                    "Have the simulator return each observation, such as every customer's wait."
+                )
+            before = pilot.looks
+            pilot.looks = {
+                source: _Look.at([run[source] for run in runs if source in run]) for source in sources
+            }
+            self._check_growth(pilot, before)
+
+    def _check_growth(self, pilot: _Pilot, before: dict[str, _Look]) -> None:
+        spans = [(before[name], look) for name, look in pilot.looks.items() if name in before]
+        is_same = all(
+            now.end <= _NO_LONGER * then.end and then.observations >= BATCHES for then, now in spans
+        )
+        if self._table and self._table.length and spans and is_same:
+            raise InputError(
+                f"steady_state.length: doubling '{self._table.length}' does not make the series longer. "
+                "Name the argument that sets a run's length."
+            )
+
+    def _judge(self, pilot: _Pilot, doubling: int) -> None:
+        """Settle its warm-up, or double its length."""
+        looks = list(pilot.looks.values())
+        shows, memory = max(each.shows_until for each in looks), max(each.memory for each in looks)
+        if self._given is not None:
+            shows = max(each.share_at(self._given) for each in looks)
+        if pilot.length is None:
+            is_settled = (shows <= _LATEST_START or self._given is not None) and memory < _MOST_FIXED_MEMORY
+            if is_settled or doubling:
+                pilot.share, pilot.is_too_short = (
+                    min(max(_SAFETY * shows, _LATEST_START), 0.5),
+                    not is_settled,
+                )
+            return
+        observations = max(each.observations for each in looks)
+        if observations >= _FEWEST_OBSERVATIONS and shows <= _LATEST_START and memory < _MOST_MEMORY:
+            pilot.share = max(_SAFETY * shows, _LEAST_WARM_UP) if self._given is None else max(shows, 0)
+            return
+        pilot.rises.append(max(looks, key=lambda each: each.memory).rise)
+        recent, most = pilot.rises[-_DRIFT_DOUBLINGS - 1 :], self._table.max_length if self._table else None
+        drifts = len(recent) > _DRIFT_DOUBLINGS and all(b > _DRIFT * a for a, b in itertools.pairwise(recent))
+        if most is None:
+            is_over = observations > _MOST_OBSERVATIONS / 2 or (
+                drifts and observations >= _DRIFT_OBSERVATIONS
+            )
+        else:
+            is_over = 2 * pilot.length > most or observations * (_KEPT + 1) > MAX_SERIES
+        if is_over or doubling == _MOST_DOUBLINGS:
+            pilot.is_too_short = True
+            raise Halt("invalid", self._unsettled(pilot, drifts))
+        pilot.length *= 2
+
+    def _unsettled(self, pilot: _Pilot, drifts: bool = False) -> str:
+        name, look = max(pilot.looks.items(), key=lambda item: item[1].memory)
+        where = f" at {wording.setting(pilot.setting)}" if pilot.setting else ""
+        how = (
+            "it keeps growing with the run's length"
+            if drifts
+            else "its level still depends on where in the run it is taken"
+        )
+        return (
+            f"{name} does not settle{where}: "
+            f"in runs of {wording.roughly(look.observations)} observations {how}. "
+            "If more arrives there than can be served, it has no steady state: change that setting, "
+            "or remove "
+            "[steady_state] and study a run of fixed length. If it only settles slowly, "
+            "raise steady_state.max_length."
+        )
+
+    def _point(self, pilot: _Pilot, role: Role) -> Point:
+        assert pilot.share is not None
+        amounts = {
+            name: look.place(pilot.share) if self._given is None else self._given
+            for name, look in pilot.looks.items()
+        }
+        first, length = next(iter(pilot.looks.values())), pilot.length
+        if length is not None:
+            exact = length * (pilot.share + max(1, _KEPT * pilot.share))
+            length = math.ceil(exact) if isinstance(length, int) else exact
+        point = self._driver.point(pilot.setting, role, length=self._length(length), warm_up=amounts)
+        self._entries[point] = {"warmup": next(iter(amounts.values())), "length": length or first.end}
+        return point
+
+    def describe(self, findings: Findings, shown: Sequence[Point]) -> None:
+        if self._table is None:
+            return
+        findings.private["warm_ups"] = [point.warm_up for point in shown]
+        for point, entry in zip(shown, findings.points, strict=True):
+            if point in self._entries:
+                entry["steady_state"] = self._entries[point]
+        findings.private["courses"] = [
+            self._course(each, name) for each in self._pilots.values() for name in each.looks
+        ]
+        for pilot in self._pilots.values():
+            if pilot.is_too_short and pilot.share is None:
+                findings.warnings.add("no-steady-state", self._unsettled(pilot))
+        if short := [
+            each.setting for each in self._pilots.values() if each.is_too_short and each.share is not None
+        ]:
+            where = (
+                f" at {wording.some([f'({wording.setting(each)})' for each in short])}" if short[0] else ""
+            )
+            findings.warnings.add(
+                "run-too-short",
+                f"The runs are too short to have settled{where}, "
+                f"so the estimates there may be far from the steady "
+                "state, if there is one. Make them longer, or name the argument that sets their length in "
+                "steady_state.length, and simorch will.",
+            )
+
+    def _course(self, pilot: _Pilot, name: str) -> SavedWarmUp:
+        look = pilot.looks[name]
+        warmup = (
+            None if pilot.share is None else look.place(pilot.share) if self._given is None else self._given
+        )
+        return {
+            "factors": pilot.setting,
+            "source": name,
+            "is_timed": look.is_timed,
+            "at": (look.start + (np.arange(BATCHES) + 0.5) / BATCHES * (look.end - look.start)).tolist(),
+            "mean": look.mean.tolist(),
+            "warmup": warmup,
+        }

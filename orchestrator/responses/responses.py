@@ -1,0 +1,149 @@
+"""One point's runs, and its estimate of each output from the first so many of them."""
+
+import math
+from array import array
+from collections import Counter
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..stats import influence, quantiles
+from ..study.statistics import Definition, Formula, Statistic
+from ..values import Setting
+from .measures import Measures, Run, keeps_log
+from .spool import Log, Spool
+
+
+class Estimate(NamedTuple):
+    """A pseudo-value for each run, or NaN. `ends` is its interval, if that is not the one of their mean."""
+
+    values: np.ndarray
+    ends: tuple[float, float] | None = None
+
+
+class Responses:
+    """`live` says that the number of runs is decided by looking at them."""
+
+    def __init__(
+        self, measures: Measures, factors: Setting, spool: Spool, confidence: float, *, live: bool = True
+    ) -> None:
+        self.measures, self._factors, self._confidence, self._live = measures, factors, confidence, live
+        self.width = len(measures.columns)
+        self.logs = {
+            j: Log(spool, timed=each.curve)
+            for j, each in enumerate(measures.columns)
+            if each and keeps_log(each)
+        }
+        self._rows, self._counts = array("d"), array("d")  # the counts stay empty while all are one
+        self._gaps: list[tuple[int, str, int]] = []
+        self._known: tuple[int, dict[tuple[object, float], Estimate]] = (0, {})
+
+    def add_row(self, row: list[float]) -> None:
+        """A run of plain numbers that worked."""
+        self._rows.extend(row)
+        if self._counts:
+            self._counts.extend([1.0] * self.width)
+
+    def add(self, run: Run) -> None:
+        position = len(self._rows) // self.width
+        if run.counts or self._counts:
+            self._counts.extend(
+                [1.0] * (len(self._rows) - len(self._counts)) + (run.counts or [1.0] * self.width)
+            )
+        self._rows.extend(run.row or [math.nan] * self.width)
+        self._gaps += [(position, source, count) for source, count in run.gaps.items()]
+        for j, log in self.logs.items():
+            log.append(run.logs.get(j))
+
+    def row(self, position: int) -> "array[float]":
+        return self._rows[position * self.width : (position + 1) * self.width]
+
+    def column(self, j: int, runs: int) -> np.ndarray:
+        """Each run's own value: of a series, its mean or its share."""
+        return np.frombuffer(self._rows[j : runs * self.width : self.width])
+
+    def counts(self, j: int, runs: int) -> np.ndarray | None:
+        """The observations behind each run's value; None if every run has one."""
+        counts = np.frombuffer(self._counts[j : runs * self.width : self.width])
+        return counts if (counts[~np.isnan(counts)] != 1).any() else None
+
+    def gaps(self, runs: int) -> Counter[str]:
+        """By source, the observations that were NaN."""
+        found: Counter[str] = Counter()
+        for position, source, count in self._gaps:
+            found[source] += count * (position < runs)
+        return +found
+
+    def is_a_mean_of_runs(self, j: int, runs: int) -> bool:
+        """Whether the pseudo-values are the runs' own values, which later runs do not change."""
+        statistic = self.measures.columns[j]
+        return statistic is not None and statistic.kind != "quantile" and self.counts(j, runs) is None
+
+    def values(self, runs: int) -> np.ndarray:
+        """The runs by the outputs."""
+        if self.measures.are_plain and not self._counts:
+            return np.frombuffer(self._rows[: runs * self.width]).reshape(-1, self.width)
+        return np.column_stack([self.estimate(j, runs).values for j in range(len(self.measures.names))])
+
+    def estimate(self, j: int, runs: int, confidence: float | None = None) -> Estimate:
+        """Of the output at this place."""
+        if self.measures.are_plain and not self._counts:
+            return Estimate(self.column(j, runs))
+        return self._estimate(self.measures.definitions[j], runs, confidence or self._confidence)
+
+    def _estimate(self, definition: Definition, runs: int, confidence: float) -> Estimate:
+        if isinstance(definition, Statistic) and definition.kind != "quantile":
+            j = self.measures.columns.index(definition)
+            values, counts = self.column(j, runs), self.counts(j, runs)
+            if counts is None:
+                return Estimate(values)
+            usual = counts[~np.isnan(counts) & ~np.isnan(values)].mean()
+            return Estimate(influence.of_ratio(values, np.nan_to_num(counts, nan=usual)))
+        if self._known[0] != runs:
+            self._known = runs, {}
+        if (key := (id(definition), confidence)) not in self._known[1]:
+            make = self._formula if isinstance(definition, Formula) else self._quantile
+            self._known[1][key] = make(definition, runs, confidence)  # type: ignore[arg-type]
+        return self._known[1][key]
+
+    def _quantile(self, statistic: Statistic, runs: int, confidence: float) -> Estimate:
+        j = self.measures.columns.index(statistic)
+        values, counts = self.column(j, runs), self.counts(j, runs)
+        worked = ~np.isnan(values)
+        if counts is not None and np.isnan(counts).any():
+            raise InputError(
+                f"outputs.{self.measures.names[min(j, len(self.measures.names) - 1)]}: "
+                f"on_failure cannot stand for the "
+                f"observations that a failed run of {statistic.source} would have had. Use a chance, "
+                f"or a take."
+            )
+        if not worked.any() or (counts is not None and not counts[worked].any()):
+            return Estimate(np.full(runs, np.nan))
+        if counts is None:
+            found = quantiles.of_values(values, statistic.level, confidence, live=self._live)
+        else:
+            chunks, counts = partial(self.logs[j].chunks, runs), np.where(worked, counts, 0)
+            found = quantiles.of_logs(chunks, counts, worked, statistic.level, confidence, live=self._live)
+        return Estimate(found.pseudo_values, (found.low, found.high))
+
+    def _formula(self, formula: Formula, runs: int, confidence: float) -> Estimate:
+        own = next((j for j, each in enumerate(self.measures.columns) if each is None), 0)
+        worked, parts, is_open = ~np.isnan(self.column(own, runs)), [], False
+        for part in formula.parts.values():
+            if isinstance(part, str):
+                parts.append(np.where(worked, np.array(self._factors[part], float), np.nan))
+            else:
+                found = self._estimate(part, runs, confidence)
+                parts.append(found.values)
+                is_open |= found.ends is not None and math.isinf(found.ends[1] - found.ends[0])
+
+        def function(rows: np.ndarray) -> np.ndarray:
+            values = np.zeros((len(rows), formula.width))
+            values[:, list(formula.parts)] = rows
+            return formula.expression(values)
+
+        return Estimate(
+            influence.of_function(function, parts, worked), (-math.inf, math.inf) if is_open else None
+        )

@@ -1,0 +1,69 @@
+"""Whether a sample's tail is too heavy for an interval of its mean.
+
+Hill's (1975) estimate of the tail's weight is steady, but also high for some light tails. The shape of a
+generalized Pareto distribution is right for those, but noisy. A tail is heavy where both say so.
+benchmarks/statistics.py calibrates the constants.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_FEWEST = 20  # values
+_DISTINCT = 0.8  # of the tail's values: a few levels, as of counts, make no tail
+SKEWED = 0.7  # a normal sample of 20 passes this once in fifteen times
+# Exponential and queueing outputs keep Hill's estimate below this plus so many of its standard errors. Each
+# doubling of the points that are looked at adds a little.
+_LIGHT, _LIGHT_ERRORS, _ERRORS_A_DOUBLING = 0.38, 1.25, 0.17
+_HEAVY_SHAPE, _SHAPE_ERRORS = 0.3, 2
+_LEAST_TOP = 0.25  # Hill's estimate from the very largest: less is a second hump, not a tail
+_HUMP_SEEN = 15  # values in the tail, with fewer of which that cannot be told
+
+
+@dataclass(frozen=True)
+class Tail:
+    """`weight` is one over the tail's index: at 0.5 the variance is infinite, and at 1 the mean."""
+
+    weight: float
+    is_heavy: bool
+
+
+def tail_of(values: np.ndarray, among: int = 1) -> Tail | None:
+    """Of the side to which it is skewed; None if it is not. `among` is how many samples are looked at."""
+    if len(values) < _FEWEST or not (sd := values.std()):
+        return None
+    if abs(skewness := float(np.mean(((values - values.mean()) / sd) ** 3))) < SKEWED:
+        return None
+    ordered = np.sort(values * math.copysign(1, skewness))
+    excess = ordered[ordered > ordered[0]] - ordered[0]  # so that neither a shift nor many zeros matter
+    m = len(excess)
+    k = int(min(m / 4, 3 * m**0.5))
+    if m < _FEWEST - 1 or len(np.unique(excess[-k:])) < _DISTINCT * min(k, _FEWEST):
+        return None
+    weight = _hill(excess, k)
+    is_heavy = weight > _LIGHT + (_LIGHT_ERRORS + _ERRORS_A_DOUBLING * math.log2(among)) / k**0.5
+    if is_heavy and k >= _HUMP_SEEN:
+        is_heavy = _hill(excess, k // 2) > _LEAST_TOP
+    if is_heavy:
+        beyond = excess[-2 * k :] - excess[-2 * k - 1]
+        is_heavy = _pareto_shape(beyond[beyond > 0]) > _HEAVY_SHAPE - _SHAPE_ERRORS / (2 * k) ** 0.5
+    return Tail(weight, is_heavy)
+
+
+def _hill(ordered: np.ndarray, k: int) -> float:
+    return float(np.mean(np.log(ordered[-k:] / ordered[-k - 1])))
+
+
+def _pareto_shape(ordered: np.ndarray) -> float:
+    """By Zhang and Stephens's (2009) average over a grid, which exists where the likelihood has no peak."""
+    n = len(ordered)
+    size = 30 + int(n**0.5)
+    grid = 1 / ordered[-1] + (1 - np.sqrt(size / (np.arange(size) + 0.5))) / (
+        3 * ordered[int(n / 4 + 0.5) - 1]
+    )
+    grid = grid[grid != 0]
+    shapes = np.log1p(-np.outer(grid, ordered)).mean(axis=1)
+    likelihoods = n * (np.log(-grid / shapes) - shapes - 1)
+    weights = np.exp(likelihoods - likelihoods.max())
+    return float(np.log1p(-(grid @ weights / weights.sum()) * ordered).mean())

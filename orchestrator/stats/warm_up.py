@@ -1,0 +1,52 @@
+"""Where a simulation's start stops showing, and whether a run is long beside its own memory."""
+
+import numpy as np
+
+BATCHES = 64  # into which each run is cut
+_GROUP = 3  # batches: the last three quarters of a run make sixteen groups
+
+
+def truncation(batches: np.ndarray) -> int:
+    """White's (1997) MSER: how many batches to drop so that the mean of the rest has the least error.
+
+    The last quarter is no candidate, since so few batches can agree by chance.
+    """
+    n = len(batches)
+    kept, centred = np.arange(n, 0, -1), batches - batches[-1]
+    sums, squares = (np.cumsum(each[::-1])[::-1] for each in (centred, centred**2))
+    return int(np.argmin(((squares - sums**2 / kept) / kept**2)[: 3 * n // 4 + 1]))
+
+
+def memory(runs: np.ndarray) -> float:
+    """The correlation between neighbouring stretches of the runs' last three quarters, pooled over the runs.
+
+    It is taken around the mean of all, so a run that stays high or keeps rising counts too.
+    """
+    groups = runs[:, BATCHES // 4 :].reshape(len(runs), -1, _GROUP).mean(axis=2)
+    return lag_one(groups)
+
+
+def lag_one(rows: np.ndarray) -> float:
+    centred = rows - rows.mean()
+    variance = float(np.mean(centred**2))
+    return (
+        float(np.mean(centred[:, 1:] * centred[:, :-1])) / variance
+        if variance > 1e-24 * rows.mean() ** 2
+        else 0.0
+    )
+
+
+def by_count(values: np.ndarray, count: int = BATCHES) -> np.ndarray:
+    """The means of equal stretches. A short series repeats its values."""
+    edges = np.arange(count) * len(values) // count
+    sizes = np.maximum(np.diff(edges, append=len(values)), 1)
+    return np.asarray(np.add.reduceat(values, edges) / sizes)
+
+
+def by_time(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The time averages of equal stretches, each value holding until the next."""
+    if times[-1] == times[0]:
+        return by_count(values)
+    area = np.concatenate([[0], np.cumsum(values[:-1] * np.diff(times))])
+    edges = np.linspace(times[0], times[-1], BATCHES + 1)
+    return np.asarray(np.diff(np.interp(edges, times, area)) / np.diff(edges))

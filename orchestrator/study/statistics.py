@@ -1,0 +1,131 @@
+"""What each output is: which statistic, of which of the things that a run returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ..errors import InputError
+from ..stats.reductions import Take
+from .expressions import Expression, names_in
+from .model import Output
+from .space import Space
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """Of the number or the series that a run returns as `source`, after any `take`.
+
+    `level` is a quantile's share, or a chance's limit. `wants_series` tells a Mesa reporter's series from its
+    last value. `on_failure` is in the source's units, or for a chance in its own.
+    """
+
+    source: str
+    kind: Literal["mean", "quantile", "above", "below"] = "mean"
+    level: float = 0.0
+    take: Take | None = None
+    curve: bool = False
+    wants_series: bool = False
+    on_failure: float | None = None
+
+    @property
+    def is_chance(self) -> bool:
+        return self.kind in ("above", "below")
+
+    @property
+    def is_plain(self) -> bool:
+        return self == Statistic(self.source)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`parts` has what each name that it uses stands for, by its position among the expression's names."""
+
+    expression: Expression
+    parts: "Mapping[int, str | Statistic | Formula]"  # a factor is given by its name
+    width: int
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        return [
+            each for part in self.parts.values() if not isinstance(part, str) for each in statistics_in(part)
+        ]
+
+
+Definition = Statistic | Formula
+
+
+def statistics_in(definition: Definition) -> list[Statistic]:
+    return [definition] if isinstance(definition, Statistic) else definition.statistics
+
+
+def define(outputs: Mapping[str, Output], space: Space) -> dict[str, Definition]:
+    return {name: _Resolver(outputs, space).definition(name, ()) for name in outputs}
+
+
+class _Resolver:
+    def __init__(self, outputs: Mapping[str, Output], space: Space) -> None:
+        self._outputs, self._space = outputs, space
+
+    def definition(self, name: str, trail: Sequence[str]) -> Definition:
+        """A name that is not declared is the mean of what a run returns under it."""
+        if name in trail:
+            through = "".join(f", through {each}" for each in trail[trail.index(name) + 1 :])
+            raise InputError(f"outputs.{name}: it is defined by itself{through}. Give it a name of its own.")
+        output = self._outputs.get(name, Output())
+        if output.formula is not None:
+            return self._formula(name, output.formula, [*trail, name])
+        base = Statistic(name)
+        if output.of not in (None, name):
+            base = self._base(name, str(output.of), [*trail, name])
+        if output.take and base.take:
+            raise InputError(f"outputs.{name}: {output.of} is one number a run already. Remove take.")
+        kind = next(
+            (key for key in ("quantile", "above", "below") if getattr(output, key) is not None), "mean"
+        )
+        level = 0.0 if kind == "mean" else getattr(output, kind)
+        derived = output.of is not None or output.take is not None or output.curve or kind != "mean"
+        found = replace(base, take=output.take or base.take, curve=output.curve, wants_series=derived)
+        found = replace(found, kind=kind, level=level)  # type: ignore[arg-type]
+        if output.on_failure is not None:
+            if found.is_chance and not 0 <= output.on_failure <= 1:
+                raise InputError(
+                    f"outputs.{name}.on_failure: for a chance it is 1 or 0: whether the event counts."
+                )
+            return replace(found, on_failure=output.on_failure)
+        if base.on_failure is None or output.take or output.curve:
+            return replace(found, on_failure=None)
+        if found.is_chance:
+            return replace(
+                found,
+                on_failure=float(base.on_failure > level if kind == "above" else base.on_failure < level),
+            )
+        return found
+
+    def _base(self, name: str, of: str, trail: Sequence[str]) -> Statistic:
+        if of in self._space.names:
+            raise InputError(f"outputs.{name}.of: '{of}' is a factor. Name an output, or use a formula.")
+        base = self.definition(of, trail)
+        if isinstance(base, Statistic) and base.kind != "mean" and base.source == of:
+            return Statistic(of, take=base.take)  # it only shares the name of what a run returns
+        if not isinstance(base, Statistic) or base.kind != "mean":
+            raise InputError(
+                f"outputs.{name}.of: '{of}' is a statistic of all the runs, and has no value in one. "
+                "Name what a run returns, or use a formula."
+            )
+        return base
+
+    def _formula(self, name: str, text: str, trail: Sequence[str]) -> Formula:
+        names = names_in(text, [*self._space.names, *self._outputs])
+        expression = Expression(text, names, f"outputs.{name}.formula")
+        parts: dict[int, str | Definition] = {}
+        for j in sorted(expression.factors):
+            if j < len(self._space.axes):
+                axis = self._space.axes[j]
+                if not all(isinstance(level, int | float) for level in axis.levels):
+                    raise InputError(
+                        f"outputs.{name}.formula: the levels of {axis.name} are not all numbers."
+                    )
+                parts[j] = axis.name
+            else:
+                parts[j] = self.definition(names[j], trail)
+        return Formula(expression, parts, len(names))
