@@ -1,13 +1,14 @@
 """The three public calls. Each imports only what it needs."""
 
 import os
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
+from .errors import InputError, suggest
 from .result import Result
+from .values import as_number
 
 if TYPE_CHECKING:
     from .study.loading import StudyLike
@@ -65,20 +66,35 @@ def analyze(
     confidence: float = 0.95,
     sheet: str | None = None,
     encoding: str | None = None,
+    run: str | None = None,
+    time: str | None = None,
+    take: str | None = None,
+    missing: float | str | Iterable[float | str] | None = None,
 ) -> Result:
     """Analyze a row per replicate: a CSV, TSV or xlsx file, a DataFrame, a dict of columns or a list of rows.
 
     `factors` names columns; as a mapping it can also give each one's `low` and `high` (the values coded
     as -1 and 1), `scale` or `levels`. With `seeds="common"`, rows with the same `replicate` share their
     random numbers. The other options mean what they do in a study; docs/analysis.md has the defaults.
+
+    Where rows are steps or agents, those with the same `run` at a setting are one run, `time` orders them,
+    and `take` says which number a run gives. `missing` names the values that stand for "no value" in outputs.
     """
     from .analysis.grouping import GroupedRows
+    from .analysis.runs import Asked
     from .analysis.table import analyze_table
+    from .stats.reductions import TAKES
     from .study.loading import validated
     from .study.model import MetamodelSection, Output, Stop
     from .study.plan import Aim
 
-    began = time.monotonic()
+    began = monotonic()
+    seeds, metamodel, estimator, intervals, transform, validation, take = map(
+        _word, (seeds, metamodel, estimator, intervals, transform, validation, take)
+    )
+    taken = next((each for each in TAKES if each == str(take).replace("_", "-")), None)
+    if take is not None and taken is None:
+        raise InputError(f"take: {take!r} is not an option. {suggest(take, TAKES)}")
     options = validated(
         MetamodelSection,
         {
@@ -98,9 +114,33 @@ def analyze(
         raise InputError('validation: "tolerance" needs one. Give tolerance, such as "10%".')
     declared = dict(factors) if isinstance(factors, Mapping) else {name: {} for name in _names(factors)}
     rows = GroupedRows(
-        table, declared, _names(outputs), replicate, seeds == "common", sheet=sheet, encoding=encoding
+        table,
+        declared,
+        _names(outputs),
+        replicate,
+        seeds == "common",
+        Asked(run, time, taken),
+        _codes(missing),
+        sheet=sheet,
+        encoding=encoding,
     )
     return Result(analyze_table(rows, options, aim, validation, confidence, began))
+
+
+def _word(option: Any) -> Any:
+    return option.strip().lower() if isinstance(option, str) else option
+
+
+def _codes(missing: Any) -> list[float | str]:
+    several = isinstance(missing, Iterable) and not isinstance(missing, str)
+    codes: list[float | str] = []
+    for code in missing if several else [] if missing is None else [missing]:
+        if (found := code if isinstance(code, str) else as_number(code)) is None:
+            raise InputError(
+                f'missing: {code!r} is not a number or text. Give values such as -1 or "timeout".'
+            )
+        codes.append(found)
+    return codes
 
 
 def _names(names: Sequence[str] | None) -> list[str]:

@@ -1,6 +1,8 @@
 """The one place where users' files become text."""
 
 import codecs
+import re
+from collections.abc import Callable
 from pathlib import Path
 
 from .errors import InputError
@@ -11,6 +13,16 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "cp949")
+_SAMPLE_BYTES = 20_000  # from the first line that is not ASCII: enough words to tell code pages apart
+_LATIN, _SIGN = "À-ÖØ-öø-ɏ", r"[^\x00-\x7f\w’´–—·°\xa0]"
+# What text in the wrong code page looks like: undefined bytes, a sign or a capital inside a word, a word of
+# accents alone, and two scripts in one word.
+_GARBLED = re.compile(
+    rf"[\ufffd\x80-\x9f\u2500-\u259f\uff61-\uff9fƒˆ]|(?<=[^\W\d_])(?:{_SIGN}|[¹²³¼½¾ªº])+(?=[^\W\d_])"
+    rf"|(?<=[a-zß-ÿа-я])[À-ÖØ-ÞŒŠŽŸА-Я]|(?<=[{_LATIN}]{{2}})[{_LATIN}]"
+    r"|(?<=[A-Za-z])[\u0370-\u04ff\u3000-\ud7ff]|[\u0370-\u04ff\u3000-\ud7ff](?=[A-Za-z])"
 )
 
 
@@ -40,19 +52,61 @@ def marked_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes, source: str, *, encoding: str | None = None, fallback: str | None = None) -> str:
-    """Text with Unix line ends. Bytes that are not Unicode are read as `fallback`, if one is given."""
+def decode(data: bytes, source: str, *, encoding: str | None = None) -> str:
+    """Text with Unix line ends."""
     try:
         text = data.decode(encoding or marked_encoding(data))
     except LookupError:
         raise InputError(f"encoding: '{encoding}' is unknown. Use a name like cp1252 or utf-8.") from None
     except UnicodeDecodeError as error:
-        if fallback is None or encoding is not None or error.encoding != "utf-8":
-            line = data[: error.start].count(b"\n") + 1
-            raise InputError(
-                f"{source}, line {line}: the text is not {error.encoding.upper()}. Save the file as UTF-8."
-            ) from None
-        text = data.decode(fallback, errors="replace")
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"{source}, line {line}: the text is not {error.encoding.upper()}. Save the file as UTF-8."
+        ) from None
+    return _tidied(text, source)
+
+
+def decode_saved(
+    data: bytes, source: str, fit: Callable[[str], int] = lambda text: 0
+) -> tuple[str, list[str]]:
+    """As `decode`, but a legacy code page is guessed, with a note that says so.
+
+    The page is the one whose start of the text has the highest `fit`, and of those the least garbled.
+    """
+    if not _is_legacy(data):
+        return decode(data, source), []
+    first = re.search(rb"[\x80-\xff]", data)
+    start = data.rfind(b"\n", 0, first.start()) + 1 if first else 0
+
+    def merit(page: str) -> tuple[int, int]:
+        sample = data[start : start + _SAMPLE_BYTES].decode(page, "replace")
+        return fit(data[:_SAMPLE_BYTES].decode(page, "replace")), -len(_GARBLED.findall(sample))
+
+    page = max(_CODE_PAGES, key=merit)
+    text = _tidied(data.decode(page, "replace"), source)
+    odd = re.search(r"[^\x00-\x7f]", text)
+    if odd is None:
+        return text, []
+    before = re.split(r'[,;\t"\n]', text[max(0, odd.start() - 30) : odd.start()])[-1]
+    shown = before + re.split(r'[,;\t"\n]', text[odd.start() : odd.start() + 30])[0]
+    line = text.count("\n", 0, odd.start()) + 1
+    return text, [
+        f"The file is not UTF-8, and was read as {page}, which gives {shown!r} in line {line}. "
+        "If that is wrong, save it as UTF-8."
+    ]
+
+
+def _is_legacy(data: bytes) -> bool:
+    """Not so for UTF-8 with a stray byte, which is better refused than read as something else."""
+    if data.isascii():
+        return False
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    whole = len(text) - len(text.encode("ascii", "ignore")) - broken
+    return broken > whole and marked_encoding(data) == "utf-8"
+
+
+def _tidied(text: str, source: str) -> str:
     if "\0" in text:
         raise InputError(f"{source}: this is not a text file. Save it as plain text in UTF-8.")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,5 +1,6 @@
 """From replicates to findings, alike for a live study and for a table.
 
 In: one output's `Data`. Out: its `metamodels` with their `validity`, its `precision` and its `diagnostics`,
-which `findings` gathers into a record. It asks for no runs.
+which `findings` gathers into a record. It asks for no runs. A `table` is first made into `replicates`
+(`summary_rows`, `runs`, `dependence`), and those into points by `grouping`.
 """

@@ -7,8 +7,9 @@ import numpy as np
 
 from .. import wording
 from ..record.public import Diagnostic, Origin, Outlier
-from ..stats import assumptions
+from ..stats import assumptions, codes
 from ..stats.estimators import Undefined
+from ..stats.groups import places_within
 from .data import BLOCK_ROWS, Data
 from .metamodels.linear import LinearModel
 from .metamodels.protocol import Metamodel
@@ -32,6 +33,8 @@ def diagnose(
     data: Data, model: Metamodel | None, locate: Locate, warnings: Warnings
 ) -> dict[str, Diagnostic]:
     """Each check that the data allow, with `ok`, a `message` and its figures."""
+    if data.live:  # a table's rows are looked at before they are reduced to runs
+        warn_of_codes(data, warnings)
     linear = model.linear if model else None
     checks: dict[str, Callable[[], Diagnostic]] = {"collinearity": lambda: _collinearity(linear, warnings)}
     if not data.deterministic:
@@ -47,6 +50,36 @@ def diagnose(
         with contextlib.suppress(Undefined):
             findings[name] = check()
     return findings
+
+
+def warn_of_codes(data: Data, warnings: Warnings) -> None:
+    """Of a live study's values that look like codes for "missing". An output is warned of only once."""
+    sample, start = data.sample, f"{data.output}: "
+    if not any(
+        each["code"] == "suspect-code" and each["message"].startswith(start) for each in warnings.items
+    ):
+        for code in codes.suspects(sample.values, sample.points, sample.columns if sample.paired else None):
+            mend = "have the simulator return NaN instead, which is left out and counted"
+            warnings.add("suspect-code", _code_message(data.output, code, sample.values, "replicate", mend))
+
+
+def warn_of_codes_among(output: str, values: np.ndarray, points: np.ndarray, warnings: Warnings) -> None:
+    """The same for a table's rows, whose seeds may be common by their order without anyone saying so."""
+    for code in codes.suspects(values, points, places_within(points)):
+        mend = f"leave those out with --missing {_exactly(code)}"
+        warnings.add("suspect-code", _code_message(output, code, values, "row", mend))
+
+
+def _exactly(code: float) -> str:
+    return repr(code).removesuffix(".0")
+
+
+def _code_message(output: str, code: float, values: np.ndarray, noun: str, mend: str) -> str:
+    return (
+        f"{output}: {_exactly(code)} looks like a code for a missing value, and is in "
+        f"{np.count_nonzero(values == code):,} of {wording.count(len(values), noun)}. It was taken as a real "
+        f"value. If it is none, the estimates are wrong: {mend}."
+    )
 
 
 def warn_if_crn_is_idle(diagnostics: dict[str, dict[str, Diagnostic]], warnings: Warnings) -> None:

@@ -1,8 +1,6 @@
 """A table's rows grouped into points."""
 
-import itertools
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,26 +10,22 @@ from .. import wording
 from ..errors import InputError, suggest
 from ..limits import MAX_FACTORS, MAX_LEVELS
 from ..record.public import Origin, PointEntry
+from ..stats.groups import places_within
 from ..stats.sample import Sample
 from ..study.loading import validated
 from ..study.model import Factor
 from ..study.plan import space_of
 from ..study.space import Axis, Space
-from ..tables.cells import factor_values, numbers
-from ..tables.reading import Table, folded, read_table
+from ..tables.cells import factor_values
+from ..tables.reading import folded, read_table
 from .data import Data
+from .dependence import numbered, repeats
 from .diagnostics import Locate
+from .replicates import Replicates
+from .runs import Asked
 from .warnings import Warnings
 
 _ROLES = {"design", "check", "search"}
-
-
-def _numbered(keys: Iterable[Any], is_whole: Callable[[Any], bool]) -> tuple[list[Any], np.ndarray]:
-    """The distinct whole keys in order of appearance, and each key's place among them, or -1."""
-    seen: dict[Any, int] = defaultdict(itertools.count().__next__)
-    places = np.fromiter(map(seen.__getitem__, keys), int)
-    whole = np.fromiter(map(is_whole, seen), bool)
-    return list(itertools.compress(seen, whole)), np.where(whole, np.cumsum(whole) - 1, -1)[places]
 
 
 class GroupedRows:
@@ -44,7 +38,11 @@ class GroupedRows:
         outputs: list[str],
         replicate: str | None,
         paired: bool,
-        **reading: str | None,
+        asked: Asked,
+        missing: Sequence[float | str],
+        *,
+        sheet: str | None,
+        encoding: str | None,
     ) -> None:
         names = [*factors, *outputs, *filter(None, [replicate])]
         if not outputs or len(factors) > MAX_FACTORS:
@@ -57,23 +55,32 @@ class GroupedRows:
             raise InputError(
                 f"'{repeated[0]}' is named twice, or is a reserved name. Give each column one part."
             )
-        self._table = table = read_table(source, names, **reading)
-        self.source, self.outputs, self.warnings, self._paired = table.source, outputs, Warnings(), paired
-        for note in table.notes:
-            self.warnings.add("table-read", note)
-        columns = {
-            name: factor_values(table, name, levels=keys.get("levels")) for name, keys in factors.items()
-        }
-        self._values = {name: numbers(table, name) for name in outputs}
-        keys = zip(*columns.values(), strict=True) if columns else [()] * len(table.rows)
-        distinct, self._point = _numbered(keys, lambda key: None not in key)
-        self._column = self._replicates(replicate) if paired else np.arange(len(table.rows))
+        if asked.run is not None and asked.run in (*outputs, asked.time):
+            raise InputError(f"--run: '{asked.run}' is an output or the time too. Give each column one part.")
+        wanted = list(dict.fromkeys([*names, *filter(None, [asked.run, asked.time])]))
+        self.outputs, self.warnings, self._paired = outputs, Warnings(), paired
+        found = Replicates(
+            read_table(source, wanted, sheet=sheet, encoding=encoding),
+            {name: keys.get("levels") for name, keys in factors.items()},
+            outputs,
+            missing,
+            self.warnings,
+        )
+        found.gather(asked, replicate, paired)
+        self._table = table = found.table
+        self.source, self._values, self._point, distinct = (
+            table.source,
+            found.values,
+            found.points,
+            found.settings,
+        )
+        self._column = self._replicates(found.pairing) if paired else np.arange(len(table.rows))
         if not paired:
             self._warn_of_repeats(replicate)
         self._used = (
             (self._point >= 0) & (self._column >= 0) & ~np.all(np.isnan(list(self._values.values())), axis=0)
         )
-        self._count_aloud()
+        self._count_aloud(found)
         # Points in order of appearance, with a study's check points after its design.
         self._is_check = np.zeros(len(distinct), bool)
         if (
@@ -87,31 +94,30 @@ class GroupedRows:
         present = np.unique(self._point[self._used])
         self._order = present[np.argsort(self._is_check[present], kind="stable")]
         self._settings = [dict(zip(factors, distinct[i], strict=True)) for i in self._order]
-        self.space = Space(tuple(self._axis(name, keys, columns[name]) for name, keys in factors.items()))
+        self.space = Space(tuple(self._axis(name, keys) for name, keys in factors.items()))
 
     def _replicates(self, name: str | None) -> np.ndarray:
         """Each row's column of common random numbers, or -1."""
         table = self._table
-        name = name or next(filter(table.has, ("replicate", "seed")), None)
         if name is None:
             self.warnings.add(
                 "paired-by-order",
                 "No replicate column was named, so each point's first rows were taken to share a seed, "
                 "then its second, and so on.",
             )
-            order = np.argsort(self._point, kind="stable")
-            columns = np.empty(len(order), int)
-            columns[order] = np.arange(len(order)) - np.searchsorted(self._point[order], self._point[order])
-            return columns
+            return places_within(self._point)
         labels = factor_values(table, name, levels=())
-        distinct, columns = _numbered(labels, lambda label: label is not None)
+        distinct, columns = numbered(labels)
+        is_given = np.array([label is not None for label in distinct], bool)
+        columns = np.where(is_given, np.cumsum(is_given) - 1, -1)[columns]
         rows = np.flatnonzero((columns >= 0) & (self._point >= 0))
         first = np.unique(self._point[rows] * len(distinct) + columns[rows], return_index=True)[1]
         if len(first) < len(rows):
             row = int(np.setdiff1d(rows, rows[first])[0])
             raise InputError(
                 f"{table.place(row, name)}: replicate {labels[row]} appears twice at the same setting. "
-                "Name every factor that varies, remove the repeat, or pair the rows by their seed."
+                "Name every factor that varies, remove the repeat, or pair the rows by their seed. "
+                "If the rows are steps or agents of a run, name its column with --run."
             )
         return columns
 
@@ -119,16 +125,19 @@ class GroupedRows:
         if name is None and not self._table.has("replicate"):
             return
         name = name or "replicate"
-        rows = list(zip(self._point.tolist(), map(str, self._table.column(name)), strict=True))
-        if len(set(rows)) <= len(rows) / 2:
+        if repeats(self._table, self._point, [name])[0] >= 1 / 2:
             self.warnings.add(
                 "table-read",
                 f"The column '{name}' repeats itself at the same setting. If a factor varies that was not "
                 "named, its effect is being taken for noise.",
             )
 
-    def _count_aloud(self) -> None:
+    def _count_aloud(self, found: Replicates) -> None:
         table, used = self._table, self._used
+
+        def named(rows: np.ndarray) -> str:
+            return table.named(rows, found.noun).replace("(", "(from row " if found.told else "(")
+
         for name, values in self._values.items():
             if not np.any(used & ~np.isnan(values)):
                 formulas = " If it holds formulas, open the workbook and save it." * (".xls" in table.source)
@@ -139,16 +148,20 @@ class GroupedRows:
             if (lacking := np.flatnonzero(used & np.isnan(values))).size:
                 self.warnings.add(
                     "rows-left-out",
-                    f"{name}: left out {_rows(table, lacking)}, where it has no finite value.",
+                    f"{name}: left out {named(lacking)}, where it has no finite value.",
                 )
-        self.account = f"Used {wording.count(int(used.sum()), 'row')}"
+        self.account = f"Used {wording.count(int(used.sum()), found.noun)}"
         if not used.all():
             self.warnings.add(
-                "rows-left-out", f"Left out {_rows(table, np.flatnonzero(~used))} for a missing value."
+                "rows-left-out", f"Left out {named(np.flatnonzero(~used))} for a missing value."
             )
         self.account += "." if used.all() else f", and left out {int((~used).sum()):,}."
+        if found.summaries:
+            self.account += f" Left out {wording.count(found.summaries, 'summary row')}."
+        if found.told:
+            self.account += f" {found.told}"
 
-    def _axis(self, name: str, keys: Mapping[str, Any], column: list[Any]) -> Axis:
+    def _axis(self, name: str, keys: Mapping[str, Any]) -> Axis:
         """The factor as the data span it, but for what the user has declared."""
         seen = list(dict.fromkeys(setting[name] for setting in self._settings))
         axis = Axis.spanning(name, seen)
@@ -164,9 +177,10 @@ class GroupedRows:
                 axis = space_of({name: validated(Factor, spanned | dict(keys))}).axes[0]
             except InputError as error:
                 raise InputError(f"factors.{name}: {error}") from None
-            accepted = {
-                value: axis.accept(value, self._table.place(column.index(value), name)) for value in seen
-            }
+            points, rows = np.unique(self._point, return_index=True)
+            first = rows[np.searchsorted(points, self._order)]
+            at = {setting[name]: row for setting, row in zip(self._settings[::-1], first[::-1], strict=True)}
+            accepted = {value: axis.accept(value, self._table.place(at[value], name)) for value in seen}
             for setting in self._settings:
                 setting[name] = accepted[setting[name]]
         if len(axis.levels) > MAX_LEVELS:
@@ -204,10 +218,7 @@ class GroupedRows:
         rank = np.empty(len(self._is_check), int)
         rank[self._order] = np.arange(len(self._order))
         positions, points = np.unique(rank[self._point[rows]], return_inverse=True)
-        columns = self._column[rows]
-        if not self._paired:
-            order = np.argsort(points, kind="stable")
-            columns[order] = np.arange(len(order)) - np.searchsorted(points[order], points[order])
+        columns = self._column[rows] if self._paired else places_within(points)
         sample = Sample(points, columns, self._values[output][rows], self._paired)
         size = int(np.sum(~self._is_check[self._order[positions]])) or len(positions)
         table = self._table
@@ -235,8 +246,3 @@ class GroupedRows:
             positions.tolist(),
             locate,
         )
-
-
-def _rows(table: Table, indices: np.ndarray) -> str:
-    shown = ", ".join(str(table.rows[i]) for i in indices[:5]) + (", ..." if len(indices) > 5 else "")
-    return f"{wording.count(len(indices), 'row')} ({shown})"

@@ -1,4 +1,4 @@
-"""The `simorch` command: `parser` has the flags, and `commands` what they do.
+"""The `simorch` command: `parser` has the flags, `names` splits their lists, and `commands` does the work.
 
 Nothing heavy is imported until a command needs it.
 """
@@ -10,14 +10,14 @@ from collections.abc import Sequence
 
 from ..errors import Halt, InputError
 from ..wording import printable
-from .parser import build
+from .parser import parse
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    options = build().parse_args(arguments)
+    options = parse(sys.argv[1:] if arguments is None else arguments)
     # The driver's matrices are small, and threads would only take cores from the workers.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import re
 import shutil
 import sys
 from argparse import Namespace
@@ -150,16 +149,12 @@ def init(options: Namespace, *, for_good: bool) -> int:
     return 0
 
 
-def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
-    parts = re.findall(r'(?:"[^"]*"|\([^()]*\)|\[[^\]]*\]|[^,])+', text)
-    return [re.sub(r'^"(.*)"$', r"\1", part.strip()) for part in parts if part.strip()]
-
-
 def analyze(options: Namespace, *, for_good: bool) -> int:
     from ..api import analyze
+    from .names import columns_of, split
 
-    factors: dict[str, dict[str, Any]] = {name: {} for name in _split(options.factors)}
+    is_column = columns_of(options.file, [options.factors, options.outputs], options.sheet, options.encoding)
+    factors: dict[str, dict[str, Any]] = {name: {} for name in split(options.factors, is_column)}
 
     def declare(flag: str, name: str, keys: dict[str, Any]) -> None:
         if name not in factors:
@@ -173,19 +168,19 @@ def analyze(options: Namespace, *, for_good: bool) -> int:
         except ValueError:
             raise InputError(f"--range: write NAME=LOW:HIGH, not {text!r}.") from None
         declare("--range", name, {"low": low, "high": high})
-    for name in _split(options.log):
+    for name in split(options.log, is_column):
         declare("--log", name, {"scale": "log"})
-    for name in _split(options.categorical):
+    for name in split(options.categorical, is_column):
         declare("--categorical", name, {"levels": []})
     if options.report and options.report.resolve() == options.file.resolve():
         raise InputError("--report: this is the data file itself. Choose another name.")
     passed = (
         *("replicate", "seeds", "metamodel", "estimator", "intervals", "transform", "validation"),
-        *("alpha", "tolerance", "confidence", "sheet", "encoding"),
+        *("alpha", "tolerance", "confidence", "sheet", "encoding", "run", "time", "take", "missing"),
     )
     keywords = {name: getattr(options, name) for name in passed}
     result = analyze(
-        options.file, factors, _split(options.outputs), terms=_split(options.terms or ""), **keywords
+        options.file, factors, split(options.outputs, is_column), terms=split(options.terms or ""), **keywords
     )
     _show(result._record, options.json, sys.stdout)
     if options.report:

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,17 @@ class _Version(argparse.Action):
 
         print("simorch", version("simorch"))
         parser.exit()
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Joins --missing to its value first, since argparse takes -1e30 or -999,0 for a flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined[-1:] == ["--missing"] and not argument.startswith("--"):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return build().parse_args(joined)
 
 
 def build() -> argparse.ArgumentParser:
@@ -54,7 +66,10 @@ def build() -> argparse.ArgumentParser:
     export.add_argument("--all", action="store_true", help="also those that the result does not use")
     _analyze(
         command(
-            "analyze", "analyze data that already exists", "FILE", "CSV, TSV or xlsx; a row per replicate"
+            "analyze",
+            "analyze data that already exists",
+            "FILE",
+            "CSV, TSV, xlsx or a simulation tool's results",
         )
     )
     return parser
@@ -75,7 +90,23 @@ def _analyze(parser: argparse.ArgumentParser) -> None:
     add("--factors", default="", metavar="A,B", help="the columns that were varied")
     add("--outputs", required=True, metavar="Y,Z", help="the columns that were measured")
     add("--replicate", metavar="COLUMN", help="tells which rows share random numbers")
-    add("--seeds", choices=("common", "independent"), default="independent", help="default: independent")
+    add("--run", metavar="COLUMN", help="rows with the same value here, at one setting, are one run")
+    add("--time", metavar="COLUMN", help="orders the rows of a run")
+    add("--take", metavar="WHAT", help="of each run: first, last, mean, sum, min, max, count or time-average")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="stands for no value in an output, as -1 may; repeatable",
+    )
+    add(
+        "--seeds",
+        type=str.lower,
+        choices=("common", "independent"),
+        default="independent",
+        help="default: independent",
+    )
     add(
         "--metamodel", metavar="KIND", help="auto (default), linear, interactions, quadratic, kriging or none"
     )

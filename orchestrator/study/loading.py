@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from ..errors import InputError, suggest
 from ..limits import MAX_STUDY_BYTES
-from ..text import decode, read_bytes
+from ..text import decode_saved, read_bytes
 from .model import Study
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study
@@ -27,12 +27,13 @@ _EXAMPLES = {
 
 @dataclass(frozen=True)
 class Source:
-    """A study with where it came from. Its paths are relative to `folder`."""
+    """A study with where it came from. Its paths are relative to `folder`; `notes` say how it was read."""
 
     study: Study
     folder: Path
     name: str = ""
     text: str = ""
+    notes: tuple[str, ...] = ()
 
 
 def load_study(study: StudyLike) -> Source:
@@ -43,13 +44,16 @@ def load_study(study: StudyLike) -> Source:
     if not isinstance(study, str | os.PathLike):
         raise InputError(f"a study is a path, a dict or a Study, not {type(study).__name__}.")
     path = Path(study)
-    text = decode(read_bytes(path, MAX_STUDY_BYTES), str(path))
+    text, notes = decode_saved(read_bytes(path, MAX_STUDY_BYTES), str(path))
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {_toml_mistake(text, error)}") from None
+    if repr(data).isascii():  # the guess touched only comments
+        notes = []
     try:
-        return Source(validated(Study, data), path.resolve().parent, str(path), text)
+        said = tuple(f"{path.name}: {note}" for note in notes)
+        return Source(validated(Study, data), path.resolve().parent, str(path), text, said)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

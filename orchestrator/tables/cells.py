@@ -11,7 +11,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..values import LARGEST, Value, as_number
-from .reading import Table, folded, unguarded
+from . import units
+from .table import Table, folded, unguarded
 
 _ABSENT = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "#div/0!", "#value!", "#num!", "#ref!", "#null!"}
 # These may be a level's name, so they mean "absent" only among numbers.
@@ -29,7 +30,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def _readings(cell: Any) -> dict[str, float]:
+def readings_of(cell: Any) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it."""
     if not isinstance(cell, str):
         number = math.nan if cell is None else as_number(cell)
@@ -49,13 +50,13 @@ def _marks_shown(cells: Sequence[Any]) -> dict[str, int]:
     """Each decimal mark that some cell must be read with, and the first such cell."""
     shown: dict[str, int] = {}
     for index, cell in enumerate(cells):
-        if len(readings := _readings(cell)) == 1:
-            shown.setdefault(next(iter(readings)), index)
+        if len(found := readings_of(units.split(cell)[0] if isinstance(cell, str) else cell)) == 1:
+            shown.setdefault(next(iter(found)), index)
     return shown
 
 
 def _decimal_mark(
-    table: Table, name: str, cells: Sequence[Any], readings: dict[Any, dict[str, float]]
+    table: Table, name: str, cells: Sequence[Any], readings: dict[Any, dict[str, float]], currency: str = ""
 ) -> str:
     shown = {next(iter(found)): cell for cell, found in reversed(readings.items()) if len(found) == 1}
     if len(shown) == 2:
@@ -71,10 +72,14 @@ def _decimal_mark(
     if shown or doubtful is None:
         return next(iter(shown), ".")
     elsewhere = {mark for column in table.columns for mark in _marks_shown(column[:2000])}
-    if "." in doubtful and elsewhere != {","}:
+    if currency in ("$", "£", "¥") and "," in doubtful and not elsewhere and table.delimiter != ";":
+        return "."
+    # Money seldom has three decimals, so 1.234 € takes a clue.
+    if "." in doubtful and elsewhere != {","} and (elsewhere or currency in ("", "$", "£")):
         return "."
     if "," in doubtful and (
-        len(elsewhere) == 1 or (not elsewhere and table.delimiter == ";" and len(table.header) > 1)
+        len(elsewhere) == 1
+        or (not elsewhere and not currency and table.delimiter == ";" and len(table.header) > 1)
     ):
         return next(iter(elsewhere), ",")
     raise InputError(
@@ -83,35 +88,48 @@ def _decimal_mark(
     )
 
 
-def numbers(table: Table, name: str) -> np.ndarray:
-    """NaN where a cell is absent or not finite."""
-    cells = table.column(name)
-    values = None
+def is_absent(cell: Any) -> bool:
+    return folded(cell) in _ABSENT
+
+
+def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
+    """The quick way, for cells that are all numbers as Python writes them."""
     if not any(
         isinstance(cell, str) and re.search(r"_|^\s*-?[1-9]\d{0,2}\.\d{3}\s*$", cell) for cell in cells[:1000]
     ):
         with contextlib.suppress(ValueError, TypeError, OverflowError):
-            values = np.array(cells, dtype=float).reshape(len(cells))
-    if values is None:
-        readings = _distinct_readings(table, name)
-        mark = _decimal_mark(table, name, cells, readings)
-        known = {
-            cell: found.get(mark, _TRUTH.get(folded(cell))) if not found else found[mark]
-            for cell, found in readings.items()
-        }
-        for cell, value in known.items():
-            if value is None:
-                raise InputError(
-                    f"{table.place(cells.index(cell), name)}: {str(cell)[:40]!r} is not a number. "
-                    "Mend or empty that cell."
-                )
-        values = np.array([known[cell] for cell in cells], dtype=float)
+            return _finite(np.array(cells, dtype=float).reshape(len(cells)))
+    return None
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
     return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
+def numbers(table: Table, name: str, currency: str = "") -> np.ndarray:
+    """NaN where a cell is absent or not finite. A `currency` is a clue to the decimal mark."""
+    cells = table.column(name)
+    if (values := plain_numbers(cells)) is not None:
+        return values
+    readings = _distinct_readings(table, name)
+    mark = _decimal_mark(table, name, cells, readings, currency)
+    known = {cell: found[mark] if found else _TRUTH.get(folded(cell)) for cell, found in readings.items()}
+    for cell, value in known.items():
+        if value is None:
+            raise InputError(
+                f"{table.place(cells.index(cell), name)}: {str(cell)[:40]!r} is not a number. "
+                "Mend or empty that cell, or name it with --missing."
+            )
+    return _finite(np.array([known[cell] for cell in cells], dtype=float))
+
+
 def _distinct_readings(table: Table, name: str) -> dict[Any, dict[str, float]]:
+    return {cell: readings_of(cell) for cell in distinct(table, name)}
+
+
+def distinct(table: Table, name: str) -> list[Any]:
     try:
-        return {cell: _readings(cell) for cell in dict.fromkeys(table.column(name))}
+        return list(dict.fromkeys(table.column(name)))
     except TypeError:
         raise InputError(
             f"{table.source}, column '{name}': a cell holds several values. Give each its own row."

@@ -5,74 +5,38 @@ import io
 import itertools
 import os
 import re
-import unicodedata
 import warnings
+from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from .. import wording
 from ..errors import InputError, suggest
 from ..limits import MAX_TABLE_BYTES
-from ..text import decode, marked_encoding, read_bytes
+from ..text import decode, decode_saved, read_bytes
+from . import netlogo, omnet, quoting
+from .layouts import LONG_HEADERS
+from .table import Row, Table, folded, guarded, is_blank, unguarded
+
+__all__ = ["Table", "folded", "guarded", "read_table", "unguarded"]
 
 _HEAD = 200  # the header is looked for in this many rows
+_BLOCK = 500  # rows at a time: too few new lists to set off the garbage collector, which walks every column
+_SHARED_CELLS = 4_000  # a column's equal texts are made one object among this many, which fit the cache
 _DELIMITERS = ";\t,|"  # a lone column is read with the first, so that its decimal commas survive
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "cp949")
 
-Rows = Iterable[tuple[int, Sequence[Any]]]
-
-
-def folded(name: object) -> str:
-    """A name without what people do not see: letter case, stray spaces, invisible marks."""
-    text = unicodedata.normalize("NFKC", "" if name is None else str(name))
-    return " ".join(re.sub("[\ufeff\u200b]", "", unguarded(text)).split()).casefold()
-
-
-def guarded(text: str) -> str:
-    """Text that a spreadsheet will not take for a formula."""
-    return f"'{text}" if re.match(r"'*(\s*[=+\-@]|[\t\r])", text) else text
-
-
-def unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and guarded(text[1:]) == text else text
-
-
-@dataclass
-class Table:
-    """`rows` holds each row's number as an editor or a spreadsheet shows it."""
-
-    source: str
-    header: list[str]
-    columns: list[Sequence[Any]]
-    rows: Sequence[int]
-    delimiter: str = ""
-    notes: list[str] = field(default_factory=list)
-
-    def has(self, name: str) -> bool:
-        return folded(name) in map(folded, self.header)
-
-    def column(self, name: str) -> Sequence[Any]:
-        found = [j for j, cell in enumerate(self.header) if cell == name]
-        found = found or [j for j, cell in enumerate(self.header) if folded(cell) == folded(name)]
-        if not found:
-            raise InputError(
-                f"{self.source}: there is no column '{name}'. {suggest(name, filter(None, self.header))}"
-            )
-        if len(found) > 1:
-            raise InputError(
-                f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both called '{name}'. "
-                "Rename one."
-            )
-        return self.columns[found[0]]
-
-    def place(self, index: int, name: str) -> str:
-        return f"{self.source}, row {self.rows[index]}, column '{name}'"
+Block = tuple[Sequence[int], Sequence[Sequence[Any]]]  # some rows' numbers, and their cells
 
 
 def read_table(
-    source: Any, names: Sequence[str], *, encoding: str | None = None, sheet: str | None = None
+    source: Any,
+    names: Sequence[str],
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    head_only: bool = False,
 ) -> Table:
     """The header is the row that holds most of `names`; title rows above it are passed over."""
     if not isinstance(source, str | os.PathLike):
@@ -80,46 +44,43 @@ def read_table(
     path = Path(source)
     data = read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(b"PK\x03\x04"):
-        return _from_workbook(data, str(path), names, sheet)
+        return _from_workbook(data, str(path), names, sheet, head_only)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    if encoding is None and _is_legacy(data):
-        page = max(
-            _CODE_PAGES,
-            key=lambda page: sum(folded(n) in folded(data[:20_000].decode(page, "replace")) for n in names),
+    if encoding is None:
+        text, notes = decode_saved(
+            data, str(path), lambda head: sum(map(folded(head).__contains__, map(folded, names)))
         )
-        text = decode(data, str(path), fallback=page)
-        table = _from_text(text, str(path), names)
-        if odd := re.search(r'[^,;\t"\n]{0,30}[^\x00-\x7f][^,;\t"\n]{0,30}', text):
-            row = text.count("\n", 0, odd.start()) + 1
-            table.notes.append(
-                f"The file is not UTF-8, and was read as {page}, which gives {odd[0]!r} in row {row}. "
-                "If that is wrong, save it as UTF-8."
-            )
-        return table
-    return _from_text(decode(data, str(path), encoding=encoding), str(path), names)
+    else:
+        text, notes = decode(data, str(path), encoding=encoding), []
+    del data
+    if re.match(r"\s*<(\?xml|!--|tripinfos|summary)", text):
+        raise InputError(
+            f"{path}: this is XML, not a table. Export it as CSV. For SUMO, convert each run's output with "
+            "xml2csv.py, and join the rows with a column `run` and one for each factor."
+        )
+    if omnet.is_native(text):
+        table = omnet.from_native(text, str(path))
+    else:
+        table = _from_text("\n".join(_head(text)) if head_only else text, str(path), names)
+    table.notes += notes
+    return table
 
 
-def _is_legacy(data: bytes) -> bool:
-    """Not so for UTF-8 with a stray byte, which is better refused than read as something else."""
-    if data.isascii():
-        return False
-    text = data.decode(errors="replace")
-    broken = text.count("\ufffd") - data.count("\ufffd".encode())
-    whole = len(text) - len(text.encode("ascii", "ignore")) - broken
-    return broken > whole and marked_encoding(data) == "utf-8"
-
-
-def _is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
+def _head(text: str) -> list[str]:
+    return [line[:100_000] for line in text[:200_000].split("\n")[:_HEAD]]
 
 
 def _header(head: Sequence[Sequence[Any]], names: Sequence[str]) -> tuple[tuple[int, int], int]:
     """How well the best row serves as the header, and its position."""
     wanted = set(map(folded, names))
-    scores = [(len(wanted & set(map(folded, row))), 0) for row in head]
+    cells = [set(map(folded, row)) for row in head]
+    for position, row in enumerate(cells):
+        if any(known <= row for known in LONG_HEADERS):
+            return (len(wanted) + 1, 0), position
+    scores = [(len(wanted & row), 0) for row in cells]
     if not any(found for found, _ in scores):  # the first of the widest rows that are all text
-        texts = [[cell for cell in row if not _is_blank(cell)] for row in head]
+        texts = [[cell for cell in row if not is_blank(cell)] for row in head]
         scores = [
             (0, len(row) * all(re.search(r"[^\W\deE]|^[eE]", str(c)) is not None for c in row))
             for row in texts
@@ -128,93 +89,147 @@ def _header(head: Sequence[Sequence[Any]], names: Sequence[str]) -> tuple[tuple[
     return best, scores.index(best) if scores else 0
 
 
-def _lines(text: str) -> Iterator[str]:
+def _pieces(text: str) -> Iterator[io.StringIO]:
     """A piece at a time, because StringIO takes four bytes for each character."""
     start = 0
     while start < len(text):
-        end = text.find("\n", start + 100_000) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
+        end = text.find("\n", start + 20_000) + 1 or len(text)
+        yield io.StringIO(text[start:end])
         start = end
+
+
+def _parsed(text: str, delimiter: str, source: str) -> Iterator[Block]:
+    lines = itertools.chain.from_iterable(_pieces(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    while True:
+        line, is_broken = reader.line_num + 1, False
+        rows: list[list[str]] = []
+        try:
+            rows.extend(itertools.islice(reader, _BLOCK))
+        except csv.Error:
+            is_broken = True
+        numbers: Sequence[int] = range(line, line + len(rows))
+        if is_broken or reader.line_num >= line + len(rows):  # some cell spans lines
+            numbers = []
+            for row in rows:
+                if any(cell.count(delimiter) > 1 and "\n" in cell for cell in row):
+                    is_broken = True
+                    break
+                numbers.append(line)
+                line += 1 + sum(cell.count("\n") for cell in row)
+        if is_broken:
+            raise InputError(
+                f"{source}, row {line}: a quotation mark is not closed, or a cell is too long. "
+                "Close or remove it."
+            )
+        if not rows:
+            return
+        yield numbers, rows
 
 
 def _from_text(text: str, source: str, names: Sequence[str]) -> Table:
     hint = re.match(r'"?sep=(.)"?\n', text)
     text = text[hint.end() - 1 :] if hint else text
+    head = _head(text)
 
-    def rows(delimiter: str, text: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
-        line = 0
-        try:
-            for row in reader:
-                if reader.line_num > line + 1 and any(
-                    cell.count(delimiter) > 1 and "\n" in cell for cell in row
-                ):
-                    raise csv.Error
-                yield line + 1, row
-                line = reader.line_num
-        except csv.Error:
-            raise InputError(
-                f"{source}, row {line + 1}: a quotation mark is not closed. Close or remove it."
-            ) from None
+    def fit(delimiter: str, unwrap: bool = False) -> tuple[int, int]:
+        lines = [quoting.unwrapped(line, delimiter) for line in head] if unwrap else head
+        rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in lines]
+        return _header(rows, names)[0]
 
-    def fit(delimiter: str) -> tuple[int, int]:
-        lines = text[:200_000].split("\n")[:_HEAD]
-        return _header(
-            [
-                next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-                for line in lines
-            ],
-            names,
-        )[0]
-
-    delimiter = hint[1] if hint else max(_DELIMITERS, key=fit)
-    if not hint and len(names) > 1 and fit(delimiter)[0] == 0 and fit(" ")[0] > 1:
-        delimiter = " "
-    table = _from_rows(rows(delimiter, text), source, names)
-    table.delimiter = delimiter
+    fits = {delimiter: fit(delimiter) for delimiter in (hint[1] if hint else _DELIMITERS)}
+    delimiter = max(fits, key=fits.__getitem__)
+    best, unwrap = fits[delimiter], False
+    if not hint and len(names) > 1 and best[0] == 0 and fit(" ")[0] > 1:
+        delimiter, best = " ", fit(" ")
+    if best[0] < len(names):
+        for each in _DELIMITERS:
+            if (
+                any(quoting.unwrapped(line, each) != line for line in head)
+                and (found := fit(each, True)) > best
+            ):
+                delimiter, best, unwrap = each, found, True
+    if not unwrap:  # a header may have needed no quotes, where its rows did
+        wrapped = [quoting.is_quoted_whole(line, delimiter) for line in head if delimiter in line]
+        unwrap = 2 * sum(wrapped) > len(wrapped) > sum(wrapped) and fit(delimiter, True) >= best
+    if unwrap:
+        text = "\n".join(quoting.unwrapped(line, delimiter) for line in text.split("\n"))
+    table = _from_blocks(_parsed(text, delimiter, source), source, names, delimiter)
+    if unwrap:
+        table.notes.append(
+            "Each row was one cell, as when a spreadsheet saves a CSV file again, and was split."
+        )
     return table
 
 
-def _from_rows(rows: Rows, source: str, names: Sequence[str]) -> Table:
+def _blocks(rows: Iterable[Row]) -> Iterator[Block]:
     rows = iter(rows)
-    head = list(itertools.islice(rows, _HEAD))
-    if all(_is_blank(cell) for _, row in head for cell in row):
+    while block := list(itertools.islice(rows, _HEAD)):
+        yield [number for number, _ in block], [row for _, row in block]
+
+
+def _names_in(row: Sequence[Any], below: Sequence[Row], delimiter: str, notes: list[str]) -> list[Any]:
+    """The header's cells, as many as there are columns."""
+    cells = list(row)
+    while cells and is_blank(cells[-1]):
+        cells.pop()
+    widest = max((len(each) for _, each in below), default=0)
+    if delimiter == "\t" and len(row) == len(cells) + 1:  # JaamSim's unnamed column of intervals
+        return list(row)
+    if delimiter == "," and 0 < widest < len(cells):
+        if len(joined := quoting.rejoined(cells)) == widest:
+            return joined
+        notes.append(
+            f"The header has {len(cells)} cells and the first rows at most {widest}. If a name holds a "
+            "comma, the columns after it were misread: put that name in quotes."
+        )
+    return cells
+
+
+def _from_blocks(blocks: Iterator[Block], source: str, names: Sequence[str], delimiter: str = "") -> Table:
+    head: list[Row] = list(zip(*next(blocks, ((), ())), strict=True))
+    if all(is_blank(cell) for _, row in head for cell in row):
         raise InputError(f"{source}: the table is empty. It needs a header row and rows of values.")
-    start = _header([row for _, row in head], names)[1]
-    first = list(head[start][1])
-    while first and _is_blank(first[-1]):
-        first.pop()
+    if netlogo.is_spreadsheet(head[:_HEAD], source):
+        rest = (row for block in blocks for row in zip(*block, strict=True))
+        blocks = _blocks(netlogo.as_table(itertools.chain(head, rest), source))
+        head = list(zip(*next(blocks), strict=True))
+    start = _header([row for _, row in head[:_HEAD]], names)[1]
+    notes: list[str] = []
+    first = _names_in(head[start][1], head[start + 1 :], delimiter, notes)
     width, repeats = len(first), 0
     columns: list[list[Any]] = [[] for _ in first]
     cells: list[Any] = []
-    numbers = []
-    for number, row in itertools.chain(head[start + 1 :], rows):
-        if len(row) != width:
-            if not all(map(_is_blank, row[width:])):
-                raise InputError(
-                    f"{source}, row {number}, column {width + 1}: "
-                    f"the row has more cells than the header's {width}. "
-                    "If a comma is both separator and decimal mark, "
-                    "save the file with semicolons or decimal points."
-                )
-            row = [*row[:width], *[None] * (width - len(row))]
-        if width and row[0] == first[0] and list(row) == first:
-            repeats += 1
-        elif width and not (_is_blank(row[0]) and all(map(_is_blank, row))):
-            cells.extend(row)
-            numbers.append(number)
-            if len(cells) > 20_000:
-                _move(cells, columns)
+    numbers = array("q")
+    for lines, rows in itertools.chain(_blocks(head[start + 1 :]), blocks) if width else ():
+        leading = set(map(itemgetter(0), rows)) if set(map(len, rows)) == {width} else {None}
+        if first[0] not in leading and not any(map(is_blank, leading)):  # nothing to look at row by row
+            cells.extend(itertools.chain.from_iterable(rows))
+            numbers.extend(lines)
+        else:
+            for number, row in zip(lines, rows, strict=True):
+                if not all(map(is_blank, row[width:])):
+                    raise InputError(
+                        f"{source}, row {number}, column {width + 1}: "
+                        f"the row has more cells than the header's {width}. "
+                        "If a comma is both separator and decimal mark, "
+                        "save the file with semicolons or decimal points."
+                    )
+                row = [*row[:width], *[None] * (width - len(row))]
+                if row == first:
+                    repeats += 1
+                elif not all(map(is_blank, row)):
+                    cells.extend(row)
+                    numbers.append(number)
+        if len(cells) > _SHARED_CELLS:
+            _move(cells, columns)
     _move(cells, columns)
     header = [" ".join(unguarded(str(cell)).split()) if cell is not None else "" for cell in first]
-    table = Table(source, header, list(columns), numbers)
-    if above := sum(not all(map(_is_blank, row)) for _, row in head[:start]):
-        table.notes.append(
-            f"Passed over {wording.count(above, 'row')} above the header (row {head[start][0]})."
-        )
+    if above := sum(not all(map(is_blank, row)) for _, row in head[:start]):
+        notes.append(f"Passed over {wording.count(above, 'row')} above the header (row {head[start][0]}).")
     if repeats:
-        table.notes.append(f"Passed over {wording.count(repeats, 'repeat')} of the header.")
-    return table
+        notes.append(f"Passed over {wording.count(repeats, 'repeat')} of the header.")
+    return Table(source, header, list(columns), numbers, delimiter, notes)
 
 
 def _move(cells: list[Any], columns: list[list[Any]]) -> None:
@@ -225,7 +240,9 @@ def _move(cells: list[Any], columns: list[list[Any]]) -> None:
     cells.clear()
 
 
-def _from_workbook(data: bytes, source: str, names: Sequence[str], sheet: str | None) -> Table:
+def _from_workbook(
+    data: bytes, source: str, names: Sequence[str], sheet: str | None, head_only: bool
+) -> Table:
     import openpyxl
 
     try:
@@ -249,7 +266,16 @@ def _from_workbook(data: bytes, source: str, names: Sequence[str], sheet: str | 
                         f"{source}: the sheets '{sheet}' and '{others[0]}' both have these columns. "
                         "Choose one with --sheet."
                     )
-            return _from_rows(enumerate(pages[sheet].values, 1), source, names)
+            rows = itertools.islice(pages[sheet].values, _HEAD if head_only else None)
+            head = list(itertools.islice(rows, _HEAD))
+            if _header(head, names)[0][0] == 0 and all(is_blank(cell) for row in head for cell in row[1:]):
+                lines = (
+                    row[0] if row else None for row in itertools.chain(head, rows)
+                )  # a CSV file in column A
+                return _from_text(
+                    "\n".join("" if line is None else str(line) for line in lines), source, names
+                )
+            return _from_blocks(_blocks(enumerate(itertools.chain(head, rows), 1)), source, names)
     except InputError:
         raise
     except Exception as error:

@@ -1,0 +1,189 @@
+"""From a table's rows to its replicates: summaries are left out, steps reduced, and doubts are told."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import wording
+from ..errors import InputError
+from ..tables import labels, layouts, roles
+from ..tables.amounts import amounts, settings
+from ..tables.table import Table, folded, is_blank
+from ..values import Value
+from . import dependence, summary_rows
+from .diagnostics import warn_of_codes_among
+from .runs import Asked, Runs
+from .warnings import Warnings
+
+_UNIQUE = 0.01  # of the rows may repeat a run's number, as slips, in a table that numbers its runs
+
+
+class Replicates:
+    """`table`, `points` and `values` have a row for each. `points` counts into `settings`, or is -1.
+
+    `pairing` is the column that tells which share their random numbers, where one is known.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        levels: Mapping[str, Sequence[Any] | None],
+        outputs: Sequence[str],
+        missing: Sequence[float | str],
+        warnings: Warnings,
+    ) -> None:
+        self._warnings, self._factors = warnings, list(levels)
+        self._named = {folded(name) for name in (*levels, *outputs)}
+        self.table, self._layout = layouts.recognize(table, list(levels), outputs)
+        self.pairing: str | None = None
+        self.told, self.noun, self.summaries = "", "row", 0
+        sure, doubtful = labels.labelled(
+            self.table, levels, [n for n, own in levels.items() if own is not None]
+        )
+        self._left_out = [self.table.rows[i] for i in np.flatnonzero(sure).tolist()]
+        if sure.any():
+            self.table = self.table.only(np.flatnonzero(~sure).tolist())
+            doubtful = [(np.cumsum(~sure) - 1)[own] for own in doubtful]
+        self._read(levels, outputs, missing)
+        found = summary_rows.marked(self.table, self.points, self._matrix(), doubtful, self._named)
+        if any(
+            rows.size for rows in self._coded.values()
+        ):  # whoever made the summaries took codes for values
+            with contextlib.suppress(InputError):
+                written = np.array([amounts(replace(self.table, notes=[]), name)[0] for name in outputs]).T
+                found |= summary_rows.marked(self.table, self.points, written, doubtful, self._named)
+        if found.any():
+            self._left_out += [self.table.rows[i] for i in np.flatnonzero(found).tolist()]
+            self.table = self.table.only(np.flatnonzero(~found).tolist())
+            self._read(levels, outputs, missing)  # a label may have made a factor look like text
+        for note in self.table.notes:
+            warnings.add("table-read", note)
+        self._tell_of_codes(missing)
+
+    def _read(
+        self,
+        levels: Mapping[str, Sequence[Any] | None],
+        outputs: Sequence[str],
+        missing: Sequence[float | str],
+    ) -> None:
+        table = self.table
+        columns = [settings(table, name, own) for name, own in levels.items()]
+        keys, places = dependence.numbered(zip(*columns, strict=True) if columns else [()] * len(table.rows))
+        whole = np.array([None not in key for key in keys], bool)
+        self.settings: list[tuple[Value, ...]] = [key for key in keys if None not in key]
+        self.points = np.where(whole, np.cumsum(whole) - 1, -1)[places]
+        read = {name: amounts(table, name, missing) for name in outputs}
+        self.values = {name: values for name, (values, _) in read.items()}
+        self._coded = {name: np.flatnonzero(coded) for name, (_, coded) in read.items()}
+
+    def _matrix(self) -> np.ndarray:
+        return np.array(list(self.values.values())).T
+
+    def _keep(self, rows: np.ndarray) -> None:
+        self.table, self.points = self.table.only(rows.tolist()), self.points[rows]
+        self.values = {name: values[rows] for name, values in self.values.items()}
+
+    def _tell_of_codes(self, missing: Sequence[float | str]) -> None:
+        codes = " or ".join(map(wording.level, missing))
+        for name, rows in self._coded.items():
+            if rows.size:
+                self._warnings.add(
+                    "rows-left-out",
+                    f"{name}: left out {self.table.named(rows)} where it is {codes}, as --missing asks. "
+                    "The estimates cover only the others, and are biased if these would have differed.",
+                )
+        if missing and not any(rows.size for rows in self._coded.values()):
+            self._warnings.add("table-read", f"--missing: no output is ever {codes}.")
+
+    def gather(self, asked: Asked, replicate: str | None, paired: bool) -> None:
+        """Make each row one run, or warn where it does not seem to be."""
+        self.pairing = replicate or next(filter(self.table.has, ("replicate", "seed")), None)
+        if self._layout.name or asked != Asked():
+            self._reduce(asked, paired)
+        else:
+            self._inspect(replicate, paired)
+        if self._left_out:
+            self.summaries = len(rows := sorted(self._left_out))
+            listed = Table("", [], [], rows).named(range(len(rows)), "summary row")
+            self._warnings.add(
+                "rows-left-out", f"Left out {listed}: a mean, a total or the like of other rows is not a run."
+            )
+
+    def _reduce(self, asked: Asked, paired: bool) -> None:
+        table = self.table
+        runs = Runs(table, self.points, self._layout, asked, self._named)
+        if paired and self.pairing:
+            runs.require_constant(self.pairing)
+        elif paired:
+            is_shared = runs.run and len({str(table.column(runs.run)[i]) for i in runs.rows}) < len(runs.rows)
+            self.pairing = self._layout.replicate or (runs.run if is_shared else None)
+        elif runs.run and (
+            within := [
+                n for n in (runs.time, self._layout.part) if n and folded(n) in map(folded, self._factors)
+            ]
+        ):
+            self._warnings.add(
+                "dependent-rows",
+                f"'{within[0]}' is a factor, so the same runs appear at several settings, and effects and "
+                f'differences have wrong intervals. Pair them: --seeds common --replicate "{runs.run}".',
+            )
+        if runs.lost.size:
+            self._warnings.add("rows-left-out", f"Left out {table.named(runs.lost)} for a missing value.")
+        reduced = {}
+        for name, values in self.values.items():
+            reduced[name], rows = runs.reduce(name, values)
+            lacking = np.isnan(values[rows])
+            if not runs.is_trivial and (gaps := np.setdiff1d(rows[lacking], self._coded[name])).size:
+                self._warnings.add(
+                    "rows-left-out", f"{name}: passed over {table.named(gaps)}, where it has no finite value."
+                )
+            if runs.take != "count":
+                warn_of_codes_among(name, values[rows[~lacking]], self.points[rows[~lacking]], self._warnings)
+        self._keep(runs.rows)
+        self.values = reduced
+        if not runs.is_trivial:
+            self.told, self.noun = runs.told(), "run"
+            self._warnings.add("table-read", runs.details())
+
+    def _warn_of_unnumbered(self, name: str) -> None:
+        rows = np.flatnonzero(np.fromiter(map(is_blank, self.table.column(name)), bool) & (self.points >= 0))
+        if rows.size:
+            self._warnings.add(
+                "table-read",
+                f"Kept {self.table.named(rows)} with no '{name}'. If they are not runs, remove them; "
+                "if they belong to the run above, fill in its number.",
+            )
+
+    def _inspect(self, replicate: str | None, paired: bool) -> None:
+        ids = [name for name in roles.run_columns(self.table) if folded(name) not in self._named]
+        ids += [replicate] if replicate and folded(replicate) not in map(folded, ids) else []
+        share, varies = dependence.repeats(self.table, self.points, ids) if ids else (0, False)
+        sure, likely = summary_rows.unmarked(self.points, self._matrix(), varies and share < _UNIQUE)
+        if likely.size:
+            self._warnings.add(
+                "table-read",
+                f"Kept {self.table.named(likely)} that may be summary rows: each equals a mean, a total or "
+                "the like of the others at its setting. If they are not runs, remove them.",
+            )
+        if sure.size:
+            self._left_out += [self.table.rows[i] for i in sure]
+            self._keep(np.delete(np.arange(len(self.points)), sure))
+        if varies and not paired:
+            self._warn_of_unnumbered(ids[0])
+        if varies and share >= dependence.REPEATED:
+            found: str | None = f"rows at the same setting share their '{ids[0]}'"
+        else:
+            found = dependence.sign(self.table, self.points, self.values, self._factors, ids, varies)
+        if found:
+            self._warnings.add(
+                "dependent-rows",
+                f"The rows do not look like independent runs: {found}. They were taken as such, so the "
+                "intervals may be far too narrow. If they are steps or agents, name the run's column with "
+                "--run (and see --time and --take); if a factor varies that was not named, name it.",
+            )
+        for name, values in self.values.items():
+            rows = np.flatnonzero(~np.isnan(values) & (self.points >= 0))
+            warn_of_codes_among(name, values[rows], self.points[rows], self._warnings)

@@ -1,0 +1,85 @@
+"""Whether a row is a statistic of other rows, and how likely a real run is to look so."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from .digits import last_place, spacing
+
+_TYPICAL = ("minimum", "maximum", "median", "count")  # real runs equal these all the time
+_PEAK = math.sqrt(2 * math.pi)  # a normal density is at most 1 over this many standard deviations
+_FINER = 0.1  # the chance of a run's value ending in a zero where another's has a digit
+
+
+class Summaries:
+    """The usual statistics of some runs' values of one output."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = values = values[~np.isnan(values)]
+        self.statistics: dict[str, float] = {}
+        if (n := len(values)) > 1:
+            mean, sd = float(values.mean()), float(values.std(ddof=1))
+            se = sd / math.sqrt(n)
+            self.statistics = {
+                "mean": mean,
+                "total": mean * n,
+                "sd": sd,
+                "population sd": sd * math.sqrt(1 - 1 / n),
+            }
+            self.statistics |= {"variance": sd * sd, "standard error": se}
+            for name, half in (("t", se * stdtrit(n - 1, 0.975)), ("normal", se * ndtri(0.975))):
+                self.statistics |= {
+                    f"{name} half-width": half,
+                    f"{name} low": mean - half,
+                    f"{name} high": mean + half,
+                }
+            self.statistics |= dict(
+                zip(_TYPICAL, (values.min(), values.max(), np.median(values), n), strict=True)
+            )
+
+    @cached_property
+    def _place(self) -> float:
+        return last_place(self.values)
+
+    def matches(self, value: float) -> dict[str, float]:
+        """The statistics that round to the value, each with the chance of a real run coming so close."""
+        if not self.statistics:
+            return {}
+        place = last_place(np.array([value]))
+        # The runs may have been rounded after they were summed up.
+        slack = place / 2 + (min(place, self._place) / 2 if self._place < 1 else 0) + 1e-11 * abs(value)
+        errors = {
+            name: abs(value - each) for name, each in self.statistics.items() if abs(value - each) <= slack
+        }
+        if not errors or not self.statistics["sd"] or value in self.values:
+            return dict.fromkeys(errors, 1.0)
+        width = max(place, spacing(np.append(self.values[-100:], value)))
+        spread = _PEAK * max(self.statistics["sd"], abs(value - self.statistics["mean"]))
+        finer = (
+            _FINER ** min(len(self.values) - 1, 10) if place < self._place / 2 and self._place > 1e-9 else 1
+        )
+        return {
+            name: 1.0 if name in _TYPICAL else min(finer * max(width, 2 * error) / spread, 1.0)
+            for name, error in errors.items()
+        }
+
+
+def explained(row: np.ndarray, outputs: list[Summaries]) -> dict[str, float]:
+    """The statistics that the row is in every output that it has, with their chances.
+
+    Outputs may follow from each other, so only the most telling one counts.
+    """
+    found: dict[str, float] | None = None
+    for value, summaries in zip(row.tolist(), outputs, strict=True):
+        if not math.isnan(value):
+            own = summaries.matches(value)
+            found = own if found is None else {k: min(c, own[k]) for k, c in found.items() if k in own}
+            if not found:
+                break
+    return found or {}
+
+
+def is_telling(statistics: dict[str, float]) -> bool:
+    return any(name not in _TYPICAL for name in statistics)

@@ -1,0 +1,110 @@
+"""The layouts of known simulation tools: which columns tell a row's run, its time and its agent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import wording
+from ..errors import InputError, suggest
+from . import netlogo, omnet, roles
+from .table import Table, folded, is_blank
+
+_MODULES = ("run", "repetition", "module")
+_DATASETS = ("agent_type", "agent", "name", "index", "x", "y")
+# These name their results in cells, so a header is known by them and not by the names that were asked for.
+LONG_HEADERS = tuple(map(frozenset, (omnet.RECORDS, _MODULES, _DATASETS)))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`export` is set where a file is one run, and says how to get several into one table."""
+
+    name: str = ""
+    run: str | None = None
+    time: str | None = None
+    part: str | None = None
+    replicate: str | None = None
+    export: str = ""
+
+
+def recognize(table: Table, factors: Sequence[str], outputs: Sequence[str]) -> tuple[Table, Layout]:
+    """The table with a column for each output, and its layout. That of an ordinary table has no name."""
+
+    def has(*names: str) -> bool:
+        return all(map(table.has, names))
+
+    if has(*omnet.RECORDS):
+        table = omnet.scalars(table, outputs)
+    if has(*_MODULES) or has("run", "module", "name", "value"):
+        if has("name", "value"):
+            table = _spread(table, "value", "module", factors, outputs)
+        repetition = "repetition" if has("repetition") else None
+        return table, Layout("OMNeT++'s scalars", "run", part="module", replicate=repetition)
+    if has(netlogo.RUN):
+        return table, Layout(
+            "NetLogo's BehaviorSpace", netlogo.RUN, netlogo.STEP if has(netlogo.STEP) else None
+        )
+    if has("RunId", "iteration", "Step"):
+        return table, Layout(
+            "Mesa's batch_run", "RunId", "Step", "AgentID" if has("AgentID") else None, "iteration"
+        )
+    if table.header[:1] == ["Scenario"]:
+        _refuse_jaamsim_means(table)
+    joined = "join the runs' rows in one table, with a column `run` and one for each factor"
+    sumo = f"Convert each run's output with xml2csv.py, and {joined}."
+    anylogic = f"Export the log after each run, and {joined}; or write a row per run from the experiment."
+    if has("tripinfo_id"):
+        return table, Layout("SUMO's tripinfo", part="tripinfo_id", export=sumo)
+    if has("step_time", "step_running"):
+        return table, Layout("SUMO's summary", time="step_time", export=sumo)
+    if has(*_DATASETS):
+        table = _spread(table, "y", "agent", factors, outputs)
+        return table, Layout("AnyLogic's datasets_log", time="x", part="agent", export=anylogic)
+    if has("block_type", "block", "activity_type"):
+        return table, Layout("AnyLogic's flowchart log", export=anylogic)
+    return table, Layout()
+
+
+def _refuse_jaamsim_means(table: Table) -> None:
+    """JaamSim writes an interval in an unnamed column after each output, and only beside a mean."""
+    if table.delimiter == "\t" and not table.header[-1] and not any(map(is_blank, table.columns[-1])):
+        raise InputError(
+            f"{table.source}: this JaamSim file holds each scenario's mean and interval, not its runs. "
+            "Set PrintReplications to TRUE in Simulation, and run it again."
+        )
+
+
+def _spread(table: Table, value: str, owner: str, factors: Sequence[str], outputs: Sequence[str]) -> Table:
+    """From a row per result to a column per output, which is called NAME or, for one owner's, OWNER.NAME."""
+    names = table.column("name")
+    known = list(dict.fromkeys(map(str, names)))
+    if folded(value) in map(folded, outputs) and len(known) > 1 and "name" not in map(folded, factors):
+        raise InputError(
+            f"{table.source}, column '{value}': it mixes the results {wording.some(known)}. "
+            "Name those as the outputs."
+        )
+    if not (wanted := [name for name in outputs if not table.has(name)]):
+        return table
+    keys = list(zip(table.column(owner), names, strict=True))
+    serves = {
+        key: [each for each in wanted if folded(each) in (folded(key[1]), folded(f"{key[0]}.{key[1]}"))]
+        for key in set(keys)
+    }
+    for name in wanted:
+        if not any(name in served for served in serves.values()):
+            raise InputError(f"{table.source}: there is no result '{name}'. {suggest(name, known)}")
+    own = (table.position("name"), table.position(value))
+    rest = [column for j, column in enumerate(table.columns) if j not in own]
+    places: dict[tuple[Any, ...], int] = {}
+    cells: dict[str, dict[int, Any]] = {name: {} for name in wanted}
+    for i, key in enumerate(keys):
+        for name in serves[key]:
+            place = places.setdefault(tuple(column[i] for column in rest), i)
+            if place in cells[name]:
+                mend = "Remove the repeat." if roles.run_columns(table) else "Add a column `run`."
+                raise InputError(f"{table.place(i, 'name')}: '{name}' of {key[0]} is there twice. {mend}")
+            cells[name][place] = table.columns[own[1]][i]
+    kept = list(places.values())
+    table = table.only(kept)
+    added = [list(map(cells[name].get, kept)) for name in wanted]
+    return replace(table, header=[*table.header, *wanted], columns=[*table.columns, *added])
