@@ -95,10 +95,10 @@ def steps(seed, length, memory, column=None, shuffled=False):
     return "dependent-rows" in alarms(analyze({name: cells[order] for name, cells in columns.items()}))
 
 
-def coded(seed, output, code, count, level=3.0):
+def coded(seed, output, code, rows, level=3.0):
     rng = np.random.default_rng(seed)
     y = OUTPUTS[output](rng.random(40), level).round(2)
-    y[rng.choice(40, count, replace=False)] = code
+    y[rng.choice(40, rows, replace=False)] = code
     return "suspect-code" in alarms(analyze({"x": np.repeat([1, 2], 20), "y": y}))
 
 
@@ -130,12 +130,12 @@ FAULTS = {
     "bare steps: 8 runs of 50, correlation 0.5": (steps, {"length": 50, "memory": 0.5}, 0.99),
     "bare steps: 8 runs of 10, correlation 0.9": (steps, {"length": 10, "memory": 0.9}, 0.95),
     "bare steps: 8 runs of 10, correlation 0.5": (steps, {"length": 10, "memory": 0.5}, 0),
-    "-1 once in 40 normal values": (coded, {"output": "normal", "code": -1, "count": 1}, 0.99),
-    "-1 once in 40 skewed values": (coded, {"output": "skewed", "code": -1, "count": 1}, 0.9),
-    "-1 in 4 of 40 counts around 100": (coded, {"output": "counts", "code": -1, "count": 4, "level": 100}, 0),
-    "-1 in 4 of 40 counts around 3": (coded, {"output": "counts", "code": -1, "count": 4}, 0),
-    "-999 once in 40 values of either sign": (coded, {"output": "negative", "code": -999, "count": 1}, 0.99),
-    "9999 once in 40 values of 0 or 1": (coded, {"output": "0/1", "code": 9999, "count": 1}, 0.99),
+    "-1 once in 40 normal values": (coded, {"output": "normal", "code": -1, "rows": 1}, 0.99),
+    "-1 once in 40 skewed values": (coded, {"output": "skewed", "code": -1, "rows": 1}, 0.9),
+    "-1 in 4 of 40 counts around 100": (coded, {"output": "counts", "code": -1, "rows": 4, "level": 100}, 0),
+    "-1 in 4 of 40 counts around 3": (coded, {"output": "counts", "code": -1, "rows": 4}, 0),
+    "-999 once in 40 values of either sign": (coded, {"output": "negative", "code": -999, "rows": 1}, 0.99),
+    "9999 once in 40 values of 0 or 1": (coded, {"output": "0/1", "code": 9999, "rows": 1}, 0.99),
     "-1 in a tenth of a live study's runs": (coded_study, {}, 0.9),
     "means with no run number": (summed, {"settings": 2, "decimals": 2, "numbered": True}, 0.99),
     "bare means, 3 settings": (summed, {"settings": 3, "decimals": 2}, 0.9),

@@ -14,12 +14,20 @@ from orchestrator.stats.sample import Sample
 
 from . import harness
 
+BY_RUN = {"run": "replicate", "time": "step", "take": "time-average"}
+
 
 def table(replicates):
     rng = np.random.default_rng(0)
     x = np.repeat(rng.uniform(-1, 1, (50, 3)).round(3), replicates, axis=0)
     y = x.sum(axis=1) + np.tile(rng.normal(size=replicates), 50) + rng.normal(size=len(x))
     return pd.DataFrame(x, columns=list("abc")).assign(y=y, replicate=np.tile(np.arange(replicates), 50))
+
+
+def steps(rows):
+    """The same rows as runs of 20 steps, whose numbers restart at each point."""
+    frame = table(rows)
+    return frame.assign(step=frame.replicate % 20, replicate=frame.replicate // 20)
 
 
 def fastest(function, *arguments, **keywords):
@@ -50,15 +58,18 @@ def statsmodels_bootstrap(frame):
 
 def main():
     harness.options(__doc__)
-    harness.header("rows of CSV", "seconds", "times the size before")
-    before = None
-    with tempfile.TemporaryDirectory() as folder:
-        for replicates in (200, 2000, 20_000):
-            table(replicates).to_csv(path := Path(folder, "rows.csv"), index=False)
-            seconds = fastest(analyze, path)
-            growth = seconds / before if before else 0
-            harness.row(f"{50 * replicates:,}", seconds, f"{growth:.1f}" if before else "", met=growth <= 10)
-            before = seconds
+    for name, make, options in (("a row per run", table, {}), ("--run, 20 steps each", steps, BY_RUN)):
+        harness.header(f"rows of CSV, {name}", "seconds", "times the size before")
+        before = None
+        with tempfile.TemporaryDirectory() as folder:
+            for replicates in (200, 2000, 20_000):
+                make(replicates).to_csv(path := Path(folder, "rows.csv"), index=False)
+                seconds = fastest(analyze, path, **options)
+                growth = seconds / before if before else 0
+                harness.row(
+                    f"{50 * replicates:,}", seconds, f"{growth:.1f}" if before else "", met=growth <= 10
+                )
+                before = seconds
     frame = table(100)
     theirs = fastest(statsmodels_bootstrap, frame)
     harness.header("1,000 bootstrap samples, 50 points by 100", "seconds", "times as fast as the loop")

@@ -16,7 +16,7 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "cp949")
 _SAMPLE_BYTES = 20_000  # from the first line that is not ASCII: enough words to tell code pages apart
-_LATIN, _SIGN = "À-ÖØ-öø-ɏ", r"[^\x00-\x7f\w’´–—·°\xa0]"
+_LATIN, _SIGN = "À-ÖØ-öø-ɏ", r"[^\x00-\x7f\w’´–—°\xa0]"
 # What text in the wrong code page looks like: undefined bytes, a sign or a capital inside a word, a word of
 # accents alone, and two scripts in one word.
 _GARBLED = re.compile(

@@ -46,7 +46,8 @@ class Replicates:
         self._left_out = [self.table.rows[i] for i in np.flatnonzero(sure).tolist()]
         if sure.any():
             self.table = self.table.only(np.flatnonzero(~sure).tolist())
-            doubtful = [(np.cumsum(~sure) - 1)[own] for own in doubtful]
+            places = np.cumsum(~sure) - 1
+            doubtful = [each._replace(rows=places[each.rows]) for each in doubtful]
         self._read(levels, outputs, missing)
         found = summary_rows.marked(self.table, self.points, self._matrix(), doubtful, self._named)
         if any(
@@ -114,7 +115,7 @@ class Replicates:
 
     def _reduce(self, asked: Asked, paired: bool) -> None:
         table = self.table
-        runs = Runs(table, self.points, self._layout, asked, self._named)
+        runs = Runs(table, self.points, self._layout, asked, self._named, self.pairing)
         if paired and self.pairing:
             runs.require_constant(self.pairing)
         elif paired:

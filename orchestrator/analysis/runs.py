@@ -53,10 +53,16 @@ class Runs:
     """
 
     def __init__(
-        self, table: Table, points: np.ndarray, layout: Layout, asked: Asked, named: Collection[str]
+        self,
+        table: Table,
+        points: np.ndarray,
+        layout: Layout,
+        asked: Asked,
+        named: Collection[str],
+        replicate: str | None,
     ) -> None:
         self._table, self._layout = table, layout
-        self.run = asked.run or layout.run or self._found_run(points, named)
+        self.run = asked.run or layout.run or self._found_run(points, named) or replicate
         self.time = asked.time or layout.time
         parts = (
             [layout.part] if layout.part else [n for n in roles.part_columns(table) if folded(n) not in named]

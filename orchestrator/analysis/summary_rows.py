@@ -8,7 +8,8 @@ import numpy as np
 from ..stats.groups import by_point
 from ..stats.summaries import Summaries, explained, is_telling
 from ..tables import roles
-from ..tables.table import Table, folded, is_blank
+from ..tables.labels import Label
+from ..tables.table import Table, folded
 
 _CERTAIN = 1e-5  # the chance that real runs look so, below which rows are left out with no other sign
 _LIKELY = 1e-3  # below this they are kept, with a warning
@@ -26,7 +27,7 @@ def _blanks(table: Table, points: np.ndarray, named: Collection[str]) -> np.ndar
     runs = roles.run_columns(table)
     for name, cells in zip(table.header, table.columns, strict=True):
         if (name in runs and folded(name) not in named) or not name:
-            blank = {cell for cell in set(map(str, cells)) if is_blank(cell) or cell in ("None", "-")}
+            blank = {cell for cell in set(map(str, cells)) if not any(map(str.isdigit, cell))}
             if blank:
                 odd = np.fromiter(map(blank.__contains__, map(str, cells)), bool, len(cells))
                 few = [each for each in ([odd] if name else [odd, ~odd]) if each.sum() < len(each) * _MARKED]
@@ -35,17 +36,19 @@ def _blanks(table: Table, points: np.ndarray, named: Collection[str]) -> np.ndar
 
 
 def marked(
-    table: Table, points: np.ndarray, values: np.ndarray, labels: Sequence[np.ndarray], named: Collection[str]
+    table: Table, points: np.ndarray, values: np.ndarray, labels: Sequence[Label], named: Collection[str]
 ) -> np.ndarray:
     """The rows that stand out by a gap or a doubtful label, and equal a statistic of the runs around them.
 
-    `values` is rows by outputs. `labels` has each label's rows, which are summaries all or none.
+    `values` is rows by outputs. A label's rows are summaries all or none.
     """
     gaps = _blanks(table, points, named) & ~np.isnan(values).all(axis=1)
     found, is_run = np.zeros(len(points), bool), ~gaps
     # A level has replicates next to each other, or many rows; a summary has neither.
-    labels = [own for own in labels if 1 not in np.diff(own) and len(own) <= len(points) / _FEWEST]
-    for own in labels:
+    labels = [
+        each for each in labels if 1 not in np.diff(each.rows) and len(each.rows) <= len(points) / _FEWEST
+    ]
+    for own, _ in labels:
         is_run[own] = False
     if is_run.all():
         return found
@@ -65,33 +68,55 @@ def marked(
                 known[key] = [Summaries(column) for column in values[rows].T]
             for name, chance in explained(values[row], known[key]).items():
                 matched[name] = min(chance, matched.get(name, 1))
+            pairs = [
+                (each, value)
+                for each, value in zip(known[key], values[row], strict=True)
+                if not np.isnan(value)
+            ]
+            if len(pairs) > 1 and all(is_telling(each.matches(value)) for each, value in pairs):
+                matched["a total of one output and a mean of another"] = 1.0
         return matched
 
     beside = np.zeros(len(points), bool)
     for row in np.flatnonzero(gaps).tolist():
         matched = statistics(row)
         found[row], beside[row] = is_telling(matched), bool(matched)
-    for own in labels:
+    in_blocks = np.count_nonzero(np.diff(points[runs]) == 0) >= len(runs) / 2
+    for own, is_plain in labels:
         if statistics(own[0]) and all(each := [statistics(row) for row in own]):
             beside[own] = True
-            # A level called "average" with one run may come near the others' mean, but not very near.
-            found[own] |= math.prod(min(matched.values()) for matched in each) < _LABELLED
+            # Where settings have blocks of replicates, a lone "Mean" is no level. Elsewhere it may be one.
+            is_odd = is_plain and in_blocks and all(map(is_telling, each))
+            found[own] |= is_odd or math.prod(min(matched.values()) for matched in each) < _LABELLED
     for step in (1, -1):  # an extreme or a count is a summary next to one that is sure
         for row in np.flatnonzero(beside)[::step]:
             found[row] |= 0 <= row - step < len(found) and found[row - step]
     return found
 
 
-def _at_an_end(rows: np.ndarray, values: np.ndarray, count: int) -> tuple[float, float]:
-    """The chance that the last `count` rows match statistics of the others, and a number for the shape of the runs."""
+def _at_an_end(rows: np.ndarray, values: np.ndarray, count: int) -> float | None:
+    """If the last `count` rows match statistics of the others, the chance of real runs doing so."""
     outputs = [Summaries(column) for column in values[rows[:-count]].T]
-    chances = []
+    chance = 1.0
     for row in rows[-count:]:
         if not (matched := explained(values[row], outputs)):
-            return math.inf, 0
-        chances.append(min(1.0, min(c * (1 if name == "mean" else _TRIED) for name, c in matched.items())))
-    shape = np.nan_to_num(values[rows[:_FEWEST]] - values[rows[0]]).ravel()
-    return math.prod(chances), round(float(shape.sum() / (np.abs(shape).max() or 1)), 9)
+            return None
+        chance *= min(1.0, *(each * (1 if name == "mean" else _TRIED) for name, each in matched.items()))
+    return chance
+
+
+def _novelty(runs: np.ndarray, earlier: Sequence[np.ndarray]) -> float:
+    """The share of these runs' spread that no earlier setting explains.
+
+    Under common seeds, one coincidence repeats itself at every setting.
+    """
+    share = 1.0
+    for other in earlier:
+        n = min(len(runs), len(other))
+        a, b = (np.nan_to_num(each[:n] - each[:n].mean(axis=0)) for each in (runs, other))
+        sizes = (a * a).sum(axis=0) * (b * b).sum(axis=0)
+        share = min(share, 1 - float(np.max((a * b).sum(axis=0) ** 2 / np.where(sizes, sizes, 1))))
+    return math.sqrt(max(share, 0))
 
 
 def unmarked(points: np.ndarray, values: np.ndarray, is_numbered: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -104,19 +129,22 @@ def unmarked(points: np.ndarray, values: np.ndarray, is_numbered: bool) -> tuple
     best, found, is_everywhere = 1.0, none, False
     for step, count in [*((1, count) for count in range(1, _MOST + 1)), (-1, 1), (-1, 2)]:
         able = [rows[::step] for rows in settings if len(rows) >= _FEWEST + count]
-        chances: dict[float, float] = {}  # by shape: under common seeds, settings may be one coincidence
+        evidence = 0.0  # the log of the chance
         matched: list[np.ndarray] = []
+        earlier: list[np.ndarray] = []
         for i, rows in enumerate(able):
             if i == _PROBED and len(matched) < _PROBED / 2:
                 break
-            chance, shape = _at_an_end(rows, values, count)
-            if chance <= 1:
-                chances[shape] = min(chance, chances.get(shape, 1))
+            if (chance := _at_an_end(rows, values, count)) is not None:
                 matched.append(rows[-count:])
+                if i < _PROBED:
+                    novelty = _novelty(runs := values[rows[:-count]], earlier)
+                    evidence += math.log(chance / novelty) if 0 < chance < novelty else 0
+                    earlier.append(runs)
         everywhere = len(matched) == len(settings)
         # Any of the settings might have matched, so some of them doing so is less of a wonder.
-        ways = math.log(math.comb(len(able), len(matched))) + (0 if count == step == 1 else math.log(_MOST))
-        chance = math.exp(min(sum(math.log(max(c, 1e-300)) for c in chances.values()) + ways, 0))
+        ways = math.comb(min(len(able), _PROBED), len(earlier)) * (1 if count == step == 1 else _MOST)
+        chance = min(math.exp(evidence) * ways, 1)
         if matched and (chance < best or (chance < _CERTAIN and everywhere and step == 1)):
             best, found, is_everywhere = chance, np.sort(np.concatenate(matched)), everywhere
     if best < _CERTAIN and is_everywhere and not is_numbered:

@@ -11,6 +11,8 @@ from .digits import last_place, spacing
 _TYPICAL = ("minimum", "maximum", "median", "count")  # real runs equal these all the time
 _PEAK = math.sqrt(2 * math.pi)  # a normal density is at most 1 over this many standard deviations
 _FINER = 0.1  # the chance of a run's value ending in a zero where another's has a digit
+_MOST_FINER = 10  # runs: more add nothing to a chance that is already negligible
+_UNROUNDED = 1e-9  # values with a last place this fine were not rounded, so their digits tell nothing
 
 
 class Summaries:
@@ -55,11 +57,10 @@ class Summaries:
         }
         if not errors or not self.statistics["sd"] or value in self.values:
             return dict.fromkeys(errors, 1.0)
-        width = max(place, spacing(np.append(self.values[-100:], value)))
+        is_finer = place < self._place / 2 and self._place > _UNROUNDED
+        width = place if is_finer else max(place, spacing(np.append(self.values, value)))
+        finer = _FINER ** min(len(self.values) - 1, _MOST_FINER) if is_finer else 1
         spread = _PEAK * max(self.statistics["sd"], abs(value - self.statistics["mean"]))
-        finer = (
-            _FINER ** min(len(self.values) - 1, 10) if place < self._place / 2 and self._place > 1e-9 else 1
-        )
         return {
             name: 1.0 if name in _TYPICAL else min(finer * max(width, 2 * error) / spread, 1.0)
             for name, error in errors.items()

@@ -1,8 +1,9 @@
 """Rows that are labelled as summaries of others: Mean, Total, Std. dev. and the like."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -22,22 +23,33 @@ _VAGUE = (
     r"min(?:imum)?|max(?:imum)?|median|count|n|se|var|all|overall|range|interval|low(?:er)?|high|upper"
     r"|lcl|ucl|q[13]|p\d\d?|\d\d?(?:th)? percentile"
 )
+_FILLER = (
+    r"\d+|of|all|the|over|per|runs?|replications?|replicates?|reps|overall|grand|sample|lower|upper|bound"
+)
 _LONGEST = 40  # characters; more make a remark, not a label
 _QUARTILES = ("25%", "50%", "75%")  # as pandas' describe() labels them
+_FEWEST = 2  # rows that a summary sums up
+
+# Plain: "Mean of 5 runs". Worded: "Total cost", but also "total failure". Vague: "Max".
+Kind = Literal["plain", "worded", "vague"]
 
 
-def _strength(cell: str) -> int:
-    """2 for a plain label, 1 for a vague one, 0 for anything else."""
+class Label(NamedTuple):
+    rows: np.ndarray
+    is_plain: bool
+
+
+def _kind(cell: str) -> Kind | None:
     if len(cell) > _LONGEST:
-        return 0
+        return None
     text = folded(cell)
-    if re.search(r"±|\+/-", text):
-        return 2
     words = " ".join(re.sub(r"[\W_]", " ", text).split())
     if re.search(rf"(?:^| )(?:{_PLAIN})(?: |$)", words):
-        return 2
-    vague = rf"(?:\d+ )?(?:{_VAGUE})(?: (?:bound|limit|value|runs))?(?: \d+)?"
-    return int(text in _QUARTILES or re.fullmatch(vague, words) is not None)
+        return "plain" if re.fullmatch(rf"(?:(?:{_PLAIN}|{_FILLER})(?: |$))+", words) else "worded"
+    if re.search(r"±|\+/-", text):
+        return "worded"
+    vague = rf"(?:\d+ )?(?:{_VAGUE})(?: (?:bound|limit|value|runs))?(?: \d\d)?"
+    return "vague" if text in _QUARTILES or re.fullmatch(vague, words) else None
 
 
 def _texts(cells: Sequence[Any]) -> set[str]:
@@ -49,49 +61,62 @@ def _texts(cells: Sequence[Any]) -> set[str]:
     return set(cells) if joined.encode(errors="replace").translate(None, b"0123456789.,+-eE ") else set()
 
 
+def _readings(cell: Any) -> list[float]:
+    return list(readings_of(units.split(cell)[0] if isinstance(cell, str) else cell).values())
+
+
 def _is_number(cell: Any) -> bool:
-    return bool(readings_of(units.split(cell)[0] if isinstance(cell, str) else cell))
+    return any(map(math.isfinite, _readings(cell)))
 
 
 def labelled(
     table: Table, factors: Collection[str], categorical: Collection[str]
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The rows whose label settles it, and for each other label its rows, which their values must settle.
+) -> tuple[np.ndarray, list[Label]]:
+    """The rows whose label settles it, and the other labels, which their rows' values must settle.
 
-    A plain label settles it where no run could have it: in place of a run's number, or among numbers.
+    A label settles it where no run could have it: in place of a run's number, or among numbers.
     """
     sure, beside = np.zeros((2, len(table.rows)), bool)
     doubtful = []
     runs = [name for name in roles.run_columns(table) if folded(name) not in map(folded, factors)]
     for name, cells in zip(table.header, table.columns, strict=True):
-        texts = _texts(cells)
-        words = {text for text in texts if text.strip() in _QUARTILES or not readings_of(text)}
-        labels = {text: strength for text in words if (strength := _strength(text))}
-        if not labels:
+        kinds = {
+            text: kind
+            for text in _texts(cells)
+            if (kind := _kind(text)) and (text.strip() in _QUARTILES or not readings_of(text))
+        }
+        if not kinds:
             continue
-        rows: dict[str, list[int]] = {text: [] for text in labels}
+        rows: dict[str, list[int]] = {text: [] for text in sorted(kinds)}
+        others: dict[str, Any] = {}
         for i, cell in enumerate(cells):
             if isinstance(cell, str) and cell in rows:
                 rows[cell].append(i)
-        if sum(map(len, rows.values())) == len(cells):
-            continue
-        others = [cell for cell in cells if not (isinstance(cell, str) and cell in rows)]
-        filled = [cell for cell in {str(cell): cell for cell in others}.values() if not is_absent(cell)]
+            else:
+                others[str(cell)] = cell
+        unlabelled = len(cells) - sum(map(len, rows.values()))
         is_factor = folded(name) in map(folded, factors)
-        numeric = all(map(_is_number, filled)) and folded(name) not in map(folded, categorical)
-        for text, own in sorted(rows.items()):
-            # Beside a run's number, a word in a column of its own is a remark on that run.
-            numbered = any(_is_number(c := table.column(run)[own[0]]) and not is_absent(c) for run in runs)
-            repeats = is_factor and (numbered or 1 in np.diff(own))  # as a level's replicates do
-            if name in runs or (labels[text] == 2 and numeric and not repeats and (filled or not numbered)):
-                sure[own] = True
-            elif (
-                numeric and not repeats and (filled or not numbered) and not (is_factor and readings_of(text))
-            ):
-                beside[own] = True
+        is_empty = all(map(is_absent, others.values())) and not is_factor
+        is_numeric = (
+            all(map(_readings, others.values()))
+            and any(map(_is_number, others.values()))
+            and folded(name) not in map(folded, categorical)
+        )
+        for text, own in rows.items():
+            if _FEWEST * len(own) > unlabelled:
+                continue
+            has_number = any(_is_number(table.column(run)[own[0]]) for run in runs)
+            if is_factor and (has_number or 1 in np.diff(own)):  # as a level's replicates do
+                is_out_of_place = False
+            elif is_numeric:
+                is_out_of_place = name in runs or not readings_of(text)
+            else:  # beside a run's number, a word in a column of its own is a remark on that run
+                is_out_of_place = kinds[text] != "worded" and (name in runs or (is_empty and not has_number))
+            if is_out_of_place:
+                (beside if kinds[text] == "vague" and not (is_numeric and name in runs) else sure)[own] = True
             if not readings_of(text):
-                doubtful.append(np.array(own))
+                doubtful.append(Label(np.array(own), kinds[text] == "plain"))
     for step in (1, -1):  # a vague label counts next to a plain one
         for i in np.flatnonzero(beside)[::step]:
             sure[i] |= 0 <= i - step < len(sure) and sure[i - step]
-    return sure, [own for own in doubtful if not sure[own].any()]
+    return sure, [label for label in doubtful if not sure[label.rows].any()]

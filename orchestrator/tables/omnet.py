@@ -45,14 +45,16 @@ def scalars(table: Table, names: Sequence[str]) -> Table:
     """The records as scavetool's CSV-S has them: the run, its attributes, `module`, `name` and `value`."""
     wanted = set(map(folded, names))
     attributes: dict[str, dict[Any, str]] = {}
-    kept, series = [], {}
+    series: dict[str, str] = {}
+    kept = []
     for i, (run, kind, module, name, key, value) in enumerate(zip(*map(table.column, RECORDS), strict=True)):
         if kind in ("runattr", "itervar") and key not in (*RECORDS, "value"):
             attributes.setdefault(key, {})[run] = ("" if value is None else str(value)).strip('"')
         elif kind == "scalar":
             kept.append(i)
         elif kind in _SERIES and wanted & {folded(name), folded(f"{module}.{name}")}:
-            series[name] = f"{table.source}, row {table.rows[i]}: '{name}' is a {kind}, not a scalar. {_MEND}"
+            place = f"{table.source}, row {table.rows[i]}"
+            series.setdefault(name, f"{place}: '{name}' is a {kind}, not a scalar. {_MEND}")
     table = table.only(kept)
     if unread := [message for name, message in series.items() if name not in table.column("name")]:
         raise InputError(unread[0])

@@ -1,5 +1,6 @@
 """Mends quoting that was added or lost on the way: rows quoted whole, and names split at their commas."""
 
+import csv
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -9,8 +10,12 @@ from typing import Any
 _WHOLE = re.compile(r'"([^"]*(?:""[^"]*)*)"[;,\t]*')
 
 
-def is_quoted_whole(line: str, delimiter: str) -> bool:
-    return (match := _WHOLE.fullmatch(line)) is not None and delimiter in match[1]
+def split_again(row: Sequence[Any], delimiter: str, width: int) -> Sequence[Any]:
+    """A row that is all in its first cell, among rows that needed no quotes."""
+    if delimiter and row and delimiter in row[0] and "\n" not in row[0] and not any(row[1:]):
+        cells = next(csv.reader(row[:1], delimiter=delimiter, skipinitialspace=True))
+        return cells if len(cells) == width else row
+    return row
 
 
 def unwrapped(line: str, delimiter: str) -> str:

@@ -149,9 +149,6 @@ def _from_text(text: str, source: str, names: Sequence[str]) -> Table:
                 and (found := fit(each, True)) > best
             ):
                 delimiter, best, unwrap = each, found, True
-    if not unwrap:  # a header may have needed no quotes, where its rows did
-        wrapped = [quoting.is_quoted_whole(line, delimiter) for line in head if delimiter in line]
-        unwrap = 2 * sum(wrapped) > len(wrapped) > sum(wrapped) and fit(delimiter, True) >= best
     if unwrap:
         text = "\n".join(quoting.unwrapped(line, delimiter) for line in text.split("\n"))
     table = _from_blocks(_parsed(text, delimiter, source), source, names, delimiter)
@@ -208,6 +205,7 @@ def _from_blocks(blocks: Iterator[Block], source: str, names: Sequence[str], del
             numbers.extend(lines)
         else:
             for number, row in zip(lines, rows, strict=True):
+                row = quoting.split_again(row, delimiter, width)
                 if not all(map(is_blank, row[width:])):
                     raise InputError(
                         f"{source}, row {number}, column {width + 1}: "
