@@ -89,7 +89,10 @@ class Runs:
         if not len(order):
             raise InputError(f"{table.source}: no row has a run, a time and every factor. Fill them in.")
         key = points * (labels.max() + 1) + labels
-        self._order = order = order[np.lexsort((at[order], key[order]))]
+        order = order[np.argsort(key[order], kind="stable")]
+        if np.any((np.diff(at[order]) < 0) & ~_starts(key[order])[1:]):  # most logs are in order already
+            order = order[np.lexsort((at[order], key[order]))]
+        self._order = order
         self._at, is_first = at[order], _starts(key[order])
         self._runs, self.rows = np.cumsum(is_first) - 1, order[is_first]
         self._is_step = _starts(self._runs, self._at)
@@ -151,6 +154,8 @@ class Runs:
         return self._at == ends[self._runs]
 
     def require_constant(self, name: str) -> None:
+        if name == self.run:
+            return
         labels = _ranked(self._table, name)[self._order]
         if (changes := _starts(labels) & ~_starts(self._runs)).any():
             raise InputError(

@@ -19,20 +19,23 @@ _LONG = (
         for size in (float(np.finfo(np.float32).max), 3.4028235e38, 3.40282e38)
     ),
 )
-_CODES = np.array([*_SHORT, *_LONG])
+_CODES = np.sort([*_SHORT, *_LONG])
 
 _LEVEL = 0.003  # for one output, so that a table of three stays below 1% of false alarms
 _LEVEL_AMONG_OTHERS = 1e-6  # within the others' range only its repeats speak against a value
 _TAIL_DF = 3  # the others are taken to have tails this heavy, as queues' outputs do
 _OWN_SPREAD = 3  # other values with which a point is judged on its own
 _OUTCOMES = 3  # fewer distinct values than this, with -1, may be a loss, a draw and a win
+_SMALL = 10  # steps: among counts that spread less, the next value down is an ordinary result
 _FAR = 10  # times the others' range: no such set of outcomes has one so far off
 
 
 def suspects(values: np.ndarray, points: np.ndarray, columns: np.ndarray | None = None) -> list[float]:
     """Values in the same one of `columns` share their random numbers, and count as one."""
-    found = []
-    present = np.unique(values[np.isin(values, _CODES)])
+    found: list[float] = []
+    nearest = _CODES.take(np.searchsorted(_CODES, values), mode="clip")  # np.isin would sort the values
+    if not (present := np.unique(values[values == nearest])).size:
+        return found
     is_other = ~np.isin(values, present[~np.isin(present, _SHORT)])
     for code in sorted(present.tolist(), key=abs, reverse=True):
         is_code = values == code
@@ -62,7 +65,8 @@ def _is_suspect(
         distinct, counts = np.unique(others, return_counts=True)
         if len(distinct) < _OUTCOMES or gap <= 0 or (code < 0 and not is_lone_negative and gap < high - low):
             return False
-        if gap < 1.5 * step and not _has_dip(int(is_code.sum()), counts if code < low else counts[::-1]):
+        is_next = gap < 1.5 * step and others.std() < _SMALL * step
+        if is_next and not _has_dip(int(is_code.sum()), counts if code < low else counts[::-1]):
             return False
     size = int(points.max()) + 1
     held = np.bincount(points[is_code], minlength=size)
