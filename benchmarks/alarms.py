@@ -1,5 +1,7 @@
 """How often `dependent-rows`, `suspect-code` and summary rows are raised: on clean data, and on faulty."""
 
+import itertools
+
 import numpy as np
 from scipy import stats
 
@@ -64,12 +66,13 @@ def clean_table(seed, output, shape):
     return alarms(analyze({name: cells[order] for name, cells in columns.items()}, outputs, seeds=seeds))
 
 
-def study(seed, output, share=0.0):
-    """An experiment, a selection or a search; `share` of the runs return -1."""
+def study(seed, output, every=0):
+    """An experiment, a selection or a search; one run in `every` returns -1."""
+    calls = itertools.count(1)
 
     def simulate(x, rng):
         value = float(OUTPUTS[output](rng.random(), x))
-        return {"y": -1.0 if rng.random() < share else value}
+        return {"y": -1.0 if every and next(calls) % every == 0 else value}
 
     listed = {"design": {"points": [{"x": 1.0}, {"x": 2.0}, {"x": 4.0}]}}
     tables = (
@@ -112,7 +115,7 @@ def summed(seed, settings, decimals, numbered=False):
 
 
 def coded_study(seed):
-    return "suspect-code" in study(seed, "normal", 0.1)
+    return "suspect-code" in study(seed, "normal", every=10)
 
 
 # Each fault, with the least share of it that must be found. Those with none show the limits.

@@ -54,7 +54,8 @@ JAAMSIM = (
 )
 CSV_R = "run,type,module,name,attrname,attrvalue,value,vectime,vecvalue\n" + "".join(
     f"G-{run},runattr,,,repetition,{run % 2},,,\nG-{run},itervar,,,x,{x},,,\n"
-    f"G-{run},scalar,Net.a,y,,,{y - 1},,\nG-{run},attr,Net.a,y,unit,s,,,\nG-{run},scalar,Net.b,y,,,{y + 1},,\n"
+    f"G-{run},scalar,Net.a,y,,,{y - 1},,\nG-{run},attr,Net.a,y,unit,s,,,\n"
+    f"G-{run},scalar,Net.b,y,,,{y + 1},,\n"
     f"G-{run},scalar,Net.b,sent:count,,,100,,\nG-{run},vector,Net.b,queue:vector,,,,0 1,3 4\n"
     for run, x, y in RUNS
 )
