@@ -51,7 +51,7 @@ def load(store: str | os.PathLike[str]) -> Result:
 def analyze(
     table: Any,
     factors: Sequence[str] | Mapping[str, Mapping[str, Any]] = (),
-    outputs: Sequence[str] = (),
+    outputs: Sequence[str] | Mapping[str, Mapping[str, Any]] = (),
     *,
     replicate: str | None = None,
     seeds: str = "independent",
@@ -70,6 +70,8 @@ def analyze(
     time: str | None = None,
     take: str | None = None,
     missing: float | str | Iterable[float | str] | None = None,
+    steady_state: bool = False,
+    simultaneous: bool = False,
 ) -> Result:
     """Analyze a row per replicate: a CSV, TSV or xlsx file, a DataFrame, a dict of columns or a list of rows.
 
@@ -79,7 +81,11 @@ def analyze(
 
     Where rows are steps or agents, those with the same `run` at a setting are one run, `time` orders them,
     and `take` says which number a run gives. `missing` names the values that stand for "no value" in outputs.
+
+    As a mapping, `outputs` can define quantiles, chances and formulas with a study's keys. `steady_state`
+    takes the rows for long runs, and cuts them into subruns after a warm-up.
     """
+    from .analysis.derived import Derived
     from .analysis.grouping import GroupedRows
     from .analysis.runs import Asked
     from .analysis.table import analyze_table
@@ -107,24 +113,32 @@ def analyze(
         },
     )
     aim = Aim.of(validated(Output, {"tolerance": tolerance, "transform": transform}))
-    confidence = validated(Stop, {"confidence": confidence}).confidence
+    stop = validated(Stop, {"confidence": confidence, "simultaneous": simultaneous})
     if seeds not in ("common", "independent"):
         raise InputError(f'seeds: {seeds!r} is not "common" or "independent".')
     if validation == "tolerance" and tolerance is None:
         raise InputError('validation: "tolerance" needs one. Give tolerance, such as "10%".')
     declared = dict(factors) if isinstance(factors, Mapping) else {name: {} for name in _names(factors)}
+    if not isinstance(outputs, Mapping):
+        if twice := [name for i, name in enumerate(_names(outputs)) if name in _names(outputs)[:i]]:
+            raise InputError(f"'{twice[0]}' is named twice. Give each column one part.")
+        outputs = {name: {} for name in _names(outputs)}
+    if both := [name for name in outputs if name in declared]:
+        raise InputError(
+            f"'{both[0]}' is named twice, as a factor and as an output. Give each column one part."
+        )
     rows = GroupedRows(
         table,
         declared,
-        _names(outputs),
+        Derived(outputs, list(declared)),
         replicate,
         seeds == "common",
-        Asked(run, time, taken),
+        Asked(run, time, taken, steady_state),
         _codes(missing),
         sheet=sheet,
         encoding=encoding,
     )
-    return Result(analyze_table(rows, options, aim, validation, confidence, began))
+    return Result(analyze_table(rows, options, aim, validation, stop, began))
 
 
 def _word(option: Any) -> Any:

@@ -36,6 +36,7 @@ class Data:
     seed: int = 0
     statistic: Literal["mean", "chance", "quantile", "formula"] = "mean"
     ends: np.ndarray | None = None
+    is_pooled: bool = False  # over the observations of all runs
 
     @cached_property
     def is_binary(self) -> bool:
@@ -43,6 +44,11 @@ class Data:
         values = self.sample.values
         is_possible = self.statistic in ("mean", "chance") and not self.deterministic
         return is_possible and values[0] in (0, 1) and bool(((values == 0) | (values == 1)).all())
+
+    @property
+    def has_own_values(self) -> bool:
+        """Whether the sample is of what single runs gave, so that an odd value means an odd run."""
+        return self.statistic == "mean" and not self.is_pooled
 
     @property
     def is_chance(self) -> bool:

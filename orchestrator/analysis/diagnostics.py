@@ -33,11 +33,11 @@ def diagnose(
     data: Data, model: Metamodel | None, locate: Locate, warnings: Warnings
 ) -> dict[str, Diagnostic]:
     """Each check that the data allow, with `ok`, a `message` and its figures."""
-    if data.live:  # a table's rows are looked at before they are reduced to runs
-        warn_of_codes(data, warnings)
     linear = model.linear if model else None
     checks: dict[str, Callable[[], Diagnostic]] = {"collinearity": lambda: _collinearity(linear, warnings)}
-    if not data.deterministic:
+    if not data.deterministic and not data.has_own_values:
+        checks = {"common-random-numbers": lambda: _common_random_numbers(data, linear), **checks}
+    elif not data.deterministic:
         checks = {
             "normality": lambda: _normality(data, linear),
             "equal-variances": lambda: _equal_variances(data, linear),
@@ -53,11 +53,9 @@ def diagnose(
 
 
 def warn_of_codes(data: Data, warnings: Warnings) -> None:
-    """Of a live study's values that look like codes for "missing". An output is warned of only once."""
-    sample, start = data.sample, f"{data.output}: "
-    if not any(
-        each["code"] == "suspect-code" and each["message"].startswith(start) for each in warnings.items
-    ):
+    """Of a live study's values that look like codes for "missing"."""
+    sample = data.sample
+    if data.has_own_values:
         for code in codes.suspects(sample.values, sample.points, sample.columns if sample.paired else None):
             mend = "have the simulator return NaN instead, which is left out and counted"
             warnings.add("suspect-code", _code_message(data.output, code, sample.values, "replicate", mend))

@@ -81,6 +81,7 @@ class Findings:
             matters = self._aims[data.output].precision or not any(
                 aim.precision for aim in self._aims.values()
             )
+            sufficiency.warn_of_open_ends(data, self.warnings)
             sufficiency.warn_of_heavy_tails(data, self.warnings, leads=bool(matters))
             self.diagnostics[data.output] = diagnostics.diagnose(data, model, locate, self.warnings)
             if data.statistic == "mean" and not data.is_binary:

@@ -10,16 +10,20 @@ from .. import wording
 from ..errors import InputError, suggest
 from ..limits import MAX_FACTORS, MAX_LEVELS
 from ..record.public import Origin, PointEntry
+from ..responses.responses import Estimate
 from ..stats.groups import places_within
 from ..stats.sample import Sample
 from ..study.loading import validated
 from ..study.model import Factor
 from ..study.plan import space_of
 from ..study.space import Axis, Space
+from ..study.statistics import statistics_in
 from ..tables.cells import factor_values
 from ..tables.reading import folded, read_table
+from . import estimating
 from .data import Data
 from .dependence import numbered, repeats
+from .derived import Derived
 from .diagnostics import Locate
 from .replicates import Replicates
 from .runs import Asked
@@ -35,7 +39,7 @@ class GroupedRows:
         self,
         source: Any,
         factors: Mapping[str, Mapping[str, Any]],
-        outputs: list[str],
+        derived: Derived,
         replicate: str | None,
         paired: bool,
         asked: Asked,
@@ -44,6 +48,8 @@ class GroupedRows:
         sheet: str | None,
         encoding: str | None,
     ) -> None:
+        outputs, self._derived = derived.columns, derived
+        asked = replace(asked, takes=derived.takes, pooled=derived.pooled)
         names = [*factors, *outputs, *filter(None, [replicate])]
         if not outputs or len(factors) > MAX_FACTORS:
             raise InputError(f"outputs: name at least one output column, and at most {MAX_FACTORS} factors.")
@@ -58,7 +64,7 @@ class GroupedRows:
         if asked.run is not None and asked.run in (*outputs, asked.time):
             raise InputError(f"--run: '{asked.run}' is an output or the time too. Give each column one part.")
         wanted = list(dict.fromkeys([*names, *filter(None, [asked.run, asked.time])]))
-        self.outputs, self.warnings, self._paired = outputs, Warnings(), paired
+        self.outputs, self.warnings, self._paired = list(derived.definitions), Warnings(), paired
         found = Replicates(
             read_table(source, wanted, sheet=sheet, encoding=encoding),
             {name: keys.get("levels") for name, keys in factors.items()},
@@ -68,6 +74,7 @@ class GroupedRows:
         )
         found.gather(asked, replicate, paired)
         self._table = table = found.table
+        self._logs = found.logs
         self.source, self._values, self._point, distinct = (
             table.source,
             found.values,
@@ -95,6 +102,7 @@ class GroupedRows:
         self._order = present[np.argsort(self._is_check[present], kind="stable")]
         self._settings = [dict(zip(factors, distinct[i], strict=True)) for i in self._order]
         self.space = Space(tuple(self._axis(name, keys) for name, keys in factors.items()))
+        derived.check_factors(self.space)
 
     def _replicates(self, name: str | None) -> np.ndarray:
         """Each row's column of common random numbers, or -1."""
@@ -212,14 +220,31 @@ class GroupedRows:
             for setting, i in zip(self._settings, self._order, strict=True)
         ]
 
+    def _estimates(self, name: str, rank: np.ndarray, confidence: float) -> tuple[np.ndarray, list[Estimate]]:
+        """Each row's value or pseudo-value, and for a derived output each point's estimate."""
+        if self._derived.is_a_column(name):
+            return self._values[name], []
+        used, values, estimates = np.flatnonzero(self._used), np.full(len(self._used), np.nan), []
+        places = rank[self._point[used]]
+        by_point = np.split(used[np.argsort(places, kind="stable")], np.cumsum(np.bincount(places))[:-1])
+        for setting, rows in zip(self._settings, by_point, strict=True):
+            estimates.append(
+                self._derived.estimate(name, setting, rows, self._values, self._logs, confidence)
+            )
+            values[rows] = estimates[-1].values
+        return values, estimates
+
     def data(self, output: str, confidence: float) -> tuple[Data, list[int], Locate]:
         """One output's data, where its points are in `points()`, and how to find a value's row."""
-        rows = np.flatnonzero(self._used & ~np.isnan(self._values[output]))
         rank = np.empty(len(self._is_check), int)
         rank[self._order] = np.arange(len(self._order))
+        values, estimates = self._estimates(output, rank, confidence)
+        if not (rows := np.flatnonzero(self._used & ~np.isnan(values))).size:
+            raise InputError(f"outputs.{output}: it has no finite value. Look for a division by zero.")
+        definition = self._derived.definitions[output]
         positions, points = np.unique(rank[self._point[rows]], return_inverse=True)
         columns = self._column[rows] if self._paired else places_within(points)
-        sample = Sample(points, columns, self._values[output][rows], self._paired)
+        sample = Sample(points, columns, values[rows], self._paired)
         size = int(np.sum(~self._is_check[self._order[positions]])) or len(positions)
         table = self._table
 
@@ -242,6 +267,12 @@ class GroupedRows:
                 sample,
                 confidence,
                 live=False,
+                deterministic=estimating.is_exact(definition),
+                statistic=estimating.statistic_of(definition),
+                ends=estimating.ends_of([estimates[i] for i in positions] if estimates else []),
+                is_pooled=any(
+                    each.source in self._logs and each.wants_series for each in statistics_in(definition)
+                ),
             ),
             positions.tolist(),
             locate,

@@ -54,7 +54,9 @@ class Precision:
 
     @classmethod
     def of_means(cls, data: Data, target: Target, budget: int) -> "Precision":
-        sample, half = data.sample, data.means().half_width
+        sample, found = data.sample, data.means()
+        # A chance is held to its longer side, so that no event seen is no reason to stop sooner.
+        half = found.half_width if data.ends is None else (found.high - found.low) / 2
         sd, z = np.sqrt(sample.variances), normal_quantile(data.confidence)
         if data.is_chance:  # one that has not been seen yet may be as large as its bound
             sd = np.where(sample.squares == 0, np.sqrt(half * (1 - half)), sd)

@@ -1,7 +1,7 @@
 """From a table's rows to its replicates: summaries are left out, steps reduced, and doubts are told."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +10,16 @@ import numpy as np
 from .. import wording
 from ..errors import InputError
 from ..tables import labels, layouts, roles
-from ..tables.amounts import amounts, settings
+from ..tables.amounts import amounts, settings, times
 from ..tables.table import Table, folded, is_blank
 from ..values import Value
 from . import dependence, summary_rows
 from .diagnostics import warn_of_codes_among
 from .runs import Asked, Runs
+from .subruns import Subruns
 from .warnings import Warnings
 
+_SUBRUN = "subrun of a long run"  # a column's name
 _UNIQUE = 0.01  # of the rows may repeat a run's number, as slips, in a table that numbers its runs
 
 
@@ -39,6 +41,7 @@ class Replicates:
         self._named = {folded(name) for name in (*levels, *outputs)}
         self.table, self._layout = layouts.recognize(table, list(levels), outputs)
         self.pairing: str | None = None
+        self.logs: dict[str, list[np.ndarray]] = {}  # of the pooled columns, each run's values
         self.told, self.noun, self.summaries = "", "row", 0
         sure, doubtful = labels.labelled(
             self.table, levels, [n for n, own in levels.items() if own is not None]
@@ -102,8 +105,10 @@ class Replicates:
     def gather(self, asked: Asked, replicate: str | None, paired: bool) -> None:
         """Make each row one run, or warn where it does not seem to be."""
         self.pairing = replicate or next(filter(self.table.has, ("replicate", "seed")), None)
-        if self._layout.name or asked != Asked():
-            self._reduce(asked, paired)
+        if asked.steady_state:
+            self._cut_into_subruns(asked, paired)
+        elif self._layout.name or asked.names_runs:
+            self._reduce(asked, paired, () if asked.take else asked.pooled)
         else:
             self._inspect(replicate, paired)
         if self._left_out:
@@ -113,7 +118,28 @@ class Replicates:
                 "rows-left-out", f"Left out {listed}: a mean, a total or the like of other rows is not a run."
             )
 
-    def _reduce(self, asked: Asked, paired: bool) -> None:
+    def _cut_into_subruns(self, asked: Asked, paired: bool) -> None:
+        order = np.flatnonzero(self.points >= 0)
+        order = order[np.argsort(self.points[order], kind="stable")]
+        runs, time = np.split(order, np.flatnonzero(np.diff(self.points[order])) + 1), None
+        if self._layout.run or asked.run or asked.time or self.pairing or roles.run_columns(self.table):
+            found = Runs(self.table, self.points, self._layout, asked, self._named, self.pairing)
+            if not found.is_trivial:
+                runs, time = found.each(), found.time
+        if not len(order):
+            raise InputError(f"{self.table.source}: no row has every factor. Fill them in.")
+        at = times(self.table, time) if time and asked.take == "time-average" else None
+        own = [dict(zip(self._factors, self.settings[self.points[rows[0]]], strict=True)) for rows in runs]
+        subruns = Subruns(runs, own, list(self.values.values()), at, alike=paired)
+        self.table = self.table.with_column(_SUBRUN, subruns.labels.tolist())
+        self._keep(np.flatnonzero(subruns.labels >= 0))
+        self._layout, self.pairing = layouts.Layout(), _SUBRUN
+        pooled = () if asked.take else asked.pooled
+        self._reduce(replace(asked, run=_SUBRUN, time=time, take=asked.take or "mean"), paired, pooled)
+        self.told, self.noun = subruns.told(), "subrun"
+        subruns.warn(self._warnings)
+
+    def _reduce(self, asked: Asked, paired: bool, pooled: Collection[str]) -> None:
         table = self.table
         runs = Runs(table, self.points, self._layout, asked, self._named, self.pairing)
         if paired and self.pairing:
@@ -143,10 +169,15 @@ class Replicates:
                 )
             if runs.take != "count":
                 warn_of_codes_among(name, values[rows[~lacking]], self.points[rows[~lacking]], self._warnings)
+        for name, (column, take) in asked.takes.items():
+            reduced[name] = runs.reduce(column, self.values[column], take)[0]
+        for name in () if runs.is_trivial else pooled:
+            self.logs[name] = [log[~np.isnan(log)] for log in (self.values[name][own] for own in runs.each())]
         self._keep(runs.rows)
         self.values = reduced
-        if not runs.is_trivial:
+        if not runs.is_trivial and not asked.steady_state:
             self.told, self.noun = runs.told(), "run"
+            self.told += " Outputs that are defined with no take are over all the rows." * bool(self.logs)
             self._warnings.add("table-read", runs.details())
 
     def _warn_of_unnumbered(self, name: str) -> None:

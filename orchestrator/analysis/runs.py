@@ -1,7 +1,7 @@
 """Rows that are the steps, agents or modules of runs, reduced to a value for each run."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,13 @@ class Asked:
     run: str | None = None
     time: str | None = None
     take: Take | None = None
+    steady_state: bool = False
+    takes: Mapping[str, tuple[str, Take]] = field(default_factory=dict)  # further reductions, by name
+    pooled: Collection[str] = ()  # the columns whose every row is needed
+
+    @property
+    def names_runs(self) -> bool:
+        return bool(self.run or self.time or self.take or self.takes)
 
 
 def _starts(*keys: np.ndarray) -> np.ndarray:
@@ -80,7 +87,7 @@ class Runs:
                 else f"--take: nothing tells which rows of {table.source} are one run. "
                 "Name that column with --run."
             )
-        if asked.take == "time-average" and self.time is None:
+        if self.time is None and "time-average" in (asked.take, *(take for _, take in asked.takes.values())):
             raise InputError("--take: time-average needs each row's time. Name its column with --time.")
         at = times(table, self.time) if self.time else np.arange(len(points), dtype=float)
         labels = _ranked(table, self.run) if self.run else self._by_restarts(points, at)
@@ -163,9 +170,15 @@ class Runs:
                 "within a run. Name a column with --run that tells all runs at a setting apart."
             )
 
-    def reduce(self, name: str, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def each(self) -> list[np.ndarray]:
+        """The rows of each run, in order."""
+        return np.split(self._order, np.flatnonzero(_starts(self._runs))[1:])
+
+    def reduce(
+        self, name: str, column: np.ndarray, take: Take | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each run's value, and the rows that those were to be made from."""
-        values, at, runs, take = column[self._order], self._at, self._runs, self.take
+        values, at, runs, take = column[self._order], self._at, self._runs, take or self.take
         is_used = np.ones(len(values), bool)
         if take in ("first", "last"):
             is_used = self._is_end(last=take == "last")

@@ -18,6 +18,9 @@ _TO_SEE_A_TAIL = 48
 # A tail in doubt that meets its precision with this much to spare is what a heavy one looks like before its
 # first large value. It gets twice as many.
 _IN_DOUBT, _TO_SPARE = 0.45, 0.8
+# A pooled estimate may itself be this skewed, which takes nine times the square of the runs' skewness. One
+# that is far inside its precision needs no such care.
+_MOST_SKEW, _SKEW_GROWTH, _FAR_INSIDE = 1 / 3, 1.3, 0.2
 
 
 def for_rare_events(data: Data) -> np.ndarray:
@@ -39,6 +42,17 @@ def for_rare_events(data: Data) -> np.ndarray:
     return wanted
 
 
+def for_skew(data: Data, ratios: np.ndarray) -> np.ndarray:
+    """The replicates that each point should have while a few runs carry most of a pooled statistic."""
+    sample = data.sample
+    if not data.is_pooled or data.statistic == "quantile":
+        return np.zeros(sample.n, int)
+    skew = np.abs(sample.mean_errors().skew) * (ratios > _FAR_INSIDE)
+    wanted = sample.counts * np.minimum((skew / _MOST_SKEW) ** 2, _SKEW_GROWTH)
+    is_skewed = skew * np.sqrt(sample.counts) >= tails.SKEWED
+    return np.maximum(np.minimum(np.ceil(wanted), _EXCEPTION_RUNS), _TO_SEE_A_TAIL * is_skewed).astype(int)
+
+
 def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
     """The replicates that each point should have while its tail is in doubt.
 
@@ -51,6 +65,15 @@ def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
         )
         wanted[i] = _TO_SEE_A_TAIL * (2 if has_room and data.sample.counts[i] >= _TO_SEE_A_TAIL else 1)
     return wanted
+
+
+def warn_of_open_ends(data: Data, warnings: Warnings) -> None:
+    if data.ends is not None and not data.deterministic and (short := np.isinf(data.ends).any(axis=0)).any():
+        warnings.add(
+            "few-replicates",
+            f"{data.output}: {wording.count(int(short.sum()), 'point')} with too few runs for this quantile "
+            "to have both ends of its interval. It takes more runs, or a quantile nearer the middle.",
+        )
 
 
 def warn_of_heavy_tails(data: Data, warnings: Warnings, *, leads: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from .. import wording
 from ..errors import InputError
 from ..record.record import Record
-from ..study.model import MetamodelSection
+from ..study.model import MetamodelSection, Stop
 from ..study.plan import Aim
 from . import entries
 from .data import Data
@@ -18,7 +18,7 @@ from .model_choice import choose
 
 
 def analyze_table(
-    rows: GroupedRows, options: MetamodelSection, aim: Aim, rule: str | None, confidence: float, began: float
+    rows: GroupedRows, options: MetamodelSection, aim: Aim, rule: str | None, stop: Stop, began: float
 ) -> Record:
     """`rule` is the rule of validity that the user named, if any."""
     kind = "terms" if options.terms else options.kind or "auto"
@@ -26,10 +26,12 @@ def analyze_table(
         if kind not in ("auto", "none"):
             raise InputError("metamodel: it needs factors that vary. Name some, or ask for none.")
         kind = "none"
-    findings = Findings(rows.space, dict.fromkeys(rows.outputs, aim), confidence, {"name": rows.source})
+    findings = Findings(rows.space, dict.fromkeys(rows.outputs, aim), stop.confidence, {"name": rows.source})
+    if stop.simultaneous:
+        findings.private["simultaneous"] = True
     findings.warnings.extend(rows.warnings)
     findings.points = rows.points()
-    verdicts = []
+    verdicts, confidence = [], stop.level(2 * len(findings.points) - (kind == "none"))
     for name in rows.outputs:
         data, positions, locate = rows.data(name, confidence)
         for position, found in zip(positions, entries.means(data), strict=True):
@@ -52,6 +54,8 @@ def analyze_table(
 
 
 def _warn_if_constant(findings: Findings, data: Data) -> None:
+    if data.deterministic or data.statistic != "mean":
+        return
     if not np.ptp(data.sample.values):
         findings.warnings.add(
             "constant-output",

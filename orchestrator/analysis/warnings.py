@@ -11,6 +11,7 @@ LEADING = (
     "read-on-import",
     "dependent-rows",
     "suspect-code",
+    "no-steady-state",
     "run-too-short",
     "failures-could-decide",
     "heavy-tail",

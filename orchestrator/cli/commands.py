@@ -151,7 +151,7 @@ def init(options: Namespace, *, for_good: bool) -> int:
 
 def analyze(options: Namespace, *, for_good: bool) -> int:
     from ..api import analyze
-    from .names import columns_of, split
+    from .names import columns_of, defined, split
 
     is_column = columns_of(options.file, [options.factors, options.outputs], options.sheet, options.encoding)
     factors: dict[str, dict[str, Any]] = {name: {} for name in split(options.factors, is_column)}
@@ -177,10 +177,17 @@ def analyze(options: Namespace, *, for_good: bool) -> int:
     passed = (
         *("replicate", "seeds", "metamodel", "estimator", "intervals", "transform", "validation"),
         *("alpha", "tolerance", "confidence", "sheet", "encoding", "run", "time", "take", "missing"),
+        *("steady_state", "simultaneous"),
     )
     keywords = {name: getattr(options, name) for name in passed}
+    names = split(options.outputs, is_column)
+    outputs = {name: {} for name in names} | dict(map(defined, options.define))
     result = analyze(
-        options.file, factors, split(options.outputs, is_column), terms=split(options.terms or ""), **keywords
+        options.file,
+        factors,
+        outputs if options.define else names,
+        terms=split(options.terms or ""),
+        **keywords,
     )
     _show(result._record, options.json, sys.stdout)
     if options.report:

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..tables.reading import read_table
@@ -47,3 +48,18 @@ def columns_of(
         with contextlib.suppress(InputError):
             return read_table(file, list(set(joins)), sheet=sheet, encoding=encoding, head_only=True).has
     return lambda name: False
+
+
+def defined(text: str) -> tuple[str, dict[str, Any]]:
+    """An output's name and keys, from "p90: of=wait, quantile=0.9"."""
+    name, _, rest = text.partition(":")
+    start, *parts = re.split(r"(?:^|,)\s*(\w+)\s*=", rest.strip())
+    if start or not parts or not name.strip():
+        raise InputError(
+            f'--define: write "NAME: KEY=VALUE", as in "p90: of=wait, quantile=0.9", not {text!r}.'
+        )
+    keys: dict[str, Any] = dict(zip(parts[::2], map(_bare, parts[1::2]), strict=True))
+    for key in keys.keys() & {"quantile", "above", "below"}:
+        with contextlib.suppress(ValueError):  # the output's own check names what is no number
+            keys[key] = float(keys[key])
+    return name.strip(), keys

@@ -89,11 +89,19 @@ def _run(parser: argparse.ArgumentParser) -> None:
 def _analyze(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--factors", default="", metavar="A,B", help="the columns that were varied")
-    add("--outputs", required=True, metavar="Y,Z", help="the columns that were measured")
+    add("--outputs", default="", metavar="Y,Z", help="the columns that were measured")
+    add(
+        "--define",
+        action="append",
+        default=[],
+        metavar="NAME:KEYS",
+        help='a quantile, chance or formula, as in "p90: of=wait, quantile=0.9"; repeatable',
+    )
     add("--replicate", metavar="COLUMN", help="tells which rows share random numbers")
     add("--run", metavar="COLUMN", help="rows with the same value here, at one setting, are one run")
     add("--time", metavar="COLUMN", help="orders the rows of a run")
     add("--take", metavar="WHAT", help="of each run: first, last, mean, sum, min, max, count or time-average")
+    add("--steady-state", action="store_true", help="cut each long run into subruns, after its warm-up")
     add(
         "--missing",
         action="append",
@@ -129,6 +137,7 @@ def _analyze(parser: argparse.ArgumentParser) -> None:
     add("--validation", metavar="RULE", help="tolerance, cross-validation, rao or lack-of-fit")
     add("--alpha", type=float, default=0.2, help="the level of a test of validity (default: 0.2)")
     add("--confidence", type=float, default=0.95, metavar="C", help="default: 0.95")
+    add("--simultaneous", action="store_true", help="have all of an output's intervals hold at once")
     add(
         "--range", action="append", default=[], metavar="A=LOW:HIGH", help="the values of A coded as -1 and 1"
     )

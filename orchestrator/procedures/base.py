@@ -12,7 +12,7 @@ from .. import wording
 from ..adapters.seeds import derived_seed
 from ..analysis import entries
 from ..analysis.data import Data
-from ..analysis.diagnostics import Locate
+from ..analysis.diagnostics import Locate, warn_of_codes
 from ..analysis.findings import Findings
 from ..analysis.precision import Precision
 from ..driver.driver import Driver
@@ -206,6 +206,9 @@ class Procedure(ABC):
                 entry["imputed"] = imputed
         warnings.add(findings, plan, self.driver, points)
         self.steady_state.describe(findings, points)
+        for name in () if brief else plan.outputs:
+            if known := having(plan, name, points):
+                warn_of_codes(data_at(plan, name, known), findings.warnings)
         self.describe(findings)
         if not brief:
             curves.add(findings, plan, points)

@@ -22,12 +22,10 @@ _GROWTH = 1.5  # while it has none
 
 
 def level(plan: Plan, points: int) -> float:
-    """Of each interval: for `simultaneous`, Bonferroni's over the means and as many effects."""
-    stop = plan.study.stop
-    if not stop.simultaneous:
-        return stop.confidence
-    intervals = _SEARCH_INTERVALS if plan.study.optimize else 2 * points - (plan.kind == "none")
-    return 1 - (1 - stop.confidence) / intervals
+    """Of each interval, among those of the means and of as many effects."""
+    return plan.study.stop.level(
+        _SEARCH_INTERVALS if plan.study.optimize else 2 * points - (plan.kind == "none")
+    )
 
 
 def having(plan: Plan, output: str, points: Sequence[Point], least: int = 1) -> list[Point]:
@@ -60,6 +58,8 @@ def data_at(
         seed=plan.study.seed,
         statistic=estimating.statistic_of(definition),
         ends=estimating.ends_of(estimates),
+        is_pooled=isinstance(definition, Statistic)
+        and any(point.responses.counts(j, point.used) is not None for point in points),
     )
 
 
@@ -88,7 +88,7 @@ def _needed(plan: Plan, point: Point, points: int) -> int:
         values, ends = responses.estimate(j, point.used, confidence)
         if np.isnan(values).all():
             lacking.append(plan.outputs[j])
-        elif needed and ends and math.isinf(ends[1] - ends[0]) and not plan.study.simulator.deterministic:
+        elif ends and math.isinf(ends[1] - ends[0]) and not plan.study.simulator.deterministic:
             wanted = max(
                 wanted,
                 _for_quantiles(plan, point, plan.outputs[j], points),

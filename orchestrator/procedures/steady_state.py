@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import wording
 from ..analysis.findings import Findings
+from ..analysis.precision import normal_quantile
 from ..driver.driver import Driver
 from ..driver.point import Point
 from ..errors import Halt, InputError
@@ -23,6 +24,7 @@ from ..responses.pilot import WARM_UP, Course
 from ..stats import warm_up
 from ..stats.warm_up import BATCHES
 from ..study.plan import Plan
+from ..study.statistics import Statistic
 from ..values import Setting, frozen
 
 # benchmarks/steady_state.py calibrates these.
@@ -31,6 +33,9 @@ _LATEST_START = 0.25  # of a run, by which its start must have stopped showing
 _MOST_MEMORY = 0.2  # the correlation between neighbouring twentieths of a run
 # The warm-up is twice what showed, and four times as much is kept.
 _SAFETY, _LEAST_WARM_UP, _KEPT = 2, 1 / 8, 4
+# Where the precision takes less than this share of the fewest runs, they keep only this share of their
+# length.
+_EASY, _SHORT = 0.4, 1 / 3
 # A length that cannot be doubled gets more pilots before it is called too short, and is judged only by what
 # would bias it.
 _MORE_PILOTS, _MOST_FIXED_MEMORY = 32, 0.5
@@ -54,6 +59,7 @@ class _Look:
     is_timed: bool
     shows_until: float  # as a share of the run
     memory: float
+    variance: float  # of the mean of one whole run
 
     @classmethod
     def at(cls, courses: Sequence[Course]) -> "_Look":
@@ -68,6 +74,7 @@ class _Look:
             courses[0].is_timed,
             warm_up.truncation(mean) / BATCHES,
             warm_up.memory(runs),
+            warm_up.variance_of_mean(runs),
         )
 
     @property
@@ -90,9 +97,17 @@ class _Pilot:
     setting: Setting
     length: float | None
     looks: dict[str, _Look] = field(default_factory=dict)
+    shorter: dict[str, _Look] = field(default_factory=dict)  # the looks before the latest doubling
     rises: list[float] = field(default_factory=list)
     share: float | None = None
     is_too_short: bool = False
+
+    @property
+    def has_a_chance(self) -> bool:
+        """Of passing. Half of the pilots are enough to show that a length is far too short."""
+        looks = self.looks.values()
+        is_long = max(each.observations for each in looks) >= _FEWEST_OBSERVATIONS
+        return is_long and max(each.memory for each in looks) < 1.5 * _MOST_MEMORY
 
 
 class SteadyState:
@@ -122,7 +137,11 @@ class SteadyState:
         for doubling in range(_MOST_DOUBLINGS + 1):
             if not (new := [each for each in new if each.share is None]):
                 break
-            self._run(new, _PILOTS if self._plan.first_length or not doubling else _MORE_PILOTS)
+            if self._plan.first_length:
+                self._run(new, _PILOTS // 2)
+                self._run([each for each in new if each.has_a_chance], _PILOTS)
+            else:
+                self._run(new, _MORE_PILOTS if doubling else _PILOTS)
             for pilot in new:
                 self._judge(pilot, doubling)
         return [self._point(self._pilots[frozen(setting)], role) for setting in settings]
@@ -161,14 +180,13 @@ class SteadyState:
                     "steady_state: no output is a series, so there is no warm-up to leave out. "
                     "Have the simulator return each observation, such as every customer's wait."
                 )
-            before = pilot.looks
             pilot.looks = {
                 source: _Look.at([run[source] for run in runs if source in run]) for source in sources
             }
-            self._check_growth(pilot, before)
+            self._check_growth(pilot)
 
-    def _check_growth(self, pilot: _Pilot, before: dict[str, _Look]) -> None:
-        spans = [(before[name], look) for name, look in pilot.looks.items() if name in before]
+    def _check_growth(self, pilot: _Pilot) -> None:
+        spans = [(pilot.shorter[name], look) for name, look in pilot.looks.items() if name in pilot.shorter]
         is_same = all(
             now.end <= _NO_LONGER * then.end and then.observations >= BATCHES for then, now in spans
         )
@@ -208,7 +226,7 @@ class SteadyState:
         if is_over or doubling == _MOST_DOUBLINGS:
             pilot.is_too_short = True
             raise Halt("invalid", self._unsettled(pilot, drifts))
-        pilot.length *= 2
+        pilot.length, pilot.shorter = 2 * pilot.length, pilot.looks
 
     def _unsettled(self, pilot: _Pilot, drifts: bool = False) -> str:
         name, look = max(pilot.looks.items(), key=lambda item: item[1].memory)
@@ -235,11 +253,32 @@ class SteadyState:
         }
         first, length = next(iter(pilot.looks.values())), pilot.length
         if length is not None:
-            exact = length * (pilot.share + max(1, _KEPT * pilot.share))
+            kept = max(_SHORT, pilot.share) if self._is_easy(pilot) else max(1, _KEPT * pilot.share)
+            exact = length * (pilot.share + kept)
             length = math.ceil(exact) if isinstance(length, int) else exact
         point = self._driver.point(pilot.setting, role, length=self._length(length), warm_up=amounts)
         self._entries[point] = {"warmup": next(iter(amounts.values())), "length": length or first.end}
         return point
+
+    def _is_easy(self, pilot: _Pilot) -> bool:
+        """Whether the fewest runs would give far more than the precision needs, were they kept long."""
+        plan = self._plan
+        for name, aim in plan.aims.items():
+            of = plan.definitions[name]
+            if aim.precision is None:
+                continue
+            if not isinstance(of, Statistic) or of.kind != "mean" or of.curve:
+                return False
+            if of.take not in (None, "mean", "time-average") or of.source not in pilot.looks:
+                return False
+            look = pilot.looks[of.source]
+            target = aim.precision.at(float(look.mean[BATCHES // 4 :].mean()))
+            if (
+                normal_quantile(plan.study.stop.confidence) ** 2 * look.variance
+                > _EASY * plan.floor * target**2
+            ):
+                return False
+        return any(aim.precision for aim in plan.aims.values())
 
     def describe(self, findings: Findings, shown: Sequence[Point]) -> None:
         if self._table is None:
@@ -253,7 +292,9 @@ class SteadyState:
         ]
         for pilot in self._pilots.values():
             if pilot.is_too_short and pilot.share is None:
-                findings.warnings.add("no-steady-state", self._unsettled(pilot))
+                findings.warnings.add(
+                    "no-steady-state", self._unsettled(pilot), leads=False
+                )  # it is the reason
         if short := [
             each.setting for each in self._pilots.values() if each.is_too_short and each.share is not None
         ]:

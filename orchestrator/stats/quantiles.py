@@ -6,6 +6,7 @@ that occurred.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,12 +50,23 @@ def of_values(values: np.ndarray, share: float, confidence: float, *, live: bool
     reach = int(8 * m**0.5) + 2
     counts = np.arange(max(0, int(share * m) - reach), min(m, int(share * m) + reach) + 1)
     chances = bdtr(counts, m, share)  # that at most so many values lie below the true quantile
-    low = padded[counts[np.searchsorted(chances, tail, side="right")]]
-    high = padded[counts[min(int(np.searchsorted(chances, 1 - tail)), len(counts) - 1)] + 1]
+    first, last = _ends(chances, tail, tail)
+    # Whole ranks leave some of the error rate unspent on the outer side, and the inner side gets it.
+    if share >= 0.5:
+        first = _ends(chances, 2 * tail - (1 - chances[last]), tail)[0]
+    else:
+        last = _ends(chances, tail, 2 * tail - (chances[first - 1] if first else 0))[1]
+    low, high = padded[counts[first]], padded[counts[last] + 1]
     beyond = (values > estimate) if estimate < ordered[-1] else (values >= estimate)
     se = (min(high, ordered[-1]) - max(low, ordered[0])) / (2 * -ndtri(tail))
     pattern = np.where(np.isnan(values), np.nan, beyond)
     return Quantile(influence.rescaled(pattern, estimate, se), float(low), float(high))
+
+
+def _ends(chances: np.ndarray, below: float, above: float) -> tuple[int, int]:
+    """The places between which a distribution function leaves at most these chances outside."""
+    last = min(int(np.searchsorted(chances, 1 - above)), len(chances) - 1)
+    return int(np.searchsorted(chances, below, side="right")), last
 
 
 def of_logs(
@@ -77,9 +89,12 @@ def of_logs(
         for each in (above, reached)
     ]
     errors = [Sample.of([each], False).mean_errors() for each in patterns]
-    up, down = (float(np.nan_to_num(each.half_width(confidence, guard=live)[0], nan=1.0)) for each in errors)
-    if reached.sum() - above.sum() <= 1:
-        up = down = max(up, down)
+    # A skewed share is in doubt on its long side alone.
+    up, down = (
+        float(np.nan_to_num(one_sided.half_width(confidence, guard=live)[0], nan=1.0))
+        for each, side in zip(errors, (1, -1), strict=True)
+        for one_sided in [replace(each, skew=np.maximum(side * each.skew, 0))]
+    )
     # Observations that are independent would leave this much doubt, and correlated ones no less.
     least = -ndtri((1 - confidence) / 2) * (share * (1 - share) / total) ** 0.5
     ranks = [_rank(share - max(down, least), total), _rank(share + max(up, least), total) + 1]

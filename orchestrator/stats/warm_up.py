@@ -4,6 +4,7 @@ import numpy as np
 
 BATCHES = 64  # into which each run is cut
 _GROUP = 3  # batches: the last three quarters of a run make sixteen groups
+_AS_GOOD = 0.1  # above the least error: noise alone moves the place of the least about by that much
 
 
 def truncation(batches: np.ndarray) -> int:
@@ -14,7 +15,8 @@ def truncation(batches: np.ndarray) -> int:
     n = len(batches)
     kept, centred = np.arange(n, 0, -1), batches - batches[-1]
     sums, squares = (np.cumsum(each[::-1])[::-1] for each in (centred, centred**2))
-    return int(np.argmin(((squares - sums**2 / kept) / kept**2)[: 3 * n // 4 + 1]))
+    errors = ((squares - sums**2 / kept) / kept**2)[: 3 * n // 4 + 1]
+    return int(np.argmax(errors <= errors.min() + _AS_GOOD * abs(errors.min())))
 
 
 def memory(runs: np.ndarray) -> float:
@@ -22,8 +24,16 @@ def memory(runs: np.ndarray) -> float:
 
     It is taken around the mean of all, so a run that stays high or keeps rising counts too.
     """
-    groups = runs[:, BATCHES // 4 :].reshape(len(runs), -1, _GROUP).mean(axis=2)
-    return lag_one(groups)
+    return lag_one(_groups(runs))
+
+
+def variance_of_mean(runs: np.ndarray) -> float:
+    """Of one whole run, were it in steady state throughout."""
+    return float(_groups(runs).var() * _GROUP / BATCHES)
+
+
+def _groups(runs: np.ndarray) -> np.ndarray:
+    return np.asarray(runs[:, BATCHES // 4 :].reshape(len(runs), -1, _GROUP).mean(axis=2))
 
 
 def lag_one(rows: np.ndarray) -> float:
@@ -43,10 +53,10 @@ def by_count(values: np.ndarray, count: int = BATCHES) -> np.ndarray:
     return np.asarray(np.add.reduceat(values, edges) / sizes)
 
 
-def by_time(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+def by_time(values: np.ndarray, times: np.ndarray, count: int = BATCHES) -> np.ndarray:
     """The time averages of equal stretches, each value holding until the next."""
     if times[-1] == times[0]:
-        return by_count(values)
+        return by_count(values, count)
     area = np.concatenate([[0], np.cumsum(values[:-1] * np.diff(times))])
-    edges = np.linspace(times[0], times[-1], BATCHES + 1)
+    edges = np.linspace(times[0], times[-1], count + 1)
     return np.asarray(np.diff(np.interp(edges, times, area)) / np.diff(edges))

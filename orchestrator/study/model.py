@@ -4,83 +4,28 @@ Each table checks itself. Rules that span tables are in `plan`.
 """
 
 import math
-import os
 import re
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..errors import suggest
 from ..limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES
 from ..stats.reductions import Take
-from ..values import frozen
-from .quantities import Constraint, Target, seconds
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's scalars as Python's."""
-    return value.item() if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0 else value
-
-
-def _number(value: Any) -> Any:
-    value = _plain(value)
-    if isinstance(value, bool) or (isinstance(value, float) and math.isnan(value)):
-        raise ValueError(f"{str(value).lower()} is not a number. Give a number.")
-    return value
-
-
-def _path(value: Any) -> Any:
-    """A study that was written on Windows works anywhere."""
-    return os.fspath(value).replace("\\", "/") if isinstance(value, str | os.PathLike) else value
-
-
-def _dotted(table: Any) -> Any:
-    """TOML reads an unquoted `a.b = { ... }` as tables within tables. This gives the name its dots back."""
-    if not isinstance(table, Mapping):
-        return table
-    flat: dict[object, object] = {}
-    for name, keys in table.items():
-        if isinstance(keys, Mapping) and keys and all(isinstance(each, Mapping) for each in keys.values()):
-            flat |= {f"{name}.{rest}": each for rest, each in _dotted(keys).items()}
-        else:
-            flat[name] = keys
-    return flat
-
-
-def _target(value: Any) -> Any:
-    Target.parse(value)
-    return _plain(value)
-
-
-def _warmup(value: Any) -> Any:
-    value = _plain(value)
-    if value != "auto" and not (type(value) in (int, float) and 0 <= value < math.inf):
-        raise ValueError(f'{value!r} is not "auto", a number of observations or a time.')
-    return value
-
-
-def _constraint(text: str) -> str:
-    Constraint.parse(text)
-    return text
-
-
-def _seeds(value: Any) -> Any:
-    if isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value):
-        return sorted(set(value))
-    value = value.strip().lower() if isinstance(value, str) else value
-    if value not in ("common", "independent"):
-        raise ValueError(f'{value!r} is not "common", "independent" or a list of stream names.')
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_number)]
-Finite = Annotated[Number, Field(allow_inf_nan=False)]
-Whole = Annotated[int, BeforeValidator(_number)]
-Level = Annotated[Any, BeforeValidator(frozen)]
-Amount = Annotated[float | str, BeforeValidator(_target)]
-PathText = Annotated[str, BeforeValidator(_path)]
-Duration = Annotated[float, BeforeValidator(seconds)]
+from .keys import (
+    TABLES,
+    Amount,
+    Duration,
+    Finite,
+    Level,
+    Number,
+    PathText,
+    Section,
+    Whole,
+    read_constraint,
+    read_dotted,
+    read_seeds,
+    read_warmup,
+)
 
 Kind = Literal["auto", "linear", "interactions", "quadratic", "kriging", "none"]
 # The kinds that have coefficients. Any other has no estimator and no tests, and only check points can
@@ -90,42 +35,6 @@ Estimator = Literal["ols", "ewls", "egls", "ridge", "robust", "rank"]
 Intervals = Literal["auto", "t", "classic", "rao", "jackknife", "bootstrap"]
 Validation = Literal["tolerance", "cross-validation", "rao", "lack-of-fit"]
 Transform = Literal["auto", "none", "log", "box-cox"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        keys = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in data if isinstance(data, Mapping) else ():
-            if key not in keys and key not in cls.model_fields:
-                home = next((name for name, known in _TABLES.items() if key in known), None)
-                mend = f"It belongs under [{home}]." if home else suggest(key, keys)
-                if key == "seed":
-                    mend = "It belongs at the top of the file, before any [table]. " + (
-                        "Or did you mean 'seeds'?" if "seeds" in cls.model_fields else ""
-                    )
-                raise ValueError(f"unknown key '{key}'. {mend}".strip())
-        if not isinstance(data, Mapping):
-            return data
-        return {key: cls._as_spelled(key, value) for key, value in data.items()}
-
-    @classmethod
-    def _as_spelled(cls, key: str, value: Any) -> Any:
-        """An option's word, whatever its capitals."""
-        kind = (
-            cls.model_fields[key].annotation if isinstance(value, str) and key in cls.model_fields else None
-        )
-        words = [
-            word for part in (kind, *get_args(kind)) if get_origin(part) is Literal for word in get_args(part)
-        ]
-        return value.strip().lower() if words and value.strip().lower() in words else value
-
-    def _one_of(self, *keys: str) -> None:
-        if sum(getattr(self, key) is not None for key in keys) != 1:
-            raise ValueError(f"give exactly one of {', '.join(keys[:-1])} and {keys[-1]}.")
 
 
 class Reading(Section):
@@ -323,7 +232,7 @@ class MetamodelSection(Section):
 
 
 class Sampling(Section):
-    seeds: Annotated[str | list[str], BeforeValidator(_seeds)] = "common"
+    seeds: Annotated[str | list[str], BeforeValidator(read_seeds)] = "common"
     allocation: Literal["auto", "one-at-a-time", "two-stage", "optimal", "equal"] = "auto"
     pilot: Annotated[Whole, Field(ge=2)] = 10
 
@@ -336,10 +245,14 @@ class Stop(Section):
     max_time: Duration | None = None
     simultaneous: bool = False
 
+    def level(self, intervals: int) -> float:
+        """Of each of so many intervals: with Bonferroni's correction, if they must hold at once."""
+        return 1 - (1 - self.confidence) / max(intervals, 1) if self.simultaneous else self.confidence
+
 
 class SteadyState(Section):
     length: str | None = None
-    warmup: Annotated[Number | Literal["auto"], BeforeValidator(_warmup)] = "auto"
+    warmup: Annotated[Number | Literal["auto"], BeforeValidator(read_warmup)] = "auto"
     max_length: Annotated[Finite, Field(gt=0)] | None = None
 
     @model_validator(mode="after")
@@ -369,7 +282,7 @@ class Goal(Section):
 
 
 class Optimize(Goal):
-    constraints: list[Annotated[str, AfterValidator(_constraint)]] = []
+    constraints: list[Annotated[str, AfterValidator(read_constraint)]] = []
 
 
 class Select(Goal):
@@ -385,8 +298,8 @@ class Study(Section):
 
     seed: Annotated[Whole, Field(ge=0)] = 0
     simulator: SimulatorSection
-    factors: Annotated[dict[str, Factor], Field(max_length=MAX_FACTORS), BeforeValidator(_dotted)] = {}
-    outputs: Annotated[dict[str, Output], BeforeValidator(_dotted)] = {}
+    factors: Annotated[dict[str, Factor], Field(max_length=MAX_FACTORS), BeforeValidator(read_dotted)] = {}
+    outputs: Annotated[dict[str, Output], BeforeValidator(read_dotted)] = {}
     design: Design = Design()
     metamodel: MetamodelSection = MetamodelSection()
     sampling: Sampling = Sampling()
@@ -396,7 +309,7 @@ class Study(Section):
     select: Select | None = None
 
 
-_TABLES = {
+TABLES |= {
     "simulator": set(SimulatorSection.model_fields),
     "metamodel": set(MetamodelSection.model_fields) - {"kind"},
     "sampling": set(Sampling.model_fields),

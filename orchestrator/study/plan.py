@@ -138,7 +138,7 @@ def make_plan(source: Source, parameters: Callable[[], Sequence[str]]) -> Plan:
         "none" if kind == "auto" and (goal or not space.axes) else kind,
         define({name: study.outputs.get(name, Output()) for name in aims}, space),
         constraints,
-        notes,
+        [*source.notes, *notes],
     )
     _check_names(plan)
     _check_metamodel(plan)

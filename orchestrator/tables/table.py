@@ -85,6 +85,8 @@ class Table:
         return replace(self, columns=columns, rows=list(map(self.rows.__getitem__, kept)))
 
     def with_column(self, name: str, cells: Sequence[Any]) -> "Table":
+        if not self.has(name):
+            return replace(self, header=[*self.header, name], columns=[*self.columns, cells])
         columns = list(self.columns)
         columns[self.position(name)] = cells
         return replace(self, columns=columns)

@@ -120,6 +120,8 @@ class Fits:
                 if self.is_precise:
                     ratios = fit.precision.ratios if fit.precision.weights is None else None
                     wanted = np.maximum(wanted, sufficiency.for_tails(fit.data, ratios))
+                    if ratios is not None:
+                        wanted = np.maximum(wanted, sufficiency.for_skew(fit.data, ratios))
             if fit.precision and plan.kind == "none" and len(points) > 1:
                 level = fit.data.differences().se == 0
                 unvarying |= np.concatenate([[level.any()], level])

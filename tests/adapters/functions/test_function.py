@@ -32,7 +32,7 @@ def test_every_shape_of_output(wrap):
 
 
 @pytest.mark.parametrize(
-    "returned", [None, "1.5", [1, 2], {"y": [1]}, {"y": "a"}, pd.DataFrame({"y": [1, 2]})]
+    "returned", [None, "1.5", [1, "a"], {"y": [[1], [2, 3]]}, {"y": "a"}, pd.DataFrame({"y": ["a", "b"]})]
 )
 def test_a_wrong_shape_never_becomes_a_value(returned):
     result = run(lambda: returned)

@@ -1,0 +1,116 @@
+"""The kinds of value that a study's keys take, and the table that holds them."""
+
+import math
+import os
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ..errors import suggest
+from ..values import frozen
+from .quantities import Constraint, Target, seconds
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's scalars as Python's."""
+    return value.item() if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0 else value
+
+
+def _number(value: Any) -> Any:
+    value = _plain(value)
+    if isinstance(value, bool) or (isinstance(value, float) and math.isnan(value)):
+        raise ValueError(f"{str(value).lower()} is not a number. Give a number.")
+    return value
+
+
+def _path(value: Any) -> Any:
+    """A study that was written on Windows works anywhere."""
+    return os.fspath(value).replace("\\", "/") if isinstance(value, str | os.PathLike) else value
+
+
+def read_dotted(table: Any) -> Any:
+    """TOML reads an unquoted `a.b = { ... }` as tables within tables. This gives the name its dots back."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[object, object] = {}
+    for name, keys in table.items():
+        if isinstance(keys, Mapping) and keys and all(isinstance(each, Mapping) for each in keys.values()):
+            flat |= {f"{name}.{rest}": each for rest, each in read_dotted(keys).items()}
+        else:
+            flat[name] = keys
+    return flat
+
+
+def _target(value: Any) -> Any:
+    Target.parse(value)
+    return _plain(value)
+
+
+def read_warmup(value: Any) -> Any:
+    value = _plain(value)
+    if value != "auto" and not (type(value) in (int, float) and 0 <= value < math.inf):
+        raise ValueError(f'{value!r} is not "auto", a number of observations or a time.')
+    return value
+
+
+def read_constraint(text: str) -> str:
+    Constraint.parse(text)
+    return text
+
+
+def read_seeds(value: Any) -> Any:
+    if isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value):
+        return sorted(set(value))
+    value = value.strip().lower() if isinstance(value, str) else value
+    if value not in ("common", "independent"):
+        raise ValueError(f'{value!r} is not "common", "independent" or a list of stream names.')
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Finite = Annotated[Number, Field(allow_inf_nan=False)]
+Whole = Annotated[int, BeforeValidator(_number)]
+Level = Annotated[Any, BeforeValidator(frozen)]
+Amount = Annotated[float | str, BeforeValidator(_target)]
+PathText = Annotated[str, BeforeValidator(_path)]
+Duration = Annotated[float, BeforeValidator(seconds)]
+
+
+TABLES: dict[str, Collection[str]] = {}  # each table's keys, to tell where a misplaced one belongs
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in keys and key not in cls.model_fields:
+                home = next((name for name, known in TABLES.items() if key in known), None)
+                mend = f"It belongs under [{home}]." if home else suggest(key, keys)
+                if key == "seed":
+                    mend = "It belongs at the top of the file, before any [table]. " + (
+                        "Or did you mean 'seeds'?" if "seeds" in cls.model_fields else ""
+                    )
+                raise ValueError(f"unknown key '{key}'. {mend}".strip())
+        if not isinstance(data, Mapping):
+            return data
+        return {key: cls._as_spelled(key, value) for key, value in data.items()}
+
+    @classmethod
+    def _as_spelled(cls, key: str, value: Any) -> Any:
+        """An option's word, whatever its capitals."""
+        kind = (
+            cls.model_fields[key].annotation if isinstance(value, str) and key in cls.model_fields else None
+        )
+        words = [
+            word for part in (kind, *get_args(kind)) if get_origin(part) is Literal for word in get_args(part)
+        ]
+        return value.strip().lower() if words and value.strip().lower() in words else value
+
+    def _one_of(self, *keys: str) -> None:
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise ValueError(f"give exactly one of {', '.join(keys[:-1])} and {keys[-1]}.")
