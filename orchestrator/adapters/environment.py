@@ -38,7 +38,10 @@ class Environment:
         if self._copy and place.folder:
             folders.copy(place.folder, self._copy)
             self._folder, sources = self._copy, sources.moved(place.folder, self._copy)
-        self._importer, self._watch = Importer(sources), Watch(place.began)
+        self._importer, self._watch = (
+            Importer(sources),
+            Watch(place.began, (file for file, _ in sources.modules.values())),
+        )
         self._argv: list[str] = []
         self._outer: Watch | None = None
 

@@ -4,12 +4,14 @@ What a compiled library or a child process opens by itself is not seen.
 """
 
 import contextlib
+import importlib.util
 import os
 import secrets
 import stat
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,8 +20,7 @@ from .sources import is_users
 
 MOST_FILES = 10_000  # that are remembered, since a model may make a new one in each run
 _LAUNCHES = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.startfile"}
-_EVENTS = {"open", "os.rename", "os.chdir", *_LAUNCHES}
-_CODE = (".py", ".pyc", ".pyi")
+_EVENTS = {"open", "os.rename", "os.chdir", "sqlite3.connect", *_LAUNCHES}
 _CACHES = {"__pycache__", ".cache", ".config", ".matplotlib", "Caches"}
 _SYSTEM = (
     "/proc/",
@@ -66,10 +67,16 @@ def _listen() -> None:
 
 
 class Watch:
-    """Hears a thread while it is that thread's `current.watch`. `began` is when the study did."""
+    """Hears a thread while it is that thread's `current.watch`. `began` is when the study did.
 
-    def __init__(self, began: float) -> None:
+    The `captured` source files are no data, since runs do not read them from the disk.
+    """
+
+    def __init__(self, began: float, captured: Iterable[str]) -> None:
         _listen()
+        self._captured = set(map(os.path.realpath, captured))
+        self._updatable: set[str] = set()  # only their time of change tells whether they were written
+        self._appended: set[str] = set()
         self.left: str | None = None  # the working folder, if it has been changed
         self.has_news = False
         self._began, self._process = began, secrets.token_hex(8)
@@ -88,6 +95,8 @@ class Watch:
         if event in _LAUNCHES:
             self._launched = True
             self._scratch |= self._rewritten
+        elif event == "sqlite3.connect":
+            self._opened(os.fsdecode(arguments[0]).removeprefix("file:").partition("?")[0], os.O_RDWR)
         elif event == "os.rename":
             self._opened(arguments[1], os.O_WRONLY | os.O_TRUNC)
         elif not isinstance(arguments[0], int):
@@ -95,15 +104,22 @@ class Watch:
 
     def _opened(self, name: Any, flags: int) -> None:
         path = os.path.abspath(os.fsdecode(name))
-        if path.endswith(_CODE) or not _is_the_models(os.path.dirname(path)) or os.path.isdir(path):
+        if path.endswith(".pyc") and not flags & (os.O_WRONLY | os.O_RDWR):
+            path = importlib.util.source_from_cache(path)
+        if not _is_the_models(os.path.dirname(path)) or os.path.isdir(path):
             return
-        if flags & (os.O_WRONLY | os.O_RDWR):
+        if path.endswith(".py") and os.path.realpath(path) in self._captured:
+            return
+        if flags & os.O_RDWR and not flags & os.O_TRUNC:
+            self._updatable.add(path)
+        elif flags & (os.O_WRONLY | os.O_RDWR):
+            self._appended.add(path)
             if flags & os.O_TRUNC:
                 self._rewritten.add(path)
                 if flags & os.O_RDWR:
                     self._scratch.add(path)
             self._tell(path, writing=True)
-        elif path in self._rewritten:
+        elif path in self._appended:
             self._scratch.add(path)
         elif stat.S_ISREG((found := os.stat(path)).st_mode):
             if not self._began < found.st_mtime <= time.time():
@@ -120,6 +136,13 @@ class Watch:
 
     def news(self) -> FileUse | None:
         """Ends a run."""
+        for path in self._updatable:
+            with contextlib.suppress(OSError):
+                if self._began < os.stat(path).st_mtime <= time.time():
+                    self._scratch.add(path)
+                else:
+                    self._tell(path, writing=False)
+        self._updatable, self._appended = set(), set()
         use = FileUse(self._process, tuple(self._read), tuple(self._written), tuple(sorted(self._scratch)))
         self._read, self._written, self._rewritten, self._scratch = [], [], set(), set()
         self.has_news = self._launched = False
@@ -130,6 +153,7 @@ class Watch:
         self._read = [path for path in self._read if path not in self._written]
         self._told -= {(path, True) for path in self._written}
         self._written, self._rewritten, self._scratch, self._launched = [], set(), set(), False
+        self._appended = set()
 
 
 @lru_cache(maxsize=1024)

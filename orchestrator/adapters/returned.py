@@ -35,6 +35,7 @@ class Finished(NamedTuple):
     model: Any
     returned: Any
     arguments: Mapping[str, Any]
+    is_of_a_run: bool  # and not of its last step
 
 
 class _History(NamedTuple):
@@ -80,7 +81,10 @@ def read(returned: Any, declared: Sequence[str]) -> Outputs:
         return returned
     roots: tuple[Any, ...] = (returned,)
     if type(returned) is Finished:
-        roots, items = (returned.returned, returned.model), _of_a_model(returned, declared)
+        roots, items = (
+            (returned.returned, returned.model, {"self": returned.model}),
+            _of_a_model(returned, declared),
+        )
     else:
         items = _top_items(returned, declared)
     outputs, nested = Outputs({}, {}, {}), []
@@ -106,7 +110,7 @@ def _add_declared(outputs: Outputs, name: str, value: Any) -> None:
         _add_declared(outputs, name, value.values[-1] if value.values else None)
         with contextlib.suppress(NoSeries):
             outputs.series.setdefault(name, as_series(value.values))
-    elif value is None or type(value).__name__ == "NAType":
+    elif value is None or type(value).__name__ == "NAType" or (type(value) is str and not value.strip()):
         outputs.numbers[name] = math.nan
     elif (number := as_number(value)) is not None:
         outputs.numbers[name] = number
@@ -170,7 +174,7 @@ def _attributes(holder: Any) -> list[tuple[str, Any]]:
 
 def _of_a_model(finished: Finished, declared: Sequence[str]) -> Iterable[tuple[Any, Any]]:
     """What its method returned, its Mesa reporters, and its attributes: in that order where names meet."""
-    model, returned, given = finished
+    model, returned, given, is_of_a_run = finished
     attributes = dict(_attributes(model))
     found: dict[Any, Any] = {}
     for holder in attributes.values():
@@ -178,6 +182,9 @@ def _of_a_model(finished: Finished, declared: Sequence[str]) -> Iterable[tuple[A
             found |= {name: _History(values) for name, values in reporters.items()}
     if returned is not None:
         own = [name for name in declared if name not in found and _at(model, name) is _NOTHING]
+        own = [name for name in own if not name.startswith("self.")]
+        if is_of_a_run and len(declared) == 1 and not isinstance(returned, bool):
+            _refuse_two_meanings(declared[0], as_number(returned), as_number(attributes.get(declared[0])))
         if (
             as_number(returned) is not None
             or looks_like_one(returned)
@@ -192,6 +199,16 @@ def _of_a_model(finished: Finished, declared: Sequence[str]) -> Iterable[tuple[A
         if name in declared or not is_setting:
             found.setdefault(name, value)
     return found.items()
+
+
+def _refuse_two_meanings(name: str, returned: float | None, attribute: float | None) -> None:
+    if returned is not None and attribute is not None and abs(returned - attribute) > 0:
+        raise BadRun(
+            f"'{name}' could be what run() returns ({returned:.4g}) or the attribute ({attribute:.4g}). "
+            f"Write "
+            f'{name} = {{ of = "returned" }} for the first, or {{ of = "self.{name}" }}',
+            "shape",
+        )
 
 
 def _flatten(path: str, value: Any, outputs: Outputs, depth: int) -> None:

@@ -82,7 +82,7 @@ def as_series(value: Any) -> Series:
     if times is None:
         return Series(values[known], None, len(values) - int(known.sum()))
     if (times := _numbers(times)).shape != values.shape or not np.isfinite(times).all():
-        raise NoSeries(f"a ragged series: its {len(values):,} values do not each have a time")
+        raise NoSeries("a ragged series, whose values do not each have a time")
     order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
     return Series(values[order], times[order], len(values) - len(order))
 
@@ -104,6 +104,8 @@ def _numbers(values: Any) -> "np.ndarray":
         raise NoSeries("a ragged series, whose entries differ in length. Return one flat list") from None
     if array.dtype.kind in "fiub":
         return array.astype(float)
+    if array.dtype.kind in "US":  # NumPy has made text of the numbers too
+        array = np.array(list(values), object)
     entries = [
         np.nan if each is None or str(each) == "<NA>" else as_number(each) for each in array.ravel().tolist()
     ]

@@ -7,6 +7,7 @@ from ..record.public import WarningEntry
 # These say that the numbers may not answer the user's question, so their first sentence leads the verdict.
 LEADING = (
     "seed-ignored",
+    "not-reproducible",
     "no-effect",
     "read-on-import",
     "dependent-rows",

@@ -23,7 +23,7 @@ from ..record.record import Progress
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
-from . import curves, warnings
+from . import curves, kept_state, warnings
 from .estimates import data_at, having
 from .failed_runs import Claim, nearest_tipping
 from .forecast import Cost
@@ -211,6 +211,7 @@ class Procedure(ABC):
                 warn_of_codes(data_at(plan, name, known), findings.warnings)
         self.describe(findings)
         if not brief:
+            kept_state.warn(findings.warnings, plan, points)
             curves.add(findings, plan, points)
             if any(point.failed for point in points) and (tipping := nearest_tipping(self.claims(findings))):
                 warnings.add_tipping(findings, tipping)

@@ -110,7 +110,7 @@ def _missing_values(findings: Findings, plan: Plan, driver: Driver, points: list
         elif sum(counts) < worked:
             findings.warnings.add(
                 "missing-values",
-                f"{name} has no value in {worked - sum(counts):,} of {worked:,} runs. "
+                f"{name} has no finite value in {worked - sum(counts):,} of {worked:,} runs. "
                 f"Its estimates are over the "
                 "runs that have one; the other outputs use them all.",
             )

@@ -265,6 +265,7 @@ def test_a_series_that_is_always_empty_is_refused_and_one_that_is_sometimes_is_n
     ("series", "message"),
     [
         ([[1, 2], [3]], "ragged"),
+        ([1, "a"], "'a' among its values"),
         ({"time": [1, 2], "value": [3]}, "ragged"),
         (range(10_000_001), "over the limit of 10,000,000"),
     ],

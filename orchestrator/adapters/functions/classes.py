@@ -1,5 +1,6 @@
 """A model class as a simulator: made with the settings, then `run()` once or `step()` many times."""
 
+import contextlib
 import dataclasses
 import inspect
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from typing import Any
 
 from ...errors import InputError
 from ..returned import Finished
+from .assignments import assign
 from .fields import class_in
 from .signature import Signature
 
@@ -61,26 +63,49 @@ class ModelClass:
         self._steps_are_set = steps is not None and "steps" not in own
         if self._steps_are_set:
             own["steps"] = inspect.Parameter("steps", inspect.Parameter.KEYWORD_ONLY, default=steps)
-        self.signature = Signature(own, self.signature.takes_any)
+        self.signature = Signature(own, self._made_with.takes_any or self._called_with.takes_any)
+        self._runs_itself: bool | None = False if steps or not is_plain else None
 
     def __call__(self, /, **arguments: Any) -> Finished:
         steps = arguments.pop("steps", self._steps) if self._steps_are_set else self._steps
-        later = {name: value for name, value in arguments.items() if name in self._called_with.parameters}
+        takes_the_rest = self._called_with.takes_any and not self._made_with.takes_any
+        later = {
+            name: value
+            for name, value in arguments.items()
+            if name in self._called_with.parameters
+            or (takes_the_rest and name not in self._made_with.parameters)
+        }
         first = {
             name: v
             for name, v in arguments.items()
             if name in self._made_with.parameters or name not in later
         }
         clocks = {name: make() for name, make in self._clocks.items()}
-        model, returned = self._kind(**first, **clocks), None
+        model, returned = self._made(first | clocks), None
         step = partial(next(iter(clocks.values())).run_for, 1) if clocks else None
-        if self._steps is None:
+        if self._steps is None and not self._runs_itself:
             returned = model.run(**later)
         for _ in range(steps or 0):
-            if not getattr(model, "running", True):  # Mesa's sign that there is nothing left to do
+            if str(getattr(model, "running", True)) == "False":  # Mesa's sign that it is done; a 0 is a count
                 break
             returned = step() if step else model.step(**later)
-        return Finished(model, None if returned is model else returned, arguments)
+        return Finished(model, None if returned is model else returned, arguments, self._steps is None)
+
+    def _made(self, arguments: Mapping[str, Any]) -> Any:
+        """The first one shows whether the constructor calls run() itself."""
+        if self._runs_itself is not None:
+            return self._kind(**arguments)
+        run, calls = inspect.getattr_static(self._kind, "run"), []
+
+        def watched(*given: Any, **keywords: Any) -> Any:
+            calls.append(given[0])
+            return run(*given, **keywords)
+
+        with contextlib.ExitStack() as undo:
+            assign(self._kind, "run", watched, undo)
+            model = self._kind(**arguments)
+        self._runs_itself = any(each is model for each in calls)
+        return model
 
 
 def _lacks(kind: type, method: str) -> str:

@@ -7,7 +7,9 @@ follows the field, and what it validates is validated.
 import contextlib
 import copy
 import dataclasses
+import enum
 import inspect
+import sys
 import types
 import typing
 from collections.abc import Callable, Mapping
@@ -74,10 +76,43 @@ def builder(base: Any, annotation: Any, paths: Mapping[Path, str], trail: str) -
 
 
 def whole(value: Any, base: Any, annotation: Any, trail: str) -> Any:
-    """A table that is given for a dataclass or a pydantic model sets its fields."""
+    """A study's value as the kind of thing that it replaces. A table for a dataclass sets its fields."""
     if isinstance(value, dict) and is_record(base, annotation):
         return builder(base, annotation, {(key,): key for key in value}, trail)(value)
+    if isinstance(value, dict) and isinstance(base, Mapping):  # TOML's keys are all text
+        is_numbered = bool(base) and all(type(key) is int for key in base)
+        keys = [key_in(base, key) if isinstance(key, str) else key for key in value]
+        keys = [int(key) if is_numbered and str(key).isdecimal() else key for key in keys]
+        return {k: whole(v, base.get(k), None, trail) for k, v in zip(keys, value.values(), strict=True)}
+    if isinstance(value, list) and type(base).__name__ == "ndarray":
+        return sys.modules["numpy"].array(value)
+    kind = type(base) if isinstance(base, enum.Enum) else class_in(annotation)
+    if kind and issubclass(kind, enum.Enum):
+        names = {name.lower(): member for name, member in kind.__members__.items()}
+        return next((each for each in kind if each.value == value), names.get(str(value).lower(), value))
     return value
+
+
+def derives(holder: Any) -> bool:
+    """Whether it is an object whose constructor makes some of its fields from the others."""
+    if (
+        isinstance(holder, type)
+        or inspect.ismodule(holder)
+        or (given := _arguments_that_give(holder)) is None
+    ):
+        return False
+    return hasattr(holder, "__post_init__") or not {*members(holder)} <= {
+        *_constructor(type(holder))[1],
+        *given,
+    }
+
+
+def changed(holder: Any, other: Any) -> dict[str, Any]:
+    """The fields in which the other differs."""
+    own = members(holder)
+    return {
+        key: value for key, value in members(other).items() if key in own and not are_alike(own[key], value)
+    }
 
 
 def is_record(base: Any, annotation: Any) -> bool:
@@ -224,7 +259,10 @@ def _by_constructor(kind: type, arguments: dict[str, Any], paths: Mapping[Path, 
 def _default(kind: type, key: str, in_signature: Any) -> Any:
     field = {**getattr(kind, "__dataclass_fields__", {}), **getattr(kind, "model_fields", {})}.get(key)
     factory = getattr(field, "default_factory", None)
-    return factory() if callable(factory) else in_signature
+    try:
+        return factory() if callable(factory) else in_signature
+    except TypeError:  # pydantic hands such a factory the other fields
+        return None
 
 
 def _copied(value: Any) -> Any:

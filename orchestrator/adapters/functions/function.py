@@ -1,5 +1,6 @@
 """Any Python callable as a simulator."""
 
+import contextlib
 import linecache
 import random
 import re
@@ -14,8 +15,9 @@ from ..protocol import Simulator
 from ..returned import read
 from ..streams import Streams
 from .classes import ModelClass, is_mesa, is_model_class
+from .early_reads import Link
 from .settings import Settings
-from .signature import Signature, globals_of
+from .signature import Signature, globals_of, uses_its_keywords
 from .targets import Named, resolved
 
 _LINES_SEEN = 4  # up to and with the one that raised, which hold its condition
@@ -47,6 +49,7 @@ class Call:
     given: Mapping[str, str]
     fixed: Mapping[str, Any]
     outputs: tuple[str, ...]
+    links: tuple[Link, ...] = ()
 
 
 def callable_of(target: Any, steps: int | None) -> tuple[Any, Signature]:
@@ -88,9 +91,12 @@ class Binding:
             {**dict.fromkeys(self.supplied, "simulator.seed_argument"), **call.given},
             call.fixed,
             scopes_of(call.function),
+            call.links,
             noun="class" if self.is_class else "function",
-            any_is_plain=not self.is_class,
+            any_is_plain=not self.is_class and uses_its_keywords(target),
         )
+        if self.is_class and signature.takes_any:  # as in `self.rate = keywords.get("rate", 1)`
+            self.settings.also_pass(getattr(getattr(target.__init__, "__code__", None), "co_consts", ()))
         self.seed_is_extra = "seed" in self.supplied and "seed" not in signature.parameters
         # Both are passed to a model that lets them be. Where it may have been written for one, `rng` is
         # spare.
@@ -125,31 +131,37 @@ class FunctionSimulator:
             self._numpy = numpy.random
             self._state = random.getstate(), numpy.random.get_state()
 
-    def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Any:
+    def _seeded(self, streams: Streams) -> dict[str, Any]:
         if self._seeds_globals:
-            seed = (
-                streams.seed + 2**31 * self._shift
-            )  # not the numbers that the model makes from its own seed
+            seed = streams.seed + 2**31 * self._shift  # not what the model makes from its own seed
             random.seed(seed)
             self._numpy.seed(seed)
-        randomness = {
-            name: streams if role == "streams" else getattr(streams, role) for name, role in self._random
-        }
+        return {name: streams if role == "streams" else getattr(streams, role) for name, role in self._random}
+
+    def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Any:
+        randomness = self._seeded(streams)
         try:
             return self._call(inputs, randomness)
         except Exception as error:
+            if self._settings.converts_tables and isinstance(error, TypeError | AttributeError):
+                with contextlib.suppress(Exception):  # whatever its annotation says, it may want the table
+                    return self._call(
+                        inputs, self._seeded(Streams(streams.seed, streams._common)), as_given=True
+                    )
             if not (self._binding.rng_is_spare and _refuses_both(error)):
                 raise
         del randomness["rng"]
         return self._call(inputs, randomness)
 
-    def _call(self, inputs: Mapping[str, Any], randomness: Mapping[str, Any]) -> Any:
+    def _call(
+        self, inputs: Mapping[str, Any], randomness: Mapping[str, Any], *, as_given: bool = False
+    ) -> Any:
         if self._settings.are_plain:
             return self._function(**inputs, **randomness, **self._context)
         inputs = {**inputs, **randomness, **self._context}
         with self._settings.assigned(inputs):
             # Read at once, since a result may look at the settings only when it is asked.
-            return read(self._function(**self._settings.arguments(inputs)), self._outputs)
+            return read(self._function(**self._settings.arguments(inputs, as_given=as_given)), self._outputs)
 
     def close(self) -> None:
         if self._seeds_globals:  # the caller's own global streams go on where they were

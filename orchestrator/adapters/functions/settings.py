@@ -2,38 +2,16 @@
 
 import contextlib
 import inspect
-from collections.abc import Iterator, Mapping, MutableMapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, MutableMapping, Sequence
 from types import ModuleType
 from typing import Any
 
 from ...errors import InputError, suggest
 from . import fields
+from .assignments import Assignment, with_copies
+from .early_reads import Link
 from .fields import ABSENT, Build, NoSuchField, Path
 from .signature import Signature
-
-
-@dataclass(frozen=True)
-class _Assignment:
-    """Of something that the model reaches by itself, for the length of a run."""
-
-    holder: Any
-    key: str
-    build: Build
-    names: tuple[str, ...]
-
-    def make(self, inputs: Mapping[str, Any], undo: contextlib.ExitStack) -> None:
-        holder, value = self.holder, self.build(inputs)
-        if isinstance(holder, MutableMapping | list):
-            key = fields.key_in(holder, self.key)
-            undo.callback(holder.__setitem__, key, holder[key])
-            holder[key] = value
-            return
-        if self.key in getattr(holder, "__dict__", [self.key]):
-            undo.callback(setattr, holder, self.key, getattr(holder, self.key))
-        else:
-            undo.callback(delattr, holder, self.key)  # it is inherited
-        setattr(holder, self.key, value)
 
 
 class Settings:
@@ -48,15 +26,25 @@ class Settings:
         places: Mapping[str, str],
         fixed: Mapping[str, Any],
         scopes: list[Any],
+        links: Sequence[Link],
         *,
         noun: str,
         any_is_plain: bool,
     ) -> None:
         self._signature, self._scopes, self._noun = signature, scopes, noun
         self.plain: list[str] = []
-        self._assignments: list[_Assignment] = []
+        self._assignments: list[Assignment] = []
         of_arguments: dict[str, dict[Path, str]] = {}
-        shared: dict[tuple[int, str], tuple[Any, str, dict[Path, str]]] = {}
+        shared: dict[tuple[int, str | None], tuple[Any, str, dict[Path, str]]] = {}
+
+        def share(name: str, holder: Any, key: str, path: Path, trail: str) -> None:
+            if fields.derives(holder):
+                place = holder, trail.removesuffix(f".{key}"), dict[Path, str]()
+                shared.setdefault((id(holder), None), place)[2][(key, *path)] = name
+            else:
+                shared.setdefault((id(holder), key), (holder, trail, {}))[2][path] = name
+
+        globals_ = {id(each) for scope in scopes for each in fields.members(scope).values()}
         try:
             for name in places:
                 head, *rest = name.split(".")
@@ -66,18 +54,19 @@ class Settings:
                     self.plain.append(name)
                 elif parameter and not _is_shared(base := fixed.get(head, parameter.default)):
                     of_arguments.setdefault(head, {})[tuple(rest)] = name
+                    if id(base) in globals_ and _is_changeable(base) and base is not ABSENT:
+                        with contextlib.suppress(NoSuchField):  # helpers may read the global itself
+                            share(name, *_walk(name, base, tuple(rest), head))
                 elif found := (_walk(name, base, tuple(rest), head) if parameter else self._in_scopes(name)):
-                    holder, key, path, trail = found
-                    shared.setdefault((id(holder), key), (holder, trail, {}))[2][path] = name
+                    share(name, *found)
                 else:
                     self.plain.append(name)
             self._built = self._argument_builders(of_arguments, fixed)
             for (_, key), (holder, trail, paths) in shared.items():
-                present = (
-                    holder[key] if isinstance(holder, dict) and key in holder else fields.members(holder)[key]
-                )
+                present = holder if key is None else fields.members(holder)[key]
+                copies = [(holder, None)] if key is None else with_copies(holder, key, links)
                 build = fields.builder(present, None, paths, trail)
-                self._assignments.append(_Assignment(holder, key, build, tuple(paths.values())))
+                self._assignments.append(Assignment(copies, build, tuple(paths.values())))
         except NoSuchField as error:
             raise InputError(f"{places.get(error.name, 'simulator.function')}: {error}") from None
         signature.check_required([*self.plain, *self._built], noun)
@@ -146,9 +135,18 @@ class Settings:
             known = fields.members(value)
         return None if path or value is ABSENT else value
 
-    def arguments(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    @property
+    def converts_tables(self) -> bool:
+        """Whether a table that is given for a whole argument becomes an object of its class."""
+        return any(name in self._built for name in self.plain)
+
+    def arguments(self, inputs: Mapping[str, Any], *, as_given: bool = False) -> dict[str, Any]:
         plain = {name: inputs[name] for name in self.plain if name in inputs}
-        return plain | {name: build(inputs) for name, build in self._built.items()}
+        built = {name: build(inputs) for name, build in self._built.items()}
+        return built | plain if as_given else plain | built
+
+    def also_pass(self, names: Collection[str]) -> None:
+        self.plain += [name for name in self.shared if name in names and name not in self.plain]
 
     @contextlib.contextmanager
     def assigned(self, inputs: Mapping[str, Any]) -> Iterator[None]:

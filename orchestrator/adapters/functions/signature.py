@@ -1,5 +1,6 @@
 """What a function or a model class takes, and which of that simorch supplies."""
 
+import dis
 import inspect
 import sys
 import typing
@@ -79,6 +80,16 @@ def _parameters(function: Callable[..., Any], is_method: bool) -> list[Parameter
         return list(inspect.signature(function).parameters.values())[is_method:]
     except (TypeError, ValueError):
         return None
+
+
+def uses_its_keywords(function: Any) -> bool:
+    """Not so for a function that takes `**keywords` only to ignore them."""
+    if not inspect.isfunction(function) or not function.__code__.co_flags & inspect.CO_VARKEYWORDS:
+        return True
+    code = function.__code__
+    name = inspect.getargs(code).varkw
+    loaded = [each.argval for each in dis.get_instructions(code)]
+    return "locals" in loaded or any(name in (each if type(each) is tuple else [each]) for each in loaded)
 
 
 def globals_of(target: Any) -> dict[str, Any]:

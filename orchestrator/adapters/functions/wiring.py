@@ -20,7 +20,7 @@ from ..runner import Recipe
 from ..sources import Sources, home_module, is_users
 from ..wired import Wired, identity_of, watched_files
 from . import targets
-from .early_reads import early_read
+from .early_reads import early_read, links
 from .function import Binding, Call, FunctionSimulator, callable_of, is_simulator
 from .signature import Signature
 from .targets import Named, resolved
@@ -120,6 +120,7 @@ def wire(
                 given,
                 section.fixed,
                 outputs,
+                links(sources),
             )
             binding = Binding(call)
             if setup is not None and Signature.of(resolved(setup)).required:
@@ -173,7 +174,7 @@ def _stale_settings(names: list[str], sources: Sources) -> Iterator[WarningEntry
         if where := early_read(name, sources):
             yield {
                 "code": "read-on-import",
-                "message": f"{name} is also used in {where}, as that file is imported, "
-                "and what is made from it there keeps the file's value. Compute that inside the model, "
-                "or set it in the study too.",
+                "message": f"{name} is also used in {where}, where it is read only once, "
+                "so what is made from it there does not follow the study. Compute that inside the model, "
+                "pass it as an argument, or set it in the study too.",
             }

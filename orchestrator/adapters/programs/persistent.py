@@ -77,6 +77,15 @@ class _Running:
             self._pending += chunk
             heard = time.monotonic()
 
+    def unasked(self) -> list[Any]:
+        """The JSON objects that have come since the last answer."""
+        while not self._chunks.empty():
+            if not (chunk := self._chunks.get()):
+                self._chunks.put(chunk)  # the end, which `ask` must see too
+                break
+            self._pending += chunk
+        return [found for line in self._pending.split(b"\n")[:-1] if (found := _parsed(line)) is not None]
+
     def _work(self) -> float:
         import psutil
 
@@ -144,6 +153,13 @@ class PersistentSimulator:
     def _ask(self, question: bytes, patience: float | None) -> tuple[_Running, Any]:
         running = self._running = self._running or _Running(self._program, self._fixed)
         try:
+            names = {name.split(".")[0] for name in self._program.outputs}
+            if self._flushes and any(names & each.keys() for each in running.unasked()):
+                raise BadRun(
+                    "the program gives several answers to one request, so they would go to the wrong runs. "
+                    "Have it print one JSON line for each",
+                    "protocol",
+                )
             return running, running.ask(question, patience)
         except BadRun:
             self.close()

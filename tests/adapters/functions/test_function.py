@@ -31,9 +31,7 @@ def test_every_shape_of_output(wrap):
     assert mean(run(lambda seed: wrap(seed % 7))) == mean(run(lambda seed: seed % 7))
 
 
-@pytest.mark.parametrize(
-    "returned", [None, "1.5", [1, "a"], {"y": [[1], [2, 3]]}, {"y": "a"}, pd.DataFrame({"y": ["a", "b"]})]
-)
+@pytest.mark.parametrize("returned", [None, "1.5", {"y": "a"}, {"y": {"a": 1}}])
 def test_a_wrong_shape_never_becomes_a_value(returned):
     result = run(lambda: returned)
     assert (result.status, result.replicates) == ("failed", 0)

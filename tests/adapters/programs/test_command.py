@@ -209,3 +209,16 @@ def test_an_answer_without_its_newline_ends_the_study_at_once(write):
     write("server.py", SERVER + """print('{"y": 1}', end='', flush=True)""")
     result = run(None, simulator={"command": ["{python}", "server.py"], "persistent": True})
     assert (result.status, result.execution["runs"]) == ("failed", 1) and "newline" in result.reason
+
+
+def test_two_answers_to_one_request_end_the_study(write):
+    write(
+        "server.py",
+        """
+        import sys
+        for line in sys.stdin:
+            print('{"y": 1}\\n{"y": 2}', flush=True)
+    """,
+    )
+    result = run(None, simulator={"command": ["{python}", "server.py"], "persistent": True})
+    assert (result.status, "several answers to one request" in result.reason) == ("failed", True)

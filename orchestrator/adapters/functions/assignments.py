@@ -1,0 +1,67 @@
+"""Setting what a model reaches by itself, for the length of a run, and putting it back."""
+
+import contextlib
+import dataclasses
+import inspect
+import sys
+from collections.abc import Mapping, MutableMapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from . import fields
+from .early_reads import Link
+from .fields import Build
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Each of the `places` is a holder and a key. With no key, the holder takes the value's fields."""
+
+    places: Sequence[tuple[Any, str | None]]
+    build: Build
+    names: tuple[str, ...]
+
+    def make(self, inputs: Mapping[str, Any], undo: contextlib.ExitStack) -> None:
+        value = self.build(inputs)
+        for holder, key in self.places:
+            for each in fields.changed(holder, value).items() if key is None else [(key, value)]:
+                assign(holder, *each, undo)
+
+
+def assign(holder: Any, key: str, value: Any, undo: contextlib.ExitStack) -> None:
+    if isinstance(holder, MutableMapping | list):
+        place = fields.key_in(holder, key)
+        undo.callback(holder.__setitem__, place, holder[place])
+        holder[place] = value
+        return
+    if key in getattr(holder, "__dict__", [key]):
+        undo.callback(setattr, holder, key, getattr(holder, key))
+    else:
+        undo.callback(delattr, holder, key)  # it is inherited
+    setattr(holder, key, value)
+    if isinstance(holder, type) and dataclasses.is_dataclass(holder):  # its constructor has the defaults
+        maker = inspect.getattr_static(holder, "__init__")
+        names = maker.__code__.co_varnames[: maker.__code__.co_argcount][-len(maker.__defaults__ or ()) :]
+        if maker.__defaults__ and key in names:
+            undo.callback(setattr, maker, "__defaults__", maker.__defaults__)
+            maker.__defaults__ = tuple(
+                (dict(zip(names, maker.__defaults__, strict=True)) | {key: value}).values()
+            )
+        elif key in (maker.__kwdefaults__ or ()):
+            assign(maker.__kwdefaults__, key, value, undo)
+
+
+def with_copies(holder: Any, key: str, links: Sequence[Link]) -> list[tuple[Any, str | None]]:
+    """A module's global, and its copies that `from ... import` has made in the model's other files."""
+    own = vars(holder) if inspect.ismodule(holder) else holder
+    if not isinstance(own, dict) or "__name__" not in own:
+        return [(holder, key)]
+    found, value = [(own["__name__"], key)], own[key]
+    for module, name in found:
+        for link in links:
+            theirs, mine = (name, name) if link.name == "*" else (link.name, link.alias)
+            ends = [(link.source, theirs), (link.module, mine)]
+            for other in (end for end in ends if (module, name) in ends and end not in found):
+                if getattr(sys.modules.get(other[0]), other[1], fields.ABSENT) is value:
+                    found.append(other)
+    return [(holder, key), *((sys.modules[module], name) for module, name in found[1:])]
