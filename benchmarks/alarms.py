@@ -1,4 +1,4 @@
-"""How often `dependent-rows`, `suspect-code` and summary rows are raised: on clean data, and on faulty."""
+"""How often the alarms about data and models are raised: on clean data, and on faulty."""
 
 import itertools
 
@@ -22,11 +22,12 @@ OUTPUTS = {
     "net counts": lambda u, level: np.round(level + 2 * stats.norm.ppf(u)),
     "returns down to -1": lambda u, level: np.maximum(level / 9 + stats.norm.ppf(u), -1),
 }
+KINDS = ("dependent-rows", "suspect-code", "summary rows", "no-effect", "seed-ignored", "not-reproducible")
 SHAPES = ("plain", "sorted", "sorted by an unnamed column", "common seeds", "three outputs", "many rows")
 
 
 def alarms(result):
-    found = {each["code"] for each in result.warnings} & {"dependent-rows", "suspect-code"}
+    found = {each["code"] for each in result.warnings} & set(KINDS)
     return found | {"summary rows" for each in result.warnings if "summary row" in each["message"]}
 
 
@@ -144,7 +145,6 @@ FAULTS = {
     "bare means, 3 settings": (summed, {"settings": 3, "decimals": 2}, 0.9),
     "a bare mean in full, 1 setting": (summed, {"settings": 1, "decimals": 12}, 0),
 }
-KINDS = ("dependent-rows", "suspect-code", "summary rows")
 
 
 def _clean_row(name, found):

@@ -19,7 +19,8 @@ import os, random, time
 
 def simulate(x):
     time.sleep(float(os.environ["PAUSE"]))
-    return 1 + x * x + (1 + x) * random.gauss(0, 1) + random.Random(random.random() + x).gauss(0, 0.5)
+    y = 1 + x * x + (1 + x) * random.gauss(0, 1) + random.Random(random.random() + x).gauss(0, 0.5)
+    return {"y": y, "log": [x + random.random() for _ in range(100)]}
 """
 STUDY = """
 simulator.function = "model.py:simulate"
@@ -28,6 +29,8 @@ outputs.y = { precision = 0.1 }
 """
 KINDS = {rule: f'sampling.allocation = "{rule}"' for rule in ("one-at-a-time", "two-stage", "equal")} | {
     "optimal": 'sampling.allocation = "optimal"\nstop.precision_of = "effects"',
+    "quantile": 'outputs.p90 = { of = "y", quantile = 0.9, precision = 0.3 }',
+    "series": 'outputs.p90 = { of = "log", quantile = 0.9, precision = 0.02 }\nsteady_state = {}',
     "Kriging": 'metamodel.kind = "kriging"',
     "search": 'optimize.minimize = "y"\nstop.max_replicates = 5000',
     "selection": 'select = { minimize = "y", indifference = 0.02 }\ndesign = { kind = "grid", levels = 20 }',

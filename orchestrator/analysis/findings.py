@@ -88,7 +88,9 @@ class Findings:
                 self.private["residuals"][data.output] = diagnostics.residuals_for_plots(data)
 
     def record(self, status: Status, reason: str, execution: Execution) -> Record:
-        diagnostics.warn_if_crn_is_idle(self.diagnostics, self.warnings)
+        # Runs of different lengths share little, and nothing in the model can mend that.
+        if len({point["steady_state"]["length"] for point in self.points if "steady_state" in point}) < 2:
+            diagnostics.warn_if_crn_is_idle(self.diagnostics, self.warnings)
         if status != "failed" and (leading := self.warnings.leading()):
             self.private["doubts"], reason = list(leading), " ".join([*leading.values(), reason])
         public: ResultDict = {

@@ -5,7 +5,7 @@ that occurred.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -77,9 +77,8 @@ def of_logs(
     The run is the unit. The observations are read a chunk at a time, so they need not fit in memory.
     """
     total = int(counts.sum())
-    stride = -(-total // _SKETCH)
-    sketch = np.sort(np.concatenate([values[::stride] for _, values in chunks()]))
-    estimate = _order_statistics(chunks, sketch, total, [max(_rank(share, total), 1)])[0]
+    ordered = _Ranks(chunks, total)
+    estimate = ordered.at(max(_rank(share, total), 1))
     above, reached = (
         np.concatenate(each) for each in zip(*(_beyond(*chunk, estimate) for chunk in chunks()), strict=True)
     )
@@ -98,8 +97,8 @@ def of_logs(
     # Observations that are independent would leave this much doubt, and correlated ones no less.
     least = -ndtri((1 - confidence) / 2) * (share * (1 - share) / total) ** 0.5
     ranks = [_rank(share - max(down, least), total), _rank(share + max(up, least), total) + 1]
-    low, high = _order_statistics(chunks, sketch, total, ranks)
-    ends = np.clip([low, high], sketch[0], sketch[-1]) if math.isinf(high - low) else (low, high)
+    low, high = map(ordered.at, ranks)
+    ends = np.clip([low, high], *ordered.sketch[[0, -1]]) if math.isinf(high - low) else (low, high)
     shown = 0 if above.any() else 1
     multiplier = (up, down)[shown] / se if (se := errors[shown].se[0]) > 0 else math.inf
     return Quantile(
@@ -110,43 +109,47 @@ def of_logs(
 def _beyond(counts: np.ndarray, values: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:
     """Each run's observations above the limit, and at it or above."""
     edges = np.concatenate([[0], np.cumsum(counts)])
-    above, reached = (
-        np.diff(np.searchsorted(np.flatnonzero(each), edges)) for each in (values > limit, values >= limit)
-    )
-    return above, reached
+    reached = np.flatnonzero(values >= limit)
+    above = reached[values[reached] > limit]
+    return np.diff(np.searchsorted(above, edges)), np.diff(np.searchsorted(reached, edges))
 
 
-def _order_statistics(chunks: Chunks, sketch: np.ndarray, total: int, ranks: Sequence[int]) -> list[float]:
-    """Counted from 1, and infinite outside the observations."""
-    return [
-        -math.inf if rank < 1 else math.inf if rank > total else _order_statistic(chunks, sketch, total, rank)
-        for rank in ranks
-    ]
+class _Ranks:
+    """The observations by rank. Only those near where a sketch of them puts a rank are held."""
 
+    def __init__(self, chunks: Chunks, total: int) -> None:
+        self._chunks, self._total, stride = chunks, total, -(-total // _SKETCH)
+        # Copies, since views would keep every chunk in memory.
+        self.sketch = np.sort(np.concatenate([values[::stride].copy() for _, values in chunks()]))
+        self._ranks, self._first, self._ends, self._between = range(0), 0, (0.0, 0.0), np.empty(0)
 
-def _order_statistic(chunks: Chunks, sketch: np.ndarray, total: int, rank: int) -> float:
-    """Only the observations near where the sketch puts it are held."""
-    if len(sketch) == total:
-        return float(sketch[rank - 1])
-    padded, margin = np.concatenate([[-np.inf], sketch, [np.inf]]), _FIRST_MARGIN
-    while True:
-        places = np.clip((rank / total + np.array([-margin, margin])) * len(padded), 0, len(padded) - 1)
-        low, high = padded[places.astype(int)]
-        below = to_low = to_high = 0
+    def at(self, rank: int) -> float:
+        """Counted from 1, and infinite outside the observations."""
+        if not 1 <= rank <= self._total:
+            return math.copysign(math.inf, rank - 1)
+        if len(self.sketch) == self._total:
+            return float(self.sketch[rank - 1])
+        margin = _FIRST_MARGIN
+        while rank not in self._ranks:
+            self._hold(rank / self._total, margin)
+            margin *= 4
+        if not 0 <= (place := rank - self._first) < len(self._between):
+            return self._ends[place >= 0]
+        return float(np.partition(self._between, place)[place])
+
+    def _hold(self, share: float, margin: float) -> None:
+        """Observations that tie with an end are only counted."""
+        padded = np.concatenate([[-np.inf], self.sketch, [np.inf]])
+        places = np.clip((share + np.array([-margin, margin])) * len(padded), 0, len(padded) - 1)
+        low, high = self._ends = tuple(padded[places.astype(int)].tolist())
+        below = at_low = to_high = 0
         inside = []
-        for _, values in chunks():
-            below += int(np.count_nonzero(values < low))
-            to_high += int(np.count_nonzero(values <= high))
-            near = values[(values >= low) & (values < high)]
-            to_low += int(np.count_nonzero(near == low))
-            inside.append(near[near > low])
-        between, place = np.concatenate(inside), rank - below - to_low
-        if below < rank <= to_high:
-            return float(
-                low
-                if place <= 0
-                else high
-                if place > len(between)
-                else np.partition(between, place - 1)[place - 1]
-            )
-        margin *= 4
+        for _, values in self._chunks():
+            reached, within = values >= low, values <= high
+            near = values[reached & within]
+            below += len(values) - int(np.count_nonzero(reached))
+            at_low += int(np.count_nonzero(near == low))
+            to_high += int(np.count_nonzero(within))
+            inside.append(near[(near > low) & (near < high)])
+        self._ranks, self._first = range(below + 1, to_high + 1), below + at_low + 1
+        self._between = np.concatenate(inside)

@@ -15,7 +15,7 @@ _DISTINCT = 0.8  # of the tail's values: a few levels, as of counts, make no tai
 SKEWED = 0.7  # a normal sample of 20 passes this once in fifteen times
 # Exponential and queueing outputs keep Hill's estimate below this plus so many of its standard errors. Each
 # doubling of the points that are looked at adds a little.
-_LIGHT, _LIGHT_ERRORS, _ERRORS_A_DOUBLING = 0.38, 1.25, 0.17
+_LIGHT, _LIGHT_ERRORS, _ERRORS_A_DOUBLING = 0.38, 1.33, 0.17
 _HEAVY_SHAPE, _SHAPE_ERRORS = 0.3, 2
 _LEAST_TOP = 0.25  # Hill's estimate from the very largest: less is a second hump, not a tail
 _HUMP_SEEN = 15  # values in the tail, with fewer of which that cannot be told
@@ -23,9 +23,13 @@ _HUMP_SEEN = 15  # values in the tail, with fewer of which that cannot be told
 
 @dataclass(frozen=True)
 class Tail:
-    """`weight` is one over the tail's index: at 0.5 the variance is infinite, and at 1 the mean."""
+    """`weight` is one over the tail's index: at 0.5 the variance is infinite, and at 1 the mean.
+
+    `shape` is the other estimate of it, which is 0 for an exponential tail.
+    """
 
     weight: float
+    shape: float
     is_heavy: bool
 
 
@@ -45,10 +49,9 @@ def tail_of(values: np.ndarray, among: int = 1) -> Tail | None:
     is_heavy = weight > _LIGHT + (_LIGHT_ERRORS + _ERRORS_A_DOUBLING * math.log2(among)) / k**0.5
     if is_heavy and k >= _HUMP_SEEN:
         is_heavy = _hill(excess, k // 2) > _LEAST_TOP
-    if is_heavy:
-        beyond = excess[-2 * k :] - excess[-2 * k - 1]
-        is_heavy = _pareto_shape(beyond[beyond > 0]) > _HEAVY_SHAPE - _SHAPE_ERRORS / (2 * k) ** 0.5
-    return Tail(weight, is_heavy)
+    beyond = excess[-2 * k :] - excess[-2 * k - 1]
+    shape = _pareto_shape(beyond[beyond > 0])
+    return Tail(weight, shape, is_heavy and shape > _HEAVY_SHAPE - _SHAPE_ERRORS / (2 * k) ** 0.5)
 
 
 def _hill(ordered: np.ndarray, k: int) -> float:

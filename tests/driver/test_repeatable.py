@@ -36,6 +36,7 @@ y = { precision = 0.25 }
 ALLOCATIONS = ("one-at-a-time", "two-stage", "optimal", "equal")
 TAILS = {rule: f'[sampling]\nallocation = "{rule}"' for rule in ALLOCATIONS}
 TAILS["optimal"] += '\n[stop]\nprecision_of = "effects"'
+TAILS["quantile"] = 'p90 = { of = "y", quantile = 0.9, precision = 0.8 }'
 TAILS["kriging"] = '[metamodel]\nkind = "kriging"'
 TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 800'
 TAILS["selection"] = '[select]\nminimize = "y"\nindifference = 0.05'

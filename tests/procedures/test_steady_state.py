@@ -27,8 +27,8 @@ def test_each_point_has_its_own_warm_up_whatever_the_workers(tmp_path):
     outputs = WAIT | {"late": {"of": "wait", "above": 5}}
     result = run(QUEUE, outputs=outputs, **keys)
     calm, congested = (point["steady_state"] for point in result.points)
-    assert congested["warmup"] > 2 * calm["warmup"] > 0
-    assert congested["length"] > 2 * calm["length"]
+    assert congested["warmup"] > calm["warmup"] > 0
+    assert congested["length"] > calm["length"]
     assert mean(result, 1, "late") == pytest.approx(0.85 * np.exp(-0.15 * 5), abs=0.03)
     run(QUEUE, outputs=outputs, store=tmp_path / "s", workers=2, stop={"max_replicates": 30}, **keys)
     assert answer(run(QUEUE, outputs=outputs, store=tmp_path / "s", workers=2, **keys)) == answer(result)

@@ -93,7 +93,7 @@ def test_a_take_of_a_series_with_uneven_times(series, take, value):
 )
 def test_the_stop_covers_at_a_fair_cost(name):
     model, keys, truth, sd = calibration.cells()[name]
-    found = [calibration.stop_trial(seed, model, keys, truth, sd, 100) for seed in range(40)]
+    found = [calibration.stop_trial(seed, model, keys, truth, sd, 100) for seed in range(100)]
     covered, cost = np.mean(found, axis=0)
     assert covered >= 0.87
     assert cost < 2.2
@@ -275,3 +275,17 @@ def test_what_is_no_series_fails_at_once_with_its_cause(series, message):
     with pytest.raises(orchestrator.InputError, match=message):
         run(lambda: calls.append(1) or {"y": series})
     assert len(calls) <= 10
+
+
+def test_the_command_defines_a_tables_statistics(cli, write):
+    rows = [f"{run},{wait}" for run in range(30) for wait in range(run, run + 10)]
+    write("log.csv", "\n".join(["run,wait", *rows]))
+    defined = ["late: of=wait, above=19", "top: of=wait, take=max", "gap: formula=abs(top - 1) / 2"]
+    found = cli(
+        "analyze", "log.csv", "--run", "run", "--json", *(x for d in defined for x in ("--define", d))
+    )
+    outputs = found.json["points"][0]["outputs"]
+    assert [outputs[name]["mean"] for name in ("late", "top", "gap")] == pytest.approx(
+        [145 / 300, 23.5, 11.25]
+    )
+    assert "NAME: KEY=VALUE" in cli("analyze", "log.csv", "--define", "p90").err

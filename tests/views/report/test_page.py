@@ -40,7 +40,26 @@ def from_a_table():
     return orchestrator.analyze(rows, ["rule", "speed"], [SCRIPT], seeds="common")
 
 
+def outbreak(rng, rule):
+    days = np.arange(60)
+    sick = rng.poisson(80 * np.exp(-(((days - rng.normal(15 + len(rule), 3)) / 9) ** 2)))
+    return {"sick": sick, "stay": rng.exponential(3 + len(rule) / 9, 50)}
+
+
+OVER_TIME = {
+    "sick": {"curve": True},
+    "p90": {"of": "stay", "quantile": 0.9, "precision": "5%"},
+    "swamped": {"of": "sick", "take": "max", "above": 95},
+}
 KINDS = {
+    "curves": lambda: run(outbreak, None, OVER_TIME, design=listed("rule", *RULES)),
+    "steady": lambda: run(
+        "simulators.mm1:waits",
+        {"traffic": (0.4, 0.8)},
+        {"wait": {"precision": "8%"}},
+        simulator={"fixed": {"backlog": 40}},
+        steady_state={"length": "customers"},
+    ),
     "one-mean": lambda: run(model, None, DELAY),
     "regression": lambda: run(model, BOX, DELAY),
     "levels": lambda: run(model, {"speed": (1, 5), "rule": {"levels": RULES}}, DELAY),
@@ -80,7 +99,7 @@ def test_the_page_draws_itself_offline(browser, tmp_path, kind):
         assert (
             page.locator(".plot").count() == page.locator(".plot:has(.trace path, .contour path)").count() > 0
         )
-    if kind in ("levels", "scenarios", "selection", "analyzed"):
+    if kind in ("levels", "scenarios", "selection", "analyzed", "curves"):
         assert any(SCRIPT in text for text in page.locator("svg text").all_text_contents())
     if kind in ("levels", "scenarios", "selection", "analyzed", "budget", "failed"):
         assert SCRIPT in page.inner_text("body")
