@@ -89,7 +89,7 @@ def read(returned: Any, declared: Sequence[str]) -> Outputs:
         items = _top_items(returned, declared)
     outputs, nested = Outputs({}, {}, {}), []
     for key, value in items:
-        if (number := as_number(value)) is not None:
+        if (number := value if type(value) is float else as_number(value)) is not None:
             outputs.numbers[str(key)] = number
         elif key in declared:
             _add_declared(outputs, key, value)
@@ -261,6 +261,11 @@ def unusable(
     numbers: Mapping[str, float], declared: Sequence[str], optional: Collection[str]
 ) -> Failure | None:
     """The failure, when an output that is needed is absent or not finite, or when all are."""
+    for name in declared:  # this is on every run's path
+        if name not in numbers or not -LARGEST < numbers[name] < LARGEST:
+            break
+    else:
+        return None
     lacking = [name for name in declared if not abs(numbers.get(name, math.nan)) < LARGEST]
     if len(lacking) < len(declared):
         lacking = [name for name in lacking if name not in optional]

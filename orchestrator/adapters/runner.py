@@ -25,9 +25,8 @@ Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the na
 _PACKAGE = Path(__file__).parents[1]
 
 
-Layout = tuple[
-    tuple[str, ...], tuple[str, ...], tuple[str, ...]
-]  # names of numbers, streams drawn and series
+# The names of a run's numbers, of the streams that it drew from, and of its series.
+Layout = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
 
 
 class Outcome(NamedTuple):

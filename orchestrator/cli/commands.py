@@ -181,7 +181,7 @@ def analyze(options: Namespace, *, for_good: bool) -> int:
     )
     keywords = {name: getattr(options, name) for name in passed}
     names = split(options.outputs, is_column)
-    outputs: dict[str, dict[str, Any]] = {name: {} for name in names}
+    outputs: dict[str, dict[str, str | float]] = {name: {} for name in names}
     outputs |= dict(map(defined, options.define))
     result = analyze(
         options.file,

@@ -4,7 +4,6 @@ import contextlib
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..tables.reading import read_table
@@ -50,7 +49,7 @@ def columns_of(
     return lambda name: False
 
 
-def defined(text: str) -> tuple[str, dict[str, Any]]:
+def defined(text: str) -> tuple[str, dict[str, str | float]]:
     """An output's name and keys, from "p90: of=wait, quantile=0.9"."""
     name, _, rest = text.partition(":")
     start, *parts = re.split(r"(?:^|,)\s*(\w+)\s*=", rest.strip())
@@ -58,7 +57,7 @@ def defined(text: str) -> tuple[str, dict[str, Any]]:
         raise InputError(
             f'--define: write "NAME: KEY=VALUE", as in "p90: of=wait, quantile=0.9", not {text!r}.'
         )
-    keys: dict[str, Any] = dict(zip(parts[::2], map(_bare, parts[1::2]), strict=True))
+    keys: dict[str, str | float] = dict(zip(parts[::2], map(_bare, parts[1::2]), strict=True))
     for key in keys.keys() & {"quantile", "above", "below"}:
         with contextlib.suppress(ValueError):  # the output's own check names what is no number
             keys[key] = float(keys[key])

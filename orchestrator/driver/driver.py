@@ -236,7 +236,9 @@ class Driver:
                         self._pool.submit([((point, position, attempt + 1), task)], urgent=True)
                     continue
             layout = self.store.layout(outcome.layout)
-            self.store.add(point.number, position, task[1], layout, outcome, self.measures.sources)
+            if outcome.series is not None:
+                self.store.add_series(point.number, position, outcome.series, self.measures.sources)
+            self.store.add(point.number, position, task[1], layout, outcome)
             self._deliver(point, position, layout, outcome.values, outcome.failure, outcome.series)
             touched.append(point)
             if outcome.seconds > _SLOW_SECONDS and not self._pool.workers():
@@ -264,7 +266,7 @@ class Driver:
         values = unpack(raw)
         if (columns := self._columns[layout]) is not None:
             row = [values[j] for j in columns]
-            if all(abs(value) < LARGEST for value in row):
+            if sum(map(abs, row)) < LARGEST:
                 point.deliver(position, row, layout, raw)
                 return
         found = series.unpack(packed) if packed else {}

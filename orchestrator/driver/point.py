@@ -27,9 +27,7 @@ class Point:
         self.number, self.factors, self.role, self.responses = number, factors, role, responses
         self.inputs = factors  # with the length of its runs, where the study chooses that
         self.warm_up: WarmUp = 0
-        self.courses: dict[int, Mapping[str, Course]] | None = (
-            None  # by replicate, if it is there to find a warm-up
-        )
+        self.courses: dict[int, Mapping[str, Course]] | None = None  # by replicate, of a warm-up's pilots
         self.sequence, self.common_sequence = sequences  # where its seeds come from
         self.used = self.failed = self.ready = self.ordered = 0
         self.certain = 0  # how many will be used, whatever the replicates still to come say

@@ -164,6 +164,8 @@ class Procedure(ABC):
         """Precise estimates from runs that are too short are no answer."""
         if ending.status == "converged" and self.steady_state.too_short:
             return Ending("invalid", f"For runs of this length: {ending.reason}")
+        if ending.status == "converged" and (pilots := sum(p.used for p in self.driver.points if p.courses)):
+            return Ending(ending.status, f"{ending.reason} Finding the warm-ups took {pilots:,} more.")
         return ending
 
     def progress(self) -> Progress:

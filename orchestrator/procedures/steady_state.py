@@ -292,9 +292,8 @@ class SteadyState:
         ]
         for pilot in self._pilots.values():
             if pilot.is_too_short and pilot.share is None:
-                findings.warnings.add(
-                    "no-steady-state", self._unsettled(pilot), leads=False
-                )  # it is the reason
+                # It is the reason.
+                findings.warnings.add("no-steady-state", self._unsettled(pilot), leads=False)
         if short := [
             each.setting for each in self._pilots.values() if each.is_too_short and each.share is not None
         ]:

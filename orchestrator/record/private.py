@@ -104,9 +104,8 @@ class PrivateDict(TypedDict):
     deterministic: NotRequired[bool]
     precision_of: NotRequired[str]
     optional: NotRequired[list[str]]  # the outputs that a run may lack
-    outputs: NotRequired[
-        dict[str, dict[str, object]]
-    ]  # the study's keys for each, where some output is derived
+    # The study's keys for each, where some output is derived.
+    outputs: NotRequired[dict[str, dict[str, object]]]
     warm_ups: NotRequired[list[Mapping[str, float] | float]]  # in the order of `points`
     courses: NotRequired[list[SavedWarmUp]]
     simultaneous: NotRequired[bool]

@@ -73,9 +73,8 @@ class Noise:
         )
         overlap = np.maximum(present @ present.T, 1)
         sums = Y @ present.T
-        spread = np.maximum(
-            (Y * Y) @ present.T - sums**2 / overlap, 0
-        )  # of point i, on the replicates it shares with k
+        # Of point i, on the replicates it shares with k.
+        spread = np.maximum((Y * Y) @ present.T - sums**2 / overlap, 0)
         sd = np.sqrt(spread)
         usable = (overlap > 3) & (sd * sd.T > 0)
         r = np.where(usable, (Y @ Y.T - sums * sums.T / overlap) / np.where(usable, sd * sd.T, 1), 0)

@@ -267,9 +267,8 @@ def _from_workbook(
             rows = itertools.islice(pages[sheet].values, _HEAD if head_only else None)
             head = list(itertools.islice(rows, _HEAD))
             if _header(head, names)[0][0] == 0 and all(is_blank(cell) for row in head for cell in row[1:]):
-                lines = (
-                    row[0] if row else None for row in itertools.chain(head, rows)
-                )  # a CSV file in column A
+                # A CSV file in column A.
+                lines = (row[0] if row else None for row in itertools.chain(head, rows))
                 return _from_text(
                     "\n".join("" if line is None else str(line) for line in lines), source, names
                 )

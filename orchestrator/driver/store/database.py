@@ -55,9 +55,8 @@ _LOCAL = {
     *("refs", "tmpfs", "ufs", "xfs", "zfs"),
 }
 
-Row = tuple[
-    int, int, int, bytes, str | None, bytes | None
-]  # position, seed, layout, numbers, failure, series
+# Position, seed, layout, numbers, failure, series.
+Row = tuple[int, int, int, bytes, str | None, bytes | None]
 
 
 def is_local(folder: Path) -> bool:

@@ -81,29 +81,11 @@ class Memory:
     def claim(self, sequence: str, number: int, block: int) -> None:
         self._write("INSERT INTO blocks", (sequence, number, block))
 
-    def add(
-        self,
-        point: int,
-        position: int,
-        seed: int,
-        layout: int,
-        outcome: Outcome,
-        sources: Collection[str] = (),
-    ) -> None:
+    def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
         self.stored += 1
-        if self.folder is not None:
-            failure = outcome.failure and json.dumps(outcome.failure)
-            row = (
-                point,
-                position,
-                seed,
-                layout,
-                outcome.values,
-                zlib.crc32(outcome.values),
-                failure,
-                outcome.seconds,
-            )
-            self._write("INSERT OR REPLACE INTO replicates", row)
+
+    def add_series(self, point: int, position: int, packed: bytes, sources: Collection[str]) -> None:
+        """Before its replicate, so that no commit can hold that alone. `sources` are what outputs need."""
 
     def commit(self) -> None:
         pass
@@ -152,27 +134,19 @@ class Store(Memory):
     def _write(self, statement: str, row: tuple[Any, ...]) -> None:
         self._queue.append((statement, row))
 
-    def add(
-        self,
-        point: int,
-        position: int,
-        seed: int,
-        layout: int,
-        outcome: Outcome,
-        sources: Collection[str] = (),
-    ) -> None:
-        """`sources` are what the outputs need of a run."""
-        if (packed := outcome.series) is not None:
-            if self._series_bytes > _SPARE_BYTES and not set(outcome.layout[2]) <= set(sources):
-                packed = series.pack(
-                    {name: each if name in sources else None for name, each in series.unpack(packed).items()}
-                )
-            # Before its replicate, so that no commit can hold that alone.
-            self._write("INSERT OR REPLACE INTO series", (point, position, packed, zlib.crc32(packed)))
-            self._series_bytes += len(packed)
-        super().add(point, position, seed, layout, outcome)
+    def add_series(self, point: int, position: int, packed: bytes, sources: Collection[str]) -> None:
         if self._series_bytes - self._saved_bytes > _QUEUED_BYTES:
             self.commit()
+        if self._series_bytes > _SPARE_BYTES and (found := series.unpack(packed)).keys() - set(sources):
+            packed = series.pack({name: each if name in sources else None for name, each in found.items()})
+        self._write("INSERT OR REPLACE INTO series", (point, position, packed, zlib.crc32(packed)))
+        self._series_bytes += len(packed)
+
+    def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
+        self.stored += 1
+        values, failure = outcome.values, outcome.failure and json.dumps(outcome.failure)
+        row = (point, position, seed, layout, values, zlib.crc32(values), failure, outcome.seconds)
+        self._queue.append(("INSERT OR REPLACE INTO replicates", row))
         if time.monotonic() - self._saved_until > _LATE_SECONDS:
             time.sleep(0.001)  # a busy driver can keep the interpreter from the writing thread for seconds
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import wording
+from ...analysis.estimating import statistic_of
 from ...analysis.metamodels.protocol import label_of
 from ...analysis.precision import beyond_reach
 from ...driver.point import Point
@@ -123,6 +124,8 @@ def _short(plan: Plan, fits: Fits, points: list[Point]) -> str:
 
 def _met(plan: Plan, fits: Fits, replicates: int, points: int) -> str:
     what = stopping_rule(plan).noun
+    if what == "mean" and any(statistic_of(each) != "mean" for each in plan.definitions.values()):
+        what = "estimate"
     scale = " of the grand mean" if stopping_rule(plan).of_grand_mean else ""
     aims = [
         f"{name} to ±{aim.precision}{scale * aim.precision.relative}"

@@ -93,7 +93,8 @@ class OneAtATime:
             point = tracker.point
             while point.ready <= point.used:
                 driver.order(point, point.used + 1)
-                self._run_ahead([trackers[k] for _, k in heapq.nsmallest(_AHEAD_POINTS, heap)])
+                if driver.room_ahead()[0] > 0:
+                    self._run_ahead([trackers[k] for _, k in heapq.nsmallest(_AHEAD_POINTS, heap)])
                 driver.wait()
             if len(tracker.ratios) <= point.used + 1:
                 tracker.catch_up()
@@ -110,8 +111,6 @@ class OneAtATime:
         It changes how soon replicates arrive, and nothing else.
         """
         driver = self._driver
-        if driver.room_ahead()[0] <= 0:
-            return
         heap = []
         for i, tracker in enumerate(trackers):
             point = tracker.point

@@ -117,10 +117,11 @@ class Selection(Procedure):
             self.driver.check_interrupt()
             self.driver.take(dict.fromkeys(self._alive, count))
             if not all(point.responses.is_a_mean_of_runs(self._column, count) for point in self._alive):
+                # Later runs change the pseudo-values of earlier ones.
                 pairs, seen = (
                     Pairs(len(self._alive)),
                     0,
-                )  # later runs change the pseudo-values of earlier ones
+                )
             pairs.add(self._goal.sign * np.array([p.values_of(self._column)[seen:] for p in self._alive]))
             if scale is None:
                 scale, first = h_squared(len(self._points), pairs.counts, self.confidence), pairs.variances

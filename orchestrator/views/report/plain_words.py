@@ -90,8 +90,13 @@ def _precision(record: Record) -> list[str]:
         batches, points = record.public["batches"], record.public["points"]
         last = batches[-1].get("outputs", {}).get(name, {}) if batches else {}
         found = [p["outputs"][name] for p in points if name in p["outputs"]]
-        found = [each for each in found if each["high"] is not None]
-        if record.private.get("precision_of") == "effects" and last.get("half_width") is not None:
+        found = [each for each in found if each["high"] is not None and each["low"] is not None]
+        if curves := [c for p in points if (c := p.get("curves", {}).get(name)) and c["time"]]:
+            widest = max(
+                (b or a) - a for each in curves for a, b in zip(each["mean"], each["high"], strict=True)
+            )
+            lines.append(f"The curve of {name} is known to ±{wording.number(widest, 2)} or better ({level}).")
+        elif record.private.get("precision_of") == "effects" and last.get("half_width") is not None:
             half, target = wording.number(last["half_width"], 2), wording.number(last["target"], 2)
             lines.append(
                 f"Every effect on {name} is known to ±{half} or better, "
@@ -105,9 +110,9 @@ def _precision(record: Record) -> list[str]:
         elif found:
             relative = aim["precision"] and aim["precision"][1] and all(each["mean"] for each in found)
             widest = max(
-                (each["high"] - each["mean"]) / (abs(each["mean"]) if relative else 1)
+                (high - low) / 2 / (abs(each["mean"]) if relative else 1)
                 for each in found
-                if each["high"] is not None
+                if (high := each["high"]) is not None and (low := each["low"]) is not None
             )
             size = f"{wording.number(100 * widest, 2)}%" if relative else wording.number(widest, 2)
             lines.append(
@@ -136,7 +141,9 @@ def _matters(record: Record, moves: dict[str, dict[str, float]]) -> list[str]:
             f"{wording.number(size, 3)}{f'; {rest}' if rest else ''}."
         )
     for name in record.private["aims"] if not best else ():
-        if entries := [entry for entry in record.public["differences"] if name in entry["outputs"]]:
+        if furthest := _furthest_apart(record, name):
+            lines.append(furthest)
+        elif entries := [entry for entry in record.public["differences"] if name in entry["outputs"]]:
             clear = [entry for entry in entries if is_clear(entry["outputs"][name])]
             largest = max(clear, key=lambda entry: abs(entry["outputs"][name]["mean"]), default=None)
             lines.append(
@@ -147,6 +154,24 @@ def _matters(record: Record, moves: dict[str, dict[str, float]]) -> list[str]:
                 else f"No scenario differs clearly from the first in {name}."
             )
     return lines
+
+
+def _furthest_apart(record: Record, name: str) -> str | None:
+    """It gives no interval, since one that is picked for being the largest would not hold."""
+    gaps = [
+        (gap, time, entry["factors"])
+        for entry in record.public["differences"]
+        if (curve := entry.get("curves", {}).get(name))
+        for time, gap in zip(curve["time"], curve["mean"], strict=True)
+    ]
+    if not gaps:
+        return None
+    gap, time, factors = max(gaps, key=lambda each: abs(each[0]))
+    return (
+        f"The curve of {name} is furthest from the first scenario's for {wording.setting(factors)}, at time "
+        f"{wording.number(time)}: by {wording.number(gap, 3)}. "
+        f"The plot of differences shows where that is clear."
+    )
 
 
 def _next(record: Record) -> str:
