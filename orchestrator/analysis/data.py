@@ -36,6 +36,7 @@ class Data:
     seed: int = 0
     statistic: Literal["mean", "chance", "quantile", "formula"] = "mean"
     ends: np.ndarray | None = None
+    hidden: np.ndarray | None = None  # how far unseen events could move a formula
     is_pooled: bool = False  # over the observations of all runs
 
     @cached_property
@@ -58,6 +59,16 @@ class Data:
         """For a chance, how far each average may be off through events that no run has shown; else 0."""
         is_random = self.is_chance and not self.deterministic
         return chances.unseen(self.sample.counts, self.confidence) * is_random
+
+    def blind(self) -> np.ndarray:
+        """How far each estimate may be off in ways that its replicates do not show.
+
+        That is so for events not yet seen, and without bound for a quantile that has too few runs.
+        """
+        found = self.unseen() * (self.sample.squares == 0) if self.hidden is None else self.hidden
+        if self.ends is not None:
+            found = np.where(np.isinf(self.ends).any(axis=0), np.inf, found)
+        return np.zeros(self.sample.n) if self.deterministic else found
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -86,10 +97,11 @@ class Data:
                 np.rint(sample.means * sample.counts), sample.counts, self.confidence
             )
         elif self.is_chance:
-            unseen = self.unseen() * (sample.squares == 0)
-            low, high = np.clip(low - unseen, 0, 1), np.clip(high + unseen, 0, 1)
-        elif self.ends is not None and not self.deterministic:
-            low, high = np.where(np.isnan(self.ends), [low, high], self.ends)
+            low, high = np.clip(low - self.blind(), 0, 1), np.clip(high + self.blind(), 0, 1)
+        elif not self.deterministic and (self.ends is not None or self.hidden is not None):
+            low, high = low - self.blind(), high + self.blind()
+            if self.ends is not None:
+                low, high = np.where(np.isnan(self.ends), [low, high], self.ends)
         return replace(found, low=low, high=high)
 
     def contrasts(self, start: int = 1, stop: int | None = None) -> np.ndarray:
@@ -107,12 +119,8 @@ class Data:
         ]
         errors = Errors.joined(parts)
         half = errors.half_width(self.confidence, guard=self.live)
-        if self.is_chance:
-            unseen = self.unseen() * (self.is_binary | (self.sample.squares == 0))
-            half = np.maximum(half, np.maximum(unseen[1:], unseen[0]))
-        if self.ends is not None:  # what has no end yet cannot be compared
-            is_open = np.isinf(self.ends).any(axis=0)
-            half = np.where(is_open[1:] | is_open[0], np.inf, half)
+        blind = self.unseen() if self.is_binary else self.blind()
+        half = np.maximum(half, np.maximum(blind[1:], blind[0]))
         return self._estimates(self.sample.means[1:] - self.sample.means[0], errors.se, half)
 
     def _estimates(self, estimate: np.ndarray, se: np.ndarray, half: np.ndarray) -> Estimates:

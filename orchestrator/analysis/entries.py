@@ -78,11 +78,9 @@ def surface(model: Metamodel, verdict: Verdict, relative: bool) -> SavedMetamode
         saved["misfit"] = (float(np.max(seen / sizes if relative else seen)), bool(relative))
     if (data := model.data).is_chance:
         saved["is_chance"] = True
-        # Points that saw no event add nothing to the regression's own interval.
-        if unseen := float(np.max(data.unseen() * (data.sample.squares == 0))):
-            amount, relative = saved["misfit"]
-            saved["misfit"] = (
-                max((amount or 0) * (float(np.abs(model.predicted).max()) if relative else 1), unseen),
-                False,
-            )
+    # Points that saw no event add nothing to the regression's own interval.
+    if blind := float(data.blind().max()):
+        amount, relative = saved["misfit"]
+        size = float(np.abs(model.predicted).max()) if relative else 1
+        saved["misfit"] = (max((amount or 0) * size, blind), False)
     return saved

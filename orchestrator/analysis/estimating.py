@@ -24,3 +24,7 @@ def ends_of(estimates: Sequence[Estimate]) -> np.ndarray | None:
     if not any(each.ends for each in estimates):
         return None
     return np.array([each.ends or (np.nan, np.nan) for each in estimates]).T
+
+
+def hidden_in(estimates: Sequence[Estimate]) -> np.ndarray | None:
+    return np.array([each.hidden for each in estimates]) if any(each.hidden for each in estimates) else None

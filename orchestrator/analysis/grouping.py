@@ -243,6 +243,7 @@ class GroupedRows:
             raise InputError(f"outputs.{output}: it has no finite value. Look for a division by zero.")
         definition = self._derived.definitions[output]
         positions, points = np.unique(rank[self._point[rows]], return_inverse=True)
+        estimates = [estimates[i] for i in positions] if estimates else []
         columns = self._column[rows] if self._paired else places_within(points)
         sample = Sample(points, columns, values[rows], self._paired)
         size = int(np.sum(~self._is_check[self._order[positions]])) or len(positions)
@@ -269,7 +270,8 @@ class GroupedRows:
                 live=False,
                 deterministic=estimating.is_exact(definition),
                 statistic=estimating.statistic_of(definition),
-                ends=estimating.ends_of([estimates[i] for i in positions] if estimates else []),
+                ends=estimating.ends_of(estimates),
+                hidden=estimating.hidden_in(estimates),
                 is_pooled=any(
                     each.source in self._logs and each.wants_series for each in statistics_in(definition)
                 ),

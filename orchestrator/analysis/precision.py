@@ -50,7 +50,12 @@ class Precision:
     @property
     def is_rough(self) -> bool:
         """Whether the half-widths come from something else than the errors, and move by jumps."""
-        return self.is_of_curves or self.data.is_chance or self.data.ends is not None
+        return (
+            self.is_of_curves
+            or self.data.is_chance
+            or self.data.ends is not None
+            or self.data.hidden is not None
+        )
 
     @classmethod
     def of_means(cls, data: Data, target: Target, budget: int) -> "Precision":

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import wording
 from ..errors import InputError
+from ..study.statistics import OF_LENGTH
 from ..tables import labels, layouts, roles
 from ..tables.amounts import amounts, settings, times
 from ..tables.table import Table, folded, is_blank
@@ -119,6 +120,8 @@ class Replicates:
             )
 
     def _cut_into_subruns(self, asked: Asked, paired: bool) -> None:
+        for take in {asked.take, *(take for _, take in asked.takes.values())} & set(OF_LENGTH):
+            raise InputError(f"--steady-state: a {take} depends on the subruns' length. Take a mean.")
         order = np.flatnonzero(self.points >= 0)
         order = order[np.argsort(self.points[order], kind="stable")]
         runs, time = np.split(order, np.flatnonzero(np.diff(self.points[order])) + 1), None

@@ -80,6 +80,7 @@ def warn_of_heavy_tails(data: Data, warnings: Warnings, *, leads: bool) -> None:
     if heavy:
         worst, name = max(heavy, key=lambda i: heavy[i].weight), data.output
         where = f" at {wording.setting(data.settings[worst])}" if data.settings[worst] else ""
+        of = name if data.statistic == "mean" else "..."
         warnings.add(
             "heavy-tail",
             f"{name} has a heavy tail{where}{f' and {len(heavy) - 1:,} more' * (len(heavy) > 1)}, "
@@ -87,14 +88,14 @@ def warn_of_heavy_tails(data: Data, warnings: Warnings, *, leads: bool) -> None:
             "of its mean may be too narrow. Rare runs far beyond those seen may carry much of the mean "
             f"(tail index about {1 / heavy[worst].weight:.1f}). "
             f"The median or another quantile does not suffer "
-            f'from that: add median = {{ of = "{name}", quantile = 0.5 }} to the outputs.',
+            f'from that: add median = {{ of = "{of}", quantile = 0.5 }} to the outputs.',
             leads=leads,
         )
 
 
 def _tails(data: Data, among: np.ndarray) -> dict[int, tails.Tail]:
     sample = data.sample
-    if data.deterministic or data.statistic != "mean" or data.is_binary:
+    if data.deterministic or data.statistic not in ("mean", "formula") or data.is_binary:
         return {}
     is_skewed = np.abs(sample.mean_errors().skew) * np.sqrt(sample.counts) >= tails.SKEWED
     if not (looked_at := np.flatnonzero(among & is_skewed)).size:

@@ -14,6 +14,7 @@ LEADING = (
     "suspect-code",
     "no-steady-state",
     "run-too-short",
+    "whole-run",
     "failures-could-decide",
     "heavy-tail",
 )

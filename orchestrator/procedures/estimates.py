@@ -58,6 +58,7 @@ def data_at(
         seed=plan.study.seed,
         statistic=estimating.statistic_of(definition),
         ends=estimating.ends_of(estimates),
+        hidden=estimating.hidden_in(estimates),
         is_pooled=isinstance(definition, Statistic)
         and any(point.responses.counts(j, point.used) is not None for point in points),
     )
@@ -85,7 +86,7 @@ def _needed(plan: Plan, point: Point, points: int) -> int:
     for j in needed or range(len(plan.outputs)):
         if responses.is_a_mean_of_runs(j, point.used):
             continue
-        values, ends = responses.estimate(j, point.used, confidence)
+        values, ends, _ = responses.estimate(j, point.used, confidence)
         if np.isnan(values).all():
             lacking.append(plan.outputs[j])
         elif ends and math.isinf(ends[1] - ends[0]) and not plan.study.simulator.deterministic:
@@ -102,7 +103,7 @@ def _needed(plan: Plan, point: Point, points: int) -> int:
             else 0
         )
         if point.worked >= min(most, plan.study.stop.max_replicates // points):
-            raise InputError(_undefined(lacking[0], definition, point))
+            raise InputError(undefined(lacking[0], definition, point))
         wanted = max(
             wanted, min(math.ceil(_GROWTH * point.worked), most, plan.study.stop.max_replicates // points)
         )
@@ -138,7 +139,7 @@ def _for_quantiles(plan: Plan, point: Point, name: str, points: int) -> int:
     return wanted
 
 
-def _undefined(name: str, definition: Statistic | Formula, point: Point) -> str:
+def undefined(name: str, definition: Statistic | Formula, point: Point) -> str:
     where = f" at {wording.setting(point.factors)}" if point.factors else ""
     runs = wording.count(point.worked, "run")
     if isinstance(definition, Formula):

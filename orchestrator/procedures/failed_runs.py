@@ -13,6 +13,8 @@ from .. import wording
 from ..analysis.data import Data
 from ..driver.point import Point
 
+_MANY = 0.1  # of a point's runs
+
 
 class Claim(NamedTuple):
     """That `weights @ means` at these points has the sign of `estimate`. `reverse` says otherwise."""
@@ -48,24 +50,15 @@ def _tipping(claim: Claim, i: int) -> Tipping:
     value = mean - claim.estimate / (claim.weights[i] * share)
     seen = data.sample.values[(claim.weights != 0)[data.sample.points]]
     beyond = max(value - seen.max(), seen.min() - value, 0)
-    # A chance cannot leave its range, and pseudo-values already span what one run can do to a quantile.
-    is_bounded = data.is_chance or data.statistic == "quantile"
-    distance = 0.0 if not beyond else np.inf if is_bounded or not np.ptp(seen) else beyond / np.ptp(seen)
+    failed = f"If the {wording.count(point.failed, 'failed run')} at {wording.setting(point.factors)}"
+    if data.statistic == "quantile":  # its pseudo-values span what a few runs can do to it
+        if beyond and share < _MANY:
+            return Tipping(np.inf, "")
+        return Tipping(
+            0, f"{failed} lay far {'above' if value > mean else 'below'} {data.output}, {claim.reverse}."
+        )
+    distance = 0.0 if not beyond else np.inf if data.is_chance or not np.ptp(seen) else beyond / np.ptp(seen)
     side = "more" if value > mean else "less"
     worth = f"averaged {wording.number(value, 3)} or {side} in {data.output}"
-    if data.statistic == "quantile":
-        worth = (
-            f"were mostly {'above' if value > mean else 'below'} {data.output}"
-            if not beyond
-            else "were more in number"
-        )
-    failed = wording.count(point.failed, "failed run")
-    scale = (
-        ""
-        if data.statistic == "quantile"
-        else f" (those that worked span {wording.number(seen.min(), 3)} to {wording.number(seen.max(), 3)})"
-    )
-    return Tipping(
-        float(distance),
-        f"If the {failed} at {wording.setting(point.factors)} {worth}{scale}, {claim.reverse}.",
-    )
+    scale = f"those that worked span {wording.number(seen.min(), 3)} to {wording.number(seen.max(), 3)}"
+    return Tipping(float(distance), f"{failed} {worth} ({scale}), {claim.reverse}.")

@@ -132,7 +132,10 @@ class SteadyState:
         """Raises Halt if one of them never settles, or if the budget ends first."""
         if not self.needs_pilots:
             return [self._driver.point(setting, role) for setting in settings]
-        new = [_Pilot(each, self._plan.first_length) for each in settings if frozen(each) not in self._pilots]
+        first = self._plan.first_length
+        if first and self._table and self._table.max_length:
+            first = max(type(first)(min(first, self._table.max_length)), min(first, 1))
+        new = [_Pilot(each, first) for each in settings if frozen(each) not in self._pilots]
         self._pilots |= {frozen(each.setting): each for each in new}
         for doubling in range(_MOST_DOUBLINGS + 1):
             if not (new := [each for each in new if each.share is None]):
@@ -223,6 +226,11 @@ class SteadyState:
             )
         else:
             is_over = 2 * pilot.length > most or observations * (_KEPT + 1) > MAX_SERIES
+        if is_over and observations < _FEWEST_OBSERVATIONS:
+            raise InputError(
+                f"steady_state.max_length: it leaves the pilot runs {observations:,.0f} observations, and "
+                f"finding a warm-up takes {_FEWEST_OBSERVATIONS}. Raise it."
+            )
         if is_over or doubling == _MOST_DOUBLINGS:
             pilot.is_too_short = True
             raise Halt("invalid", self._unsettled(pilot, drifts))
@@ -294,6 +302,7 @@ class SteadyState:
             if pilot.is_too_short and pilot.share is None:
                 # It is the reason.
                 findings.warnings.add("no-steady-state", self._unsettled(pilot), leads=False)
+        self._warn_of_whole_runs(findings)
         if short := [
             each.setting for each in self._pilots.values() if each.is_too_short and each.share is not None
         ]:
@@ -307,6 +316,21 @@ class SteadyState:
                 "state, if there is one. Make them longer, or name the argument that sets their length in "
                 "steady_state.length, and simorch will.",
             )
+
+    def _warn_of_whole_runs(self, findings: Findings) -> None:
+        cut = {source for pilot in self._pilots.values() for source in pilot.looks}
+        are_uneven = len({entry["length"] for entry in self._entries.values()}) > 1
+        uneven = ", and of runs whose length differs between points" * (
+            are_uneven and bool(self._plan.first_length)
+        )
+        for name in self._plan.outputs if cut else ():
+            if whole := [source for source in self._plan.sources([name]) if source not in cut]:
+                findings.warnings.add(
+                    "whole-run",
+                    f"{whole[0]} is a single number, so it is of the whole run with its warm-up{uneven}. "
+                    "Return it as a series to have its steady state.",
+                    leads=name not in self._plan.optional,
+                )
 
     def _course(self, pilot: _Pilot, name: str) -> SavedWarmUp:
         look = pilot.looks[name]

@@ -18,7 +18,7 @@ _KINDS = {
     "timeout": "timed out",
     "not-finite": "were not finite",
     "missing": "lacked an output",
-    "shape": "had an empty or ragged series",
+    "shape": "had a series that could not be used",
 }
 _IF_LACKING = (
     " If an output only exists in some runs, give it no precision: those runs then count for the others."
@@ -88,7 +88,7 @@ def add_tipping(findings: Findings, tipping: Tipping) -> None:
         )
         return
     for item in findings.warnings.items:
-        if item["code"] == "failed-replicates":
+        if item["code"] == "failed-replicates" and tipping.sentence:
             item["message"] += f" {tipping.sentence} That is far beyond what was seen."
             break
 

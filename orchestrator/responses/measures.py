@@ -68,7 +68,12 @@ class Measures:
             failure = now and (failure | now if failure else now)
         row, counts, logs = [], [], {}
         gaps: dict[str, int] = {}
-        checksum = sum(zlib.crc32(each.values.data) for name in self.sources if (each := series.get(name)))
+        checksum = sum(
+            zlib.crc32(part.data)
+            for name in self.sources
+            for part in (series.get(name) or ())[:2]
+            if part is not None
+        )
         for j, statistic in enumerate(self.columns):
             value, count, source = 0.0, 1.0, statistic.source if statistic else ""
             found = (
@@ -136,7 +141,9 @@ def after(series: Series, warm_up: float, *, holds: bool = False, stamps: bool =
 def _of_series(statistic: Statistic, series: Series) -> tuple[float, float]:
     if statistic.take is not None:
         return _judged(statistic, reductions.reduce(series.values, series.times, statistic.take)), 1
-    values = series.values
+    values, times = series.values, series.times
+    if statistic.curve and times is not None and len(times) > 2 and np.ptp(np.diff(times)):
+        return reductions.reduce(values, times, "time-average"), 1
     if statistic.is_chance:
         values = values > statistic.level if statistic.kind == "above" else values < statistic.level
     elif len(values) and values.min() == values.max():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..stats import influence, quantiles
+from ..stats import chances, influence, quantiles
 from ..study.statistics import Definition, Formula, Statistic
 from ..values import Setting
 from .measures import Measures, Run, keeps_log
@@ -17,10 +17,14 @@ from .spool import Log, Spool
 
 
 class Estimate(NamedTuple):
-    """A pseudo-value for each run, or NaN. `ends` is its interval, if that is not the one of their mean."""
+    """A pseudo-value for each run, or NaN. `ends` is its interval, if that is not the one of their mean.
+
+    `hidden` is how far a formula could be moved by events that no run has shown.
+    """
 
     values: np.ndarray
     ends: tuple[float, float] | None = None
+    hidden: float = 0.0
 
 
 class Responses:
@@ -131,19 +135,32 @@ class Responses:
     def _formula(self, formula: Formula, runs: int, confidence: float) -> Estimate:
         own = next((j for j, each in enumerate(self.measures.columns) if each is None), 0)
         worked, parts, is_open = ~np.isnan(self.column(own, runs)), [], False
-        for part in formula.parts.values():
+        reaches = np.zeros(len(formula.parts))
+        for i, part in enumerate(formula.parts.values()):
             if isinstance(part, str):
                 parts.append(np.where(worked, np.array(self._factors[part], float), np.nan))
             else:
                 found = self._estimate(part, runs, confidence)
                 parts.append(found.values)
                 is_open |= found.ends is not None and math.isinf(found.ends[1] - found.ends[0])
+                reaches[i] = found.hidden if isinstance(part, Formula) else _unseen(found.values, confidence)
 
         def function(rows: np.ndarray) -> np.ndarray:
             values = np.zeros((len(rows), formula.width))
             values[:, list(formula.parts)] = rows
             return formula.expression(values)
 
-        return Estimate(
-            influence.of_function(function, parts, worked), (-math.inf, math.inf) if is_open else None
-        )
+        values, hidden = influence.of_function(function, parts, worked), 0.0
+        if reaches.any() and not np.isnan(values).all():
+            centres = np.array([np.nanmean(each) for each in parts])
+            moved = function(np.vstack([centres, centres + np.diag(reaches)]))
+            hidden = float(np.abs(np.nan_to_num(moved[1:] - moved[0], nan=np.inf, posinf=np.inf)).sum())
+        return Estimate(values, (-math.inf, math.inf) if is_open else None, hidden)
+
+
+def _unseen(values: np.ndarray, confidence: float) -> float:
+    """How far up a chance may lie whose runs were all 0, or how far down if all 1."""
+    known = values[~np.isnan(values)]
+    if not len(known) or known[0] not in (0, 1) or np.ptp(known):
+        return 0.0
+    return float(chances.unseen(np.array(len(known)), confidence)) * (1 - 2 * float(known[0]))

@@ -11,7 +11,7 @@ from .loading import Source
 from .model import REGRESSIONS, Design, Factor, MetamodelSection, Output, Study
 from .quantities import Constraint, Target
 from .space import Axis, Space
-from .statistics import Definition, Statistic, define, statistics_in
+from .statistics import OF_LENGTH, Definition, Statistic, define, statistics_in
 
 _RESERVED = ("replicate", "seed")  # columns of the export
 _TOLERANCE = 2  # times the precision, by default: the least that noise at that precision lets a study show
@@ -136,7 +136,11 @@ def make_plan(source: Source, parameters: Callable[[], Sequence[str]]) -> Plan:
         aims,
         listed,
         "none" if kind == "auto" and (goal or not space.axes) else kind,
-        define({name: study.outputs.get(name, Output()) for name in aims}, space),
+        define(
+            {name: study.outputs.get(name, Output()) for name in aims},
+            space,
+            steady=study.steady_state is not None,
+        ),
         constraints,
         [*source.notes, *notes],
     )
@@ -244,6 +248,13 @@ def _check_statistics(plan: Plan) -> None:
                 )
     if (steady := study.steady_state) is None:
         return
+    for name, definition in plan.definitions.items() if steady.length else ():
+        for take in (each.take for each in statistics_in(definition) if each.take in OF_LENGTH):
+            raise InputError(
+                f"outputs.{name}: a {take} depends on the run's length, "
+                f"which steady_state.length lets differ "
+                "between points. Take a mean, or remove length and give it in simulator.fixed."
+            )
     if steady.length in plan.space.names:
         raise InputError(f"steady_state.length: '{steady.length}' is a factor too. Remove it from [factors].")
     if study.simulator.deterministic and (steady.length or steady.warmup == "auto"):

@@ -52,19 +52,21 @@ class Formula:
 
 
 Definition = Statistic | Formula
+OF_LENGTH = ("sum", "count", "min", "max")  # the takes that change with a run's length
 
 
 def statistics_in(definition: Definition) -> list[Statistic]:
     return [definition] if isinstance(definition, Statistic) else definition.statistics
 
 
-def define(outputs: Mapping[str, Output], space: Space) -> dict[str, Definition]:
-    return {name: _Resolver(outputs, space).definition(name, ()) for name in outputs}
+def define(outputs: Mapping[str, Output], space: Space, *, steady: bool = False) -> dict[str, Definition]:
+    """With `steady` they are of a steady state, so a Mesa reporter stands for its series."""
+    return {name: _Resolver(outputs, space, steady).definition(name, ()) for name in outputs}
 
 
 class _Resolver:
-    def __init__(self, outputs: Mapping[str, Output], space: Space) -> None:
-        self._outputs, self._space = outputs, space
+    def __init__(self, outputs: Mapping[str, Output], space: Space, steady: bool) -> None:
+        self._outputs, self._space, self._steady = outputs, space, steady
 
     def definition(self, name: str, trail: Sequence[str]) -> Definition:
         """A name that is not declared is the mean of what a run returns under it."""
@@ -84,7 +86,9 @@ class _Resolver:
         )
         level = 0.0 if kind == "mean" else getattr(output, kind)
         derived = output.of is not None or output.take is not None or output.curve or kind != "mean"
-        found = replace(base, take=output.take or base.take, curve=output.curve, wants_series=derived)
+        found = replace(
+            base, take=output.take or base.take, curve=output.curve, wants_series=derived or self._steady
+        )
         found = replace(found, kind=kind, level=level)  # type: ignore[arg-type]
         if output.on_failure is not None:
             if found.is_chance and not 0 <= output.on_failure <= 1:

@@ -189,7 +189,7 @@ def _by_chance(record: Record, intervals: int) -> list[str]:
     mend = (
         "simultaneous = true under [stop] guards against that"
         if "point_ids" in record.private
-        else "a higher confidence guards against that"
+        else "--simultaneous guards against that"
     )
     return [
         f"If nothing differed, chance alone would give {expected} stars on average among these "

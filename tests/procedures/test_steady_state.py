@@ -82,3 +82,32 @@ def test_a_table_whose_run_has_not_settled_says_so_first(traffic, code):
 def test_a_table_of_replicates_is_no_long_run():
     with pytest.raises(orchestrator.InputError, match="has 30 values"):
         orchestrator.analyze({"y": np.arange(30.0) ** 2}, outputs=["y"], steady_state=True)
+
+
+def test_what_depends_on_the_length_is_refused_or_told():
+    def noise(rng, n=300):
+        return {"y": (y := rng.normal(10, 1, n)), "total": y.sum()}
+
+    with pytest.raises(orchestrator.InputError, match="a sum depends on the run's length"):
+        run(noise, outputs={"y": {"take": "sum"}}, steady_state={"length": "n"})
+    with pytest.raises(orchestrator.InputError, match="max_length: it leaves the pilot runs 50 observations"):
+        run(noise, steady_state={"length": "n", "max_length": 50})
+    result = run(noise, outputs={"y": {}, "total": {"precision": "5%"}}, steady_state={"length": "n"})
+    assert result.reason.startswith("total is a single number")
+
+
+def test_a_reporter_is_taken_over_its_steps():
+    class Collector:
+        def __init__(self):
+            self.model_vars = {"y": []}
+
+    class Cooling:
+        def __init__(self, rng):
+            self.rng, self.level, self.collector = rng, 100.0, Collector()
+
+        def step(self):
+            self.level = 0.8 * self.level + self.rng.normal(1)
+            self.collector.model_vars["y"].append(self.level)
+
+    result = run(Cooling, simulator={"steps": 100}, steady_state={"length": "steps"})
+    assert mean(result) == pytest.approx(5, abs=0.15)

@@ -53,3 +53,12 @@ def test_a_program_gives_a_series(write, code, keys):
     write("model.py", f"import json\n{code}")
     simulator = {"command": [sys.executable, "model.py"], "deterministic": True} | keys
     assert mean(run(None, outputs={"y": {"of": "wait", "quantile": 0.5}}, simulator=simulator)) == 2
+
+
+def test_a_state_whose_times_alone_vary_is_averaged_over_time():
+    def machine(rng):
+        up = np.arange(201) % 2
+        return {"y": {"time": np.r_[0, rng.exponential(np.where(up[:-1], 9, 1)).cumsum()], "value": up}}
+
+    result = run(machine, outputs=CURVE)
+    assert (mean(result), codes(result)) == (pytest.approx(0.9, abs=0.01), [])

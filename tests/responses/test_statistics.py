@@ -289,3 +289,42 @@ def test_the_command_defines_a_tables_statistics(cli, write):
         [145 / 300, 23.5, 11.25]
     )
     assert "NAME: KEY=VALUE" in cli("analyze", "log.csv", "--define", "p90").err
+
+
+def test_a_formula_of_a_rare_chance_allows_for_what_was_not_seen():
+    def level(x, rng):
+        return {"level": rng.normal(x)}
+
+    outputs = {"p": {"of": "level", "above": 4}, "y": {"formula": "100 * p - x / 2"}}
+    result = run(level, outputs=outputs, design=listed("x", 1, 2), metamodel=NONE)
+    found = result.points[0]["outputs"]
+    assert found["y"]["high"] == pytest.approx(100 * found["p"]["high"] - 0.5)
+    assert result.differences[0]["outputs"]["y"]["high"] > 100 * stats.norm.sf(2) - 0.5
+    result = run(
+        level, outputs=outputs, design=listed("x", 1, 2), select={"minimize": "y", "indifference": 0.3}
+    )
+    assert result.optimum["factors"] == {"x": 1}
+
+
+def test_a_quantile_with_no_interval_gives_its_coefficients_none():
+    table = {"x": np.repeat([1, 2, 3], 30), "y": np.random.default_rng(0).normal(size=90)}
+    result = orchestrator.analyze(table, ["x"], {"q": {"of": "y", "quantile": 0.99}}, metamodel="linear")
+    assert result.metamodels["q"]["coefficients"]["x"]["high"] is None
+    assert result.predict({"x": 2})["q"].high is None
+
+
+def test_a_search_takes_a_quantile_of_short_logs_and_refuses_one_of_runs_or_of_nothing():
+    def search(observations, **keys):
+        return run(
+            lambda x, rng: {"w": rng.exponential(x, observations(rng))},
+            {"x": (1.0, 3.0)},
+            {"y": {"of": "w", "quantile": 0.8} | keys},
+            optimize={"minimize": "y"},
+            stop={"max_replicates": 600},
+        )
+
+    assert search(lambda rng: 1 + rng.poisson(0.3)).optimum["factors"]["x"] < 1.2
+    with pytest.raises(orchestrator.InputError, match="too few runs at each setting"):
+        search(lambda rng: 5, take="max")
+    with pytest.raises(orchestrator.InputError, match="empty in all"):
+        search(lambda rng: 0)

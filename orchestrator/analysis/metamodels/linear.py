@@ -72,10 +72,12 @@ class LinearModel:
     def coefficients(self, combinations: np.ndarray | None = None) -> Estimates:
         data = self.data
         found = self.regression.estimates(data.confidence, guard=data.live, combinations=combinations)
-        if not data.is_chance or self.scale.name != "none":
+        if not (blind := data.blind()[: data.size]).any() or (
+            self.scale.name != "none" and blind.max() < np.inf
+        ):
             return found
         weights = self.weights if combinations is None else combinations @ self.weights
-        least = np.max(np.abs(weights) * (data.unseen() * (data.sample.squares == 0))[: data.size], axis=1)
+        least = np.max(np.abs(weights) * blind, axis=1) if blind.max() < np.inf else np.inf
         return replace(
             found,
             low=np.minimum(found.low, found.estimate - least),

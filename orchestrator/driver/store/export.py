@@ -65,7 +65,9 @@ class _Reading:
         private = record.private
         space, keys = Space.restored(private["space"]), private.get("outputs", {})
         outputs = {name: Output.model_validate(keys.get(name, {})) for name in private["aims"]}
-        self._measures = Measures(define(outputs, space), private.get("optional", ()))
+        self._measures = Measures(
+            define(outputs, space, steady="warm_ups" in private), private.get("optional", ())
+        )
         self._factors, self._layouts = space.names, database.layouts(connection)
         self._chosen = self._points(record, everything)
 

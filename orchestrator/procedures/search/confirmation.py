@@ -10,11 +10,12 @@ from ...analysis import entries
 from ...analysis.findings import Findings
 from ...analysis.precision import Precision
 from ...driver.point import Point
+from ...errors import InputError
 from ...record.public import Optimum
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
 from ...study.quantities import Constraint
 from ..base import Ending, Procedure
-from ..estimates import data_at, make_estimable
+from ..estimates import data_at, having, make_estimable, undefined
 from ..failed_runs import Claim
 from .climb import Climb
 from .domain import Domain
@@ -129,6 +130,8 @@ class Confirmation:
     def _replicate(self, point: Point, *, constraints_only: bool) -> None:
         """Go on while replicates are all equal, and then until each precision is met."""
         search = self._search
+        if point.worked and not having(self._plan, goal := self._domain.goal.output, [point]):
+            raise InputError(undefined(goal, self._plan.definitions[goal], point))
         if self._exact or not point.worked:
             return
         if (

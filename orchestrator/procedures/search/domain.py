@@ -152,14 +152,10 @@ class Domain:
         return values
 
     def _refuse_quantiles_of_runs(self, point: Point) -> None:
-        columns = point.responses.measures.columns
+        series = {name for layout in point.layouts for name in self._driver.store.layouts[layout][2]}
         for name in (self.plan.outputs[j] for j in self._columns):
             for each in statistics_in(self.plan.definitions[name]):
-                if (
-                    each.kind == "quantile"
-                    and point.responses.counts(columns.index(each), point.used) is None
-                    and point.worked > 1
-                ):
+                if each.kind == "quantile" and (each.take or each.source not in series) and point.worked > 1:
                     raise InputError(
                         f"outputs.{name}: a search makes too few runs at each setting for a quantile of "
                         f"their values. "

@@ -111,6 +111,7 @@ class Selection(Procedure):
         delta, pairs, seen = self._goal.indifference, Pairs(len(self._points)), 0
         count, told = max(point.used for point in self._points), 0
         scale: np.ndarray | None = None
+        has_blind_spots = data_at(self.plan, self._goal.output, self._alive).blind().any()
         while True:
             if sum(count - point.used for point in self._alive) > self.driver.remaining:
                 return False
@@ -118,10 +119,7 @@ class Selection(Procedure):
             self.driver.take(dict.fromkeys(self._alive, count))
             if not all(point.responses.is_a_mean_of_runs(self._column, count) for point in self._alive):
                 # Later runs change the pseudo-values of earlier ones.
-                pairs, seen = (
-                    Pairs(len(self._alive)),
-                    0,
-                )
+                pairs, seen = Pairs(len(self._alive)), 0
             pairs.add(self._goal.sign * np.array([p.values_of(self._column)[seen:] for p in self._alive]))
             if scale is None:
                 scale, first = h_squared(len(self._points), pairs.counts, self.confidence), pairs.variances
@@ -135,6 +133,9 @@ class Selection(Procedure):
             margins[
                 (pairs.variances <= 1e-18 * delta**2) & (r < ALL_EQUAL_REPLICATES) | (pairs.counts < 2)
             ] = np.inf
+            if has_blind_spots:
+                blind = data_at(self.plan, self._goal.output, self._alive).blind()
+                margins += np.maximum(np.maximum.outer(blind, blind) - delta, 0)
             tied = (margins == 0) & (np.abs(behind) <= 1e-9 * delta)
             beaten = np.where(tied, np.tri(len(r), k=-1, dtype=bool), behind > margins)
             dropped = np.asarray(beaten.any(axis=1))
