@@ -79,7 +79,9 @@ def surface(model: Metamodel, verdict: Verdict, relative: bool) -> SavedMetamode
     if (data := model.data).is_chance:
         saved["is_chance"] = True
     # Points that saw no event add nothing to the regression's own interval.
-    if blind := float(data.blind().max()):
+    if (blind := float(data.blind().max())) == np.inf:
+        saved["multiplier"] = np.nan
+    elif blind:
         amount, relative = saved["misfit"]
         size = float(np.abs(model.predicted).max()) if relative else 1
         saved["misfit"] = (max((amount or 0) * size, blind), False)

@@ -1,5 +1,6 @@
 """Deterministic code that asks a driver for replicates until it has an answer.
 
 In: a `Plan` and a `Driver`. Out: an `Ending` and `Findings`. Each procedure has a folder, `base` has what
-they share, and `choice` says which one a study gets.
+they share, and `choice` says which one a study gets. The other files serve them all: `estimates`, `curves`
+and `steady_state`, and the checks `warnings`, `idle_factors`, `kept_state` and `failed_runs`.
 """

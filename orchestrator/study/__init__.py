@@ -1,5 +1,6 @@
 """What the user asks for.
 
 In: a TOML file, a dict or a `Study`. Out: a `Plan`, with defaults resolved and every rule checked.
-`model` has the keys, `plan` the rules that span tables, and `space` the factors' coding.
+`model` has the keys, `plan` the rules that span tables, `space` the factors' coding, and `statistics` what
+each output is.
 """
