@@ -102,7 +102,7 @@ def main():
         for traffic, length in ((0.5, 20_000), (0.8, 100_000), (0.9, 200_000), (0.9, 5000), (1.05, 20_000)):
             found = np.array(harness.repeat(one_long_run, options.trials, traffic=traffic, length=length))
             either = float(found.any(axis=1).mean())
-            harness.row(str(traffic), f"{length:,}", *found.mean(axis=0).tolist(), either, met=either >= 0.9)
+            harness.row(str(traffic), f"{length:,}", *found.mean(axis=0).tolist(), either, met=either >= 0.93)
     harness.finish()
 
 

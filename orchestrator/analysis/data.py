@@ -21,6 +21,7 @@ class Data:
     """One output at some points. The first `size` points are the design; the others check the metamodel.
 
     `live` says that the amount of data was decided by looking at it, so that intervals need the guard.
+    That holds for subruns too, whose warm-up and number were chosen from them.
     For a quantile or a formula, and for anything over a series' observations, the sample holds pseudo-values.
     `ends` has the points' own intervals by row, where those are not the ones of their mean, and else NaN.
     """

@@ -63,11 +63,13 @@ class Derived:
         values: Mapping[str, np.ndarray],
         logs: Mapping[str, Sequence[np.ndarray]],
         confidence: float,
+        *,
+        live: bool,
     ) -> Estimate:
         """From one point's `rows` of the runs' own `values`, and of their `logs` where those were kept."""
         measures = Measures({name: self.definitions[name]}, [name])
         with contextlib.closing(Spool()) as spool:
-            responses = Responses(measures, setting, spool, confidence, live=False)
+            responses = Responses(measures, setting, spool, confidence, live=live)
             for row in rows.tolist():
                 numbers = {source: float(values[source][row]) for source in measures.sources}
                 series = {source: Series(logs[source][row]) for source in measures.sources if source in logs}

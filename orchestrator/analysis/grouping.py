@@ -74,7 +74,7 @@ class GroupedRows:
         )
         found.gather(asked, replicate, paired)
         self._table = table = found.table
-        self._logs = found.logs
+        self._logs, self._needs_guard = found.logs, asked.steady_state
         self.source, self._values, self._point, distinct = (
             table.source,
             found.values,
@@ -229,7 +229,9 @@ class GroupedRows:
         by_point = np.split(used[np.argsort(places, kind="stable")], np.cumsum(np.bincount(places))[:-1])
         for setting, rows in zip(self._settings, by_point, strict=True):
             estimates.append(
-                self._derived.estimate(name, setting, rows, self._values, self._logs, confidence)
+                self._derived.estimate(
+                    name, setting, rows, self._values, self._logs, confidence, live=self._needs_guard
+                )
             )
             values[rows] = estimates[-1].values
         return values, estimates
@@ -267,7 +269,7 @@ class GroupedRows:
                 size,
                 sample,
                 confidence,
-                live=False,
+                live=self._needs_guard,
                 deterministic=estimating.is_exact(definition),
                 statistic=estimating.statistic_of(definition),
                 ends=estimating.ends_of(estimates),
