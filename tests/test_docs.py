@@ -86,6 +86,8 @@ def test_an_example_starts_well(cli, study):
     shutil.copytree(path.parent, ".", dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.run"))
     tables = tomllib.loads(text(path))
     tables["sampling"] = tables.get("sampling", {}) | {"pilot": 2}
-    tables["stop"] = tables.get("stop", {}) | {"max_replicates": 24}
+    tables["stop"] = tables.get("stop", {}) | {
+        "max_replicates": 24 + 120 * ("steady_state" in tables)
+    }  # for its pilots
     result = orchestrator.run(tables)
     assert result.status == "budget" and result.replicates > 0 and "failed-replicates" not in codes(result)

@@ -16,7 +16,8 @@ _EXCEPTIONS, _EXCEPTION_RUNS = 3, 3000
 # Twenty skewed values cannot tell a heavy tail from a light one, and this many mostly can.
 _TO_SEE_A_TAIL = 48
 # A tail in doubt that meets its precision with this much to spare is what a heavy one looks like before its
-# first large value. It gets twice as many, and so does one whose shape is in doubt.
+# first large value. It gets twice as many, and so does a pooled mean or a formula whose shape is in doubt.
+# For plain means that would cost a lognormal output more than benchmarks/stops.py allows.
 _IN_DOUBT, _TO_SPARE, _DOUBTFUL_SHAPE = 0.45, 0.8, 0.2
 # A pooled estimate may itself be this skewed, which takes nine times the square of the runs' skewness. One
 # that is far inside its precision needs no such care.
@@ -61,7 +62,8 @@ def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
     wanted = np.zeros(data.sample.n, int)
     for i, tail in _tails(data, data.sample.counts < 2 * _TO_SEE_A_TAIL).items():
         has_room = ratios is not None and ratios[i] < _TO_SPARE and tail.weight > _IN_DOUBT
-        is_in_doubt = (has_room or tail.shape > _DOUBTFUL_SHAPE) and not tail.is_heavy
+        has_long_shape = not data.has_own_values and tail.shape > _DOUBTFUL_SHAPE
+        is_in_doubt = (has_room or has_long_shape) and not tail.is_heavy
         wanted[i] = _TO_SEE_A_TAIL * (2 if is_in_doubt and data.sample.counts[i] >= _TO_SEE_A_TAIL else 1)
     return wanted
 
