@@ -93,6 +93,8 @@ def read(returned: Any, declared: Sequence[str]) -> Outputs:
             outputs.numbers[str(key)] = number
         elif key in declared:
             _add_declared(outputs, key, value)
+        elif type(value) is _History:  # in its place, so that reporters come before attributes
+            _flatten(str(key), value, outputs, 1)
         else:
             nested.append((str(key), value))
     for key, value in nested:
