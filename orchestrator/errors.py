@@ -13,6 +13,14 @@ class InputError(SimorchError, ValueError):
     """A study, table, store or argument cannot be used. The message gives the place, cause and mend."""
 
 
+class NotReturned(InputError):
+    """The first runs lack an output that the study needs. They have the names in `returned`."""
+
+    def __init__(self, message: str, returned: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.returned = frozenset(returned)
+
+
 class Halt(SimorchError):
     """Ends a procedure early. The run turns it into a result with this status and reason."""
 

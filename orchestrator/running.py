@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .adapters import wiring
 from .adapters.file_use import FileUse
@@ -26,7 +26,7 @@ from .driver.store.writer import FAILED, REPORT, Memory, Store
 from .driver.workers import remote
 from .driver.workers.pools import InProcess, LocalWorkers, Pool, usable_cores
 from .driver.workers.worker import Job
-from .errors import Halt, InputError
+from .errors import Halt, InputError, NotReturned
 from .limits import MAX_WORKERS
 from .procedures.base import Ending, Procedure
 from .procedures.choice import procedure_for
@@ -34,6 +34,7 @@ from .record.private import SavedSource
 from .record.public import Execution
 from .record.record import Progress, Record
 from .responses.spool import Spool
+from .study.goals import Returns
 from .study.loading import StudyLike, load_study
 from .study.plan import Plan, make_plan
 from .values import Setting
@@ -43,6 +44,7 @@ from .values import Setting
 _SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE = 2.0, 40
 _REPORT_SECONDS, _REPORT_PAUSE = 60.0, 50
 _RUNNING = Ending("running", "The study is still running, so these figures are partial.")
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,16 @@ class Options:
 
 
 @contextlib.contextmanager
-def prepared(study: StudyLike) -> Iterator[tuple[Plan, list[Setting], Wired]]:
+def prepared(study: StudyLike, returns: Returns | None = None) -> Iterator[tuple[Plan, list[Setting], Wired]]:
     """The plan, its first points and its simulator. Raises whatever can be known without a run."""
     with PROCESS:  # another thread's model may have moved to its own folder
         source = load_study(study)
         section = source.study.simulator
-        plan = make_plan(source, lambda: wiring.parameters(section, source.folder))
+        plan = make_plan(
+            source,
+            lambda: wiring.parameters(section, source.folder),
+            lambda: returns or wiring.returns(section, source.folder),
+        )
         first = procedure_for(plan.study).first_design(plan)
         seeds = source.study.sampling.seeds
         length, sources = (
@@ -76,7 +82,25 @@ def prepared(study: StudyLike) -> Iterator[tuple[Plan, list[Setting], Wired]]:
             section, source.folder, first[0], sources, seeds, plan.optional_sources, length or None
         )
     with contextlib.closing(wired):
-        yield _with_length(plan, wired, length) if length else plan, first, wired
+        try:
+            yield _with_length(plan, wired, length) if length else plan, first, wired
+        except NotReturned as error:
+            if plan.guessed:
+                raise _Misread(str(error), error.returned) from None
+            raise
+
+
+class _Misread(NotReturned):
+    """An objective or a constraint may have been taken for a name when it is a formula, or the reverse."""
+
+
+def rereading(attempt: Callable[[Returns | None], Found]) -> Found:
+    """Once more with the names that the simulator has returned, if they may change how a goal is read."""
+    try:
+        return attempt(None)
+    except _Misread as error:
+        returns = Returns(error.returned, complete=True)
+    return attempt(returns)
 
 
 def _with_length(plan: Plan, wired: Wired, name: str) -> Plan:
@@ -97,8 +121,13 @@ def execute(study: StudyLike, options: Options) -> Record:
         remote.check_executor(options.executor)
     with PROCESS:
         options = replace(options, folder=options.folder and options.folder.absolute())
+    again = replace(options, fresh=False)
+    return rereading(lambda returns: _execute(study, again if returns else options, returns))
+
+
+def _execute(study: StudyLike, options: Options, returns: Returns | None) -> Record:
     interrupts, files = Interrupts(), SharedFiles(options.tell)
-    with prepared(study) as (plan, first, wired), interrupts.installed():
+    with prepared(study, returns) as (plan, first, wired), interrupts.installed():
         while True:
             store = Memory() if options.folder is None else Store(options.folder, fresh=options.fresh)
             with contextlib.closing(store), contextlib.closing(Spool()) as spool:

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
+from ..study.goals import Returns
 from ..study.model import SimulatorSection
 from ..values import Setting
 from .functions import wiring as functions
@@ -56,6 +57,11 @@ def wire(
             'Add that parameter, or use "common" or "independent".'
         )
     return wired
+
+
+def returns(section: SimulatorSection, folder: Path) -> Returns:
+    """The names that the simulator is known to return."""
+    return Returns(frozenset(section.read)) if section.command else functions.returns(section, folder)
 
 
 def parameters(section: SimulatorSection, folder: Path) -> list[str]:

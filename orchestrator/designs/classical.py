@@ -11,7 +11,7 @@ from ..limits import MAX_POINTS
 from ..study.space import Space
 
 # The defaults that docs/study.md gives. Ten points a factor is the usual rule for a Gaussian process.
-_GRID_LEVELS, _RESOLUTION, _POINTS_A_FACTOR, _FEWEST_POINTS = 5, 4, 10, 20
+GRID_LEVELS, _RESOLUTION, _POINTS_A_FACTOR, _FEWEST_POINTS = 5, 4, 10, 20
 _OPTIMIZED_CELLS = 2000  # points times factors: past this, improving a hypercube's pairing takes too long
 
 
@@ -115,7 +115,7 @@ def named(space: Space, kind: str, size: int | None, rng: np.random.Generator) -
     if kind == "factorial":
         return grid(space, 2, kind)
     if kind == "grid":
-        return grid(space, size or _GRID_LEVELS)
+        return grid(space, size or GRID_LEVELS)
     if kind == "latin-hypercube":
         return latin_hypercube(space, size or max(_FEWEST_POINTS, _POINTS_A_FACTOR * len(space.axes)), rng)
     if kind == "fractional":

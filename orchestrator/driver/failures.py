@@ -8,7 +8,7 @@ from scipy.special import bdtrc
 
 from .. import wording
 from ..adapters.streams import Streams
-from ..errors import Halt, InputError, suggest
+from ..errors import Halt, InputError, NotReturned, suggest
 from ..record.public import FailureEntry
 from ..study.plan import Plan
 from .point import Point
@@ -108,6 +108,8 @@ class Failures:
 
     def _place(self, source: str) -> str:
         users = [name for name in self._plan.outputs if source in self._plan.sources([name])]
+        if source not in users and users[0] in self._plan.formulas:
+            return f"{'optimize' if self._study.optimize else 'select'}: '{users[0]}'"
         return f"outputs.{source if source in users else users[0]}"
 
     def _refuse(self, point: Point) -> None:
@@ -117,12 +119,15 @@ class Failures:
             raise InputError(f"outputs: {failure['error']}.")
         returned = self._store.names_in(next(iter(point.layouts)))
         absent = min(self._outputs, key=lambda name: (name in returned, name in self._optional))
-        mend = suggest(absent, returned)
+        in_formula = absent not in self._plan.aims
+        mend = suggest(absent, [*returned, *self._plan.space.names * in_formula])
         if returned == ("value",):
             mend = "It returns a single number; declare one output, or return a dict."
         if self._resumed:
             mend += " If it should, the stored replicates lack it: run with --fresh."
-        raise InputError(f"{self._place(absent)}: the simulator does not return '{absent}'. {mend}")
+        raise NotReturned(
+            f"{self._place(absent)}: the simulator does not return '{absent}'. {mend}", returned
+        )
 
     def describe(self, point: Point, position: int) -> FailureEntry:
         seed, common = self._seeds(point, position)

@@ -47,8 +47,8 @@ def generator(plan: Plan, purpose: str) -> np.random.Generator:
 
 
 def remembered(plan: Plan, driver: Driver, about: object, make: Callable[[], list[Setting]]) -> list[Setting]:
-    """A design that depends on nothing but the factors, the seed and `about`."""
-    key = json.dumps([plan.space.saved(), plan.study.seed, about], sort_keys=True)
+    """A design that depends on nothing but the factors, their rules, the seed and `about`."""
+    key = json.dumps([plan.space.saved(), plan.study.seed, about, *plan.rules.texts], sort_keys=True)
     return list(driver.store.remember(key, make))
 
 
@@ -201,6 +201,10 @@ class Procedure(ABC):
             findings.private["outputs"] = {
                 name: each.model_dump(exclude_defaults=True) for name, each in self.study.outputs.items()
             }
+        if plan.formulas:
+            findings.private["formulas"] = list(plan.formulas)
+        if plan.rules:
+            findings.private["rules"] = plan.rules.texts
         if self.study.stop.simultaneous:
             findings.private["simultaneous"] = True
         for point, entry in by_point.items():

@@ -5,11 +5,12 @@ import os
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ..errors import suggest
 from ..values import frozen
-from .quantities import Constraint, Target, seconds
+from .comparisons import comparisons
+from .quantities import Target, seconds
 
 
 def _plain(value: Any) -> Any:
@@ -42,6 +43,21 @@ def read_dotted(table: Any) -> Any:
     return flat
 
 
+def read_paths(table: Any) -> Any:
+    """As `read_dotted`, for a table of plain values."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[object, object] = {}
+    for name, value in table.items():
+        is_nested = isinstance(value, Mapping) and value
+        flat |= (
+            {f"{name}.{rest}": each for rest, each in read_paths(value).items()}
+            if is_nested
+            else {name: value}
+        )
+    return flat
+
+
 def _target(value: Any) -> Any:
     Target.parse(value)
     return _plain(value)
@@ -54,8 +70,8 @@ def read_warmup(value: Any) -> Any:
     return value
 
 
-def read_constraint(text: str) -> str:
-    Constraint.parse(text)
+def _constraint(text: str) -> str:
+    comparisons(text)
     return text
 
 
@@ -74,6 +90,7 @@ Whole = Annotated[int, BeforeValidator(_number)]
 Level = Annotated[Any, BeforeValidator(frozen)]
 Amount = Annotated[float | str, BeforeValidator(_target)]
 PathText = Annotated[str, BeforeValidator(_path)]
+Constraints = list[Annotated[str, AfterValidator(_constraint)]]
 Duration = Annotated[float, BeforeValidator(seconds)]
 
 

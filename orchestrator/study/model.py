@@ -7,13 +7,15 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
+from ..errors import InputError
 from ..limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES
 from ..stats.reductions import Take
 from .keys import (
     TABLES,
     Amount,
+    Constraints,
     Duration,
     Finite,
     Level,
@@ -21,11 +23,12 @@ from .keys import (
     PathText,
     Section,
     Whole,
-    read_constraint,
     read_dotted,
+    read_paths,
     read_seeds,
     read_warmup,
 )
+from .space import Axis
 
 Kind = Literal["auto", "linear", "interactions", "quadratic", "kriging", "none"]
 # The kinds that have coefficients. Any other has no estimator and no tests, and only check points can
@@ -35,6 +38,7 @@ Estimator = Literal["ols", "ewls", "egls", "ridge", "robust", "rank"]
 Intervals = Literal["auto", "t", "classic", "rao", "jackknife", "bootstrap"]
 Validation = Literal["tolerance", "cross-validation", "rao", "lack-of-fit"]
 Transform = Literal["auto", "none", "log", "box-cox"]
+_NUMBER: TypeAdapter[float] = TypeAdapter(Number)
 
 
 class Reading(Section):
@@ -106,13 +110,25 @@ class Factor(Section):
     scale: Literal["linear", "log"] = "linear"
     integer: bool = False
     levels: Annotated[list[Level], Field(max_length=MAX_LEVELS)] | None = None
-    start: Number | None = None
+    start: Any = None  # a number, or one of the levels
     step: Annotated[Number, Field(gt=0, allow_inf_nan=False)] | None = None
+
+    @field_validator("start")
+    @classmethod
+    def _read_start(cls, start: Any, info: ValidationInfo) -> Any:
+        if start is None or "levels" not in info.data:
+            return start
+        if (levels := info.data["levels"]) is None:
+            return _NUMBER.validate_python(start)
+        try:
+            return Axis("this factor", levels=tuple(levels)).accept(start, "")
+        except InputError as error:
+            raise ValueError(str(error).removeprefix(": ")) from None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.levels is not None:
-            if self.integer or self.scale == "log" or {self.low, self.high, self.start, self.step} != {None}:
+            if self.integer or self.scale == "log" or {self.low, self.high, self.step} != {None}:
                 raise ValueError("a factor has either levels or a range. Remove the one or the other.")
             if len(self.levels) < 2:
                 raise ValueError("give at least two levels, or move the value to simulator.fixed.")
@@ -190,6 +206,7 @@ class Design(Section):
     levels: Annotated[Whole, Field(ge=2, le=MAX_POINTS)] | None = None
     size: Annotated[Whole, Field(ge=2, le=MAX_POINTS)] | None = None
     points: Any = None
+    constraints: Constraints = []
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -201,6 +218,11 @@ class Design(Section):
         if self.points is not None and self.kind not in ("auto", "points"):
             raise ValueError(f'points cannot go with kind = "{self.kind}". Remove one of them.')
         return self
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        """Its keys but for the constraints, which a store knows by the plan's rules."""
+        return self.model_dump(exclude={"constraints"})
 
 
 class MetamodelSection(Section):
@@ -265,6 +287,7 @@ class SteadyState(Section):
 class Goal(Section):
     minimize: str | None = None
     maximize: str | None = None
+    constraints: Constraints = []
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -282,11 +305,12 @@ class Goal(Section):
 
 
 class Optimize(Goal):
-    constraints: list[Annotated[str, AfterValidator(read_constraint)]] = []
+    pass
 
 
 class Select(Goal):
     indifference: Annotated[Number, Field(gt=0, allow_inf_nan=False)]
+    margin: Annotated[dict[str, Amount], BeforeValidator(read_paths)] = {}
 
 
 class Study(Section):

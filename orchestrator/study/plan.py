@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from .. import wording
 from ..errors import InputError
 from ..values import LARGEST, Setting
+from .goals import Goals, Returns
 from .listed import listed_points
 from .loading import Source
 from .model import REGRESSIONS, Design, Factor, MetamodelSection, Output, Study
 from .quantities import Constraint, Target
+from .rules.rules import Rules, quoted
 from .space import Axis, Space
 from .statistics import OF_LENGTH, Definition, Statistic, define, statistics_in
 
@@ -38,7 +41,11 @@ class Aim:
 
 @dataclass(frozen=True)
 class Plan:
-    """`kind` is the metamodel's, or "terms". `listed` is None where the design is generated."""
+    """`kind` is the metamodel's, or "terms". `listed` is None where the design is generated.
+
+    `rules` are the constraints on factors, and `constraints` those on outputs. The outputs in `formulas` are
+    what their names say. With `guessed`, what the simulator returns may yet change how a goal is read.
+    """
 
     source: Source
     space: Space
@@ -46,8 +53,11 @@ class Plan:
     listed: list[Setting] | None
     kind: str
     definitions: dict[str, Definition]
+    rules: Rules
     constraints: list[Constraint] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    formulas: tuple[str, ...] = ()
+    guessed: bool = False
     first_length: float | None = None  # of a run, once the simulator has told its default
 
     @property
@@ -106,8 +116,13 @@ def space_of(factors: Mapping[str, Factor]) -> Space:
     )
 
 
-def make_plan(source: Source, parameters: Callable[[], Sequence[str]]) -> Plan:
-    """`parameters` gives the names that the simulator takes, to match a scenario file's header to."""
+def make_plan(
+    source: Source, parameters: Callable[[], Sequence[str]], returns: Callable[[], Returns] = Returns
+) -> Plan:
+    """`parameters` gives the names that the simulator takes, to match a scenario file's header to.
+
+    `returns` gives those that it returns, to tell a name from a formula.
+    """
     study = source.study
     space, listed, notes = space_of(study.factors), None, list[str]()
     if study.optimize is not None:
@@ -122,10 +137,10 @@ def make_plan(source: Source, parameters: Callable[[], Sequence[str]]) -> Plan:
                 f"design.kind: a {study.design.kind} design needs factors. Add [factors], or remove it."
             )
         listed = [{}]
-    constraints = [Constraint.parse(text) for text in study.optimize.constraints] if study.optimize else []
+    goals = Goals(study, space, returns)
     aims = {name: Aim.of(output) for name, output in study.outputs.items()}
     goal = study.optimize or study.select
-    for name in ([goal.output] if goal else []) + [constraint.output for constraint in constraints]:
+    for name in goals.outputs:
         aims.setdefault(name, Aim())
     kind = (
         "terms" if study.metamodel.terms else study.metamodel.kind or ("none" if listed or goal else "auto")
@@ -140,13 +155,19 @@ def make_plan(source: Source, parameters: Callable[[], Sequence[str]]) -> Plan:
             {name: study.outputs.get(name, Output()) for name in aims},
             space,
             steady=study.steady_state is not None,
+            formulas=goals.formulas,
         ),
-        constraints,
+        goals.rules,
+        goals.constraints,
         [*source.notes, *notes],
+        tuple(dict.fromkeys(goals.formulas)),
+        goals.guessed,
     )
     _check_names(plan)
     _check_metamodel(plan)
     _check_statistics(plan)
+    _check_goal(plan)
+    _check_rules(plan)
     return plan
 
 
@@ -166,28 +187,51 @@ def _check_search(study: Study) -> None:
     if study.select is not None:
         raise InputError("select: a study either searches or selects. Remove [optimize] or [select].")
     for name, factor in study.factors.items():
-        if factor.levels:
-            raise InputError(
-                f"factors.{name}: a search cannot step between levels. "
-                "Use [select] in place of [optimize] to "
-                "find the best level, or move the factor to simulator.fixed."
-            )
         if factor.start is None and max(abs(factor.low or 0), abs(factor.high or 0)) > LARGEST:
             raise InputError(f"factors.{name}: an infinite range has no middle to start from. Give start.")
-    if study.design != Design():
+    if study.design.shape != Design().shape:
         raise InputError(
-            "design: a search makes its own designs. Remove [design], or use [select] to compare its points."
+            "design: a search makes its own designs. Remove all of [design] but its constraints, "
+            "or use [select] to compare its points."
         )
     if not study.factors:
         raise InputError("optimize: a search needs factors to vary. Add [factors].")
 
 
+def _check_goal(plan: Plan) -> None:
+    goal, searches = plan.study.optimize or plan.study.select, plan.study.optimize is not None
+    needed = plan.aims.keys() - plan.optional if searches else plan.outputs
+    if goal and goal.output in plan.formulas and not plan.sources(needed):
+        raise InputError(
+            f"{'optimize' if searches else 'select'}: '{goal.output}' is of factors alone, and no constraint "
+            'is on an output, so there is nothing to simulate. Add one, as in constraints = ["wait <= 10"].'
+        )
+
+
+def _check_rules(plan: Plan) -> None:
+    rules, axes = plan.rules, plan.space.axes
+    if not rules:
+        return
+    for setting in plan.listed or ():
+        rules.refuse_if_broken(setting, "design.points", "Remove that point, or loosen the constraint.")
+    if plan.listed is not None:
+        return
+    rules.refuse_if_impossible()
+    starts = {
+        a.name: a.accept(at, "start") for a in axes if (at := plan.study.factors[a.name].start) is not None
+    }
+    given = Rules(
+        plan.space, (rule for rule in rules.each if all(axes[j].name in starts for j in rule.factors))
+    )
+    given.refuse_if_broken(starts, "factors: the start", "Start at a setting that is allowed.")
+    if starts and (broken := rules.ruled_out(starts)):
+        raise InputError(
+            f"factors: the start: with {wording.setting(starts)}, no values of the other factors meet "
+            f"{quoted(broken)}. Start at a setting that is allowed."
+        )
+
+
 def _check_names(plan: Plan) -> None:
-    for constraint in plan.constraints:
-        if constraint.output in plan.space.names:
-            raise InputError(
-                f"optimize.constraints: '{constraint.output}' is a factor. Bound it with low and high."
-            )
     if not plan.aims:
         raise InputError('outputs: name at least one, as in [outputs] wait = { precision = "5%" }.')
     for table, names in (("factors", plan.space.names), ("outputs", plan.outputs)):
@@ -196,7 +240,7 @@ def _check_names(plan: Plan) -> None:
                 raise InputError(
                     f"{table}: '{name}' cannot be a name here, since results use it. Choose another."
                 )
-            if table == "outputs" and name in plan.space.names:
+            if table == "outputs" and name in plan.space.names and name in plan.study.outputs:
                 raise InputError(f"outputs.{name}: '{name}' is a factor too. Rename one of them.")
 
 

@@ -2,12 +2,12 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .. import wording
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _UNITS = {"": 1.0, "ms": 1e-3, "s": 1.0, "sec": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
@@ -20,7 +20,7 @@ class Target:
 
     @classmethod
     def parse(cls, value: object) -> "Target":
-        match = re.fullmatch(rf"\s*({_NUMBER})\s*(%?)\s*", str(value))
+        match = re.fullmatch(rf"\s*({NUMBER})\s*(%?)\s*", str(value))
         if not match or not 0 < float(match[1]) < math.inf:
             raise ValueError(f'{value!r} is not a positive number or percentage. Write 0.5 or "5%".')
         return cls(float(match[1]) / (100 if match[2] else 1), bool(match[2]))
@@ -36,7 +36,7 @@ class Target:
 def seconds(value: object) -> float:
     """Seconds from a number or from text such as "30s", "10m" or "1h30m"."""
     text = str(value).lower().replace(" ", "")
-    parts = re.findall(rf"({_NUMBER})([a-z]*)", text)
+    parts = re.findall(rf"({NUMBER})([a-z]*)", text)
     if parts and "".join(map("".join, parts)) == text and all(unit in _UNITS for _, unit in parts):
         total = sum(float(amount) * _UNITS[unit] for amount, unit in parts)
         if 0 < total < math.inf and (len(parts) == 1 or all(unit for _, unit in parts)):
@@ -46,20 +46,15 @@ def seconds(value: object) -> float:
 
 @dataclass(frozen=True)
 class Constraint:
-    """A bound on the mean of an output. `sign * (mean - bound) <= 0` where it holds."""
+    """A bound on the mean of an output. `sign * (mean - bound) <= 0` where it holds.
+
+    `text` is as the user wrote it, where that is more than an output against a number.
+    """
 
     output: str
     sign: int
     bound: float
-
-    @classmethod
-    def parse(cls, text: str) -> "Constraint":
-        match = re.fullmatch(rf"\s*([^<>=]+?)\s*(<=|>=|<|>|≤|≥)\s*({_NUMBER})\s*", text)
-        if not match or not math.isfinite(float(match[3])):
-            raise ValueError(
-                f'{text!r} is not a constraint. Write an output, <= or >=, and a number: "fill_rate >= 0.95".'
-            )
-        return cls(match[1], 1 if match[2] in ("<=", "<", "≤") else -1, float(match[3]))
+    text: str = field(default="", compare=False)
 
     def __str__(self) -> str:
-        return f"{self.output} {'<=' if self.sign > 0 else '>='} {self.bound:g}"
+        return self.text or f"{self.output} {'<=' if self.sign > 0 else '>='} {self.bound:g}"

@@ -51,6 +51,17 @@ class Axis:
         return self.high - self.low + 1 if self.integer or self.high == self.low else math.inf
 
     @property
+    def is_numeric(self) -> bool:
+        """Whether a formula can use it."""
+        return all(isinstance(level, int | float) for level in self.levels)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest value of a numeric factor."""
+        numbers = np.array(self.levels or (self.low, self.high), float)
+        return float(numbers.min()), float(numbers.max())
+
+    @property
     def centre_and_half_range(self) -> tuple[float, float]:
         """On the log scale for a log factor."""
         low, high = (math.log(self.low), math.log(self.high)) if self.log else (self.low, self.high)
@@ -143,6 +154,16 @@ class Space:
             position = {level: i for i, level in enumerate(axis.levels)}
             values[:, j] = [position[frozen(level)] for level in column] if axis.levels else column
         return values
+
+    def settings(self, values: np.ndarray) -> list[Setting]:
+        """The reverse of `values`, for rows that can be simulated as they are."""
+        return [
+            {
+                axis.name: axis.levels[int(value)] if axis.levels else int(value) if axis.integer else value
+                for axis, value in zip(self.axes, row, strict=True)
+            }
+            for row in values.tolist()
+        ]
 
     def code(self, values: np.ndarray) -> np.ndarray:
         coded = np.empty(values.shape)

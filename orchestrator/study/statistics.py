@@ -1,6 +1,6 @@
 """What each output is: which statistic, of which of the things that a run returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -59,9 +59,20 @@ def statistics_in(definition: Definition) -> list[Statistic]:
     return [definition] if isinstance(definition, Statistic) else definition.statistics
 
 
-def define(outputs: Mapping[str, Output], space: Space, *, steady: bool = False) -> dict[str, Definition]:
-    """With `steady` they are of a steady state, so a Mesa reporter stands for its series."""
-    return {name: _Resolver(outputs, space, steady).definition(name, ()) for name in outputs}
+def define(
+    outputs: Mapping[str, Output], space: Space, *, steady: bool = False, formulas: Collection[str] = ()
+) -> dict[str, Definition]:
+    """With `steady` they are of a steady state, so a Mesa reporter stands for its series.
+
+    Those in `formulas` are what their names say, and no other output can refer to them.
+    """
+    resolver = _Resolver(
+        {name: each for name, each in outputs.items() if name not in formulas}, space, steady
+    )
+    return {
+        name: resolver.formula(name, name, ()) if name in formulas else resolver.definition(name, ())
+        for name in outputs
+    }
 
 
 class _Resolver:
@@ -75,7 +86,7 @@ class _Resolver:
             raise InputError(f"outputs.{name}: it is defined by itself{through}. Give it a name of its own.")
         output = self._outputs.get(name, Output())
         if output.formula is not None:
-            return self._formula(name, output.formula, [*trail, name])
+            return self.formula(name, output.formula, [*trail, name])
         base = Statistic(name)
         if output.of not in (None, name):
             base = self._base(name, str(output.of), [*trail, name])
@@ -118,14 +129,14 @@ class _Resolver:
             )
         return base
 
-    def _formula(self, name: str, text: str, trail: Sequence[str]) -> Formula:
+    def formula(self, name: str, text: str, trail: Sequence[str]) -> Formula:
         names = names_in(text, [*self._space.names, *self._outputs])
         expression = Expression(text, names, f"outputs.{name}.formula")
         parts: dict[int, str | Definition] = {}
         for j in sorted(expression.factors):
             if j < len(self._space.axes):
                 axis = self._space.axes[j]
-                if not all(isinstance(level, int | float) for level in axis.levels):
+                if not axis.is_numeric:
                     raise InputError(
                         f"outputs.{name}.formula: the levels of {axis.name} are not all numbers."
                     )

@@ -14,7 +14,7 @@ from ..analysis.diagnostics import crn_message
 from ..driver.shared_files import ISOLATE, Clash, SharedFiles
 from ..driver.workers.pools import usable_cores
 from ..driver.workers.worker import Job, Worker
-from ..errors import Halt, InputError, suggest
+from ..errors import Halt, InputError, NotReturned, suggest
 from ..procedures.base import generator
 from ..procedures.choice import procedure_for
 from ..procedures.idle_factors import IDLE_PAIRS, effects, no_effect
@@ -24,11 +24,12 @@ from ..record.record import strict
 from ..responses.measures import Measures, Run
 from ..responses.responses import Responses
 from ..responses.spool import Spool
-from ..running import prepared
+from ..running import prepared, rereading
 from ..stats import assumptions
 from ..stats.estimators import Undefined
 from ..stats.moments import ALL_EQUAL_REPLICATES
 from ..stats.sample import Sample
+from ..study.goals import Returns
 from ..study.loading import StudyLike
 from ..study.plan import Plan
 from ..values import Setting
@@ -43,9 +44,13 @@ _CLOCK_SECONDS = 1.1  # a seed from the clock may change only once a second
 
 
 def check(study: StudyLike) -> CheckDict:
+    return rereading(lambda returns: _check(study, returns))
+
+
+def _check(study: StudyLike, returns: Returns | None) -> CheckDict:
     began = time.monotonic()
     status: Literal["checked", "failed", "budget", "invalid"]
-    with prepared(study) as (plan, design, wired):
+    with prepared(study, returns) as (plan, design, wired):
         job = Job.of(wired, plan.study.simulator.timeout, None)
         trial = _Trial(plan, design)
         for warning in wired.warnings:
@@ -99,9 +104,8 @@ class _Trial:
                     self._measures.sources,
                     key=lambda name: (name in returned, name in self._plan.optional_sources),
                 )
-                raise InputError(
-                    f"outputs.{absent}: the simulator does not return '{absent}'. {suggest(absent, returned)}"
-                )
+                said = f"outputs.{absent}: the simulator does not return '{absent}'."
+                raise NotReturned(f"{said} {suggest(absent, returned)}", returned)
             repeat = f"{wording.setting(task[0])} and seed {task[1]}"
             self.failures.append({"factors": task[0], "seed": task[1], "repeat": repeat, **failure})
         return outcome

@@ -46,11 +46,6 @@ FORTY = "\n".join(f"x{j} = {{ low = 0, high = 1 }}" for j in range(40))
         ("", '[sampling]\nseeds = ["arrivals"]', ["sampling.seeds", "streams"]),
         ("", "[design]\npoints = [{ rate = 7 }]", ["design.points", "rate"]),
         ("[outputs]", f'{FORTY}\n[design]\nkind = "factorial"\n[outputs]', ["over the limit", "fractional"]),
-        (
-            "[outputs]",
-            'servers = { levels = [1, 2] }\n[optimize]\nminimize = "wait"\n[outputs]',
-            ["[select]"],
-        ),
         pytest.param("", "#" * 6_000_000, ["limit"], id="huge"),
     ],
 )

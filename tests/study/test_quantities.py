@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import orchestrator
-from orchestrator.study.quantities import Constraint, Target, seconds
+from orchestrator.study.quantities import Target, seconds
 from orchestrator.study.space import Axis
 from tests.support import answer
 
@@ -21,10 +21,6 @@ def test_what_is_no_duration(text):
 
 def test_a_percentage_is_of_the_magnitude():
     assert (Target.parse("5 %").at(-40), Target.parse(0.5).at(-40)) == (2, 0.5)
-
-
-def test_constraints():
-    assert Constraint.parse("fill rate>=.95") == Constraint("fill rate", -1, 0.95)
 
 
 @given(st.floats(1e-6, 1e6), st.floats(1.001, 1e6), st.booleans(), st.floats(-3, 3))

@@ -12,6 +12,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...record.public import WarningEntry
+from ...study.goals import Returns
 from ...study.model import SimulatorSection
 from .. import fingerprint, folders
 from ..environment import Environment, Workplace
@@ -22,6 +23,7 @@ from ..wired import Wired, identity_of, watched_files
 from . import targets
 from .early_reads import early_read, links
 from .function import Binding, Call, FunctionSimulator, callable_of, is_simulator
+from .returns import returns_of
 from .signature import Signature
 from .targets import Named, resolved
 
@@ -77,6 +79,13 @@ def parameters(section: SimulatorSection, folder: Path) -> list[str]:
         )
     environment.close()
     return names
+
+
+def returns(section: SimulatorSection, folder: Path) -> Returns:
+    with loaded(section, folder) as (environment, function, _):
+        found = returns_of(resolved(function))
+    environment.close()
+    return found
 
 
 def wire(

@@ -65,9 +65,12 @@ class _Reading:
         private = record.private
         space, keys = Space.restored(private["space"]), private.get("outputs", {})
         outputs = {name: Output.model_validate(keys.get(name, {})) for name in private["aims"]}
-        self._measures = Measures(
-            define(outputs, space, steady="warm_ups" in private), private.get("optional", ())
+        definitions = define(
+            outputs, space, steady="warm_ups" in private, formulas=private.get("formulas", ())
         )
+        # An objective that is a factor has its column already.
+        definitions = {name: each for name, each in definitions.items() if name not in space.names}
+        self._measures = Measures(definitions, private.get("optional", ()))
         self._factors, self._layouts = space.names, database.layouts(connection)
         self._chosen = self._points(record, everything)
 

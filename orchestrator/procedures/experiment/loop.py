@@ -57,7 +57,7 @@ class Experiment(Procedure):
         super().__init__(plan, driver, first)
         if plan.listed is None:
             options = self.study.metamodel
-            about = [self.study.design.model_dump(), plan.kind, options.terms, options.validation]
+            about = [self.study.design.shape, plan.kind, options.terms, options.validation]
             first = remembered(plan, driver, about, lambda: first)
         self._design = Design(plan, driver, first, self.steady_state)
         self._planners = Planners(self._design)

@@ -8,7 +8,7 @@ import numpy as np
 from ... import wording
 from ...analysis.findings import Findings
 from ...analysis.precision import Precision
-from ...designs import classical
+from ...designs import classical, region
 from ...driver.driver import Driver
 from ...driver.point import Point
 from ...errors import InputError
@@ -41,7 +41,12 @@ class Selection(Procedure):
     @staticmethod
     def first_design(plan: Plan) -> list[Setting]:
         levels = _ENUMERATED if plan.space.size <= _ENUMERATED else _GRID_LEVELS
-        settings = first_design.asked_for(plan, lambda plan, _: classical.grid(plan.space, levels))
+        if plan.rules and plan.listed is None and plan.study.design.kind == "auto":
+            settings = region.every(plan.rules, _ENUMERATED) or first_design.grid(
+                plan, _GRID_LEVELS, refine=True
+            )
+        else:
+            settings = first_design.asked_for(plan, lambda plan, _: classical.grid(plan.space, levels))
         if not 2 <= len(settings) <= MAX_SCENARIOS:
             raise InputError(
                 f"select: it compares from 2 to {MAX_SCENARIOS:,} points, "
@@ -67,7 +72,7 @@ class Selection(Procedure):
         assert plan.study.select is not None
         self._goal = plan.study.select
         if plan.listed is None:
-            first = remembered(plan, driver, ["select", self.study.design.model_dump()], lambda: first)
+            first = remembered(plan, driver, ["select", self.study.design.shape], lambda: first)
         self._first = first
         self._points = [] if self.steady_state.needs_pilots else self.steady_state.points(first, "design")
         self._alive = list(self._points)
