@@ -113,7 +113,8 @@ def predict(options: Namespace, *, for_good: bool) -> int:
         print(f"Warning: the study has not met its criteria ({result.status}).", file=sys.stderr)
     if any(each.extrapolated for each in found.values()):
         print(
-            "Warning: this is outside the factors' ranges, where nothing checked the metamodel.",
+            "Warning: this is outside the factors' ranges or constraints, "
+            "where nothing checked the metamodel.",
             file=sys.stderr,
         )
     return 0

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from ..study.region import Region
 from ..study.space import Space
 from . import classical
 from .basis import Basis, term_count
@@ -22,6 +23,8 @@ _OMISSIONS = 240  # a sixth of them bumps, a sixth waves, and the rest monomials
 _PURE_POWERS = 0.4  # of the monomials, which chance alone would seldom give among many factors
 _BUMP_WIDTH = 0.08  # squared, for each factor: narrow enough to fall between the design's levels
 _FREQUENCIES = (2, 7)  # from a bend that a quadratic nearly follows to two whole waves
+_INNER = 256  # candidates from inside a region, where no lattice need lie
+_SAME = 3e-3  # in a region's own codes: more than rounding to short decimals moves a point
 
 
 def _lattice(space: Space, steps: list[float], size: int, rng: np.random.Generator) -> np.ndarray:
@@ -30,6 +33,23 @@ def _lattice(space: Space, steps: list[float], size: int, rng: np.random.Generat
     if math.prod(map(len, sides)) <= size:
         return space.snap(np.array(list(itertools.product(*sides)), dtype=float))
     return space.snap(np.column_stack([rng.choice(side, size) for side in sides]).astype(float))
+
+
+def _fresh(region: Region, coded: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Without the rows that repeat an earlier one or the design, as many do once moved into a region."""
+    x, kept = region.stretched(np.vstack([design, coded])), np.ones(len(design) + len(coded), bool)
+    apart = np.where([axis.integer for axis in region.axes], 1e-9, _SAME)
+    for i, row in enumerate(x):
+        if kept[i] or i < len(design):
+            kept[i + 1 :] &= (np.abs(x[i + 1 :] - row) > apart).any(axis=1)
+    return coded[kept[len(design) :]]
+
+
+def _candidates(space: Space, lattice: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """A region adds its own vertices, edges and inside."""
+    if not isinstance(space, Region):
+        return lattice
+    return _fresh(space, np.vstack([space.landmarks, lattice, space.code(space.pool[:_INNER])]), design)
 
 
 def _with_levels(space: Space, numeric: np.ndarray) -> np.ndarray:
@@ -43,6 +63,12 @@ def _with_levels(space: Space, numeric: np.ndarray) -> np.ndarray:
 
 def first_order(space: Space, rng: np.random.Generator) -> np.ndarray:
     """A small two-level design with a centre for each level, since each may have a bend of its own."""
+    if isinstance(space, Region):
+        corners = first_order(space.rules.space, rng)
+        is_centre = (np.abs(corners) < 1 - 1e-9)[:, ~space.categorical].any(axis=1, keepdims=True)
+        moved = space.snap(np.where(is_centre & ~space.categorical, space.landmarks[0], corners))
+        design = _fresh(space, moved, moved[:0])
+        return np.vstack([design, augmentation(space, design, Basis(space, "linear"), rng)])
     many = math.prod(len(axis.levels) for axis in space.axes if len(axis.levels) > 2)
     k = sum(len(axis.levels) <= 2 for axis in space.axes)
 
@@ -67,15 +93,21 @@ def augmentation(space: Space, design: np.ndarray, basis: Basis, rng: np.random.
     """
     q = len(basis.terms)
     added = np.empty((0, len(space.axes)))
-    if basis.kind == "quadratic" and (k := sum(not axis.levels for axis in space.axes)):
+    is_region = isinstance(space, Region)
+    if basis.kind == "quadratic" and not is_region and (k := sum(not axis.levels for axis in space.axes)):
         added = _with_levels(space, np.vstack([classical.axial(k), np.zeros((1, k))]))
     steps = {"terms": np.linspace(-1, 1, max(5, q + 1)).tolist(), "quadratic": [-1.0, 0.0, 1.0]}.get(
         basis.kind, [-1.0, 1.0]
     )
-    candidates = _lattice(space, steps, max(_CANDIDATES, 4 * q), rng)
+    candidates = _candidates(space, _lattice(space, steps, max(_CANDIDATES, 4 * q), rng), design)
+    if not len(candidates):
+        return added
     if basis.kind == "terms":
-        basis.anchor(space.natural(candidates))
+        basis.anchor(space.natural(np.vstack([candidates, design]) if is_region else candidates))
     F, X = basis.matrix(space.natural(candidates)), basis.matrix(space.natural(np.vstack([design, added])))
+    if is_region:  # in a small one the terms hardly vary, and would be lost beside the ridge below
+        whitening = np.linalg.pinv(np.linalg.qr(np.vstack([F, X]), mode="r"), rcond=1e-13) * len(F) ** 0.5
+        F, X, q = F @ whitening, X @ whitening, whitening.shape[1]
     spread = F @ np.linalg.inv(X.T @ X + 1e-7 * np.eye(q))
     variance = np.einsum("cq,cq->c", spread, F)
     have = {tuple(row) for row in np.round(np.vstack([design, added]), 6).tolist()}
@@ -116,9 +148,11 @@ def check_points(
             _lattice(space, [-1.0, 1.0], _CHECK_CORNERS, rng),
         ]
     )
+    if not len(candidates := _candidates(space, candidates, design)):
+        return candidates
     everywhere = np.vstack([design, candidates])
     X = basis.matrix(space.natural(everywhere))
-    omitted = _omissions(space, everywhere, rng)
+    omitted = _omissions(space, space.stretched(everywhere) if isinstance(space, Region) else everywhere, rng)
     bias = np.abs(omitted - X @ np.linalg.lstsq(X[: len(design)], omitted[: len(design)], rcond=None)[0])
     bias = bias[:, bias.max(axis=0) > 1e-6]
     worth = np.minimum(bias / bias.max(axis=0, initial=0), _REVEALED) ** 3

@@ -1,9 +1,10 @@
 """A metamodel's terms: from settings to the columns of X."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..limits import MAX_TERMS
 from ..stats.estimators import aliases
 from ..stats.scales import ranks
 from ..study.expressions import Expression
+from ..study.region import Region, tied
 from ..study.space import Space
 
 POLYNOMIALS = ("linear", "interactions", "quadratic")
@@ -23,9 +25,16 @@ class SavedBasis(TypedDict):
     own: list[str]
     spans: list[list[float]]
     ranks: list[tuple[int, list[list[float]]]]
+    left_out: NotRequired[list[str]]
+    squared: NotRequired[list[int]]
 
 
 def term_count(space: Space, kind: str) -> int:
+    count = _count_in_a_box(space, kind)
+    return len(Basis(space, kind).terms) if isinstance(space, Region) and count <= MAX_TERMS else count
+
+
+def _count_in_a_box(space: Space, kind: str) -> int:
     widths = [len(axis.levels) - 1 if axis.levels else int(axis.size > 1) for axis in space.axes]
     pairs = (sum(widths) ** 2 - sum(width**2 for width in widths)) // 2
     squares = sum(not axis.levels and axis.size > 2 for axis in space.axes)
@@ -37,15 +46,25 @@ class Basis:
 
     A categorical factor has a column for each level but the first: 1 there, -1 at the first level. So
     its coefficient is that level's distance from the average of all levels.
+
+    In a region, the terms that its rules make indistinguishable from others are `left_out`. A factor's
+    interaction with one that is left out holds its own square, so such factors are `squared`.
     """
 
-    def __init__(self, space: Space, kind: str, own: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        space: Space,
+        kind: str,
+        own: Sequence[str] = (),
+        left_out: Sequence[str] | None = None,
+        squared: Sequence[int] = (),
+    ) -> None:
         self.space, self.kind, self._own = space, kind, list(own)
         self._spans: list[list[float]] = []  # of own terms: centre and half-range
         # For rank regression: a factor's values and their codes.
         self._ranks: dict[int, list[list[float]]] = {}
         self._columns: list[tuple[int | Expression, int]] = []  # a factor or a formula, and a level or 0
-        if (size := len(own) or term_count(space, kind)) > MAX_TERMS:
+        if (size := len(own) or _count_in_a_box(space, kind)) > MAX_TERMS:
             raise InputError(
                 f"metamodel: {size:,} terms are over the limit of {MAX_TERMS:,}. Use a simpler kind."
             )
@@ -56,13 +75,24 @@ class Basis:
                 self._columns += [
                     (source, level) for level in range(1, len(space.axes[source].levels)) or [0]
                 ]
+        if left_out is None and isinstance(space, Region):
+            left_out = _left_out(space, tuple(space.rules.texts), kind, tuple(own))
+            squared = _squared(space, kind)
+        self.left_out, self.squared = list(left_out or ()), list(squared)
+        self._columns = [
+            each
+            for c, each in enumerate(self._columns)
+            if self._name((c,), natural=False) not in self.left_out
+        ]
         indices = range(len(self._columns))
         self.terms: list[tuple[int, ...]] = [(), *((c,) for c in indices)]
         if kind in ("interactions", "quadratic"):
             pairs = itertools.combinations(indices, 2)
             self.terms += [(a, b) for a, b in pairs if self._columns[a][0] != self._columns[b][0]]
-        if kind == "quadratic":
-            self.terms += [(c, c) for c in indices if not self._columns[c][1] and self._axis(c).size > 2]
+        if kind == "quadratic" or squared:
+            bending = [c for c in indices if not self._columns[c][1] and self._axis(c).size > 2]
+            self.terms += [(c, c) for c in bending if kind == "quadratic" or self._columns[c][0] in squared]
+        self.terms = [term for term in self.terms if self._name(term, natural=False) not in self.left_out]
         self.names = [self._name(term, natural=False) for term in self.terms]
         self.natural_names = [self._name(term, natural=True) for term in self.terms]
 
@@ -188,10 +218,39 @@ class Basis:
         return factors, b[numeric], ((B + B.T) / 2)[np.ix_(numeric, numeric)]
 
     def saved(self) -> SavedBasis:
-        return {"kind": self.kind, "own": self._own, "spans": self._spans, "ranks": list(self._ranks.items())}
+        saved = SavedBasis(kind=self.kind, own=self._own, spans=self._spans, ranks=list(self._ranks.items()))
+        if self.left_out:
+            saved["left_out"], saved["squared"] = self.left_out, self.squared
+        return saved
 
     @classmethod
     def restored(cls, space: Space, saved: SavedBasis) -> "Basis":
-        basis = cls(space, saved["kind"], saved["own"])
+        basis = cls(space, saved["kind"], saved["own"], saved.get("left_out", ()), saved.get("squared", ()))
         basis._spans, basis._ranks = saved["spans"], dict(saved["ranks"])
         return basis
+
+
+def _squared(region: Region, kind: str) -> list[int]:
+    return region.making_up(region.dependent) if kind == "interactions" else []
+
+
+@functools.lru_cache(maxsize=16)
+def _left_out(region: Region, rules: tuple[str, ...], kind: str, own: tuple[str, ...]) -> tuple[str, ...]:
+    """First what is tied at first order, with all its products, and then the products that still are.
+
+    `rules` is for the cache, since regions with the same factors are equal.
+    """
+    values = np.vstack([region.pool, region.natural(region.vertices)])
+    whole = Basis(region, kind, own, ())
+    names = whole.names[1 : 1 + len(whole._columns)]
+    kept = [c for c in range(len(names)) if own or not whole.factors_of((c,)) & set(region.dependent)]
+    raw = whole._raw(values)
+    if not len(raw := raw[np.isfinite(raw).all(axis=1)]):
+        return ()
+    dropped = tied(raw[:, kept])
+    kept = [c for i, c in enumerate(kept) if i not in dropped]
+    first = [name for c, name in enumerate(names) if c not in kept]
+    rest = Basis(region, kind, own, first, _squared(region, kind))
+    x = (raw[:, kept] - raw[:, kept].mean(axis=0)) / raw[:, kept].std(axis=0)
+    products = np.array([x[:, term].prod(axis=1) for term in rest.terms[1:]]).reshape(-1, len(x)).T
+    return (*first, *(rest.names[1 + t] for t in tied(products) if len(rest.terms[1 + t]) > 1))

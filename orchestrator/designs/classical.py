@@ -8,7 +8,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..limits import MAX_POINTS
+from ..study.region import Region
 from ..study.space import Space
+from . import region
 
 # The defaults that docs/study.md gives. Ten points a factor is the usual rule for a Gaussian process.
 GRID_LEVELS, _RESOLUTION, _POINTS_A_FACTOR, _FEWEST_POINTS = 5, 4, 10, 20
@@ -98,6 +100,9 @@ def crossed(space: Space, make: Callable[[int], np.ndarray], kind: str, *, two_l
 
 def latin_hypercube(space: Space, size: int, rng: np.random.Generator) -> np.ndarray:
     """Evenly spaced levels that include both ends, paired to fill the space."""
+    if isinstance(space, Region):
+        plain = latin_hypercube(space.rules.space, size, rng)
+        return plain if space.rules.holds(space.natural(plain)).all() else region.hypercube(space, size, rng)
     from scipy.stats import qmc
 
     k = len(space.axes)

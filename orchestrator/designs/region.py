@@ -1,34 +1,39 @@
-"""Points in the region that the constraints on factors leave."""
+"""Grids and hypercubes in the region that the constraints on factors leave."""
 
 import math
 
 import numpy as np
 
 from ..limits import MAX_POINTS
+from ..study.region import Region
+from ..study.rules import sampling
 from ..study.rules.group import Group
 from ..study.rules.rules import Rules
-from ..study.space import Axis, Space
 from ..values import Setting
 
-_LATTICE = 300_000  # points of a grid that are tried against one group of rules
 _FINER = 6  # times that a grid is refined, in search of two points within the region
+# For each point of a hypercube. More would push the points to the edges, and fewer would leave gaps.
+_CHOICES, _FEWEST_CHOICES, _MOST_CHOICES = 10, 200, 30_000
 
 
-def scales_at(space: Space, values: np.ndarray) -> np.ndarray:
-    """For each row, the change in each factor that is one coded unit there."""
-    halves = [
-        max(axis.size - 1, 1) / 2 if axis.levels else axis.centre_and_half_range[1] for axis in space.axes
-    ]
-    return np.where([axis.log for axis in space.axes], values, 1) * halves
-
-
-def settled(rules: Rules, settings: list[Setting]) -> list[Setting]:
-    """The distinct settings that these become when each is moved to the nearest that is allowed."""
-    if not rules:
-        return settings
-    scales = scales_at(rules.space, rules.space.values(settings))
-    found = (rules.settled(*pair) for pair in zip(settings, scales, strict=True))
-    return list({tuple(each.values()): each for each in found if each is not None}.values())
+def hypercube(region: Region, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Each point is the furthest from those before it. Factors that are in no rule get even levels."""
+    count = min(max(_CHOICES * size, _FEWEST_CHOICES), _MOST_CHOICES)
+    values = region.sample(count, rng)
+    if len(np.unique(values, axis=0)) < 2 * size:  # whole numbers, of which a sample may miss some
+        values = np.vstack([values, region.pool, region.values(every(region.rules, 4 * size) or [])])
+    coded = region.code(values)
+    x, distance, picks = region.stretched(coded), np.full(len(coded), np.inf), list[int]()
+    while len(picks) < size and distance.max() > 1e-12:
+        picks.append(best := int(np.argmax(distance)))
+        distance = np.minimum(
+            distance, np.where(region.categorical, x != x[best], (x - x[best]) ** 2).sum(axis=1)
+        )
+    coded = coded[picks]
+    for j, axis in enumerate(region.axes):
+        if j not in region.rules.factors and axis.size == math.inf:
+            coded[np.argsort(coded[:, j]), j] = np.linspace(-1, 1, len(coded))
+    return coded
 
 
 def every(rules: Rules, most: int) -> list[Setting] | None:
@@ -36,45 +41,11 @@ def every(rules: Rules, most: int) -> list[Setting] | None:
     free = [axis for j, axis in enumerate(rules.space.axes) if j not in rules.factors]
     if math.prod(axis.size for axis in free) > most:
         return None
-    parts = [_all_of(group) for group in rules.groups]
+    parts = [sampling.every(group) for group in rules.groups]
     known = [part for part in parts if part is not None]
     if len(known) < len(parts) or math.prod(map(len, known)) * math.prod(a.size for a in free) > most:
         return None
     return _crossed(rules, known, most)
-
-
-def _all_of(group: Group) -> np.ndarray | None:
-    """Where the box is too large to try, factor by factor, dropping what no later factor could mend."""
-    if group.listed is not None or not group.discrete.all() or max(a.size for a in group.axes) > _LATTICE:
-        return group.listed
-    return _within(group, [_side(axis, int(axis.size)) for axis in group.axes])
-
-
-def _within(group: Group, sides: list[np.ndarray]) -> np.ndarray | None:
-    """The combinations that meet the rules; None if too many would have to be tried."""
-    rows = np.empty((1, 0))
-    for j, side in enumerate(sides):
-        if len(rows) * len(side) > 10 * _LATTICE:
-            return None
-        rows = np.column_stack([np.repeat(rows, len(side), axis=0), np.tile(side, len(rows))])
-        for rule in group.rules:
-            if (line := rule.line) is not None:
-                ends = line[j + 1 : -1] * np.array([group.low, group.high])[:, j + 1 :]
-                so_far, slack = (
-                    rows @ line[: j + 1] + line[-1],
-                    1e-9 * (np.abs(rows) @ np.abs(line[: j + 1]) + 1),
-                )
-                short = rule.is_equality & (so_far + ends.max(axis=0).sum() < -slack)
-                rows = rows[(so_far + ends.min(axis=0).sum() <= slack) & ~short]
-    return np.asarray(rows[group.holds(rows)])
-
-
-def _side(axis: Axis, levels: int) -> np.ndarray:
-    if axis.levels:
-        return np.array(axis.levels, float) if axis.is_numeric else np.arange(axis.size)
-    if levels >= axis.size:
-        return np.arange(axis.low, axis.high + 1.0)
-    return np.unique(np.array([axis.decode(x) for x in np.linspace(-1, 1, levels)], float))
 
 
 def grid(rules: Rules, levels: int, *, refine: bool = False) -> list[Setting] | None:
@@ -98,12 +69,12 @@ def grid(rules: Rules, levels: int, *, refine: bool = False) -> list[Setting] | 
 
 
 def _lattice(group: Group, levels: int) -> np.ndarray | None:
-    sides = [_side(axis, levels) for axis in group.axes]
-    found = _within(group, sides)
+    sides = [sampling.side(axis, levels) for axis in group.axes]
+    found = sampling.within(group, sides)
     if not group.equal.any() or found is None:
         return found
     solved = np.isin(np.arange(len(sides)), group.dependent)
-    if math.prod(len(side) for side, own in zip(sides, solved, strict=True) if not own) > _LATTICE:
+    if math.prod(len(side) for side, own in zip(sides, solved, strict=True) if not own) > sampling.LATTICE:
         return found if len(found) > 1 else None
     middles = [side[[len(side) // 2]] if own else side for side, own in zip(sides, solved, strict=True)]
     rows = np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1).reshape(-1, len(sides))
@@ -120,7 +91,7 @@ def _crossed(rules: Rules, parts: list[np.ndarray], levels: int) -> list[Setting
     space = rules.space
     blocks = [(g.columns, rules.positions(g, part)) for g, part in zip(rules.groups, parts, strict=True)]
     blocks += [
-        ([j], (np.arange(axis.size) if axis.levels else _side(axis, levels))[:, None])
+        ([j], (np.arange(axis.size) if axis.levels else sampling.side(axis, levels))[:, None])
         for j, axis in enumerate(space.axes)
         if j not in rules.factors
     ]
@@ -128,4 +99,5 @@ def _crossed(rules: Rules, parts: list[np.ndarray], levels: int) -> list[Setting
     for columns, block in blocks:
         before, values = len(values), np.repeat(values, len(block), axis=0)
         values[:, columns] = np.tile(block, (before, 1))
-    return settled(rules, space.settings(values[np.lexsort(values.T[::-1])] + 0.0))
+    values = values[np.lexsort(values.T[::-1])] + 0.0
+    return rules.all_settled(space.settings(values), space.scales(values))

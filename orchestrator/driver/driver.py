@@ -13,7 +13,7 @@ from ..adapters.file_use import FileUse
 from ..adapters.returned import FATAL
 from ..adapters.runner import unpack
 from ..adapters.seeds import BLOCK, Seeds
-from ..errors import Halt
+from ..errors import Halt, SimorchError
 from ..record.public import Failure, Role
 from ..responses.measures import Measures, WarmUp
 from ..responses.pilot import WARM_UP, courses
@@ -56,6 +56,7 @@ class Driver:
         self.on_tick: Callable[[], None] = lambda: None
         self.on_files: Callable[[FileUse, int, int], None] = lambda use, point, position: None
         self._study, self._pool, self._interrupts = study, pool, interrupts
+        self._rules = plan.rules
         self._seeds = Seeds(study.seed, store.blocks)
         self.failures = Failures(plan, store, self.seeds)
         self._by_key: dict[str, Point] = {}
@@ -87,6 +88,11 @@ class Driver:
         mode = self._study.sampling.seeds
         key = json.dumps([purpose, mode, factors, *filter(None, [length])], sort_keys=True)
         if key not in self._by_key:
+            if self._rules and (broken := self._rules.broken_by(factors)):
+                raise SimorchError(
+                    f"simorch chose {wording.setting(factors)}, which breaks '{broken[0]}', and stopped "
+                    "before running it. That is a fault in simorch, not in the study."
+                )
             number, rows = self.store.point(key, self.measures.sources)
             sequences = (purpose if mode == "common" else key, purpose if isinstance(mode, list) else "")
             responses = Responses(self.measures, factors, self.spool, self._study.stop.confidence)

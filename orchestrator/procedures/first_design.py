@@ -9,21 +9,53 @@ from ..designs import classical, region
 from ..errors import InputError
 from ..limits import MAX_POINTS
 from ..study.plan import Plan
+from ..study.region import Region
 from ..values import Setting
 from .base import generator
 
 
 def asked_for(plan: Plan, auto: Callable[[Plan, np.random.Generator], np.ndarray]) -> list[Setting]:
-    """`auto` gives the coded points where the study leaves the choice to the procedure."""
+    """`auto` gives the coded points where the study leaves the choice to the procedure.
+
+    Points that break a rule are left out of a grid or a selection, and moved in any other design.
+    """
     if plan.listed is not None:
         return plan.listed
     design, rng = plan.study.design, generator(plan, "design")
+    space = Region(plan.rules) if plan.rules and not isinstance(plan.space, Region) else plan.space
     if design.kind == "auto":
-        return plan.space.decode(auto(plan, rng))
-    size = design.resolution or design.levels or design.size
+        return space.decode(auto(plan, rng))
     if plan.rules and design.kind == "grid":
-        return grid(plan, size or classical.GRID_LEVELS)
-    return region.settled(plan.rules, plan.space.decode(classical.named(plan.space, design.kind, size, rng)))
+        return grid(plan, design.levels or classical.GRID_LEVELS)
+    if design.kind == "latin-hypercube":
+        return space.decode(classical.named(space, design.kind, design.size, rng))
+    settings = unconstrained(plan)
+    kept = [each for each in settings if not plan.rules.broken_by(each)]
+    if plan.study.select and len(kept) > 1:
+        settings = kept
+    return space.decode(space.code(space.values(settings))) if plan.rules else settings
+
+
+def unconstrained(plan: Plan) -> list[Setting]:
+    """A named design as it would be without the rules."""
+    design, box = plan.study.design, plan.rules.space
+    size = design.resolution or design.levels or design.size
+    return box.decode(classical.named(box, design.kind, size, generator(plan, "design")))
+
+
+def note(plan: Plan, settings: list[Setting]) -> str:
+    """What the rules did to a classical design; empty if nothing."""
+    kind = plan.study.design.kind
+    if not plan.rules or plan.listed is not None or kind in ("auto", "grid", "latin-hypercube"):
+        return ""
+    plain = unconstrained(plan)
+    if not (broken := sum(bool(plan.rules.broken_by(each)) for each in plain)):
+        return ""
+    return (
+        f"The constraints rule out {broken:,} of the {len(plain):,} points of the {kind} design. They were "
+        "moved to the nearest allowed settings, and points were added if the metamodel needed them. "
+        f"The design has {wording.count(len(settings), 'point')}, and is no longer orthogonal."
+    )
 
 
 def grid(plan: Plan, levels: int, *, refine: bool = False) -> list[Setting]:

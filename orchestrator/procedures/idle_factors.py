@@ -65,7 +65,7 @@ class IdleFactors:
         unpaired = [name for name in plan.space.names if not any(self._pairs(name, points))]
         for name in self._unclear(unpaired, points) if unpaired else ():
             bases, needed = points[:: -(-len(points) // _BASES)], self._needed(points)
-            twins = {self._twin(base, name, points): base for base in bases}
+            twins = {twin: base for base in bases if (twin := self._twin(base, name, points))}
             self._probes += [twin for twin in twins if twin not in self._probes and twin not in points]
             for count in (1, -(-needed // len(bases))):  # one run mostly shows that it acts
                 for twin, base in twins.items():
@@ -73,14 +73,17 @@ class IdleFactors:
                     if self._agreeing(name, [*bases, *twins]) >= 0 and wanted - twin.used <= driver.remaining:
                         driver.take({twin: wanted})
 
-    def _twin(self, base: Point, name: str, points: Sequence[Point]) -> Point:
-        """With the value of the factor that is furthest from the point's own."""
+    def _twin(self, base: Point, name: str, points: Sequence[Point]) -> Point | None:
+        """With the allowed value of the factor that is furthest from the point's own."""
         j, values = (
             self._plan.space.names.index(name),
             self._plan.space.values([p.factors for p in (base, *points)]),
         )
-        furthest = points[int(np.argmax(np.abs(values[1:, j] - values[0, j])))]
-        return self._driver.point(base.factors | {name: furthest.factors[name]}, "search")
+        for i in np.argsort(-np.abs(values[1:, j] - values[0, j]), kind="stable").tolist():
+            setting = base.factors | {name: points[i].factors[name]}
+            if not self._plan.rules.broken_by(setting, plainly=True):
+                return self._driver.point(setting, "search")
+        return None
 
     def _unclear(self, names: list[str], points: Sequence[Point]) -> list[str]:
         """Those whose slope is not clear on any output, with misfit counted as noise."""

@@ -9,6 +9,7 @@ import numpy as np
 from .. import wording
 from ..errors import InputError, suggest
 from ..stats.validation import Test
+from ..study.rules.rules import Rules
 from ..study.space import Space
 from ..values import Setting
 from .public import Optimum, PointEntry, TestEntry
@@ -20,7 +21,8 @@ from .surfaces import PolynomialSurface, restored
 class Prediction:
     """A predicted mean with its confidence interval, which is None where the data cannot give one.
 
-    `valid` repeats the metamodel's verdict. `extrapolated` marks a setting outside the factors' ranges.
+    `valid` repeats the metamodel's verdict. `extrapolated` marks a setting outside the factors' ranges,
+    or one that breaks a constraint on them.
     """
 
     mean: float
@@ -34,6 +36,7 @@ class Predictor:
     def __init__(self, record: Record) -> None:
         self._public = record.public
         self.space = Space.restored(record.private["space"])
+        self.rules = Rules.of(self.space, record.private.get("rules", ()))
         self.surfaces = {name: restored(self.space, s) for name, s in record.private["surfaces"].items()}
 
     def predict(self, factors: Mapping[str, Any]) -> dict[str, Prediction]:
@@ -41,7 +44,7 @@ class Predictor:
         if not self.surfaces:
             return self._simulated(setting)
         values = self.space.values([setting])
-        outside = any(
+        outside = bool(self.rules.broken_by(setting)) or any(
             not axis.levels and not axis.low <= value <= axis.high
             for axis, value in zip(self.space.axes, values[0], strict=True)
         )

@@ -1,7 +1,7 @@
 """A study with its defaults resolved, and the rules that span its tables."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from .. import wording
@@ -12,6 +12,7 @@ from .listed import listed_points
 from .loading import Source
 from .model import REGRESSIONS, Design, Factor, MetamodelSection, Output, Study
 from .quantities import Constraint, Target
+from .region import Region
 from .rules.rules import Rules, quoted
 from .space import Axis, Space
 from .statistics import OF_LENGTH, Definition, Statistic, define, statistics_in
@@ -43,8 +44,9 @@ class Aim:
 class Plan:
     """`kind` is the metamodel's, or "terms". `listed` is None where the design is generated.
 
-    `rules` are the constraints on factors, and `constraints` those on outputs. The outputs in `formulas` are
-    what their names say. With `guessed`, what the simulator returns may yet change how a goal is read.
+    `rules` are the constraints on factors, and `constraints` those on outputs. For a metamodel with rules,
+    `space` is a `Region`. The outputs in `formulas` are what their names say. With `guessed`, what the
+    simulator returns may yet change how a goal is read.
     """
 
     source: Source
@@ -168,7 +170,7 @@ def make_plan(
     _check_statistics(plan)
     _check_goal(plan)
     _check_rules(plan)
-    return plan
+    return _within_rules(plan) if plan.rules and plan.kind != "none" else plan
 
 
 def _check_ranges(study: Study) -> None:
@@ -229,6 +231,22 @@ def _check_rules(plan: Plan) -> None:
             f"factors: the start: with {wording.setting(starts)}, no values of the other factors meet "
             f"{quoted(broken)}. Start at a setting that is allowed."
         )
+
+
+def _within_rules(plan: Plan) -> Plan:
+    region = Region(plan.rules)
+    if region.size == 1:
+        only = wording.setting(region.settings(region.centre[None])[0])
+        raise InputError(
+            f"design.constraints: they leave only {only}, "
+            'and a metamodel needs factors that vary. Loosen them, or set its kind = "none".'
+        )
+    if plan.study.stop.precision_of == "effects" and plan.kind != "terms" and (curved := region.curved):
+        raise InputError(
+            f"stop.precision_of: under {quoted(curved)} no factor can move by itself, nor at a fixed rate "
+            'against another, so none has an effect of its own. Use "means", or give metamodel.terms.'
+        )
+    return replace(plan, space=region)
 
 
 def _check_names(plan: Plan) -> None:

@@ -177,6 +177,11 @@ class Space:
             values[:, j] = axis.natural(coded[:, j])
         return values
 
+    def scales(self, values: np.ndarray) -> np.ndarray:
+        """For each row, the change in each factor that is half its finite range there."""
+        halves = [max(a.size - 1, 1) / 2 if a.levels else a.centre_and_half_range[1] for a in self.axes]
+        return np.asarray(np.where([axis.log for axis in self.axes], values, 1) * halves)
+
     def decode(self, coded: Iterable[Iterable[float]]) -> list[Setting]:
         """The distinct settings at these codes, in order."""
         rows = (tuple(axis.decode(x) for axis, x in zip(self.axes, row, strict=True)) for row in coded)

@@ -246,7 +246,9 @@ class _Trial:
             (
                 each
                 for each in twins
-                if each != setting and (listed is None or {key: each[key] for key in listed[0]} in listed)
+                if each != setting
+                and not self._plan.rules.broken_by(each, plainly=True)
+                and (listed is None or {key: each[key] for key in listed[0]} in listed)
             ),
             None,
         )

@@ -12,6 +12,7 @@ from ...stats.moments import t_quantile
 from ...stats.noise import Noise
 from ...stats.scales import Scale
 from ...study.model import MetamodelSection
+from ...study.region import Region
 from ..data import Data
 from ..warnings import Warnings
 from .transforms import fitted_scale
@@ -94,18 +95,23 @@ class Kriging:
         }
 
     def _importance(self) -> dict[str, float]:
-        """Each factor's total Sobol index over its range, by Jansen's estimator; largest first."""
+        """Each factor's total Sobol index over its range, by Jansen's estimator; largest first.
+
+        In a region, only the moves that stay inside it count.
+        """
         space = self.data.space
         rng = np.random.Generator(np.random.PCG64(derived_seed(self.data.seed, "importance")))
         a, b = (space.from_unit(rng.random((_IMPORTANCE_SAMPLES, len(space.axes)))) for _ in range(2))
         base = self.scale.back(self.process.mean(a))
         shares = {}
         for j, axis in enumerate(space.axes):
-            moved = self.scale.back(self.process.mean(np.where(np.arange(len(space.axes)) == j, b, a)))
-            varies = axis.size > 1 and base.std() > 1e-12 * np.abs(base).max()
-            shares[axis.name] = (
-                min(1.0, float(np.mean((moved - base) ** 2) / (2 * base.var()))) if varies else 0.0
-            )
+            other, allowed = np.where(np.arange(len(space.axes)) == j, b, a), np.ones(len(a), bool)
+            if isinstance(space, Region):
+                values, allowed = space.along(space.natural(other), [j])
+                other = space.code(values)
+            moves = (self.scale.back(self.process.mean(other)) - base)[allowed]
+            varies = axis.size > 1 and allowed.any() and base.std() > 1e-12 * np.abs(base).max()
+            shares[axis.name] = min(1.0, float(np.mean(moves**2) / (2 * base.var()))) if varies else 0.0
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
     def saved(self) -> SavedKriging:

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import wording
 from ...adapters.seeds import derived_seed
 from ...designs.basis import Basis
 from ...stats.estimators import Undefined
 from ...stats.regression import Estimates, Regression, default_intervals, regress
 from ...study.model import MetamodelSection
+from ...study.region import Region
 from ..data import Data
 from ..warnings import Warnings
 from .transforms import fitted_scale
@@ -25,6 +27,8 @@ class LinearModel:
         )
         if trouble := self.basis.aliasing(data.values[: data.size]):
             raise Undefined(trouble)
+        if self.basis.left_out:
+            self.warnings.add("terms-left-out", _why_left_out(self.basis))
         self.everywhere = self.basis.matrix(data.values)
         self.X = self.everywhere[: data.size]
         self.scale = fitted_scale("rank" if ranked else transform, self.X, data, self.warnings)
@@ -92,3 +96,22 @@ class LinearModel:
     def influence(self, rows: np.ndarray) -> np.ndarray:
         """How the predictions at these points answer to the design's averages, to first order."""
         return self.everywhere[rows] / self.scale.slope(self.predicted[rows])[:, None] @ self.weights
+
+
+def _why_left_out(basis: Basis) -> str:
+    space, said = basis.space, []
+    assert isinstance(space, Region)
+    names = [] if basis.kind == "terms" else [space.names[j] for j in space.dependent]
+    if names:
+        said.append(
+            f"The constraints set {wording.some(names)} once the other factors are chosen, so the polynomial "
+            f"is in those alone. An effect is of a move that {wording.some(names)} must make up for."
+        )
+    if basis.squared:
+        said.append(f"Interactions with {wording.some(names)} show as squares and as other interactions.")
+    if others := [name for name in basis.left_out if name not in names]:
+        said.append(
+            f"Within the constraints, {wording.some(others)} cannot be told apart from the other terms, "
+            f"whose coefficients include {'it' if len(others) == 1 else 'them'}."
+        )
+    return " ".join([*said, "Predictions within the constraints lose nothing by that."])

@@ -11,6 +11,7 @@ from ...record.public import Coefficient, MetamodelFigures, PathStep, Place, Tes
 from ...stats import canonical, validation
 from ...stats.estimators import Undefined
 from ...stats.regression import Estimates, regress
+from ...study.region import Region
 from ..warnings import Warnings
 from .linear import LinearModel
 
@@ -126,11 +127,19 @@ def _add_geometry(described: MetamodelFigures, model: LinearModel) -> None:
         return
 
     def place(x: np.ndarray) -> Place:
+        inside, space = bool(np.abs(x).max() <= 1 + 1e-9), model.data.space
+        values = {axis.name: float(axis.natural(value)) for axis, value in zip(axes, x, strict=True)}
+        if inside and isinstance(space, Region):
+            row = space.centre.copy()
+            row[factors] = list(values.values())
+            rows, allowed = space.along(row[None], factors)
+            if inside := bool(allowed[0]):
+                values |= {space.names[j]: float(rows[0, j]) for j in space.making_up(factors)}
         return {
-            "factors": {axis.name: float(axis.natural(value)) for axis, value in zip(axes, x, strict=True)},
+            "factors": values,
             "coded": {axis.name: float(value) for axis, value in zip(axes, x, strict=True)},
             "predicted": float(model.scale.back(np.array([coefficients[0] + b @ x + x @ B @ x]))[0]),
-            "inside": bool(np.abs(x).max() <= 1 + 1e-9),
+            "inside": inside,
         }
 
     def path(sign: int) -> list[PathStep]:

@@ -59,6 +59,7 @@ class Experiment(Procedure):
             options = self.study.metamodel
             about = [self.study.design.shape, plan.kind, options.terms, options.validation]
             first = remembered(plan, driver, about, lambda: first)
+        self._note = first_design.note(plan, first)
         self._design = Design(plan, driver, first, self.steady_state)
         self._planners = Planners(self._design)
         self._remedies = Remedies(self._design, self._planners)
@@ -151,6 +152,8 @@ class Experiment(Procedure):
         planner = planner_for(plan.kind)
         settings = first_design.asked_for(plan, planner.first_points)
         if plan.kind != "none":
+            if plan.rules and plan.listed is None:
+                settings = planner.topped_up(plan, settings)
             planner.check_support(plan, settings)
         first_design.check_pilot(plan, settings)
         return settings
@@ -185,6 +188,8 @@ class Experiment(Procedure):
     def describe(self, findings: Findings) -> None:
         fits = self._refit_and_validate()
         findings.warnings.extend(fits.warnings)
+        if self._note:
+            findings.warnings.add("design-moved", self._note)
         for name, fit in fits.outputs.items():
             if fit.model and fit.verdict:
                 findings.add_metamodel(fit.model, fit.verdict)

@@ -56,8 +56,9 @@ class Group:
             above = np.clip(np.searchsorted(ordered, column), 1, len(ordered) - 1)
             lower, upper = ordered[above - 1], ordered[above]
         else:
-            lower = np.clip(np.floor(column + 1e-9), self.low[j], self.high[j] - 1)
-            upper = lower + 1
+            lower = np.clip(np.floor(column + 1e-9), self.low[j], self.high[j])
+            upper = np.minimum(lower + 1, self.high[j])
+            lower = np.maximum(upper - 1, self.low[j])
         is_lower = column - lower <= upper - column + 1e-9
         return np.where(is_lower, lower, upper), np.where(is_lower, upper, lower)
 
@@ -78,6 +79,7 @@ class Group:
         for count in _STARTS:
             starts = self._spread(count)
             scales = np.minimum(self.high / 2 - self.low / 2, 1e3 * (np.abs(starts) + 1e-3))
+            scales[scales == 0] = 1
             scales = np.where([axis.log for axis in self.axes], np.abs(starts), scales)
             found = self._descended(starts, scales)
             if self.is_linear and np.isnan(found).all():

@@ -67,10 +67,11 @@ class Rules:
             holds &= rule.judged(numbers)[0]
         return holds
 
-    def broken_by(self, setting: Mapping[str, Any]) -> list[str]:
+    def broken_by(self, setting: Mapping[str, Any], *, plainly: bool = False) -> list[str]:
+        """`plainly` forgives an inequality no round-off, as a simulator's own check would not."""
         numbers = np.zeros((1, len(self.space.axes)))
         numbers[0, self.factors] = [setting[self.space.axes[j].name] for j in self.factors]
-        return [rule.text for rule in self.each if not rule.judged(numbers)[0][0]]
+        return [rule.text for rule in self.each if not rule.judged(numbers, plainly=plainly)[0][0]]
 
     def nearest(self, values: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each row a near one that can be simulated and meets the rules, and whether one was found.
@@ -113,6 +114,11 @@ class Rules:
             x = nudged(group, shortened(group, numbers[own], moved[own], scales[own]))
             values[0, own] = self.positions(group, x[None])[0]
         return self.space.settings(values)[0]
+
+    def all_settled(self, settings: Sequence[Setting], scales: np.ndarray) -> list[Setting]:
+        """The distinct settings that these become. `scales` has a row for each."""
+        found = (self.settled(*pair) for pair in zip(settings, scales, strict=True))
+        return list({tuple(each.values()): each for each in found if each is not None}.values())
 
     def ruled_out(self, part: Mapping[str, Any]) -> list[str]:
         """The rules that cannot be met together once some factors have these values."""

@@ -14,10 +14,11 @@ from ... import wording
 from ...errors import InputError
 from ...record.predictions import Predictor
 from ...record.record import Record, strict
+from ...study.region import Region
 from .. import summary
 from ..notebook import section_html
 from ..summary import Section
-from . import answers, evidence, over_time, plain_words, search_path
+from . import answers, evidence, over_time, plain_words, search_path, within
 from .charts import Chart
 
 # The most that the page shows of each, which keeps it small and quick however large the study.
@@ -57,11 +58,14 @@ def write(record: Record, path: Path) -> Path:
 
 def render(record: Record) -> str:
     public, private, predictor = record.public, record.private, Predictor(record)
+    region = Region(predictor.rules) if predictor.rules and predictor.surfaces else None
     moves = {
-        name: answers.importance(public["metamodels"][name], predictor.space, surface)
+        name: within.importance(region, surface)
+        if region
+        else answers.importance(public["metamodels"][name], predictor.space, surface)
         for name, surface in predictor.surfaces.items()
     }
-    answer, proof = _charts(record, predictor, moves)
+    answer, proof = _charts(record, predictor, region, moves)
     figures = [{"data": each.traces, "layout": each.layout} for each in answer + proof]
     batches, half = public["batches"], _DECISIONS // 2
     return _template().render(
@@ -82,7 +86,7 @@ def render(record: Record) -> str:
 
 
 def _charts(
-    record: Record, predictor: Predictor, moves: dict[str, dict[str, float]]
+    record: Record, predictor: Predictor, region: Region | None, moves: dict[str, dict[str, float]]
 ) -> tuple[list[Chart], list[Chart]]:
     """Every plot, in order: those of the answer, and those of the evidence."""
     public, private, space = record.public, record.private, predictor.space
@@ -92,8 +96,13 @@ def _charts(
     for name in list(private["aims"])[:_OUTPUTS_DRAWN]:
         answer += over_time.curves(name, record)
         if model := public["metamodels"].get(name):
-            answer += answers.responses(name, record, space, predictor.surfaces[name], list(moves[name]))
-            answer += answers.effects(name, model)
+            surface, ranked = predictor.surfaces[name], list(moves[name])
+            if region:
+                answer += within.responses(name, record, region, surface, ranked)
+                answer += within.effects(name, model, region)
+            else:
+                answer += answers.responses(name, record, space, surface, ranked)
+                answer += answers.effects(name, model)
             proof += evidence.fit(name, record)
         elif not searched:
             answer += answers.scenarios(name, record)

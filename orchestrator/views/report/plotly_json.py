@@ -55,6 +55,7 @@ class Trace(Style, total=False):
     line: Stroke
     showlegend: bool
     cliponaxis: bool
+    connectgaps: bool
     colorscale: str
     contours: object
     colorbar: object

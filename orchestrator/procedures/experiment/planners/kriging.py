@@ -64,10 +64,11 @@ class KrigingPlanner(Planner[Kriging]):
     def _spread(self, model: Kriging, nodes: np.ndarray) -> Request | None:
         """A design that was made for a polynomial may be too sparse to start from."""
         lacking = 0 if self._round else _first_size(self.plan.space) - len(self.design.points)
-        if not len(new := prediction_error.spread(model, nodes, lacking)):
+        new = self.design.new_among(self.plan.space.decode(prediction_error.spread(model, nodes, lacking)))
+        if not new:
             return None
         reason = f"Spreading {wording.count(len(new), 'point')} over the gaps."
-        return Request("add-points", reason, self.plan.space.decode(new))
+        return Request("add-points", reason, new)
 
     def _extend(self, outlooks: list[Outlook]) -> Request | None:
         gap = max(outlook.gaps().max() for outlook in outlooks)

@@ -26,6 +26,17 @@ class PolynomialPlanner(Planner[Polynomial]):
         return coded
 
     @staticmethod
+    def topped_up(plan: Plan, settings: list[Setting]) -> list[Setting]:
+        space = plan.space
+        basis = Basis(space, "linear" if plan.kind == "auto" else plan.kind, plan.study.metamodel.terms or ())
+        if not _lacks_points(plan, basis, settings):
+            return settings
+        added = adaptive.augmentation(
+            space, space.code(space.values(settings)), basis, generator(plan, "augment")
+        )
+        return settings + [each for each in space.decode(added) if each not in settings]
+
+    @staticmethod
     def check_support(plan: Plan, settings: list[Setting]) -> None:
         kind = "linear" if plan.kind == "auto" else plan.kind
         basis = Basis(plan.space, kind, plan.study.metamodel.terms or ())

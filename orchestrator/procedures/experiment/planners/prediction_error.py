@@ -8,12 +8,14 @@ from ....analysis.precision import Precision
 from ....stats.kriging import Process, squared_distances
 from ....study.plan import Aim
 from ....study.quantities import Target
+from ....study.region import Region
 
 Blocks = tuple[np.ndarray, np.ndarray, np.ndarray]  # places, and the first and end positions of replicates
 
 _MOST_POINTS = 600  # past this a refit takes longer than most simulators would
 _NODES = 400  # at which the error is averaged, and from which points are picked; a batch costs their square
 _OVERHANG = 0.03  # of each range at each end, from where nodes are moved onto the faces
+_ON_THE_EDGE = 40  # further nodes that are moved onto a region's own faces, and half as many at its vertices
 _LEAST_SIZE = 0.02  # of the median prediction: what a relative tolerance is of where the surface crosses zero
 _MOST_SURPRISE = 25  # five standard errors, so that one wild point does not draw all the new ones
 _LEAST_DOUBT = 0.5  # of the usual variance: a few good predictions nearby may be luck
@@ -83,7 +85,11 @@ def nodes_for(model: Kriging, rng: np.random.Generator) -> np.ndarray:
     space = model.data.space
     k = len(space.axes)
     unit = (np.argsort(rng.random((_NODES, k)), axis=0) + rng.random((_NODES, k))) / _NODES
-    return np.unique(space.from_unit(np.clip((1 + 2 * _OVERHANG) * unit - _OVERHANG, 0, 1)), axis=0)
+    nodes = space.from_unit(np.clip((1 + 2 * _OVERHANG) * unit - _OVERHANG, 0, 1))
+    if isinstance(space, Region):
+        corners = space.vertices[: _ON_THE_EDGE // 2]
+        nodes = np.vstack([nodes, corners, space.snap(space.rules.space.from_unit(unit[:_ON_THE_EDGE]))])
+    return np.unique(nodes, axis=0)
 
 
 def spread(model: Kriging, nodes: np.ndarray, count: int) -> np.ndarray:

@@ -45,6 +45,11 @@ class Planner(ABC, Generic[Family]):
         """The coded design, where the study names none."""
 
     @staticmethod
+    def topped_up(plan: Plan, settings: list[Setting]) -> list[Setting]:
+        """A first design that constraints have cut or bent, with what the study's metamodel needs besides."""
+        return settings
+
+    @staticmethod
     @abstractmethod
     def check_support(plan: Plan, settings: list[Setting]) -> None:
         """Raises InputError if the study's metamodel cannot be fitted to this first design."""
