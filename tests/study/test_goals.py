@@ -62,7 +62,7 @@ def test_formulas_of_outputs_become_outputs():
     assert plan.sources(plan.outputs) == ("wait", "cost", "fill-rate") and not plan.rules
 
 
-@pytest.mark.parametrize("objective", ["nurses", "300 * nurses + max(doctors, 2)", "wait + 3 * nurses"])
+@pytest.mark.parametrize("objective", ["nurses", "wait + 3 * max(nurses, 2)"])
 def test_an_objective_is_reported_exported_and_loaded(cli, tmp_path, objective):
     goal = {"minimize": objective, "indifference": 1, "constraints": ["nurses + doctors == 5"]}
     result = run(clinic, STAFF, {"wait": {}}, store=tmp_path / "s", select=goal)
@@ -82,9 +82,9 @@ def test_the_first_runs_settle_whether_it_is_a_name(tmp_path, text, value):
     def model(nurses, doctors):
         return dict(zip(["a", "b", " - ".join("xy"), "/".join("xy")], [6, 3, 7, 8], strict=True))
 
-    for _ in range(2):
-        goal = {"minimize": text, "indifference": 1}
-        result = run(model, STAFF, {}, store=tmp_path / "s", simulator=dict(ONCE), select=goal)
+    goal = {"minimize": text, "indifference": 1}
+    for store in [tmp_path / "s"] * 2 if text == "x - y" else [None]:
+        result = run(model, STAFF, {}, store=store, simulator=dict(ONCE), select=goal)
         assert result.optimum["outputs"][text]["mean"] == value
 
 

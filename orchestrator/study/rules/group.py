@@ -208,8 +208,9 @@ class Group:
             rows, origin, scales, x, start, slopes, room, slack = (
                 each[go] for each in (rows, origin, scales, x, start, slopes, room, slack)
             )
-            x = self._stepped(x, start, scales, fixed, slopes, room, slack)
-            rows, origin, scales, x = (each[~np.isnan(x[:, 0])] for each in (rows, origin, scales, x))
+            new = self._stepped(x, start, scales, fixed, slopes, room, slack)
+            has_moved = ~np.isnan(new[:, 0]) & (new != x).any(axis=1)
+            rows, origin, scales, x = (each[has_moved] for each in (rows, origin, scales, new))
         return found
 
     def _stepped(
@@ -224,7 +225,11 @@ class Group:
     ) -> np.ndarray:
         low, high = (np.where(fixed, 0, (end - start) / scales) for end in (self.low, self.high))
         steps = shortest_steps(slopes, room, self.equal, (low, high), slack)
-        for share in () if self.is_linear else (0.3, 0.03):  # a tangent may miss the box that its curve meets
+        # A tangent may miss the box that its curve meets. Then go to the box's edge, or a part of the way.
+        if not self.is_linear and len(self.rules) == 1 and (left := np.isnan(steps[:, 0])).any():
+            wide = np.where(fixed, 0, np.full(low[left].shape, np.inf))
+            steps[left] = shortest_steps(slopes[left], room[left], self.equal, (-wide, wide), slack[left])
+        for share in () if self.is_linear or len(self.rules) == 1 else (0.3, 0.03):
             if (left := np.isnan(steps[:, 0])).any():
                 part = np.where(self.equal | (room < 0), share * room, room)[left]
                 box = low[left], high[left]

@@ -27,9 +27,12 @@ def shortest_steps(
     unit[unit <= 0] = 1
     A, b, low, high = slopes / lengths[..., None], room / unit, box[0] / unit, box[1] / unit
     steps = _by_active_sets(A, b, equal, low, high) if len(b) > _FEW else np.full(low.shape, np.nan)
-    least = np.where(A > 0, A * low[:, None], np.where(A < 0, A * high[:, None], 0)).sum(axis=2)
+    least, most = (
+        np.where(A > 0, A * one[:, None], np.where(A < 0, A * other[:, None], 0)).sum(axis=2)
+        for one, other in ((low, high), (high, low))
+    )
     spare = slack / lengths / unit / 4 + 1e-15
-    hopeless |= (least > b + spare + _EXACT).any(axis=1)
+    hopeless |= (np.maximum(least - b, np.where(equal, b - most, 0)) > spare + _EXACT).any(axis=1)
     for i in np.flatnonzero(np.isnan(steps[:, 0]) & ~hopeless):
         steps[i] = _alone(A[i], b[i], equal, low[i], high[i], spare[i])
     steps[hopeless] = np.nan

@@ -63,11 +63,14 @@ def test_no_run_breaks_a_rule(design, kind, rule, factors):
 
 
 @pytest.mark.parametrize(
-    "metamodel", [{"kind": "auto"}, {"kind": "interactions"}, {"kind": "kriging"}, {"terms": [*"abc", "a*b", "b*c"]}]
+    "metamodel",
+    [{"kind": "auto"}, {"kind": "interactions"}, {"kind": "kriging"}, {"terms": [*"abc", "a*b", "b*c"]}],
 )
 def test_predictions_on_a_simplex(metamodel):
     result = study(SHARES, metamodel=metamodel)
-    assert result.status == "converged" and ("terms-left-out" in codes(result)) != ("kriging" in metamodel.values())
+    assert result.status == "converged" and ("terms-left-out" in codes(result)) != (
+        "kriging" in metamodel.values()
+    )
     for row in [*np.eye(3), *np.random.default_rng(0).dirichlet([1, 1, 1], 12)]:
         found = result.predict(dict(zip("abc", row, strict=True)))["y"]
         assert found.low < truth(*row) < found.high < found.low + 0.8 and not found.extrapolated
@@ -82,7 +85,9 @@ def test_an_effect_is_against_the_last_share():
         sampling={"seeds": "independent"},
         stop={"precision_of": "effects"},
     )
-    assert estimates(result, table="natural_coefficients") == pytest.approx({"intercept": 1, "a": 4, "b": 1}, abs=0.1)
+    assert estimates(result, table="natural_coefficients") == pytest.approx(
+        {"intercept": 1, "a": 4, "b": 1}, abs=0.1
+    )
 
 
 def test_listed_shares_get_a_metamodel_without_declared_factors():
@@ -108,7 +113,10 @@ def test_a_grid_loses_points_and_a_hypercube_does_not():
 @pytest.mark.parametrize(("k", "relation"), [(3, "<="), (8, "==")])
 def test_a_sample_of_a_small_region_is_even(k, relation):
     space = Space(tuple(Axis(f"x{j}", 0, 50) for j in range(k)))
-    region, parts = Region(Rules.of(space, [f"{' + '.join(space.names)} {relation} 1"])), k + (relation == "<=")
+    region, parts = (
+        Region(Rules.of(space, [f"{' + '.join(space.names)} {relation} 1"])),
+        k + (relation == "<="),
+    )
     assert region.pool.std(axis=0) == pytest.approx(((parts - 1) / (parts + 1)) ** 0.5 / parts, rel=0.15)
     assert len(region.vertices) >= parts and region.dependent == [k - 1] * (relation == "==")
 
@@ -134,7 +142,9 @@ def test_a_changed_rule_gets_a_design_of_its_own(tmp_path):
 
 
 def test_probes_keep_to_the_rules(cli, write):
-    write("model.py", "def f(a, b, c, rng):\n    assert a < b and b + c <= 1.2\n    return a + b + rng.normal()")
+    write(
+        "model.py", "def f(a, b, c, rng):\n    assert a < b and b + c <= 1.2\n    return a + b + rng.normal()"
+    )
     factors = "".join(f"{name} = {{ low = 0, high = 1 }}\n" for name in "abc")
     path = write(
         "s.toml",

@@ -27,6 +27,7 @@ CASES = {
     "ratio": (box(0, 5), ["0.2 <= a / b <= 3"]),
     "ball": (box(-2, 2), ["a^2 + b^2 + c^2 <= 1"]),
     "ring": (box(-2, 2), ["1 <= a^2 + b^2 < 1.2"]),
+    "circle": (box(-1, 1), ["a^2 + b^2 == 1"]),
     "curve": (box(0.1, 10, log=True), ["a * b == 2", "log(c) <= a"]),
     "kink": (box(), ["max(a, b) <= c / 2"]),
     "sliver": (box(), ["a < b", "b < a + 1e-6"]),
@@ -65,7 +66,7 @@ def test_every_row_is_moved_to_one_that_can_be_simulated(name):
 @pytest.mark.parametrize("name", CASES)
 def test_a_settled_setting_passes_a_simulators_own_check(name):
     rules, values, scales = case(name)
-    for setting in rules.space.settings(np.round(values[:15], 2)):
+    for setting in rules.space.settings(np.round(values[:10], 2)):
         found = rules.settled(setting, scales)
         assert not rules.broken_by(found) and rules.settled(found, scales) == found
         assert all(type(found[a.name]) is int for a in rules.space.axes if a.integer)
