@@ -14,14 +14,21 @@ _NEVER_VARIED = 1000
 # The guard on an interval allows for rare events once a few have shown their size; but not for ever.
 _EXCEPTIONS, _EXCEPTION_RUNS = 3, 3000
 # Twenty skewed values cannot tell a heavy tail from a light one, and this many mostly can.
-_TO_SEE_A_TAIL = 48
-# A tail in doubt that meets its precision with this much to spare is what a heavy one looks like before its
-# first large value. It gets twice as many, and so does a pooled mean or a formula whose shape is in doubt.
-# For plain means that would cost a lognormal output more than benchmarks/stops.py allows.
-_IN_DOUBT, _TO_SPARE, _DOUBTFUL_SHAPE = 0.45, 0.8, 0.2
-# A pooled estimate may itself be this skewed, which takes nine times the square of the runs' skewness. One
-# that is far inside its precision needs no such care.
-_MOST_SKEW, _SKEW_GROWTH, _FAR_INSIDE = 1 / 3, 1.3, 0.2
+_TO_SEE_A_TAIL = 40
+# A tail that leads an exponential one by so many standard errors, and meets its precision with this much to
+# spare, is what a heavy one looks like before its first large value. It gets this many runs.
+_IN_DOUBT, _TO_SPARE, _TO_SETTLE_A_TAIL = 0.6, 0.9, 96
+# So does a pooled mean or a formula with this shape, with or without anything to spare. For plain means that
+# would cost a lognormal output more than benchmarks/stops.py allows.
+_DOUBTFUL_SHAPE = 0.2
+# A pooled statistic gets this many runs times the square of their skewness. A mean gets more than a chance,
+# whose observations are bounded, since its early runs show only a part of the skewness that it has.
+_SKEW_RUNS_OF_A_CHANCE, _SKEW_RUNS_OF_A_MEAN = 9, 22
+# But no more than this times its root. The intervals that miss are those that lack a large run, and a sample
+# that is more skewed than about 3.6 has one.
+_SKEW_RUNS_AT_MOST = 150
+# The skewness is judged again after this growth. An estimate far inside its precision needs no such care.
+_SKEW_GROWTH, _FAR_INSIDE = 1.3, 0.2
 
 
 def for_rare_events(data: Data) -> np.ndarray:
@@ -48,10 +55,13 @@ def for_skew(data: Data, ratios: np.ndarray) -> np.ndarray:
     sample = data.sample
     if not data.is_pooled or data.statistic == "quantile":
         return np.zeros(sample.n, int)
-    skew = np.abs(sample.mean_errors().skew) * (ratios > _FAR_INSIDE)
-    wanted = sample.counts * np.minimum((skew / _MOST_SKEW) ** 2, _SKEW_GROWTH)
-    is_skewed = skew * np.sqrt(sample.counts) >= tails.SKEWED
-    return np.maximum(np.minimum(np.ceil(wanted), _EXCEPTION_RUNS), _TO_SEE_A_TAIL * is_skewed).astype(int)
+    skew = np.abs(sample.mean_errors().skew) * np.sqrt(sample.counts) * (ratios > _FAR_INSIDE)
+    if data.is_chance:
+        wanted = _SKEW_RUNS_OF_A_CHANCE * skew**2
+    else:
+        wanted = np.minimum(_SKEW_RUNS_OF_A_MEAN * skew**2, _SKEW_RUNS_AT_MOST * np.sqrt(skew))
+    wanted = np.minimum(np.ceil(np.minimum(wanted, _SKEW_GROWTH * sample.counts)), _EXCEPTION_RUNS)
+    return np.maximum(wanted, _TO_SEE_A_TAIL * (skew >= tails.SKEWED)).astype(int)
 
 
 def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
@@ -60,11 +70,12 @@ def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
     `ratios` are the means' half-widths in targets, if those are what must be precise.
     """
     wanted = np.zeros(data.sample.n, int)
-    for i, tail in _tails(data, data.sample.counts < 2 * _TO_SEE_A_TAIL).items():
-        has_room = ratios is not None and ratios[i] < _TO_SPARE and tail.weight > _IN_DOUBT
+    for i, tail in _tails(data, data.sample.counts < _TO_SETTLE_A_TAIL).items():
+        has_room = ratios is not None and ratios[i] < _TO_SPARE and tail.lead > _IN_DOUBT
         has_long_shape = not data.has_own_values and tail.shape > _DOUBTFUL_SHAPE
         is_in_doubt = (has_room or has_long_shape) and not tail.is_heavy
-        wanted[i] = _TO_SEE_A_TAIL * (2 if is_in_doubt and data.sample.counts[i] >= _TO_SEE_A_TAIL else 1)
+        was_seen = data.sample.counts[i] >= _TO_SEE_A_TAIL
+        wanted[i] = _TO_SETTLE_A_TAIL if is_in_doubt and was_seen else _TO_SEE_A_TAIL
     return wanted
 
 

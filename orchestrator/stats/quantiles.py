@@ -6,14 +6,13 @@ that occurred.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtr, ndtri
 
 from . import influence
-from .sample import Sample
+from .sample import Errors, Sample
 
 # Stopping on the width of an interval between order statistics favours those that are narrow by chance. A
 # live study allows this share of the error rate, which benchmarks/statistics.py shows to be enough.
@@ -88,11 +87,9 @@ def of_logs(
         for each in (above, reached)
     ]
     errors = [Sample.of([each], False).mean_errors() for each in patterns]
-    # A skewed share is in doubt on its long side alone.
     up, down = (
-        float(np.nan_to_num(one_sided.half_width(confidence, guard=live)[0], nan=1.0))
+        float(np.nan_to_num(_toward(side, each).half_width(confidence, guard=live)[0], nan=1.0))
         for each, side in zip(errors, (1, -1), strict=True)
-        for one_sided in [replace(each, skew=np.maximum(side * each.skew, 0))]
     )
     # Observations that are independent would leave this much doubt, and correlated ones no less.
     least = -ndtri((1 - confidence) / 2) * (share * (1 - share) / total) ** 0.5
@@ -104,6 +101,11 @@ def of_logs(
     return Quantile(
         influence.rescaled(patterns[shown], estimate, (ends[1] - ends[0]) / (2 * multiplier)), low, high
     )
+
+
+def _toward(side: int, errors: Errors) -> Errors:
+    """A skewed share is in doubt on its long side alone: its short side is guarded as a normal one's is."""
+    return Errors.normal(errors.se, errors.df[0]) if side * errors.skew[0] < 0 else errors
 
 
 def _beyond(counts: np.ndarray, values: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,9 @@
 """Whether a sample's tail is too heavy for an interval of its mean.
 
 Hill's (1975) estimate of the tail's weight is steady, but also high for some light tails. The shape of a
-generalized Pareto distribution is right for those, but noisy. A tail is heavy where both say so.
+generalized Pareto distribution is right for those, but noisy. A tail is heavy where both say so. Where a
+sample falls away from its very start, as Pareto's does, all its values show that shape, and more sharply
+than the tail's alone. So the shape of the whole sample may stand in for Hill's estimate.
 benchmarks/statistics.py calibrates the constants.
 """
 
@@ -15,7 +17,11 @@ _DISTINCT = 0.8  # of the tail's values: a few levels, as of counts, make no tai
 SKEWED = 0.7  # a normal sample of 20 passes this once in fifteen times
 # Exponential and queueing outputs keep Hill's estimate below this plus so many of its standard errors. Each
 # doubling of the points that are looked at adds a little.
-_LIGHT, _LIGHT_ERRORS, _ERRORS_A_DOUBLING = 0.38, 1.33, 0.17
+_LIGHT, _LIGHT_ERRORS, _ERRORS_A_DOUBLING = 0.38, 1.55, 0.17
+# An exponential sample, the longest that counts as light, has a whole shape this many standard errors above 0
+# about once in fifty times. However many its values, it takes a shape at which the kurtosis is infinite.
+_WHOLE_ERRORS, _WHOLE_ERRORS_A_DOUBLING, _HEAVY_WHOLE = 2.4, 0.35, 0.25
+_MOST_FITTED = 1000  # values, evenly spaced in rank, since a fit's cost grows faster than their number
 _HEAVY_SHAPE, _SHAPE_ERRORS = 0.3, 2
 _LEAST_TOP = 0.25  # Hill's estimate from the very largest: less is a second hump, not a tail
 _HUMP_SEEN = 15  # values in the tail, with fewer of which that cannot be told
@@ -25,11 +31,13 @@ _HUMP_SEEN = 15  # values in the tail, with fewer of which that cannot be told
 class Tail:
     """`weight` is one over the tail's index: at 0.5 the variance is infinite, and at 1 the mean.
 
-    `shape` is the other estimate of it, which is 0 for an exponential tail.
+    `shape` is the other estimate of it, which is 0 for an exponential tail. `lead` is by how many
+    standard errors it lies above that, or the whole sample's shape does if that is more.
     """
 
     weight: float
     shape: float
+    lead: float
     is_heavy: bool
 
 
@@ -45,13 +53,16 @@ def tail_of(values: np.ndarray, among: int = 1) -> Tail | None:
     k = int(min(m / 4, 3 * m**0.5))
     if m < _FEWEST - 1 or len(np.unique(excess[-k:])) < _DISTINCT * min(k, _FEWEST):
         return None
-    weight = _hill(excess, k)
-    is_heavy = weight > _LIGHT + (_LIGHT_ERRORS + _ERRORS_A_DOUBLING * math.log2(among)) / k**0.5
-    if is_heavy and k >= _HUMP_SEEN:
-        is_heavy = _hill(excess, k // 2) > _LEAST_TOP
-    beyond = excess[-2 * k :] - excess[-2 * k - 1]
-    shape = _pareto_shape(beyond[beyond > 0])
-    return Tail(weight, shape, is_heavy and shape > _HEAVY_SHAPE - _SHAPE_ERRORS / (2 * k) ** 0.5)
+    weight, doublings = _hill(excess, k), math.log2(among)
+    beyond, stride = excess[-2 * k :] - excess[-2 * k - 1], -(-m // _MOST_FITTED)
+    shape, whole = _pareto_shape(beyond[beyond > 0]), _pareto_shape(fitted := excess[stride // 2 :: stride])
+    lead, whole_lead = shape * (2 * k) ** 0.5, whole * len(fitted) ** 0.5
+    is_long = weight > _LIGHT + (_LIGHT_ERRORS + _ERRORS_A_DOUBLING * doublings) / k**0.5 or (
+        whole > _HEAVY_WHOLE and whole_lead > _WHOLE_ERRORS + _WHOLE_ERRORS_A_DOUBLING * doublings
+    )
+    is_a_hump = k >= _HUMP_SEEN and _hill(excess, k // 2) <= _LEAST_TOP
+    has_the_shape = shape > max(_HEAVY_SHAPE - _SHAPE_ERRORS / (2 * k) ** 0.5, 0)
+    return Tail(weight, shape, max(lead, whole_lead), is_long and has_the_shape and not is_a_hump)
 
 
 def _hill(ordered: np.ndarray, k: int) -> float:
