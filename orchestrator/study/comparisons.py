@@ -41,6 +41,10 @@ def comparisons(text: str) -> list[Comparison]:
             f"{text!r} is not a constraint. Compare two sides with <, <=, >, >= or ==, "
             'as in "fill_rate >= 0.95" or "nurses + doctors <= 12".'
         )
+    if len(marks) > 1 and re.search(r"\s(and|or|&&?|\|\|?)\s", masked[starts[1] : ends[-2]]):
+        raise ValueError(f"{text!r}: give each constraint as an entry of its own. All of them must hold.")
+    if any(re.fullmatch(r"[-+]?\d+(,\d+)+", side) for side in sides[1:]):
+        raise ValueError(f"{text!r}: write numbers with a point and without commas, as in 2.5 or 1000.")
     return [
         Comparison(sides[i], _SPELLINGS[mark[0]], sides[i + 1], text[starts[i] : ends[i + 1]].strip())
         for i, mark in enumerate(marks)

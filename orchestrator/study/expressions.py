@@ -24,7 +24,8 @@ _FUNCTIONS: dict[str, Any] = {
     "ln": np.log,
 }
 _EXTREMES: dict[str, Any] = {"min": np.minimum, "max": np.maximum}
-_TYPESET = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "÷": "/"})
+# Not ÷, which is what a Korean ≤ becomes if its code page is taken for the Chinese one.
+_TYPESET = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})
 _LONGEST = 1000  # characters
 
 

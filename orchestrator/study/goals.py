@@ -52,6 +52,7 @@ class Goals:
     def __init__(self, study: Study, space: Space, returns: Callable[[], Returns]) -> None:
         self._space, self._declared, self._returns = space, list(study.outputs), cache(returns)
         self._known = [*space.names, *study.outputs]
+        self._imputes = any(output.on_failure is not None for output in study.outputs.values())
         self.outputs: list[str] = []
         self.formulas: list[str] = []
         self.constraints: list[Constraint] = []
@@ -124,7 +125,7 @@ class Goals:
         try:
             Expression(text, names_in(text, self._known), place)
         except InputError as error:
-            if looks_like_one or not has_known or self._returns().has(text):
+            if not re.search("[*+^]", text) or not has_known or self._returns().has(text):
                 return True
             if all(axis.is_numeric for axis in self._space.axes if axis.name in names):
                 raise InputError(f"{error} {_DECLARE}") from None
@@ -135,13 +136,14 @@ class Goals:
         if text in returns.names:
             return True
         unknown = [name for name in names if name not in self._known]
-        if not unknown:
+        # A rule must hold from the first run on, and on_failure must be known for whatever is guessed.
+        if not unknown and (returns.complete or self._imputes or set(names) <= set(self._space.names)):
             return False
         if returns.is_lone:
             return looks_like_one or not has_known
         if all(map(returns.has, unknown)) and returns.complete:
             return False
-        self.guessed |= not returns.complete
+        self.guessed |= not returns.complete and (looks_like_one or bool(unknown))
         return looks_like_one and (not returns.complete or returns.has(text) or not has_known)
 
     def _check_formula(self, text: str, place: str) -> None:

@@ -88,6 +88,17 @@ def test_the_first_runs_settle_whether_it_is_a_name(tmp_path, text, value):
         assert result.optimum["outputs"][text]["mean"] == value
 
 
+@pytest.mark.parametrize(("text", "value"), [("wait-1", 20), ("wait-2", 7), ("wait - class 1", 30)])
+def test_a_name_that_is_returned_wins_over_a_formula_of_declared_ones(text, value):
+    def model(nurses, doctors):
+        return {"wait" + tail: each for tail, each in (("", 9), ("-1", 20), (" - class 1", 30))}
+
+    result = run(
+        model, STAFF, {"wait": {}}, simulator=dict(ONCE), select={"minimize": text, "indifference": 1}
+    )
+    assert result.optimum["outputs"][text]["mean"] == value
+
+
 def test_an_unknown_name_ends_the_first_runs_where_the_source_does_not_tell():
     with pytest.raises(InputError, match="'wiat' is not a factor.*Did you mean 'wait'"):
         run(opaque, STAFF, {}, **search(minimize="wiat + 2 * nurses"))
@@ -117,6 +128,8 @@ SELECT = {"minimize": "cost", "indifference": 1, "constraints": ["wait <= 9"]}
         (search("wait <= 5%"), "'5%'.*not a formula"),
         (search("wait <= 1e999"), "finite"),
         (search("wait"), "not a constraint"),
+        (search("nurses > 1 and nurses < 4"), "entry of its own"),
+        (search("wait <= 2,5"), "with a point"),
         (search("nurses != 3"), "not equal"),
         (search("shift == 'day'") | SHIFT, "levels of shift are not all numbers"),
         (search(minimize="wait + shift") | SHIFT, "levels of shift are not all numbers"),
