@@ -1,4 +1,7 @@
-"""How often does selection pick the best, and what does it save over Rinott's procedure?"""
+"""How often does selection pick the best, and what does it save over Rinott's procedure?
+
+With constraints, how often does it call a scenario feasible that is not? How near is the forecast of `check`?
+"""
 
 import math
 from functools import cache
@@ -9,7 +12,7 @@ from scipy import optimize, stats
 import orchestrator
 from simulators import inventory
 
-from . import harness
+from . import harness, selection_forecasts, selection_limits
 from .bundled import POLICIES
 
 
@@ -77,8 +80,33 @@ def rare_event_trial(seed):
     return result.optimum["factors"]["p"] == 0.01, result.replicates
 
 
+def limits(trials):
+    harness.header("output", "limits", "seeds", "margin", "correct", "wrongly feasible", "replicates")
+    for case in selection_limits.SLIPPAGE:
+        correct, wrong, used = np.mean(harness.repeat(selection_limits.slippage, trials, **case), 0)
+        cells = case["kind"], case["limits"], case["seeds"], "default" if "default" in case else "given"
+        harness.row(*cells, correct, wrong, f"{used:,.0f}", met=correct >= 0.94 and wrong <= 0.05)
+
+
+def exact_objectives(trials):
+    harness.header("study", "correct", "wrongly feasible", "replicates")
+    for name in selection_limits.EXACT:
+        correct, wrong, used = np.mean(harness.repeat(selection_limits.exact_objective, trials, name=name), 0)
+        harness.row(name, correct, wrong, f"{used:,.0f}", met=correct >= 0.94)
+
+
+def forecasts(trials):
+    harness.header("scenarios", "replicates", "forecast over actual", "least", "most")
+    for name in selection_forecasts.STUDIES:
+        forecast, actual = np.array(
+            harness.repeat(selection_forecasts.forecast_and_actual, trials, name=name)
+        ).T
+        ratios = np.quantile(forecast / actual, [0.5, 0, 1])
+        harness.row(name, f"{actual.mean():,.0f}", *(f"{r:.2f}" for r in ratios), met=1 / 3 <= ratios[0] <= 3)
+
+
 def main():
-    options = harness.options(__doc__, 1000, ("least-favourable", "inventory"))
+    options = harness.options(__doc__, 1000, ("least-favourable", "inventory", "limits", "exact", "forecast"))
     if "least-favourable" in options.part:
         harness.header("scenarios", "seeds", "correct", "replicates")
         for k in (10, 50):
@@ -95,6 +123,12 @@ def main():
         met = correct >= 0.94 and used <= rinott / 2
         harness.row("simorch", correct, f"{used:,.0f}", used / rinott, met=met)
         harness.row("Rinott", "", f"{rinott:,.0f}", "1")
+    if "limits" in options.part:
+        limits(options.trials)
+    if "exact" in options.part:
+        exact_objectives(max(2, options.trials // 5))
+    if "forecast" in options.part:
+        forecasts(max(2, options.trials // 100))
     harness.finish()
 
 

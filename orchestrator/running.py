@@ -72,7 +72,7 @@ def prepared(study: StudyLike, returns: Returns | None = None) -> Iterator[tuple
             lambda: wiring.parameters(section, source.folder),
             lambda: returns or wiring.returns(section, source.folder),
         )
-        first = procedure_for(plan.study).first_design(plan)
+        first = procedure_for(plan).first_design(plan)
         seeds = source.study.sampling.seeds
         length, sources = (
             source.study.steady_state and source.study.steady_state.length,
@@ -192,7 +192,7 @@ class _Run:
         self._log("started", study=plan.source.name, stored=store.stored, versions=_versions())
         earlier, cut_short = store.get(database.RESULT), False
         try:
-            self._procedure = procedure_for(plan.study)(plan, driver, first)
+            self._procedure = procedure_for(plan)(plan, driver, first)
             driver.on_tick = self._tick
             if earlier is None:
                 self._save(_RUNNING, brief=True)

@@ -68,9 +68,14 @@ class Procedure(ABC):
         return [first[i] for i in sorted({round(x) for x in np.linspace(0, len(first) - 1, _PROBES)})]
 
     @staticmethod
+    def survey(plan: Plan, first: list[Setting]) -> list[Setting]:
+        """More points that would sharpen the forecast. `check` tries as many as it has time for, in order."""
+        return []
+
+    @staticmethod
     @abstractmethod
     def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
-        """What the study will take, from a sample of each output at the probes."""
+        """What the study will take, from a sample of each output at the probes and the survey."""
 
     # The study itself
 
@@ -174,7 +179,7 @@ class Procedure(ABC):
             used=driver.used,
             failed=sum(point.failed for point in driver.points),
             budget=self.study.stop.max_replicates,
-            points=len(driver.points),
+            points=len({tuple(point.factors.values()) for point in driver.points if point.ordered}),
             seconds=driver.seconds,
             batches=len(self.batches),
             latest=self.batches[-1] if self.batches else None,

@@ -1,14 +1,18 @@
 """Which procedure a study gets. Nothing else asks."""
 
-from ..study.model import Study
+from ..study.plan import Plan
 from .base import Procedure
 from .experiment.loop import Experiment
 from .search.search import Search
+from .selection.constrained import ConstrainedSelection
 from .selection.kim_nelson import Selection
 
 # By the table of the study that asks for it. A study with none of these is an experiment.
 PROCEDURES: dict[str, type[Procedure]] = {"optimize": Search, "select": Selection}
 
 
-def procedure_for(study: Study) -> type[Procedure]:
+def procedure_for(plan: Plan) -> type[Procedure]:
+    study = plan.study
+    if study.select and plan.constraints:
+        return ConstrainedSelection
     return next((each for table, each in PROCEDURES.items() if getattr(study, table) is not None), Experiment)

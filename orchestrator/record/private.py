@@ -63,12 +63,19 @@ class SavedAim(TypedDict):
     tolerance: SavedTarget | None
 
 
+class SavedLimit(TypedDict):
+    output: str
+    bound: float
+    text: str
+
+
 class SavedGoal(TypedDict):
     """`sign` multiplies the output into something to minimize."""
 
     kind: Literal["search", "selection"]
     output: str
     sign: int
+    limits: NotRequired[list[SavedLimit]]  # the constraints on outputs
 
 
 class SavedSource(TypedDict):

@@ -12,6 +12,7 @@ FORMAT = 1
 
 Status = Literal["converged", "budget", "invalid", "failed", "interrupted", "running", "analyzed"]
 Role = Literal["design", "check", "search"]
+Feasibility = Literal["feasible", "infeasible", "too-near", "not-judged"]
 Number = float | None  # None where it does not exist; writers may give NaN, which `Record.of` replaces
 
 
@@ -82,6 +83,7 @@ class PointEntry(TypedDict):
     imputed: NotRequired[int]  # the replicates that failed, and count by `on_failure`
     curves: NotRequired[dict[str, Curve]]
     steady_state: NotRequired[SteadyStateEntry]
+    feasibility: NotRequired[Feasibility]  # in a selection with constraints on outputs
 
 
 class DifferenceEntry(TypedDict):
@@ -182,6 +184,14 @@ class Start(TypedDict):
     outputs: dict[str, Mean]
 
 
+class TooNear(TypedDict):
+    """A point that could not be told from a limit. `margins` are by the constraints in question."""
+
+    factors: Setting
+    margins: dict[str, float]
+    possibly_better: bool
+
+
 class Optimum(TypedDict):
     factors: Setting
     outputs: dict[str, Mean]
@@ -193,6 +203,7 @@ class Optimum(TypedDict):
     start: NotRequired[Start]
     # Of a selection
     contenders: NotRequired[list[Setting]]
+    too_near: NotRequired[list[TooNear]]
 
 
 # Diagnostics and warnings

@@ -4,12 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from .. import wording
-from ..record.public import Estimate, Execution, FailureEntry, MetamodelEntry
+from ..record.public import Estimate, Execution, FailureEntry, MetamodelEntry, Optimum
 from ..record.record import Record
 
 _ROWS = 20  # of a table, which then fits a screen
-_RIVALS = 12
+_RIVALS, _TOO_NEAR = 12, 4
 _LOPSIDED = 0.75  # the shorter side of an interval over the longer, below which ± would mislead
+FEASIBILITY = {
+    "feasible": "feasible",
+    "too-near": "too near to call",
+    "not-judged": "not judged",
+    "infeasible": "infeasible",
+}
 _HEADLINES = {
     "converged": "Converged",
     "budget": "Stopped on its budget",
@@ -77,6 +83,18 @@ def derived_outputs(record: Record) -> set[str]:
     return {name for name, keys in outputs.items() if keys.keys() & {"quantile", "above", "below", "formula"}}
 
 
+def settings_tried(record: Record) -> int:
+    """A search may have several points at one setting, each with its own seeds."""
+    points = record.public["points"]
+    return len({repr(point["factors"]) for point in points if point["replicates"] or point["failed"]})
+
+
+def is_corrected(record: Record) -> bool:
+    """Whether the optimum's intervals are wider for its having been picked, as in a selection."""
+    best = record.public["optimum"]
+    return best is not None and "contenders" in best and not record.private.get("deterministic")
+
+
 def sections(record: Record) -> list[Section]:
     """The whole summary, below its headline."""
     public, found = record.public, tables(record, _ROWS)
@@ -114,10 +132,31 @@ def _optimum(record: Record) -> Iterator[Section]:
                 f"The gain in {record.private['goal']['output']} over the start is {interval(gain)}."
             )
         if len(rivals := best.get("contenders", [])) > 1:
-            lines.append(f"Still in contention: {'; '.join(map(wording.setting, rivals[:_RIVALS]))}.")
-        so_far = "" if record.public["status"] == "converged" else " so far"
+            lines.append(f"Still in contention: {_listed(list(map(wording.setting, rivals)))}.")
+        lines += too_near(best)
+        so_far = " so far" * (record.public["status"] not in ("converged", "invalid"))
         title = f"Best setting{so_far}" if best["feasible"] else "Nearest setting, not shown feasible"
         yield Section(f"{title} ({_level(record)})", lines, ["output", "mean"], rows)
+
+
+def _listed(names: list[str]) -> str:
+    return "; ".join(names[:_RIVALS]) + f"; and {len(names) - _RIVALS:,} more" * (len(names) > _RIVALS)
+
+
+def too_near(best: Optimum) -> list[str]:
+    """A sentence for each of the first few points that could not be told from a limit."""
+    near, lines = best.get("too_near", []), []
+    for each in near[:_TOO_NEAR]:
+        limits = [
+            f"{text} (margin {wording.number(margin, 2)})" if margin else text
+            for text, margin in each["margins"].items()
+        ]
+        rank = "; it is possibly better" if each["possibly_better"] else "; it is no better"
+        lines.append(
+            f"{wording.setting(each['factors'])} is too near to call on {wording.some(limits)}"
+            f"{rank * best['feasible']}."
+        )
+    return lines + [f"So are {len(near) - _TOO_NEAR:,} more."] * (len(near) > _TOO_NEAR)
 
 
 def _means(record: Record) -> Iterator[Section]:
@@ -127,8 +166,13 @@ def _means(record: Record) -> Iterator[Section]:
         return
     if goal:
         name, sign = goal["output"], goal["sign"]
+        chosen = record.public["optimum"] and record.public["optimum"]["factors"]
         points.sort(
-            key=lambda p: (-p["replicates"], sign * p["outputs"][name]["mean"] if p["outputs"] else 0)
+            key=lambda p: (
+                p["factors"] != chosen,
+                -p["replicates"],
+                sign * p["outputs"][name]["mean"] if name in p["outputs"] else 0,
+            )
         )
     elif record.public["metamodels"]:
         levels = {axis["name"]: axis["levels"] for axis in record.private["space"]}
@@ -139,6 +183,7 @@ def _means(record: Record) -> Iterator[Section]:
     header = [
         *factors,
         *outputs,
+        *["limits"] * ("feasibility" in points[0]),
         "replicates",
         *["failed"] * failed,
         *["warm-up", "length"] * steady,
@@ -148,6 +193,7 @@ def _means(record: Record) -> Iterator[Section]:
         [
             *map(wording.level, point["factors"].values()),
             *(interval(point["outputs"].get(name)) for name in outputs),
+            *([FEASIBILITY[point["feasibility"]]] if "feasibility" in point else []),
             f"{point['replicates']:,}",
             *[str(point["failed"])] * failed,
             *(
@@ -159,9 +205,12 @@ def _means(record: Record) -> Iterator[Section]:
         ]
         for point in points
     ]
+    notes = ["The first row's intervals allow for its having been picked."] * is_corrected(record)
+    if goal and (spared := len(record.public["points"]) - len(points)):
+        notes.append(f"Not simulated: {wording.count(spared, 'other point')}.")
     yield Section(
         f"{'Estimates' if derived_outputs(record) else 'Means'} ({_level(record)})",
-        [],
+        notes,
         header,
         rows,
         len(factors),

@@ -1,1 +1,4 @@
-"""Help with wrapping a simulator: `starter` writes a study for it, and `check` tries its wiring."""
+"""Help with wrapping a simulator: `starter` writes a study for it, and `check` tries its wiring.
+
+`survey` sizes the further runs behind a forecast.
+"""

@@ -33,6 +33,7 @@ from ..study.goals import Returns
 from ..study.loading import StudyLike
 from ..study.plan import Plan
 from ..values import Setting
+from . import survey
 
 _SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
 # The most seeds give a variance to a tenth, the fewest show a correlation, and three show a seed at work.
@@ -77,7 +78,7 @@ def _check(study: StudyLike, returns: Returns | None) -> CheckDict:
 class _Trial:
     def __init__(self, plan: Plan, design: list[Setting]) -> None:
         self._plan, self._design, self._rng = plan, design, generator(plan, "check")
-        self._settings = procedure_for(plan.study).probes(plan, design)
+        self._settings = procedure_for(plan).probes(plan, design)
         self.checks: list[CheckEntry] = []
         self.forecast: Forecast | None = None
         self.failures: list[FailureEntry] = []
@@ -143,6 +144,8 @@ class _Trial:
             if failure and all(outcome.failure for _, outcome in column):
                 error = failure["error"]
                 return "failed", f"The simulator failed in every run at {wording.setting(task[0])}: {error}."
+        is_slow = spent > _SLOW_SECONDS * len(rows)
+        wider = [] if is_slow else self._surveyed(rows, one, time.monotonic() - began)
         if self.failures:
             error = self.failures[0]["error"]
             self._say(
@@ -151,9 +154,7 @@ class _Trial:
                 f"{len(self.failures):,} of {self.runs:,} runs failed. The first: {error}.",
             )
         time.sleep(max(0.0, began + _CLOCK_SECONDS - time.monotonic()))
-        repeats = self._repeats(
-            [pair for row in rows for pair in row], one, other, spent / len(rows) > _SLOW_SECONDS
-        )
+        repeats = self._repeats([pair for row in rows for pair in row], one, other, is_slow)
         self._never_returned(rows)
         samples = self._samples(rows)
         self._seeds_differ(rows, repeats)
@@ -162,10 +163,33 @@ class _Trial:
             self._factors_act(rows, one)
         if self._plan.paired and len(self._settings) > 1:
             self._correlation(samples, len(rows))
-        self._cost(samples, spent / len(rows) / len(self._settings))
+        self._cost(self._samples(wider) if wider else samples, spent / len(rows) / len(self._settings))
         wrong = sum(check["ok"] is False for check in self.checks)
         verdict = f"{wording.count(wrong, 'thing')} to look at" if wrong else "nothing wrong"
         return "checked", f"{wording.count(self.runs, 'run')} showed {verdict}."
+
+    def _surveyed(
+        self, rows: list[list[tuple[Task, Outcome]]], worker: Worker, seconds: float
+    ) -> list[list[tuple[Task, Outcome]]]:
+        """The first rows, with runs at more points for the forecast. Those that always fail are left out."""
+        settings = procedure_for(self._plan).survey(self._plan, self._design)
+        count, seeds = survey.size(len(settings), len(rows), len(rows) * len(rows[0]), seconds)
+        columns, is_common = [], self._plan.study.sampling.seeds == "common"
+        end = time.monotonic() + max(seconds, _SECONDS)  # in case these points are slower than the probes
+        for setting in settings[:count]:
+            if time.monotonic() > end:
+                break
+            own = self._rng.integers(1, 2**31 - 1, seeds).tolist()
+            tasks = [
+                (task[0] | setting, task[1] if is_common else seed, task[2])
+                for ((task, _), *_), seed in zip(rows, own, strict=False)
+            ]
+            columns.append([(task, self._once(worker, task)) for task in tasks])
+        if not columns:
+            return []
+        columns = [list(each) for each in zip(*rows[:seeds], strict=True)] + columns
+        worked = [each for each in columns if not all(outcome.failure for _, outcome in each)]
+        return [list(row) for row in zip(*worked, strict=True)]
 
     def _measured(self, outcome: Outcome) -> Run:
         logs = series.unpack(outcome.series) if outcome.series else {}
@@ -179,8 +203,8 @@ class _Trial:
         """Of each output at the probes. One that some probe never had says nothing of costs."""
         plan, values = self._plan, []
         with contextlib.closing(Spool()) as spool:
-            for setting, column in zip(self._settings, zip(*rows, strict=True), strict=True):
-                responses = Responses(self._measures, setting, spool, plan.study.stop.confidence)
+            for column in zip(*rows, strict=True):
+                responses = Responses(self._measures, column[0][0][0], spool, plan.study.stop.confidence)
                 for _, outcome in column:
                     responses.add(self._measured(outcome))
                 values.append(responses.values(len(rows)))
@@ -325,7 +349,7 @@ class _Trial:
     def _cost(self, samples: list[Sample], seconds: float) -> None:
         plan, cores = self._plan, usable_cores()
         budget = plan.study.stop.max_replicates
-        needed, about = procedure_for(plan.study).forecast(plan, self._design, samples)
+        needed, about = procedure_for(plan).forecast(plan, self._design, samples)
         self.forecast = {"seconds_per_run": seconds, "replicates": needed, "seconds": needed * seconds}
         message = (
             f"A run takes {wording.duration(seconds)}. {about} {wording.roughly(needed)} replicates, "

@@ -1,5 +1,7 @@
 """The differences between every two points that are still in contention."""
 
+from typing import Any
+
 import numpy as np
 
 # A mean is near normal after 25 times the squared skewness in replicates (Cochran's rule), and a small sample
@@ -7,6 +9,11 @@ import numpy as np
 _COCHRAN = 25 * 2**2
 _CHANCE_SKEWNESS = 12  # over the count: twice the squared skewness that normal samples show by chance
 _MOST_INFLATION = 25  # of a variance, so that one rare event cannot make the screening endless
+
+
+def inflation(skewness: Any, count: Any) -> Any:
+    """By what to multiply a variance while the values are too skewed for their number."""
+    return np.clip(_COCHRAN * (skewness**2 - _CHANCE_SKEWNESS / count) / count, 1, _MOST_INFLATION)
 
 
 class Pairs:
@@ -56,8 +63,6 @@ class Pairs:
         mean = self.sums / r
         third = self.cubes / r - 3 * mean * self.squares / r + 2 * mean**3
         skewness = third / np.maximum(variances, 1e-12 * delta**2) ** 1.5
-        raised = np.maximum(first, variances) * np.clip(
-            _COCHRAN * (skewness**2 - _CHANCE_SKEWNESS / r) / r, 1, _MOST_INFLATION
-        )
+        raised = np.maximum(first, variances) * inflation(skewness, r)
         # Whole numbers whose means differ by a fraction cannot vary less than this.
         return np.asarray(np.maximum(raised, self.is_whole * delta * max(1 - delta, 0)))

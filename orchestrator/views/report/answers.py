@@ -9,14 +9,21 @@ from ...record.public import Difference, Estimate, MetamodelEntry, PointEntry
 from ...record.record import Record
 from ...record.surfaces import Surface
 from ...study.space import Axis, Space
-from ..summary import centre, derived_outputs, is_clear
+from ..summary import FEASIBILITY, centre, derived_outputs, is_clear, is_corrected
 from . import charts
-from .charts import BLUE, GREY, MOST_DOTS, MOST_ROWS, RED, Chart
+from .charts import BLUE, GREY, MOST_DOTS, MOST_ROWS, ORANGE, RED, Chart
 from .plotly_json import PlotAxis, Style, Trace
 
 _CURVES = 4  # factors that get a curve, for each output
 _BACKGROUNDS, _STEPS = 24, 9  # settings of the other factors, and of the one, that its move is averaged over
 _CURVE_STEPS, _CONTOUR_STEPS = 81, 41  # smooth to the eye
+_MARKS = {
+    "selected": (BLUE, "star"),
+    "feasible": (BLUE, "circle"),
+    "too near to call": (ORANGE, "diamond"),
+    "not judged": (GREY, "circle-open"),
+    "infeasible": (RED, "x"),
+}
 
 
 def importance(model: MetamodelEntry, space: Space, surface: Surface) -> dict[str, float]:
@@ -36,12 +43,17 @@ def importance(model: MetamodelEntry, space: Space, surface: Surface) -> dict[st
 def _intervals(
     labels: list[str], found: Sequence[Estimate], marked: list[bool], names: tuple[str, str]
 ) -> list[Trace]:
+    styles = {names[0]: (BLUE, "circle"), names[1]: (GREY, "circle-open")}
+    return _grouped(labels, found, [names[not mark] for mark in marked], styles)
+
+
+def _grouped(
+    labels: list[str], found: Sequence[Estimate], groups: list[str], styles: dict[str, tuple[str, str]]
+) -> list[Trace]:
+    """`styles` has each group's colour and symbol."""
     traces = []
-    for wanted, colour, symbol, name in (
-        (True, BLUE, "circle", names[0]),
-        (False, GREY, "circle-open", names[1]),
-    ):
-        if rows := [i for i, mark in enumerate(marked) if mark == wanted]:
+    for name, (colour, symbol) in styles.items():
+        if rows := [i for i, group in enumerate(groups) if group == name]:
             own = [found[i] for i in rows]
             errors, hover = charts.bars(own, colour), [labels[i] for i in rows]
             traces.append(
@@ -91,14 +103,27 @@ def scenarios(name: str, record: Record) -> Iterator[Chart]:
     public, goal = record.public, record.private.get("goal")
     points = [point for point in public["points"] if name in point["outputs"]]
     contenders = public["optimum"].get("contenders") if public["optimum"] else None
+    is_judged = any("feasibility" in point for point in points)
+    which = f"the {MOST_ROWS} most simulated" if is_judged else f"the first {MOST_ROWS}"
+    more = f" These are {which} of {len(points):,}." * (len(points) > MOST_ROWS)
+    chosen = public["optimum"]["factors"] if public["optimum"] else None
+    if is_judged:  # the best in the objective may all be infeasible
+        points = sorted(points, key=lambda p: (p["factors"] != chosen, -p["replicates"]))[:MOST_ROWS]
     if goal:
         points.sort(key=lambda point: goal["sign"] * point["outputs"][goal["output"]]["mean"])
-    more = f" These are the first {MOST_ROWS} of {len(points):,}." * (len(points) > MOST_ROWS)
     if points := points[:MOST_ROWS]:
         labels, found = [wording.setting(p["factors"]) for p in points], [p["outputs"][name] for p in points]
         marked = [contenders is None or point["factors"] in contenders for point in points]
         kept = "selected" if len(contenders or ()) == 1 else "in contention"
         traces = _intervals(labels, found, marked, (kept, "dropped"))
+        if is_judged:
+            groups = [FEASIBILITY[point["feasibility"]] for point in points]
+            if contenders == [chosen]:
+                groups = [
+                    kept if mark and g == "feasible" else g for mark, g in zip(marked, groups, strict=True)
+                ]
+            traces = _grouped(labels, found, groups, _MARKS) + _limits(name, record, len(points))
+        more = " That of the chosen point allows for its having been picked." * is_corrected(record) + more
         yield charts.rows(
             name if name in derived_outputs(record) else f"Mean {name}",
             f"Each estimate with its own confidence interval.{more}",
@@ -121,6 +146,14 @@ def scenarios(name: str, record: Record) -> Iterator[Chart]:
         yield charts.rows(
             f"Differences in {name}", caption, labels, traces, charts.axis(f"difference in {name}", zero=True)
         )
+
+
+def _limits(name: str, record: Record, rows: int) -> list[Trace]:
+    return [
+        charts.line([each["bound"]] * 2, [-1, rows], RED, "dash", width=1, name=charts.text(each["text"], 40))
+        for each in record.private["goal"].get("limits", [])
+        if each["output"] == name
+    ]
 
 
 def factor_axis(axis: Axis) -> PlotAxis:

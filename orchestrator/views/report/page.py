@@ -72,6 +72,7 @@ def render(record: Record) -> str:
         result=public,
         source=private["source"],
         headline=summary.headline(record),
+        settings=wording.count(summary.settings_tried(record), "point"),
         tone=plain_words.tone(record),
         answers=plain_words.answers(record, moves),
         duration=wording.duration(public["execution"]["seconds"]),

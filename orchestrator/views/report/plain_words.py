@@ -59,6 +59,8 @@ def _trust(record: Record) -> list[str]:
         first = "No: the runs have not settled"
     elif status == "invalid" and record.public["metamodels"]:
         first = "The simulated means can, but the metamodel cannot"
+    elif status == "invalid" and record.public["optimum"]:
+        first = "The estimates can, but no setting was shown to meet the constraints"
     else:
         first = (
             "No: the simulator failed"
@@ -84,7 +86,8 @@ def _precision(record: Record) -> list[str]:
     level = f"{wording.percent(record.public['confidence'])} confidence"
     if best := record.public["optimum"]:
         means = [f"{name} is {interval(found)}" for name, found in best["outputs"].items()]
-        return [f"At the best setting, {wording.some(means, 6)} ({level})."] if means else []
+        which = "best" if best["feasible"] else "nearest"
+        return [f"At the {which} setting, {wording.some(means, 6)} ({level})."] if means else []
     lines, derived = [], summary.derived_outputs(record)
     for name, aim in record.private["aims"].items():
         batches, points = record.public["batches"], record.public["points"]
@@ -181,9 +184,10 @@ def _next(record: Record) -> str:
         return "Settle the warnings before acting on these numbers."
     if best := record.public["optimum"]:
         local = " A search cannot rule out a better setting far away; another start would test that."
-        return (
-            f"Use {wording.setting(best['factors'])}.{local * (record.private['goal']['kind'] == 'search')}"
-        )
+        advice = f"Use {wording.setting(best['factors'])}."
+        if near := [each["factors"] for each in best.get("too_near", []) if each["possibly_better"]]:
+            advice += f" If a limit may be missed narrowly, consider {wording.setting(near[0])}."
+        return advice + local * (record.private["goal"]["kind"] == "search")
     if valid := [name for name, model in record.public["metamodels"].items() if model["valid"]]:
         return f"Predict {wording.some(valid)} with the metamodel, inside the factors' ranges only."
     return (

@@ -42,5 +42,11 @@ def test_maximizing_over_levels():
     assert result.optimum["factors"] == {"rule": "ccc"}
 
 
+def test_the_winner_has_one_interval():
+    result = run(lambda x, rng: x + rng.normal(), design=listed("x", 1, 0, 2), select=GOAL)
+    assert result.points[1]["outputs"] == result.optimum["outputs"]
+    assert "so far" not in str(result)
+
+
 def test_rare_events_are_not_taken_for_a_tie():
     assert sum(selection.rare_event_trial(seed)[0] for seed in range(80)) >= 75

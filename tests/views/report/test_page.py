@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import orchestrator
-from benchmarks import models
+from benchmarks import models, selection_limits
 from tests.support import listed, need, run
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -69,6 +69,7 @@ KINDS = {
     "selection": lambda: run(
         model, {"rule": {"levels": RULES}}, {}, select={"minimize": "delay", "indifference": 0.1}
     ),
+    "limits": lambda: orchestrator.run(selection_limits.STAFFING),
     "invalid": lambda: run(model, BOX, DELAY, metamodel={"kind": "linear"}),
     "budget": lambda: run(fragile, {"speed": (1, 5)}, DELAY, stop={"max_replicates": 150}),
     "failed": lambda: run(lambda speed: fragile(speed, 0), {"speed": (1, 5)}),

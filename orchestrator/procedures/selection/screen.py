@@ -1,0 +1,88 @@
+"""Kim and Nelson's (2001) comparisons: who trails whom by more than a margin that shrinks to zero."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...driver.point import Point
+from ...stats.moments import ALL_EQUAL_REPLICATES
+from ...study.plan import Plan
+from ..estimates import data_at
+from .pairs import Pairs
+
+TIE = 1e-9  # of the indifference: a difference this small is round-off
+_STAGE_SHARE = 20  # a stage adds one part in this many, which wastes at most 5% and keeps workers busy
+
+
+def h_squared(k: int, first_stage: Any, confidence: float) -> Any:
+    """Kim and Nelson's constant for c = 1, which holds under common random numbers too."""
+    df = np.maximum(first_stage - 1, 1)
+    return df * ((2 * (1 - confidence) / (k - 1)) ** (-2 / df) - 1)
+
+
+class Look(NamedTuple):
+    """Of each row's point against each column's. `ends` is the count at which a pair should be settled."""
+
+    behind: np.ndarray
+    trails: np.ndarray
+    tied: np.ndarray
+    ends: np.ndarray
+
+
+class Screen:
+    """Its `points` move in step: each must have `count` replicates for a look."""
+
+    def __init__(self, plan: Plan, points: Sequence[Point], count: int, confidence: float) -> None:
+        assert plan.study.select is not None
+        self.points, self.count = list(points), count
+        self._plan, self._goal, self._confidence = plan, plan.study.select, confidence
+        self._column = plan.outputs.index(self._goal.output)
+        self._pairs, self._seen = Pairs(len(points)), 0
+        self._first_stage: tuple[np.ndarray, np.ndarray] | None = None
+        self._has_blind_spots = self._blind().any()
+
+    def _blind(self) -> np.ndarray:
+        return data_at(self._plan, self._goal.output, self.points).blind()
+
+    @property
+    def lacking(self) -> int:
+        """The replicates that the next look takes."""
+        return sum(max(self.count - point.used, 0) for point in self.points)
+
+    def look(self) -> Look:
+        delta, column, count = self._goal.indifference, self._column, self.count
+        if not all(point.responses.is_a_mean_of_runs(column, count) for point in self.points):
+            # Later runs change the pseudo-values of earlier ones.
+            self._pairs, self._seen = Pairs(len(self.points)), 0
+        pairs = self._pairs
+        values = [point.responses.estimate(column, count).values[self._seen :] for point in self.points]
+        pairs.add(self._goal.sign * np.array(values))
+        self._seen = count
+        if self._first_stage is None:
+            self._first_stage = h_squared(len(self.points), pairs.counts, self._confidence), pairs.variances
+        scale, first = self._first_stage
+        variances, r, behind = (
+            pairs.cautious_variances(first, delta),
+            np.maximum(pairs.counts, 1),
+            pairs.means,
+        )
+        margins = np.maximum(scale * variances / (2 * delta * r) - delta / 2, 0)
+        # Differences that have never varied may only mean that a rare event has not happened yet.
+        never_varied = pairs.variances <= 1e-18 * delta**2
+        margins[never_varied & (r < ALL_EQUAL_REPLICATES) | (pairs.counts < 2)] = np.inf
+        if self._has_blind_spots:
+            blind = self._blind()
+            margins += np.maximum(np.maximum.outer(blind, blind) - delta, 0)
+        tied = (margins == 0) & (np.abs(behind) <= TIE * delta)
+        ends = scale * variances / (delta * (delta + 2 * np.abs(behind)))
+        return Look(behind, (behind > margins) & ~tied, tied, ends)
+
+    def go_on(self, rows: np.ndarray, remaining: int) -> None:
+        """To the next stage with these of its points, as far as the remaining budget allows."""
+        assert self._first_stage is not None
+        scale, first = self._first_stage
+        self._first_stage = scale[np.ix_(rows, rows)], first[np.ix_(rows, rows)]
+        self._pairs.keep(rows)
+        self.points = [self.points[i] for i in rows]
+        self.count += max(1, min(self.count // _STAGE_SHARE, remaining // max(len(rows), 1)))
