@@ -17,8 +17,10 @@ INF = math.inf
 class Problem:
     """`sd` is the noise at a place; common seeds cancel the share `rho` of its variance.
 
-    With `shift`, each seed also moves the optimum, as happens in real simulators. The simulator fails where
-    `mean` is NaN. `limit` is a constraint that holds below 0.
+    With `shift`, each seed also moves the optimum, as happens in real simulators. `path` is noise of mean
+    zero that each seed makes into a function of the place. The simulator fails where `mean` is NaN. `limit`
+    is a constraint that holds below 0, and `limit_noise` its noise. `rules` are constraints on the factors,
+    and `levels` has the sizes of the last factors, which are categorical.
     """
 
     mean: Callable
@@ -32,12 +34,20 @@ class Problem:
     shift: float = 0.0
     integer: bool = False
     limit: Callable | None = None
+    path: Callable | None = None
+    limit_noise: Callable | None = None
+    rules: tuple = ()
+    levels: tuple = ()
 
     def simulate(self, seed, **factors):
         x = np.array(list(factors.values()), float)
         moved = x + self.shift * np.random.default_rng([seed, 7]).standard_normal(len(x)) if self.shift else x
         outputs = {"y": self.mean(moved) + self.sd(x) * models.correlated_normal(seed, self.rho, *x)}
-        if self.limit:
+        if self.path:
+            outputs["y"] += self.path(x, np.random.default_rng([seed, 8]))
+        if self.limit_noise:
+            outputs["limit"] = self.limit(x) + self.limit_noise(x, np.random.default_rng([seed, 9]))
+        elif self.limit:
             outputs["limit"] = self.limit(x) + 0.2 * models.correlated_normal(seed + 1, self.rho, *x)
         return outputs
 
@@ -50,14 +60,24 @@ class Problem:
             f"x{j}": {"start": start, "low": low, "high": high, "integer": self.integer}
             for j, (start, low, high) in enumerate(ends)
         }
+        for j, size in enumerate(self.levels, k - len(self.levels)):
+            factors[f"x{j}"] = {"levels": list(range(size))}
+        limits = [*self.rules, *["limit <= 0"] * bool(self.limit)]
         study = {
             "seed": seed,
             "simulator": {"function": lambda seed, **x: self.simulate(seed, **x)},
             "factors": factors,
-            "optimize": {"minimize": "y", "constraints": ["limit <= 0"] if self.limit else []},
+            "optimize": {"minimize": "y", "constraints": limits},
             "stop": {"max_replicates": self.budget},
         }
         return orchestrator.run(study | keys)
+
+    def is_worse(self, x):
+        """Than the start, by more than a thousandth of the gap. Nothing is worse than an infeasible start."""
+        x, start = np.array(x, float), np.array(self.start, float)
+        if self.limit and (self.limit(start) > 0 or self.limit(x) > 0):
+            return self.limit(start) <= 0
+        return not self.mean(x) - self.mean(start) <= 1e-3 * abs(self.mean(start) - self.least)
 
     def gap(self, x):
         """The share of the possible improvement that is left at x; 1 where x is no use."""

@@ -30,11 +30,14 @@ class Kernel:
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return (
             self.variance
-            * _correlation(self.family, squared_distances(a, b, self.categorical, self.lengths))[0]
+            * correlation_of(self.family, squared_distances(a, b, self.categorical, self.lengths))[0]
         )
 
+    def variances(self, at: np.ndarray) -> np.ndarray:
+        return np.full(len(at), self.variance)
 
-def _gaps(a: np.ndarray, b: np.ndarray, categorical: bool) -> np.ndarray:
+
+def gaps_between(a: np.ndarray, b: np.ndarray, categorical: bool) -> np.ndarray:
     gaps = np.subtract.outer(a, b)
     return (gaps != 0) * 1.0 if categorical else gaps * gaps
 
@@ -44,11 +47,11 @@ def squared_distances(
 ) -> np.ndarray:
     total = np.zeros((len(a), len(b)))
     for j, length in enumerate(np.ones(len(categorical)) if lengths is None else lengths):
-        total += _gaps(a[:, j], b[:, j], categorical[j]) / length**2
+        total += gaps_between(a[:, j], b[:, j], categorical[j]) / length**2
     return total
 
 
-def _correlation(family: str, squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def correlation_of(family: str, squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The correlation, and -2 times its derivative by the squared distance."""
     if family == "gaussian":
         correlation = np.exp(-0.5 * np.minimum(squared, 400))  # subnormal numbers would slow everything down
@@ -58,11 +61,11 @@ def _correlation(family: str, squared: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
 
 
-def _factor(K: np.ndarray, variance: float, jitter: float = _JITTER) -> np.ndarray:
+def factorized(K: np.ndarray, variance: float, jitter: float = _JITTER) -> np.ndarray:
     try:
         return linalg.cholesky(K + jitter * variance * np.eye(len(K)), lower=True, check_finite=False)
     except linalg.LinAlgError:
-        return _factor(K, variance, 100 * max(jitter, _JITTER))
+        return factorized(K, variance, 100 * max(jitter, _JITTER))
 
 
 class Process:
@@ -76,7 +79,7 @@ class Process:
     ) -> None:
         self.kernel, self.x, self.y, self.noise = kernel, x, y, noise
         noisy = np.diag(noise).min() > 100 * _JITTER * kernel.variance
-        self._L = _factor(kernel(x, x) + noise, kernel.variance, 0.0 if noisy else _JITTER)
+        self._L = factorized(kernel(x, x) + noise, kernel.variance, 0.0 if noisy else _JITTER)
         self._ones = self._half_solve(np.ones(len(x)))
         self._trend_variance = 1 / float(self._ones @ self._ones) if trend is None else 0.0
         self.trend = (
@@ -93,11 +96,19 @@ class Process:
         """The predictions, and their mean squared errors."""
         k = self._half_solve(self.kernel(self.x, at))
         variance = (
-            self.kernel.variance
+            self.kernel.variances(at)
             - np.einsum("ij,ij->j", k, k)
             + self._trend_variance * (1 - self._ones @ k) ** 2
         )
         return self.trend + self._residuals @ k, np.maximum(variance, 0)
+
+    def covariance(self, at: np.ndarray) -> np.ndarray:
+        """Of the predictions' errors."""
+        k = self._half_solve(self.kernel(self.x, at))
+        unexplained = 1 - self._ones @ k
+        return np.asarray(
+            self.kernel(at, at) - k.T @ k + self._trend_variance * np.outer(unexplained, unexplained)
+        )
 
     def mean(self, at: np.ndarray) -> np.ndarray:
         return np.asarray(self.trend + self.kernel(at, self.x) @ self._half_solve(self._residuals, 1))
@@ -138,7 +149,7 @@ def likeliest(
     if unit <= 1e-13 * np.abs(y).max() or unit < 1e-100:
         return Likeliest(Kernel("gaussian", 1e-80, np.ones(k), categorical), 0.0, np.inf)
     y, noise = (y - y.mean()) / unit, noise / unit**2
-    gaps = np.array([_gaps(x[:, j], x[:, j], categorical[j]).ravel() for j in range(k)])
+    gaps = np.array([gaps_between(x[:, j], x[:, j], categorical[j]).ravel() for j in range(k)])
     usual = np.log(_USUAL_LENGTH * np.sqrt(k))
 
     def cost(parameters: np.ndarray, family: str) -> tuple[float, np.ndarray]:
@@ -147,8 +158,8 @@ def likeliest(
             nugget * np.exp(parameters[1]),
             np.exp(-2 * parameters[2:]),
         )
-        correlation, slope = _correlation(family, (scales @ gaps).reshape(n, n))
-        L = _factor(variance * correlation + noise + extra * np.eye(n), variance)
+        correlation, slope = correlation_of(family, (scales @ gaps).reshape(n, n))
+        L = factorized(variance * correlation + noise + extra * np.eye(n), variance)
         inverse = linalg.cho_solve((L, True), np.eye(n), check_finite=False)
         ones = inverse.sum(axis=0)
         total = max(ones.sum(), 1e-300)

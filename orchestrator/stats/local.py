@@ -5,12 +5,15 @@ and the roughness is estimated by restricted likelihood. Common random numbers s
 of seeds alike, so each block has an intercept of its own and a random slope.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
+from scipy.special import fdtrc
 
 FULL_QUADRATIC = 20  # past this many factors the interactions are left out
+_STEEPEST_FALL = 4  # of the noise from one design to the next, beyond which it is no chance of a few seeds
 
 
 @dataclass(frozen=True)
@@ -52,17 +55,53 @@ class Spread:
         if n < k + 3:
             return cls(total, unshared, unshared, np.zeros(k))
         X = np.column_stack([np.ones(n), z])
-        solver = np.linalg.pinv(X)
+        solver = np.linalg.pinv(X, 1e-6)  # a total that is held fixed leaves one direction out
         own = min(unshared, _typical(apart - X @ (solver @ apart)) * (n / (n - k - 1)) ** 0.5)
         tilts = np.sum((solver[1:] @ apart) ** 2, axis=1) - own**2 * np.sum(solver[1:] ** 2, axis=1)
         return cls(total, unshared, own, np.sqrt(np.maximum(tilts + tilts.mean(), 0) / 2))
 
+    def pooled(self, earlier: "Spread", weight: float, *, may_fall: bool) -> "Spread":
+        """With this `weight` on itself. Where all the noise has fallen far, its earlier parts fall too."""
+        fall = min(1.0, _STEEPEST_FALL * self.total / earlier.total) if earlier.total and may_fall else 1.0
+
+        def mixed(now: Any, then: Any) -> Any:
+            return (weight * now**2 + (1 - weight) * (fall * then) ** 2) ** 0.5
+
+        return Spread(*(mixed(*pair) for pair in zip(astuple(self), astuple(earlier), strict=True)))
+
+    def of_a_move(self, move: np.ndarray) -> float:
+        """Of one seed's difference between two places."""
+        return max(self.unshared, float(np.sqrt(2 * self.own**2 + np.sum((self.tilt * move) ** 2))))
+
+
+def chance_of_tilt(z: np.ndarray, Y: np.ndarray) -> float:
+    """The p value of the F test that all seeds have the same slopes; NaN where nothing can be told."""
+    apart = Y - Y.mean(axis=1, keepdims=True)
+    apart, z, m = apart - apart.mean(axis=0), z - z.mean(axis=0), Y.shape[1] - 1
+    slopes, _, k, _ = np.linalg.lstsq(z, apart, rcond=1e-6)
+    total, rest, left = np.sum(apart**2), np.sum((apart - z @ slopes) ** 2), len(z) - k - 1
+    if left < 1 or not k or total <= 1e-20 * np.sum(Y**2):
+        return np.nan
+    return float(fdtrc(k * m, left * m, max(total - rest, 0) / k / (rest / left + 1e-15 * total)))
+
 
 def _typical(deviations: np.ndarray) -> float:
-    """One wild point, as beside an instability, does not speak for the region."""
-    variances = np.sum(deviations**2, axis=1)
-    limit = (3 + 24 / deviations.shape[1]) * np.median(variances) + 1e-3 * variances
-    return float(np.minimum(variances, limit).mean() ** 0.5)
+    """One wild point, as beside an instability, does not speak for the region. One wild run does."""
+    variances, m = np.sum(deviations**2, axis=1), deviations.shape[1]
+    usual = m * _in_most_runs(deviations) + 1e-12 * variances + 1e-300
+    limit = (3 + 24 / m) * np.median(usual) + 1e-3 * usual + 1e-6 * variances
+    return float(np.mean(variances * np.minimum(1, limit / usual)) ** 0.5)
+
+
+def _in_most_runs(deviations: np.ndarray) -> np.ndarray:
+    """Each row's variance, from its middle half where it has one.
+
+    Weights that fell with every rare event would take those events out of the mean.
+    """
+    if (m := deviations.shape[1]) < 4:
+        return np.asarray(np.mean(deviations**2, axis=1))
+    ordered = np.sort(deviations, axis=1)
+    return np.asarray(((ordered[:, m - 1 - m // 4] - ordered[:, m // 4]) / (1.35 - 1.5 / m)) ** 2)
 
 
 @dataclass(frozen=True)
@@ -120,9 +159,14 @@ def fit(
     sizes = np.bincount(groups, counts) / np.bincount(groups)
     trust = 1 / ((spread.total / size) ** 2 / sizes + (errors[terms.stop :] / size) ** 2 + 1e-30)
     level = origin + float(trust @ b[terms.stop :] / trust.sum())
-    scatter = (
-        (weights * own * size**2) @ weights.T if blocks is None else _scatter(weights, replicates, groups)
-    )
+    scatter = (weights * own * size**2) @ weights.T
+    if blocks is not None:
+        # A few seeds may happen to agree, so the noise that all of them have shown is the least.
+        tilted = np.einsum(
+            "in,nb,nj->ibj", weights, np.eye(groups.max() + 1)[groups], tilts * size, optimize=True
+        )
+        scatter += tilted.reshape(k, -1) @ tilted.reshape(k, -1).T
+        scatter = max(scatter, _scatter(weights, replicates, groups), key=np.trace)
     return Local(Quadratic(level, b[:k], hessian), (size * least, size * most), scatter, curvature_errors)
 
 
@@ -134,8 +178,8 @@ class _Solved:
         self._sd, self._shrinkers = sd, []
         self.cost = float(np.log(sd).sum())
         for rows in system.tilted:
-            U, sizes, _ = np.linalg.svd(system.tilts[rows] / sd[rows, None], full_matrices=False)
-            self._shrinkers.append((rows, U, 1 - (1 + sizes**2) ** -0.5))
+            U, sizes, _ = np.linalg.svd(system.tilts[rows] / sd[rows][..., None], full_matrices=False)
+            self._shrinkers.append((rows, U, 1 - (1 + sizes[:, None] ** 2) ** -0.5))
             self.cost += 0.5 * float(np.log1p(sizes**2).sum())
         self._white = self._shrunk(np.column_stack([system.X, system.y]) / sd[:, None])
         R = linalg.qr(np.vstack([self._white, np.eye(q, q + 1)]), mode="r", check_finite=False)[0][: q + 1]
@@ -145,7 +189,7 @@ class _Solved:
 
     def _shrunk(self, A: np.ndarray) -> np.ndarray:
         for rows, U, shares in self._shrinkers:
-            A[rows] -= (U * shares) @ (U.T @ A[rows])
+            A[rows] -= (U * shares) @ (U.swapaxes(1, 2) @ A[rows])
         return A
 
     def misses(self) -> np.ndarray:
@@ -160,8 +204,11 @@ class _System:
     def __init__(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray, tilts: np.ndarray) -> None:
         self.X, self.y, self.tilts = X, y, tilts
         # With one block there is no other for its tilt to differ from.
-        count = groups.max() + 1 if tilts.any() and groups.any() else 0
-        self.tilted = [np.flatnonzero(groups == group) for group in range(count)]
+        order = np.argsort(groups, kind="stable")
+        sizes = np.bincount(groups)[groups[order]]
+        # Blocks of one size are stacked, a row of positions for each.
+        kinds = np.unique(sizes) if tilts.any() and groups.any() else []
+        self.tilted = [order[sizes == size].reshape(-1, size) for size in kinds]
 
     def likeliest(self, own: np.ndarray, rough: np.ndarray) -> tuple[float, float, _Solved]:
         """The least and most roughness within one unit of log likelihood, and the fit at the most."""
@@ -182,18 +229,21 @@ def _variances(
     z: np.ndarray, replicates: list[np.ndarray], groups: np.ndarray | None, usual: float
 ) -> np.ndarray:
     """Of one replicate at each point: the usual one, unless the point is clearly noisier."""
-    deviations = [each - each.mean() for each in replicates]
-    for group in range(0 if groups is None else groups.max() + 1):
-        rows = np.flatnonzero(groups == group)
-        m = min(len(deviations[row]) for row in rows)
-        D, around = np.array([deviations[row][:m] for row in rows]), z[rows] - np.median(z[rows], axis=0)
-        weights = 1 / (1 + np.sum(around**2, axis=1, keepdims=True))
-        X = np.column_stack([np.ones(len(rows)), around])
-        for row, rest in zip(
-            rows, D - X @ np.linalg.lstsq(X * weights, D * weights, rcond=None)[0], strict=True
-        ):
-            deviations[row] = rest
-    return np.maximum(usual**2, [each @ each / (len(each) + 3) for each in deviations])
+    variances, counts = np.zeros(len(z)), np.array([len(each) for each in replicates])
+    kinds = counts if groups is None else groups
+    for kind in np.flatnonzero(np.bincount(kinds) > (0 if groups is None else 2)).tolist():
+        rows = np.flatnonzero(kinds == kind)
+        if (m := counts[rows].min()) < 2:
+            continue
+        D = np.array([replicates[row][:m] for row in rows])
+        D -= D.mean(axis=1, keepdims=True)
+        if groups is not None:
+            around = z[rows] - np.median(z[rows], axis=0)
+            weights = 1 / (1 + np.sum(around**2, axis=1, keepdims=True))
+            X = np.column_stack([np.ones(len(rows)), around])
+            D -= X @ np.linalg.lstsq(X * weights, D * weights, rcond=1e-6)[0]
+        variances[rows] = _in_most_runs(D) * m / (m + 3)
+    return np.maximum(usual**2, variances)
 
 
 def _scatter(weights: np.ndarray, replicates: list[np.ndarray], groups: np.ndarray) -> np.ndarray:

@@ -11,14 +11,27 @@ from .local import Quadratic
 
 
 @dataclass(frozen=True)
+class Walls:
+    """`normals @ s <= room`, or for the `exact` ones equal to it. The normals have a length of 1."""
+
+    normals: np.ndarray
+    room: np.ndarray
+    exact: np.ndarray
+
+    def beyond(self, s: np.ndarray) -> np.ndarray:
+        past = self.normals @ s - self.room
+        return np.where(self.exact, np.abs(past), past)
+
+
+@dataclass(frozen=True)
 class Problem:
-    """Minimize `goal` between `low` and `high`, with all `limits` at most 0 and `wall[0] @ s <= wall[1]`."""
+    """Minimize `goal` between `low` and `high`, within the `walls`, with all `limits` at most 0."""
 
     goal: Quadratic
     limits: list[Quadratic]
     low: np.ndarray
     high: np.ndarray
-    wall: tuple[np.ndarray, float] | None = None
+    walls: Walls
 
     @cached_property
     def _size(self) -> float:
@@ -59,13 +72,14 @@ class Problem:
         return max(filter(self.is_clear, found), key=self.gain)
 
     def is_clear(self, s: np.ndarray) -> bool:
-        return self.wall is None or bool(self.wall[0] @ s <= self.wall[1] + 1e-6)
+        return bool((self.walls.beyond(s) <= 1e-6 * (1 + np.abs(s).max())).all())
 
     def _polish(self, start: np.ndarray, radius: float) -> np.ndarray:
         """Each limit gets a slack that is paid for, so there is a step even where none is feasible."""
         k, c, size = len(start), len(self.limits), self._size * radius
         units, prices = self._units * radius, self.prices * self._units / self._size
-        normal, room = self.wall or (np.zeros(k), 1.0)
+        walls, exact = self.walls, self.walls.exact
+        normals, room = walls.normals[~exact], walls.room[~exact] / radius
 
         def cost(v: np.ndarray) -> tuple[float, np.ndarray]:
             s = radius * v[:k]
@@ -77,7 +91,7 @@ class Problem:
 
         def slacks(v: np.ndarray) -> np.ndarray:
             return np.concatenate(
-                [[1 - v[:k] @ v[:k], room / radius - normal @ v[:k]], v[k:] - broken(radius * v[:k])]
+                [[1 - v[:k] @ v[:k]], room - normals @ v[:k], v[k:] - broken(radius * v[:k])]
             )
 
         def slopes(v: np.ndarray) -> np.ndarray:
@@ -85,8 +99,13 @@ class Problem:
                 -limit.slope(radius * v[:k]) / unit
                 for limit, unit in zip(self.limits, self._units, strict=True)
             ]
-            return np.hstack([np.vstack([-2 * v[:k], -normal, *rows]), np.eye(c + 2, c, -2)])
+            first = 1 + len(room)
+            return np.hstack([np.vstack([-2 * v[:k], -normals, *rows]), np.eye(c + first, c, -first)])
 
+        constraints = [{"type": "ineq", "fun": slacks, "jac": slopes}]
+        if exact.any():
+            held = np.pad(linalg.orth(walls.normals[exact].T, 1e-6).T, [(0, 0), (0, c)])
+            constraints.append({"type": "eq", "fun": lambda v: held @ v, "jac": lambda v: held})
         low, high = np.maximum(self.low / radius, -1), np.minimum(self.high / radius, 1)
         found = optimize.minimize(
             cost,
@@ -94,7 +113,7 @@ class Problem:
             jac=True,
             method="SLSQP",
             bounds=[*zip(low, high, strict=True), *[(0, None)] * c],
-            constraints={"type": "ineq", "fun": slacks, "jac": slopes},
+            constraints=constraints,
             options={"maxiter": 40, "ftol": 1e-9},
         )
         v = np.nan_to_num(found.x[:k])
@@ -106,9 +125,12 @@ class Problem:
         binding = [i for i, c in enumerate(self.limits) if c.level + c.change(s) > -0.02 * self._units[i]]
         gain, g, H, scatter = -self.goal.change(s), self.goal.gradient, self.goal.hessian, scatters[0]
         directions = np.eye(len(s))[:, free]
-        if binding and free.any():
-            normals = np.array([self.limits[i].slope(s)[free] for i in binding])
-            multipliers = optimize.nnls(normals.T, -self.goal.slope(s)[free])[0]
+        if (touched := self.walls.beyond(s) > -1e-4).any() and free.any():
+            directions = directions @ linalg.null_space(self.walls.normals[touched][:, free], 1e-6)
+        is_pinned = not directions.size
+        if binding and not is_pinned:
+            normals = np.array([self.limits[i].slope(s) @ directions for i in binding])
+            multipliers = optimize.nnls(normals.T, -self.goal.slope(s) @ directions)[0]
             for i, multiplier in zip(binding, np.minimum(multipliers, self.prices[binding]), strict=True):
                 gain -= multiplier * self.limits[i].change(s)
                 H, scatter = (
@@ -116,7 +138,7 @@ class Problem:
                     scatter + multiplier**2 * scatters[i + 1],
                 )
             directions = directions @ linalg.null_space(normals)
-        if np.linalg.norm(s) > 0.95 * radius or not free.any():
+        if np.linalg.norm(s) > 0.95 * radius or is_pinned:
             gain = self.gain(s)
         bends, axes = np.linalg.eigh(directions.T @ H @ directions)
         axes = directions @ axes

@@ -11,146 +11,178 @@ from ...analysis.findings import Findings
 from ...analysis.precision import Precision
 from ...driver.point import Point
 from ...errors import InputError
-from ...record.public import Optimum
+from ...record.public import Difference, Optimum
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
 from ...study.quantities import Constraint
-from ..base import Ending, Procedure
+from ...values import Setting
+from ..base import Procedure
 from ..estimates import data_at, having, make_estimable, undefined
 from ..failed_runs import Claim
-from .climb import Climb
-from .domain import Domain
+from .evidence import Evidence
 
 # The share of the budget that is kept back, and the most replicates, unless a precision asks for more.
 # Showing that a limit holds takes far more than measuring a mean. benchmarks/search.py measures the whole.
 _RESERVE, _CONSTRAINED_RESERVE = (0.08, 200), (0.24, 800)
-_AT_OPTIMUM, _CONSTRAINED_AT_OPTIMUM = 0.7, 0.45  # of the reserve; the rest is for the start and a second try
+_FEWEST = 5  # three at the optimum and two at the start, which give each an interval
+_AT_OPTIMUM, _CONSTRAINED_AT_OPTIMUM = 0.65, 0.45  # of the reserve; the rest is for the start and other tries
 _AT_START = 30  # replicates, which are paired with the optimum's and so go a long way
 _GUARD = 1.15  # what the guard on an interval usually multiplies its t quantile by
 _MARGIN_ERRORS = 1.5  # further standard errors inside a limit, so that about 93% of first tries show it
-_BACK_OFF = 1.6  # times that margin, for the second try
-_NEAR = 0.5  # half-widths of the region: a limit further off than this does not bind
-_OVERSHOOT = 1.5  # times the distance to a limit that an adjustment may move, as the limit may be curved
+_KEPT_BACK = 0.3  # of what is left, for a safer setting, when a try gets a second look
+_MOST_PAIRS = 2000  # with the start: a gain that these do not show is not worth the move
 
 
 class Confirmation:
-    """With constraints the reserve pays for a measure of their levels, a try, and a second try further in."""
+    """`best` is the recommended point, and `start` the one that it is compared with."""
 
-    def __init__(self, search: Procedure, domain: Domain) -> None:
-        self._search, self._domain, self._plan = search, domain, search.plan
-        budget, self._exact = search.study.stop.max_replicates, search.study.simulator.deterministic
-        shares = _CONSTRAINED_RESERVE if self._plan.constraints else _RESERVE
-        usual = min(max(int(shares[0] * budget), min(2 * self._plan.floor, budget // 5), 2), shares[1])
-        self.reserve = min(2 + 4 * bool(self._plan.constraints) if self._exact else usual, budget - 1)
-        self._count = max(
-            1 if self._exact else 2,
-            int(self.reserve * (_CONSTRAINED_AT_OPTIMUM if self._plan.constraints else _AT_OPTIMUM)),
-        )
-        self._best: Point | None = None
-        self._start: Point | None = None
+    def __init__(self, search: Procedure, evidence: Evidence, start: Setting) -> None:
+        self._search, self._evidence, self._plan, self._first = search, evidence, search.plan, start
+        self._driver, self._exact = search.driver, evidence.is_exact
+        self.best: Point | None = None
+        self.start: Point | None = None
+        self._number = self._failed = 0  # of tries, and of those in a row that did not show the limits
+        self.keeps_start = self.is_gainsaid = False
+        self.rejected = start
+        self.plan_reserve()
+
+    def plan_reserve(self) -> None:
+        """Again after the first run, which tells whether a quantile is one of whole runs."""
+        budget, constrained = self._plan.study.stop.max_replicates, bool(self._plan.constraints)
+        share, most = _CONSTRAINED_RESERVE if constrained else _RESERVE
+        for_quantiles = 4 * (self._evidence.least_count() - 1)
+        usual = min(max(min(int(share * budget), most), _FEWEST, for_quantiles), budget // 2)
+        self.reserve = min(2 + 4 * constrained, budget // 3) if self._exact else usual
+        share = _CONSTRAINED_AT_OPTIMUM if constrained else _AT_OPTIMUM
+        self.count = 1 if self._exact else max(2, int(self.reserve * share))
+
+    def _needed(self, sd: np.ndarray, count: int, spare: float) -> np.ndarray:
+        spread = _GUARD * t_quantile(max(count - 1, 1), self._search.confidence) + spare
+        return np.asarray(spread * sd / max(count, 1) ** 0.5 * (not self._exact))
 
     def margins(self, sd: np.ndarray) -> np.ndarray:
-        """How far inside its limits a setting must be for the confirmation to show that it is."""
-        spread = _GUARD * t_quantile(max(self._count - 1, 1), self._search.confidence) + _MARGIN_ERRORS
-        return np.asarray(spread * sd / self._count**0.5)
+        """How far inside its limits a setting should be for the first try to show that it is."""
+        return self._needed(sd, self.count, _MARGIN_ERRORS)
 
-    def run(self, climb: Climb) -> Ending:
-        search, driver, region = self._search, self._search.driver, climb.region
-        spare = (
-            driver.remaining - self.reserve if not climb.is_settled and not search.study.stop.max_time else 0
+    def least_margins(self, sd: np.ndarray) -> np.ndarray:
+        """How far inside it must be for the next try to have a fair chance. The last must be sure."""
+        left = min(self._driver.remaining, self.reserve)
+        return self._needed(sd, int(left * (1 - _KEPT_BACK)), _MARGIN_ERRORS * self._failed / 2)
+
+    def attempt(self, setting: Setting, *, is_last: bool) -> bool:
+        """Measure it on seeds of its own. True if it is shown to be feasible."""
+        driver, self._number, self.start = self._driver, self._number + 1, None
+        self.keeps_start = self.is_gainsaid = False
+        self.best = best = driver.point(setting, "check", f"confirmation {self._number}")
+        # Without limits, no more than leaves as many for the start, should the gain be in doubt.
+        first = min(
+            self.count,
+            (driver.remaining + 1) // 2 if not self._plan.constraints else driver.remaining * 3 // 5,
         )
-        place = region.centre
-        adjustable = bool(self._plan.constraints and climb.models.fits)
-        if (
-            adjustable
-            and (count := min(max(self.reserve // 4, 1) + spare, driver.remaining - self._count)) > 0
+        driver.fill([best], max(first, min(2, self.count)))
+        if best.worked and not having(self._plan, goal := self._evidence.goal.output, [best]):
+            raise InputError(undefined(goal, self._plan.definitions[goal], best))
+        if self._plan.constraints and not self._exact and not self.is_feasible(best):
+            self._look_again(best, int(driver.remaining * (0.9 if is_last else 1 - _KEPT_BACK)))
+        self._failed = 0 if self.is_feasible(best) else self._failed + 1
+        return not self._failed
+
+    def _look_again(self, point: Point, spare: int) -> None:
+        """Once, and only if that promises to show the limits: each look is a chance to be wrong."""
+        if point.worked < 2 or np.isnan(values := self._evidence.signed(point)[:, 1:]).all(axis=0).any():
+            return
+        levels, sd = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        most = min(point.worked + spare, 4 * max(self.reserve, point.worked))
+        if (levels + self._needed(sd, most, 0) <= 0).all():
+            enough = (
+                point.worked * np.max(self._needed(sd, point.worked, _MARGIN_ERRORS) / (1e-300 - levels)) ** 2
+            )
+            ruled_out = max(self._to_rule_out(point, limit) for limit in self._plan.constraints)
+            self._driver.fill(
+                [point], min(most, max(math.ceil(min(enough, most)), ruled_out, 2 * point.worked))
+            )
+
+    def compare_with_start(self) -> None:
+        """The start is kept if it measures better, or if very many pairs show no gain."""
+        driver, best = self._driver, self.best
+        assert best is not None
+        if best.factors == self._first:
+            return
+        self.start = start = driver.point(self._first, "search", f"confirmation {self._number}")
+        driver.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
+        self._settle_doubt(best, start)
+        self._keep_the_better(best, start)
+
+    def _keep_the_better(self, best: Point, start: Point) -> None:
+        gain = self.gain()
+        is_unshown = gain is not None and start.used >= _MOST_PAIRS and not (gain["low"] or 0) > 0
+        if not self.start_may_do() or (
+            gain and gain["mean"] > 0 and not is_unshown and self.is_feasible(best)
         ):
-            gauge = self._domain.read(
-                [place], region.widths, self._domain.new_block(), 1 if self._exact else count
-            )
-            place = self._adjusted(climb, place, gauge[0].point, 1.0)
-        for attempt in (1, 2):
-            best = driver.point(
-                self._domain.setting(place, region.widths), "check", f"confirmation {attempt}"
-            )
-            self._best, self._start = best, None
-            search.driver.fill(
-                [best], self._count if attempt == 1 else min(self._count, driver.remaining * 3 // 4)
-            )
-            self._replicate(best, constraints_only=True)
+            return
+        if not self._exact and not self.is_feasible(start):
+            self._look_again(start, self._driver.remaining)
+        if self.is_feasible(start):
+            self.is_gainsaid = gain is not None and (gain["high"] or 0) < 0
+            self.best, self.start, self.keeps_start, self.rejected = start, None, True, best.factors
+            start.role, best.role = "check", "search"
+
+    def use_what_is_left(self) -> None:
+        if (best := self.best) is not None and not self._exact and best.worked:
+            gain, left = self.gain(), self._driver.remaining
+            if self.start is not None and gain is not None and (gain["low"] or 0) < gain["mean"] / 2:
+                self._driver.grow({self.start: (best.used + self.start.used + left) // 2})
+            self._driver.grow({best: best.used + self._driver.remaining})
+
+    def make_precise(self) -> None:
+        """Go on while replicates are all equal, and then until each precision is met."""
+        if self._exact or (best := self.best) is None or not best.worked:
+            return
+        signed = self._evidence.signed(best)
+        if (np.nanmax(signed, axis=0) == np.nanmin(signed, axis=0)).any():
+            self._driver.fill([best], ALL_EQUAL_REPLICATES)
+        self._driver.fill([best], max(self._plan.floor, self.count))
+        make_estimable(self._plan, self._driver, [best])
+        self._search.replicate_until_precise(best, self.precisions)
+        if self.start is not None:
+            self._settle_doubt(best, self.start)
+            self._keep_the_better(best, self.start)
+
+    def _settle_doubt(self, best: Point, start: Point) -> None:
+        """More pairs, while the sign of the gain is unknown and the start could be the answer."""
+        while not self._exact and self.start_may_do() and start.used < _MOST_PAIRS:
+            gain = self.gain()
             if (
-                attempt == 2
-                or not adjustable
-                or self._is_feasible(best)
-                or driver.remaining < self._count // 2 + 2
+                gain is None
+                or (gain["low"] or 0) > 0
+                or (gain["high"] or 0) < 0
+                or gain["low"] == gain["high"] == 0
             ):
-                break
-            moved = self._adjusted(climb, place, best, _BACK_OFF)
-            if np.array_equal(moved, place):
-                break
-            search.decided(
-                "back-off", "The constraints are not shown to hold there. Moving further inside them."
-            )
-            place = moved
-        self._compare_with_start(best, f"confirmation {attempt}")
-        self._replicate(best, constraints_only=False)
-        ending = self._ending(climb, best)
-        search.decided("confirm", ending.reason, centre=best.factors)
-        return ending
+                return
+            count = min(2 * start.used, (best.used + start.used + self._driver.remaining) // 2)
+            if not self._driver.grow({start: min(count, start.used + self._driver.remaining), best: count}):
+                return
 
-    def _adjusted(self, climb: Climb, place: np.ndarray, point: Point, caution: float) -> np.ndarray:
-        """The best place by the local models, with the limits' levels as just measured at `place`."""
-        if not point.worked:
-            return place
-        values = self._domain.signed(point)[:, 1:]
-        values = values[~np.isnan(values[:, 0])]
-        climb.region.centre = place
-        climb.models.fit()
-        slopes = np.array([np.linalg.norm(model.surface.gradient) for model in climb.models.fits[1:]])
-        sd = np.maximum(values.std(axis=0), 0.5 * climb.models.sd[1:])
-        levels = values.mean(axis=0) + caution * self.margins(sd) + 1e-3 * caution**4 * slopes
-        problem = climb.models.problem(levels)
-        if (levels < -_NEAR * slopes).all():
-            return place
-        # Only as far as the levels call for: no replicates are left to catch a bold step.
-        radius = float(
-            np.clip(
-                _OVERSHOOT * np.max(np.abs(levels) / (slopes + 1e-300) * (levels > -_NEAR * slopes)), 1e-3, 3
-            )
-        )
-        return climb.region.place(climb.region.whole(problem, problem.step(radius)))
+    def start_may_do(self) -> bool:
+        """Whether the start seems to meet the limits."""
+        if self.start is None or not self.start.worked:
+            return False
+        values = self._evidence.signed(self.start)
+        return not np.isnan(values).all(axis=0).any() and bool((np.nanmean(values, axis=0)[1:] <= 0).all())
 
-    def _precisions(self, point: Point) -> list[Precision]:
+    def gain(self) -> Difference | None:
+        """Over the start, positive when better."""
+        goal, pair = self._evidence.goal, [point for point in (self.best, self.start) if point]
+        if len(having(self._plan, goal.output, pair)) < 2:
+            return None
+        return entries.differences(data_at(self._plan, goal.output, pair[:: goal.sign]))[0]
+
+    def precisions(self, point: Point) -> list[Precision]:
         budget = self._search.study.stop.max_replicates
         return [
             Precision.of_means(data_at(self._plan, name, [point]), aim.precision, budget)
             for name, aim in self._plan.aims.items()
             if aim.precision and point.worked
         ]
-
-    def _replicate(self, point: Point, *, constraints_only: bool) -> None:
-        """Go on while replicates are all equal, and then until each precision is met."""
-        search = self._search
-        if point.worked and not having(self._plan, goal := self._domain.goal.output, [point]):
-            raise InputError(undefined(goal, self._plan.definitions[goal], point))
-        if self._exact or not point.worked:
-            return
-        if (
-            np.nanmax(self._domain.signed(point), axis=0) == np.nanmin(self._domain.signed(point), axis=0)
-        ).any():
-            search.driver.fill([point], ALL_EQUAL_REPLICATES)
-        for limit in self._plan.constraints:
-            search.driver.fill([point], self._to_rule_out(point, limit))
-        if not constraints_only:
-            search.driver.fill([point], self._plan.floor)
-            make_estimable(self._plan, search.driver, [point])
-            search.replicate_until_precise(point, self._precisions)
-
-    def _compare_with_start(self, best: Point, purpose: str) -> None:
-        driver, domain = self._search.driver, self._domain
-        start = driver.point(domain.setting(domain.start, domain.first_widths), "search", purpose)
-        if start is not best:
-            self._start = start
-            self._search.driver.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
 
     def _to_rule_out(self, point: Point, limit: Constraint) -> int:
         """Where an output has been all 0 or all 1, the replicates that put its chance within the limit."""
@@ -160,7 +192,7 @@ class Confirmation:
             return 0
         return math.ceil(math.log(1 - self._search.confidence) / math.log1p(-abs(limit.bound - safe)))
 
-    def _unshown(self, point: Point) -> list[str]:
+    def unshown(self, point: Point) -> list[str]:
         """The constraints whose confidence interval is not wholly on the right side."""
         found, unshown = self._search.means_at(point), []
         for c in self._plan.constraints:
@@ -177,72 +209,27 @@ class Confirmation:
                 unshown.append(f"{c} (it is {seen})")
         return unshown
 
-    def _is_feasible(self, point: Point) -> bool:
-        return not self._unshown(point)
-
-    def _ending(self, climb: Climb, best: Point) -> Ending:
-        stop, where = self._search.study.stop, wording.setting(best.factors)
-        fresh = wording.count(best.worked, "fresh replicate")
-        if runaways := self._domain.runaways(best.factors):
-            return Ending(
-                "invalid",
-                f"There is no optimum: {self._domain.goal.output} keeps improving as "
-                f"{wording.some(runaways)} runs toward infinity, and the search gave up at {where}. "
-                "Check minimize against maximize, or give a finite range.",
-            )
-        if unshown := self._unshown(best):
-            mend = (
-                "Loosen the constraint, widen the ranges, or start elsewhere."
-                if climb.is_settled
-                else "Raise max_replicates, or loosen the constraint."
-            )
-            return Ending(
-                "invalid" if climb.is_settled else "budget",
-                f"No feasible point was found. The nearest is {where}, where {fresh} do not show "
-                f"{' and '.join(unshown)}. {mend}",
-            )
-        short = [each for each in self._precisions(best) if each.ratios[0] > 1 or each.given_up[0]]
-        if climb.is_settled and not short and best.worked >= self._plan.floor:
-            return Ending(
-                "converged",
-                f"The search settled at {where}: no step nearby promises a gain. It is confirmed on {fresh}.",
-            )
-        if climb.is_settled:
-            lack = short[0].shortfall() if short else "too few replicates were left to confirm it"
-            mend = "Give an absolute precision" if short and short[0].given_up[0] else "Raise max_replicates"
-            return Ending("budget", f"The search settled at {where}, but {lack}. {mend}, and run again.")
-        timed = stop.max_time is not None and self._search.driver.remaining > self.reserve
-        limit = (
-            f"max_time = {wording.duration(stop.max_time or 0)}"
-            if timed
-            else f"max_replicates = {stop.max_replicates:,}"
-        )
-        return Ending(
-            "budget",
-            f"The budget ({limit}) ended the search before it had settled. "
-            f"The best setting found is {where}, "
-            f"measured on {fresh}. A larger budget may gain a little more.",
-        )
+    def is_feasible(self, point: Point) -> bool:
+        return not self.unshown(point)
 
     def claims(self) -> Iterator[Claim]:
         """That the optimum is better than the start."""
-        goal, pair = (
-            self._domain.goal,
-            [point for point in (self._best, self._start) if point and point.worked],
-        )
-        if len(pair) == 2:
+        goal, pair = self._evidence.goal, [point for point in (self.best, self.start) if point]
+        if len(having(self._plan, goal.output, pair)) == 2:
             data, weights = data_at(self._plan, goal.output, pair), np.array([-1.0, 1.0])
             if goal.sign * (gain := float(weights @ data.sample.means)) > 0:
                 yield Claim(data, pair, weights, gain, "the start would be the better")
 
-    def describe(self, findings: Findings, climb: Climb) -> None:
-        best = self._best
+    def describe(self, findings: Findings, favoured: Setting | None) -> None:
+        """`favoured` stands in until there are fresh replicates."""
+        best = self.best
         if best is None or not best.worked:
-            if climb.here is not None:
+            if favoured is not None:
+                feasible = not self._plan.constraints
                 findings.optimum = {
-                    "factors": climb.here.point.factors,
+                    "factors": favoured,
                     "outputs": {},
-                    "feasible": not self._plan.constraints,
+                    "feasible": feasible,
                     "confirmed": False,
                 }
                 findings.warnings.add(
@@ -252,17 +239,14 @@ class Confirmation:
         optimum: Optimum = {
             "factors": best.factors,
             "outputs": self._search.means_at(best),
-            "feasible": self._is_feasible(best),
+            "feasible": self.is_feasible(best),
             "confirmed": True,
             "replicates": best.worked,
-            "improvement": None,
+            "improvement": self.gain(),
         }
-        goal = self._domain.goal
-        if self._start is not None and self._start.worked:
-            pair = [best, self._start] if goal.sign > 0 else [self._start, best]
-            optimum["improvement"] = entries.differences(data_at(self._plan, goal.output, pair))[0]
-            optimum["start"] = {"factors": self._start.factors, "outputs": self._search.means_at(self._start)}
-        elif best.factors == self._domain.setting(self._domain.start, self._domain.first_widths):
+        if self.start is not None and self.start.worked:
+            optimum["start"] = {"factors": self.start.factors, "outputs": self._search.means_at(self.start)}
+        elif best.factors == self._first:
             optimum["improvement"] = {"mean": 0.0, "low": 0.0, "high": 0.0}
         findings.optimum = optimum
         for name in optimum["outputs"]:

@@ -1,71 +1,68 @@
-"""The domain of a search: its coordinates, and what has been simulated where."""
+"""The coordinates of a search, and the settings that may be simulated."""
 
+import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import bdtrc
 
-from ...driver.driver import Driver
-from ...driver.point import Point
+from ... import wording
 from ...errors import InputError
 from ...study.plan import Plan
-from ...study.statistics import statistics_in
 from ...values import Setting
 
 _FURTHEST = 1e15  # an infinite range ends this many first half-widths from the start
-_FAILING = 0.01  # the level at which a place's failures are clearly past max_failures
+_COARSE = 40  # values: a whole factor with more is as good as continuous
+_LISTED = 20_000  # settings at most, that are gone through to see how many meet the constraints
 
 
-@dataclass(frozen=True, eq=False)
-class Observation:
-    """One place's replicates in one block of seeds, as the goal to minimize and limits that hold below 0.
-
-    `values` is None where the simulator fails.
-    """
-
-    place: np.ndarray
-    block: int
-    point: Point
-    values: np.ndarray | None
-
-    @property
-    def means(self) -> np.ndarray:
-        assert self.values is not None
-        return np.asarray(self.values.mean(axis=0))
+def start_of(plan: Plan) -> Setting:
+    """By default the middle of each range and the first level, moved to meet the constraints on factors."""
+    starts = {axis: plan.study.factors[axis.name].start for axis in plan.space.axes}
+    start = {a.name: a.decode(0.0) if at is None else a.accept(at, "start") for a, at in starts.items()}
+    if not plan.rules or not plan.rules.broken_by(start):
+        return start
+    given = np.array([at is not None for at in starts.values()])
+    found = plan.rules.settled(start, Domain(plan, start).first_widths * np.where(given, 1e-4, 1))
+    if found is None or any(found[a.name] != start[a.name] for a, at in starts.items() if at is not None):
+        broken = wording.some(plan.rules.broken_by(start))
+        raise InputError(
+            f"factors: no start was found that meets {broken}. Give each factor a start that does."
+        )
+    return found
 
 
 class Domain:
-    """A place has the logarithm of each log factor, and the others as they are."""
+    """A place has each log factor's logarithm, each level's position, and the other factors as they are."""
 
-    def __init__(self, plan: Plan, driver: Driver, start: Setting) -> None:
-        assert plan.study.optimize is not None
-        self.plan, self._driver, axes = plan, driver, plan.space.axes
+    def __init__(self, plan: Plan, start: Setting) -> None:
+        self.plan, axes = plan, plan.space.axes
         self._log = np.array([axis.log for axis in axes])
-        self.integer = np.array([axis.integer for axis in axes])
-        self.low, self.high = (self._scaled([getattr(axis, end) for axis in axes]) for end in ("low", "high"))
-        self.start = self._scaled([start[axis.name] for axis in axes])
+        self.integer, self.numeric = np.array([axis.integer for axis in axes]), ~plan.space.categorical
+        self.discrete = self.integer | ~self.numeric
+        self.is_coarse = any(axis.levels or axis.size <= _COARSE for axis in axes)
+        self.is_countable = all(axis.levels or axis.size <= _COARSE for axis in axes)
+        self.low = self.scaled(np.array([axis.low for axis in axes], float))
+        self.high = self.scaled(np.array([a.size - 1 if a.levels else a.high for a in axes], float))
+        self.start = self.place_of(start)
         self.bounded = self.high / 2 - self.low / 2 < 1e60
-        self.first_widths = np.array([self._first_width(j) for j in range(len(axes))])
+        self.first_widths = np.array(
+            [self._first_width(j) if self.numeric[j] else 1 for j in range(len(axes))]
+        )
         reach = np.where(self._log, 100, _FURTHEST * self.first_widths)
         self._open = (self.low < self.start - reach, self.high > self.start + reach, reach)
         self.low = np.where(self.bounded, self.low, np.maximum(self.low, self.start - reach))
         self.high = np.where(self.bounded, self.high, np.minimum(self.high, self.start + reach))
-        self.goal = goal = plan.study.optimize
-        self._columns = [
-            plan.outputs.index(name) for name in (goal.output, *(c.output for c in plan.constraints))
-        ]
-        self._signs = np.array([goal.sign, *(c.sign for c in plan.constraints)])
-        self._bounds = np.array([0.0, *(c.bound for c in plan.constraints)])
-        self._given = {axis.name: (self.start[j], start[axis.name]) for j, axis in enumerate(axes)}
-        self.observations: dict[Point, Observation] = {}
-        self._blocks = 0
-        self._is_binary = np.full(len(plan.constraints), not plan.study.simulator.deterministic)
-        self._shifts: dict[int, np.ndarray] = {}
+        self._start = start
 
-    def _scaled(self, values: list[object]) -> np.ndarray:
-        numbers = np.array(values, float)
-        return np.where(self._log, np.log(np.where(self._log, numbers, 1)), numbers)
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self._log, np.log(np.where(self._log, values, 1)), values)
+
+    def natural(self, place: np.ndarray) -> np.ndarray:
+        return np.where(self._log, np.exp(np.where(self._log, place, 0)), place)
+
+    def place_of(self, setting: Setting) -> np.ndarray:
+        return self.scaled(self.plan.space.values([setting])[0])
 
     def _first_width(self, j: int) -> float:
         step, x = self.plan.study.factors[self.plan.space.names[j]].step, self.start[j]
@@ -86,12 +83,9 @@ class Domain:
     def runaways(self, setting: Setting) -> list[str]:
         """The factors that have gone most of the way to where an infinite range is cut off."""
         below, above, reach = self._open
-        gone = (self._scaled(list(setting.values())) - self.start) / reach
+        gone = (self.place_of(setting) - self.start) / reach
         far = ~self.bounded & ((below & (gone < -0.5)) | (above & (gone > 0.5)))
         return [name for name, is_far in zip(setting, far, strict=True) if is_far]
-
-    def natural(self, place: np.ndarray) -> np.ndarray:
-        return np.where(self._log, np.exp(np.where(self._log, place, 0)), place)
 
     def least_widths(self, place: np.ndarray) -> np.ndarray:
         """The smallest useful half-widths there: one unit of an integer factor, else near round-off."""
@@ -99,72 +93,62 @@ class Domain:
         return np.where(self.integer, unit, 1e-8 * np.abs(place) + 1e-9 * self.first_widths)
 
     def setting(self, place: np.ndarray, widths: np.ndarray) -> Setting:
-        """Rounded to a small part of the half-widths, so that round-off cannot lead a replay astray."""
+        """Rounded to a small part of the half-widths, so that round-off cannot lead a replay astray.
+
+        It meets the constraints on factors: where nothing near it does, it is the start.
+        """
         setting: Setting = {}
         values = self.natural(np.clip(place, self.low, self.high)).tolist()
-        for axis, x, value, width in zip(self.plan.space.axes, place, values, widths, strict=True):
-            at_start, given = self._given[axis.name]
+        rows = zip(self.plan.space.axes, (place == self.start).tolist(), values, widths.tolist(), strict=True)
+        for axis, is_at_start, value, width in rows:
+            if is_at_start or axis.levels:
+                setting[axis.name] = self._start[axis.name] if is_at_start else axis.decode(value)
+                continue
             digits = 0 if axis.integer else 3 - math.floor(math.log10(width * (value if axis.log else 1)))
             value = min(max(round(value, digits) + 0.0, axis.low), axis.high)
-            setting[axis.name] = given if x == at_start else int(value) if axis.integer else value
-        return setting
+            setting[axis.name] = int(value) if axis.integer else value
+        if not self.plan.rules:
+            return setting
+        return self.plan.rules.settled(setting, self._in_units(place, widths)) or self._start
+
+    def _in_units(self, place: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        return np.asarray(widths * np.where(self._log, self.natural(np.clip(place, self.low, self.high)), 1))
 
     def snap(self, place: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        return self._scaled(list(self.setting(place, widths).values()))
+        return self.place_of(self.setting(place, widths))
 
-    def new_block(self) -> int:
-        self._blocks += 1
-        return self._blocks
+    def allowed_near(self, places: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """As `snap`, for many places at once and without its rounding. Some may be left out."""
+        values = self.natural(np.clip(places, self.low, self.high))
+        values = np.where(self.discrete, np.rint(values), values)
+        if self.plan.rules:
+            values, found = self.plan.rules.nearest(values, self._in_units(np.median(places, axis=0), widths))
+            values = values[found]
+        return self.scaled(values)
 
-    def read(self, places: list[np.ndarray], widths: np.ndarray, block: int, count: int) -> list[Observation]:
-        """Simulate these places. The caller has made sure of the budget."""
-        points = [self._driver.point(self.setting(p, widths), "search", f"search {block}") for p in places]
-        self._driver.take(dict.fromkeys(points, count))
-        for point in sorted(dict.fromkeys(points), key=lambda point: point.failed):
-            place = self._scaled(list(point.factors.values()))
-            limited = np.nan_to_num(point.values()[:, self._columns[1:]])
-            self._is_binary &= ((limited == 0) | (limited == 1)).all(axis=0)
-            self.observations[point] = Observation(place, block, point, self._values(point, block))
-        return [self.observations[point] for point in points]
+    def all_settings(self, most: int) -> list[Setting]:
+        """If there are no more than `most`."""
+        space = self.plan.space
+        if space.size > (_LISTED if self.plan.rules else most):
+            return []
+        sides = [range(len(a.levels)) if a.levels else range(int(a.low), int(a.high) + 1) for a in space.axes]
+        rows = np.array(list(itertools.product(*sides)), float)
+        rows = rows[self.holds(rows)]
+        return [self.setting_of(row) for row in rows.tolist()] if len(rows) <= most else []
 
-    def chances(self) -> np.ndarray:
-        """For each limit on an output that has only been 0 or 1, the rarer side's chance at it; else 0."""
-        bounds = self._bounds[1:]
-        return np.asarray(np.maximum(np.minimum(bounds, 1 - bounds), 0) * self._is_binary)
+    def setting_of(self, values: Sequence[float]) -> Setting:
+        """Of a row in users' units that can be simulated as it is."""
+        rows = zip(self.plan.space.axes, values, strict=True)
+        return {a.name: a.levels[int(x)] if a.levels else int(x) if a.integer else x for a, x in rows}
 
-    def signed(self, point: Point) -> np.ndarray:
-        return np.asarray((point.values()[:, self._columns] - self._bounds) * self._signs)
+    def holds(self, values: np.ndarray) -> np.ndarray:
+        """Which rows, in users' units, are within the ranges and the constraints on factors."""
+        slack = 1e-9 * np.abs(values)
+        inside = (
+            (values >= self.natural(self.low) - slack) & (values <= self.natural(self.high) + slack)
+        ).all(1)
+        return np.asarray(inside & self.plan.rules.holds(values) if self.plan.rules else inside)
 
-    def _values(self, point: Point, block: int) -> np.ndarray | None:
-        share = self.plan.study.simulator.max_failures
-        if not point.worked or (point.failed and bdtrc(point.failed - 1, point.used, share) < _FAILING):
-            return None
-        values = self.signed(point)
-        missing = np.isnan(values[:, 0])
-        if missing.all() or np.isnan(values[~missing]).any():  # a formula has no value here
-            return None
-        self._refuse_quantiles_of_runs(point)
-        # A failed replicate is filled in with how its seed moved the block's first point.
-        shifts = self._shifts.setdefault(block, np.nan_to_num(values - values[~missing].mean(axis=0)))
-        if missing.any():
-            shifts = shifts * self.plan.paired if len(shifts) == len(values) else np.zeros(values.shape)
-            values[missing] = (values - shifts)[~missing].mean(axis=0) + shifts[missing]
-        return values
-
-    def _refuse_quantiles_of_runs(self, point: Point) -> None:
-        series = {name for layout in point.layouts for name in self._driver.store.layouts[layout][2]}
-        for name in (self.plan.outputs[j] for j in self._columns):
-            for each in statistics_in(self.plan.definitions[name]):
-                if each.kind == "quantile" and (each.take or each.source not in series) and point.worked > 1:
-                    raise InputError(
-                        f"outputs.{name}: a search makes too few runs at each setting for a quantile of "
-                        f"their values. "
-                        "Use a chance, a quantile of a series, or [select]."
-                    )
-
-    def difference(self, observation: Observation, base: Observation) -> tuple[np.ndarray, np.ndarray]:
-        """The changes from `base`, and their standard errors."""
-        assert observation.values is not None and base.values is not None
-        m = min(len(observation.values), len(base.values))
-        changes = observation.values[:m] - base.values[:m]
-        return changes.mean(axis=0), changes.std(axis=0) / max(m - 1, 1) ** 0.5
+    def excess(self, places: np.ndarray) -> np.ndarray:
+        """By how much each constraint on factors is broken."""
+        return self.plan.rules.excess(self.natural(places))

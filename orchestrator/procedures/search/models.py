@@ -7,16 +7,25 @@ import numpy as np
 from ...stats import local
 from ...stats.local import Local, Spread
 from ...stats.trust_region import Problem
-from .domain import Domain, Observation
+from .evidence import Evidence, Observation
 from .region import Region
+
+_REMEMBERED = 4  # earlier seeds that count toward the noise, however far the region has moved
+_TILTED = (
+    0.001,
+    0.2,
+)  # p values below which the seeds are taken to differ in slope, and above which no longer
 
 
 class Models:
     """The goal comes first in each list."""
 
-    def __init__(self, domain: Domain, region: Region) -> None:
-        self._domain, self._region = domain, region
-        width = 1 + len(domain.plan.constraints)
+    def __init__(self, evidence: Evidence, region: Region) -> None:
+        self._plan, self._region = evidence.plan, region
+        width = 1 + len(self._plan.constraints)
+        self.is_tilted = False  # whether the seeds disagree on the goal's slope
+        self._gauged_at = region.centre, region.widths
+        self._seeds = 0.0  # that the spreads rest on, less one for each design
         self.fits: list[Local] = []
         # Slopes and curvatures are kept in the places' own units, since the region changes.
         self._spreads = [Spread(0.0, 0.0, 0.0, np.zeros(region.k))] * width
@@ -36,22 +45,35 @@ class Models:
         if count < 2 or len(worked) < 2:
             return
         z, Y = self._region.coded(np.array([each.place for each in worked])), np.array(list(worked.values()))
+        region, (centre, widths) = self._region, self._gauged_at
+        moved = max(np.abs(region.coded(centre)).max() / 2, np.abs(np.log(region.widths / widths)).mean())
+        self._seeds = max(min(self._seeds, _REMEMBERED), self._seeds * np.exp(-(moved**2))) + count - 1
+        self._gauged_at = region.centre, region.widths
+        if self._plan.paired and not np.isnan(chance := local.chance_of_tilt(z, Y[:, :, 0])):
+            self.is_tilted = chance < _TILTED[self.is_tilted]
+        # A tilt that may be chance must not grow with the region.
+        kept = 1 if self.is_tilted else np.minimum(widths / region.widths, 1)
         for c, before in enumerate(self._spreads):
-            now = Spread.of(z, Y[:, :, c], self._domain.plan.paired)
-            weight = count / (count + 4) if before.total else 1.0
-            total = (weight * now.total**2 + (1 - weight) * min(before.total, 4 * now.total) ** 2) ** 0.5
-            self._spreads[c] = replace(now, total=total, tilt=now.tilt / self._region.widths)
+            now = Spread.of(z, Y[:, :, c], self._plan.paired)
+            now = replace(now, tilt=now.tilt / self._region.widths)
+            self._spreads[c] = now.pooled(
+                replace(before, tilt=before.tilt * kept), (count - 1) / self._seeds, may_fall=moved > 0.5
+            )
+
+    def noise_of(self, move: np.ndarray) -> np.ndarray:
+        """Of one seed's change over this coded move, for each output."""
+        return np.array([each.of_a_move(move * self._region.widths) for each in self._spreads])
 
     def fit(self, design: list[Observation] | None = None) -> None:
         """A plane through this design, or else a quadratic through all the observations nearby."""
-        region, observations = self._region, design or self._domain.observations.values()
+        region, observations = self._region, design or self._region.observations()
         usable = [(each, each.values) for each in dict.fromkeys(observations) if each.values is not None]
         z = region.coded(np.array([each.place for each, _ in usable]))
         terms = region.k * (region.k + 3) // 2 if region.k <= local.FULL_QUADRATIC else 2 * region.k
         distance = np.linalg.norm(z, axis=1)
         keep = np.argsort(distance - 1e-9 * np.arange(len(z)), kind="stable")[: 120 + 2 * terms]
         keep = keep[distance[keep] <= max(30, 2 * distance[keep[min(len(keep) - 1, region.k)]])]
-        blocks = np.array([usable[i][0].block for i in keep]) if self._domain.plan.paired else None
+        blocks = np.array([usable[i][0].block for i in keep]) if self._plan.paired else None
         units = np.outer(region.widths, region.widths)
         self.fits = [
             local.fit(
@@ -80,7 +102,7 @@ class Models:
         # Curvature that is unsure is taken as stronger, which shortens the step instead of misdirecting it.
         goal = replace(goal, hessian=goal.hessian + np.diag(0.5 * self.fits[0].curvature_errors))
         limits = [replace(limit, level=float(level)) for limit, level in zip(limits, levels, strict=True)]
-        return Problem(goal, limits, *self._region.limits(), self._region.wall())
+        return Problem(goal, limits, *self._region.limits(), self._region.walls())
 
     def effects(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """How much each factor moves the goal across the region; and any output, in standard errors."""

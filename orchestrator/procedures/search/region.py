@@ -4,33 +4,82 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from ...stats.local import FULL_QUADRATIC
-from ...stats.trust_region import Problem
-from .domain import Domain
+from ...stats.trust_region import Problem, Walls
+from ...values import Setting
+from .evidence import Evidence, Observation
 
 _MOST_GROWTH = 1e6  # of an unbounded factor that has shown no effect
+_SMALL = 0.08
+_NUDGE = 1e-3  # of the half-widths, for the slope of a constraint on factors
 
 
 class Region:
-    """`centre` plus and minus `widths` is coded as 1 and -1."""
+    """`centre` plus and minus `widths` is coded as 1 and -1.
 
-    def __init__(self, domain: Domain, centre: np.ndarray) -> None:
-        self._domain, self.centre, self.k = domain, centre, len(centre)
-        self.widths = domain.first_widths
+    `widths` and coded places have the `k` numeric factors only. The levels stay those of the centre.
+    """
+
+    def __init__(self, evidence: Evidence, centre: np.ndarray) -> None:
+        self._evidence, self._domain, self.centre = evidence, evidence.domain, centre
+        self._free = np.flatnonzero(self._domain.numeric)
+        self.k, self.integer = len(self._free), self._domain.integer[self._free]
+        self.widths = self._domain.first_widths[self._free]
         self.resize(1.0)
 
     def resize(self, by: np.ndarray | float) -> np.ndarray:
         """Gives by how much each half-width could in fact change."""
         t, before = self._domain, self.widths
         far = _MOST_GROWTH * t.first_widths + np.abs(self.centre - t.start)
-        most = np.minimum(np.where(t.bounded, np.inf, far), (t.high - t.low) / 2)
-        self.widths = np.maximum(np.minimum(before * by, most), t.least_widths(self.centre))
+        most = np.minimum(np.where(t.bounded, np.inf, far), (t.high - t.low) / 2)[self._free]
+        self.widths = np.maximum(np.minimum(before * by, most), self.least_widths())
         return np.asarray(self.widths / before)
 
+    @property
+    def is_small(self) -> np.ndarray:
+        """For each factor, whether the region is a small part of its range."""
+        return np.asarray(self.widths < _SMALL * (self._domain.high - self._domain.low)[self._free])
+
+    def least_widths(self, step: np.ndarray | None = None) -> np.ndarray:
+        return self._domain.least_widths(self.centre if step is None else self._at(step))[self._free]
+
+    def half_widths(self) -> dict[str, float]:
+        """In users' units."""
+        edge = self._domain.natural(self._at(np.ones(self.k))) - self._domain.natural(self.centre)
+        return {self._domain.plan.space.names[j]: float(f"{edge[j]:.4g}") for j in self._free}
+
     def coded(self, places: np.ndarray) -> np.ndarray:
-        return np.asarray((places - self.centre) / self.widths)
+        return np.asarray((places - self.centre)[..., self._free] / self.widths)
+
+    def _at(self, step: np.ndarray) -> np.ndarray:
+        place = self.centre.copy()
+        place[self._free] += step * self.widths
+        return place
+
+    @property
+    def all_widths(self) -> np.ndarray:
+        widths = np.ones(len(self.centre))
+        widths[self._free] = self.widths
+        return widths
+
+    def setting(self, place: np.ndarray) -> Setting:
+        return self._domain.setting(place, self.all_widths)
 
     def place(self, step: np.ndarray) -> np.ndarray:
-        return self._domain.snap(self.centre + step * self.widths, self.widths)
+        return self._domain.place_of(self.setting(self._at(step)))
+
+    def shares_levels(self, place: np.ndarray) -> bool:
+        return bool(((place == self.centre) | self._domain.numeric).all())
+
+    def is_near(self, place: np.ndarray, half_widths: float = 1.5) -> bool:
+        return self.shares_levels(place) and bool(np.abs(self.coded(place)).max() <= half_widths)
+
+    def observations(self) -> list[Observation]:
+        found = self._evidence.observations.values()
+        return (
+            list(found)
+            if self.k == len(self.centre)
+            else [each for each in found if self.shares_levels(each.place)]
+        )
 
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         return self.coded(self._domain.low), self.coded(self._domain.high)
@@ -38,7 +87,7 @@ class Region:
     def _sides(self) -> tuple[np.ndarray, np.ndarray]:
         """How far a design reaches down and up. It keeps off the bounds, where models are often singular."""
         low, high = self.limits()
-        unit = self._domain.least_widths(self.centre) / self.widths * self._domain.integer
+        unit = self.least_widths() / self.widths * self.integer
         down, up = (np.minimum(np.maximum(np.minimum(1, 0.6 * room), unit), room) for room in (-low, high))
         cramped = np.minimum(down, up) < 0.2 * np.maximum(down, up)
         near = np.maximum(0.5, np.minimum(unit, 1))  # beside a bound both points go to the open side
@@ -56,7 +105,7 @@ class Region:
         down, up = self._sides()
         down, up = np.minimum(down, 0), np.maximum(up, 0)
         return [
-            self.place(np.where(row > 0, up, down) * min(1, 2 / self.k**0.5) ** ~self._domain.integer)
+            self.place(np.where(row > 0, up, down) * min(1, 2 / self.k**0.5) ** ~self.integer)
             for row in signs
         ]
 
@@ -67,16 +116,29 @@ class Region:
         scale = 0.5 if self.k == 1 else min(0.7, 1.4 / self.k**0.5)
         turned = rng.choice((-1, 1), self.k)
         signs = hadamard(1 << (self.k - 1).bit_length())[:, rng.permutation(1 << (self.k - 1).bit_length())]
-        unit = self._domain.least_widths(self.centre) / self.widths * self._domain.integer
+        unit = self.least_widths() / self.widths * self.integer
         for row in signs[: pairs * (self.k <= FULL_QUADRATIC), : self.k] * turned:
             for sign in (-1, 1):
                 side = np.where(sign * row > 0, up, down)
                 steps.append(np.sign(side) * np.maximum(scale * np.abs(side), unit))
         return [self.place(step) for step in steps]
 
-    def wall(self) -> tuple[np.ndarray, float] | None:
+    def walls(self) -> Walls:
+        """The constraints on factors, as planes through the region, and one more against failures."""
+        rows = [(*wall, False) for wall in [self._wall()] if wall]
+        if rules := self._domain.plan.rules:
+            nudges = _NUDGE * np.vstack([np.zeros(self.k), np.eye(self.k)])
+            here, *beside = self._domain.excess(np.array([self._at(nudge) for nudge in nudges]))
+            slopes = np.nan_to_num((beside - here).T / _NUDGE, posinf=0, neginf=0)
+            for slope, excess, exact in zip(slopes, here, rules.equalities, strict=True):
+                if size := float(np.linalg.norm(slope)):
+                    rows.append((slope / size, 0.0 if exact else max(-excess / size, 0.0), exact))
+        normals, room, exact = zip(*rows, strict=True) if rows else ((), (), ())
+        return Walls(np.reshape(normals, (-1, self.k)), np.array(room), np.array(exact, bool))
+
+    def _wall(self) -> tuple[np.ndarray, float] | None:
         """A plane between the centre and the nearby places where the simulator fails."""
-        observations = self._domain.observations.values()
+        observations = self.observations()
         failed = [self.coded(observation.place) for observation in observations if observation.values is None]
         failed = [z for z in failed if 0 < np.linalg.norm(z) < 3]
         if not failed:
@@ -100,8 +162,8 @@ class Region:
     def whole(self, problem: Problem, step: np.ndarray) -> np.ndarray:
         """The step as it can be simulated: integer factors rounded, then moved by ones while that gains."""
         step = self.coded(self.place(step))
-        units = np.diag(self._domain.least_widths(self.centre + step * self.widths) / self.widths)
-        moves = [sign * units[j] for j in np.flatnonzero(self._domain.integer) for sign in (-1, 1)]
+        units = np.diag(self.least_widths(step) / self.widths)
+        moves = [sign * units[j] for j in np.flatnonzero(self.integer) for sign in (-1, 1)]
         if len(moves) <= 8:
             moves += [a + b for i, a in enumerate(moves) for b in moves[:i] if not (a * b).any()]
         for _ in range(min(3, len(moves))):

@@ -1,6 +1,5 @@
-"""The whole search: climb, look far afield, climb again where that may pay, and confirm."""
+"""The whole search: explore, race the finalists, and confirm the winner."""
 
-import math
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -17,50 +16,51 @@ from ...values import Setting
 from ..base import Ending, Procedure, generator
 from ..failed_runs import Claim
 from ..forecast import Cost
-from .climb import Climb
+from . import verdict
 from .confirmation import Confirmation
-from .domain import Domain, Observation
+from .domain import Domain, start_of
+from .evidence import Evidence
+from .exploration import Exploration, is_fair
+from .race import Race
 
-_LEAST_DESIGN = 6  # runs beyond two a factor: a centre, a step, and the confirmation's fewest
-_RESTARTS = 3  # other hills tried at most
-_LEFT_FOR_A_RESTART = 0.35  # of the budget: less would not pay for probes, a climb and a comparison
-_TIME_FOR_CLIMBING = 0.85  # of max_time; the rest is the confirmation's
-_IDLE_STEPS = 20  # in a row that simulate nothing, after which a climb is taken to be stuck
-# Where the start fails: this many places at each of these shares of the way across the ranges, nearest first.
-_FOOTHOLDS, _FOOTHOLD_REACHES = 8, (0.15, 0.4, 1.0)
-_FAR_WIDTHS = 10  # first half-widths that probes reach on an infinite range, as far as on a finite one
-_PROBES, _PROBES_A_FACTOR, _PROBE_REPLICATES = 10, 10, 3  # many and rough: they only have to find a hill
-_PROBE_SHARES = (0.05, 0.15)  # of the budget: while the climb still gains, and once it does not
-_PROBES_FOLLOWED = 5  # the best ones, each of which costs two more places
-_VALLEY_PLACES = (0.35, 0.7)  # shares of the way to a probe
-_VALLEY_ERRORS = 3  # standard errors that make a dip a valley, since several are looked at
-_DUEL_REPLICATES = 30  # at most, for each of two hills
-_DUEL_ERRORS = 0.5  # the lead that a new hill needs: a small one, as either choice of near equals is harmless
+_LEAST = 10  # runs: a few settings to choose from, and the confirmation's fewest
+_SMALL_SPACE, _RUNS_A_SETTING = (
+    64,
+    15,
+)  # so few settings, with so many runs for each, are simply selected from
+# Shares of the budget for the race: with continuous factors, with coarse ones too, and with those under
+# limits.
+_RACING = (0.04, 0.12, 0.3)
+_LONGEST_RACE = (
+    600,
+    200,
+)  # runs, and more for each discrete factor, unless the race is all that can settle it
+_TIME_FOR_EXPLORING, _TIME_FOR_RACING = 0.8, 0.9  # of max_time; the rest is the confirmation's
+_FOOTHOLDS = 4  # replicates at a start whose first run fails
+_CLIMBS_AGAIN = 3  # from settings that fresh seeds preferred, each with four times the replicates
+_TRIES = 3  # of the confirmation, each further inside the limits
 
 
 class Search(Procedure):
     @staticmethod
     def first_design(plan: Plan) -> list[Setting]:
         """The start."""
-        study = plan.study
-        least = (1 if study.simulator.deterministic else 2) * (2 * len(plan.space.axes) + _LEAST_DESIGN)
-        if study.stop.max_replicates < least:
+        budget, least = plan.study.stop.max_replicates, _LEAST // (1 + plan.study.simulator.deterministic)
+        if budget < least:
             raise InputError(
-                f"stop.max_replicates: {study.stop.max_replicates:,} cannot pay for one local design and the "
-                f"confirmation, which take {least:,}. Raise it."
+                f"stop.max_replicates: {budget:,} cannot pay for a few settings and the confirmation of the "
+                f"best, which take {least:,}. Raise it."
             )
-        starts = {axis: study.factors[axis.name].start for axis in plan.space.axes}
-        return [{a.name: a.decode(0.0) if at is None else a.accept(at, "start") for a, at in starts.items()}]
+        return [start_of(plan)]
 
     @staticmethod
     def probes(plan: Plan, first: list[Setting]) -> list[Setting]:
         """The start, and a point about a tenth of the way from it."""
-        beside: Setting = {}
-        for axis, x in zip(plan.space.axes, plan.space.values(first)[0].tolist(), strict=True):
-            step = min((axis.high - axis.low) / 10, abs(x) / 10 or 1.0)
-            step = math.ceil(step) if axis.integer else step
-            beside[axis.name] = axis.accept(x + step if x + step <= axis.high else x - step, "check")
-        return [first[0], beside]
+        domain = Domain(plan, first[0])
+        steps = np.maximum(domain.first_widths, domain.discrete * domain.least_widths(domain.start))
+        ways = [np.where(domain.start + steps <= domain.high, 1, -1), (-1) ** np.arange(len(steps))]
+        beside = [domain.setting(domain.start + way * steps, steps) for way in ways]
+        return [first[0], *[setting for setting in beside if setting != first[0]][:1]]
 
     @staticmethod
     def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
@@ -68,166 +68,143 @@ class Search(Procedure):
 
     def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
         super().__init__(plan, driver, first)
-        assert plan.study.optimize is not None
-        self._goal = plan.study.optimize
-        self._domain = Domain(plan, driver, first[0])
-        self._confirmation = Confirmation(self, self._domain)
-        self._budget = self.study.stop.max_replicates - self._confirmation.reserve
-        self._rng = generator(plan, "search")
-        self._best = self._climb(self._domain.start)
-        self._hill = 1
+        self._start, self._domain = first[0], Domain(plan, first[0])
+        self._evidence = Evidence(self._domain, driver)
+        self._goal, self._rng = self._evidence.goal, generator(plan, "search")
+        self._confirmation = Confirmation(self, self._evidence, self._start)
+        self._race = Race(self._evidence, self._left_to_race, self._tell, self._confirmation.least_margins)
+        self._exploration: Exploration | None = None  # None where the few settings are simply selected from
+        self._budget = self._racing = self._kept = 0  # for exploring, for the race, and for the confirmation
+        self._favoured: Setting | None = None
+
+    def _is_late(self, share: float) -> bool:
+        limit = self.study.stop.max_time
+        return limit is not None and self._favoured is not None and self.driver.seconds > share * limit
 
     def _left(self) -> int:
-        limit = self.study.stop.max_time
-        if limit is not None and self.driver.seconds > _TIME_FOR_CLIMBING * limit:
-            return min(self._budget - self.driver.used, 0 if self._best.here else self._budget)
-        return self._budget - self.driver.used
+        return 0 if self._is_late(_TIME_FOR_EXPLORING) else self._budget - self.driver.used
 
-    def _climb(self, start: np.ndarray) -> Climb:
-        margins = self._confirmation.margins
-        return Climb(self._domain, start, self._budget, self._left, self._tell, margins, self._rng)
+    def _left_to_race(self) -> int:
+        self.driver.check_interrupt()
+        return 0 if self._is_late(_TIME_FOR_RACING) else self.driver.remaining - self._kept
 
     def _tell(
-        self, decision: str, reason: str, here: Observation | None, **details: Unpack[BatchDetails]
+        self, decision: str, reason: str, at: tuple[Setting, float] | None, **details: Unpack[BatchDetails]
     ) -> None:
-        if here is not None and here.values is not None:
-            estimate = self._goal.sign * float(here.means[0])
-            details = {"centre": here.point.factors, "estimate": estimate, "hill": self._hill, **details}
+        if at is not None:
+            self._favoured, hill = at[0], self._exploration.hill if self._exploration else 1
+            details = {"centre": at[0], "estimate": self._goal.sign * at[1], "hill": hill, **details}
         self.decided(decision, reason, **details)
+        self.driver.check_interrupt()
 
     def run(self) -> Ending:
-        self._find_a_start_that_works()
-        self._go(self._best, self._budget // 2, patient=False)
-        for _ in range(_RESTARTS):
-            best = self._best
-            if (
-                not (best.is_settled or best.has_faded or best.is_lost)
-                or self._left() < _LEFT_FOR_A_RESTART * self._budget
-            ):
-                break
-            if not self._try_another_hill() and not best.is_lost:
-                break
-        self._go(self._best, self._budget, patient=True)
-        return self._confirmation.run(self._best)
+        confirmation, start_works = self._confirmation, self._try_the_start()
+        confirmation.plan_reserve()
+        self._kept = confirmation.reserve
+        if few := self._all_settings():
+            self._race.enter(few, self._left_to_race(), favoured=False)
+            self._race.run(self._left_to_race(), explore=False)
+            self._confirm()
+            settled = f"it is the best of all {len(few):,} settings" * self._race.is_decided
+        else:
+            settled = self._explore(start_works)
+        if not settled and not self.study.stop.max_time:
+            confirmation.use_what_is_left()
+        confirmation.make_precise()
+        ending = verdict.ending(self._evidence, self.driver, confirmation, settled, self._race.rivals)
+        assert confirmation.best is not None
+        self.decided("confirm", ending.reason, centre=confirmation.best.factors)
+        return ending
 
-    def _go(self, climb: Climb, allowance: int, *, patient: bool) -> None:
-        """Only a `patient` climb stays on a plateau, in case more replicates show a slope."""
-        until, idle = self.driver.used + allowance, 0
-        while not climb.is_settled and self.driver.used < until and idle < _IDLE_STEPS:
-            self.driver.check_interrupt()
-            before = self.driver.used
-            if (climb.is_lost and not patient) or not climb.advance():
-                return
-            idle = idle + 1 if self.driver.used == before else 0
+    def _try_the_start(self) -> bool:
+        evidence, block = self._evidence, self._evidence.new_block()
+        seen = evidence.measure([(self._start, 1)], block)[0]
+        if not seen.point.worked and not evidence.is_exact:
+            seen = evidence.measure([(self._start, min(_FOOTHOLDS, self.driver.remaining // 3))], block)[0]
+        if evidence.least_count() == 1:
+            evidence.read([self._start], block, seen.point.used)
+        return bool(seen.point.worked)
 
-    def _find_a_start_that_works(self) -> None:
-        """Start elsewhere if the simulator fails at the start."""
-        domain, climb = self._domain, self._best
-        count, block = climb.count, domain.new_block()
-        tried = domain.read([domain.start], domain.first_widths, block, 1)
-        if tried[0].values is None:
-            tried = domain.read([domain.start], domain.first_widths, block, min(2 * count, self._left()))
-        for share in _FOOTHOLD_REACHES:
-            if any(observation.point.worked for observation in tried[:1]) or any(
-                r.values is not None for r in tried
-            ):
+    def _all_settings(self) -> list[Setting]:
+        """If they are few enough to be simply selected from. Levels alone give no model much to go on."""
+        each = 1 if self._evidence.is_exact else max(_RUNS_A_SETTING, 2 * self._evidence.least_count())
+        most = _SMALL_SPACE if self._domain.numeric.any() else 4 * _SMALL_SPACE
+        return self._domain.all_settings(min(self._left_to_race() // each, most))
+
+    def _explore(self, start_works: bool) -> str:
+        """And race the finalists, and confirm the winner. Gives the reason if nothing is left to try."""
+        domain, race, confirmation = self._domain, self._race, self._confirmation
+        total = self.study.stop.max_replicates
+        coarse = domain.is_coarse + (domain.is_countable and bool(self.plan.constraints))
+        self._racing = int(_RACING[coarse] * total) * (is_fair(self._evidence) or coarse == 2)
+        self._racing = max(self._racing, self._evidence.is_exact)  # a run shows whether the favourite is best
+        self._budget = total - confirmation.reserve - self._racing
+        self._exploration = exploration = Exploration(
+            self._evidence, self.driver, confirmation, self._budget, self._left, self._tell, self._rng
+        )
+        exploration.run(start_works=start_works)
+        for turn in range(_CLIMBS_AGAIN + 1):
+            self._race_between(exploration.finalists())
+            may_go_on = exploration.can_climb and turn < _CLIMBS_AGAIN
+            leader = None if race.is_led_by_favourite or domain.discrete.all() else race.leader
+            is_gainsaid = leader is not None and not exploration.foresaw(leader.place)
+            if leader is not None and is_gainsaid and may_go_on:
+                exploration.again(leader.point.factors)
+                continue
+            self._confirm()
+            if domain.is_countable or not (confirmation.is_gainsaid and exploration.can_climb and may_go_on):
                 break
-            places = [
-                domain.start + share * (p - domain.start) for p in self._far_places(domain.start, _FOOTHOLDS)
-            ]
-            tried += domain.read(places[: self._left() // count], domain.first_widths, block, count)
-        worked = [observation for observation in tried if observation.values is not None]
-        if not worked and not tried[0].point.worked:
+            race.bar(confirmation.rejected)
+            exploration.again(self._start)
+        if domain.is_countable:
+            return "none of its neighbours is better" * (race.is_decided and not confirmation.is_gainsaid)
+        is_gainsaid = (is_gainsaid and not self._evidence.is_exact) or confirmation.is_gainsaid
+        return "no step nearby promises a gain" * (exploration.is_settled and not is_gainsaid)
+
+    def _race_between(self, finalists: list[Setting]) -> None:
+        domain, before, self._favoured = self._domain, self.driver.used, finalists[0]
+        self._kept, allowance = self._confirmation.reserve, self._left_to_race()
+        if not domain.is_countable:
+            most = _LONGEST_RACE[0] + _LONGEST_RACE[1] * int(domain.discrete.sum())
+            allowance = min(allowance, self._racing + max(self._left(), 0) // 2, most)
+        self._race.enter(
+            [*finalists, self._start], allowance, favoured=True, presumed=int(not domain.discrete.all())
+        )
+        self._race.run(allowance - (self.driver.used - before), explore=bool(domain.discrete.any()))
+
+    def _confirm(self) -> None:
+        """Where a setting is not shown to be feasible, the next try is at a safer one."""
+        if not any(point.worked for point in self.driver.points):
             self.driver.failures.halt(
-                tried[0].point, f"all {self.driver.used:,} runs, at the start and around it"
+                self.driver.points[0], f"all {self.driver.used:,} runs, at the start and elsewhere"
             )
-        if not tried[0].point.worked:
-            best = min(worked, key=lambda observation: observation.means[0])
-            self._best = self._climb(best.place)
-            self._tell(
-                "restart", "The simulator fails at the start, so the search begins where it works.", best
+        leader, confirmation = self._race.leader, self._confirmation
+        setting = leader.point.factors if leader else self._favoured or self._start
+        for turn in range(1, _TRIES + 1):
+            if confirmation.attempt(setting, is_last=turn == _TRIES) or not self.plan.constraints:
+                break
+            if turn == _TRIES or self.driver.remaining < (1 if self._evidence.is_exact else 4):
+                break
+            if (safer := self._safer(setting, is_first=turn == 1)) is None or safer == setting:
+                break
+            setting = safer
+            self.decided(
+                "back-off", f"The constraints are not shown to hold there. Trying {wording.setting(safer)}."
             )
+        confirmation.compare_with_start()
 
-    def _far_places(self, centre: np.ndarray, count: int) -> list[np.ndarray]:
-        """A Latin hypercube over the ranges; an infinite one is cut off well beyond the ground covered."""
-        t, k = self._domain, len(centre)
-        reach = _FAR_WIDTHS * t.first_widths + 2 * np.abs(centre - t.start)
-        low = np.where(t.bounded, t.low, np.maximum(t.low, centre - reach))
-        high = np.where(t.bounded, t.high, np.minimum(t.high, centre + reach))
-        unit = (np.argsort(self._rng.random((count, k)), axis=0) + self._rng.random((count, k))) / count
-        return list(low + unit * (high - low))
-
-    def _try_another_hill(self) -> bool:
-        """Probe far away. A probe that is better, or lies beyond a valley, is worth a climb of its own."""
-        domain, best = self._domain, self._best
-        centre, widths, count = best.region.centre, domain.first_widths, min(best.count, _PROBE_REPLICATES)
-        share = _PROBE_SHARES[best.is_settled or best.is_lost]
-        size = min(_PROBES + _PROBES_A_FACTOR * len(centre), int(share * self._budget / count))
-        if size < 4 or not best.models.fits:
-            return False
-        block = domain.new_block()
-        here = domain.read([centre], best.region.widths, block, count)[0]
-        probes = domain.read(self._far_places(centre, size), widths, block, count)
-        if here.values is None:
-            return False
-        probes = sorted((p for p in probes if p.values is not None), key=lambda p: -self._lead(p, here)[0])
-        for probe in probes[:_PROBES_FOLLOWED]:
-            lead, error = self._lead(probe, here)
-            why = "is better than the centre"
-            if lead <= error:
-                between = [centre + share * (probe.place - centre) for share in _VALLEY_PLACES]
-                if self._left() < 2 * count:
-                    break
-                dips = [
-                    self._lead(r, probe)
-                    for r in domain.read(between, widths, block, count)
-                    if r.values is not None
-                ]
-                if not any(dip < -_VALLEY_ERRORS * max(error, own) - 1e-9 * abs(lead) for dip, own in dips):
-                    continue
-                why = "lies beyond a valley"
-            self._hill += 1
-            self._tell(
-                "restart", f"Of {size} probes far afield, this one {why}: it may be on a better hill.", probe
-            )
-            rival = self._climb(probe.place)
-            self._go(rival, self._left() // 3, patient=False)
-            self._keep_the_better(rival)
-            return True
-        self._tell(
-            "look-far", f"None of {size} probes far afield is better, or lies beyond a valley.", best.here
-        )
-        return False
-
-    def _lead(self, observation: Observation, base: Observation) -> tuple[float, float]:
-        """By how much it is better, broken constraints counted, and the standard error of that."""
-        changes, errors = self._domain.difference(observation, base)
-        prices = (
-            self._best.problem().prices if self.plan.constraints and self._best.models.fits else np.zeros(0)
-        )
-        broken = [
-            np.maximum(each.means[1:] - 2 * errors[1:], 0)[: len(prices)] for each in (base, observation)
-        ]
-        noise = self._best.models.noise[0] * (2 / max(base.point.used, 1)) ** 0.5
-        return float(prices @ (broken[0] - broken[1]) - changes[0]), max(float(errors[0]), noise)
-
-    def _keep_the_better(self, rival: Climb) -> None:
-        count = 1 if self.study.simulator.deterministic else min(_DUEL_REPLICATES, self._left() // 10)
-        if count < 1 or self._left() < 2 or not rival.models.fits:
-            return
-        block = self._domain.new_block()
-        old, new = (
-            self._domain.read([c.region.centre], c.region.widths, block, count)[0]
-            for c in (self._best, rival)
-        )
-        if new.values is not None and (
-            old.values is None or (lead := self._lead(new, old))[0] > _DUEL_ERRORS * lead[1]
-        ):
-            rival.improvement = max(rival.improvement, self._best.improvement)
-            self._best = rival
-        kept = "new" if self._best is rival else "earlier"
-        reason = f"On {wording.count(count, 'fresh replicate')} each, the {kept} hill is the better one."
-        self._tell("compare-hills", reason, new if self._best is rival else old)
+    def _safer(self, setting: Setting, *, is_first: bool) -> Setting | None:
+        exploration, race, failed = self._exploration, self._race, self._confirmation.best
+        self._kept = min(self._confirmation.reserve, self.driver.remaining * 3 // 4)
+        race.bar(setting)
+        can_move = is_first and not self._domain.discrete.all()
+        inside = exploration.further_inside(failed) if exploration and failed and can_move else None
+        if inside not in (None, setting):
+            return inside
+        race.run(min(self._left_to_race(), self._confirmation.reserve), explore=bool(exploration))
+        if (leader := race.leader) is not None and race.has_feasible_leader:
+            return leader.point.factors
+        return exploration.surely_feasible() if exploration else None
 
     def probe_factors(self) -> None:
         """Its designs move each factor alone."""
@@ -237,4 +214,4 @@ class Search(Procedure):
 
     def describe(self, findings: Findings) -> None:
         findings.private["goal"] = {"kind": "search", "output": self._goal.output, "sign": self._goal.sign}
-        self._confirmation.describe(findings, self._best)
+        self._confirmation.describe(findings, self._favoured)

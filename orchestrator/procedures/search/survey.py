@@ -1,0 +1,272 @@
+"""A search over all the ranges through Kriging: for few runs, for many hills, and for categorical factors."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ... import wording
+from ...stats import knowledge_gradient
+from ...stats.knowledge_gradient import Belief
+from ...stats.landscape import Landscape, Runs
+from .evidence import Evidence, Observation, Tell
+
+_SETTINGS = (190, 90)  # at most: where it is the whole search, and in each turn beside climbs
+_ROWS = (
+    170,
+    280,
+)  # up to which climbs' settings join its own, as it goes and at the end. A fit costs their cube.
+_MOST_COUNT = (6, 20)  # replicates a setting in its first turn and its second, unless an output needs more
+_EVENTS = 1.5  # that a setting at a limit on a chance should expect
+_ROUNDS = (28, 12)  # at most, likewise, since each costs a fit
+_REFIT = 1.25  # growth of the data, after which the variances and lengths are estimated again
+_SHARING = (4, 10)  # settings that share their seeds: usually, and where that cancels most of the noise
+_FAR_WIDTHS = 10  # first half-widths that it reaches on an infinite range, as far as on a finite one
+_CANDIDATES, _DRAWN = 200, 120  # that are weighed for each round, and drawn at a time
+_CAUTION = 0.5  # standard deviations held against a recommendation, so that it is no wild guess
+_IDLE_ROUNDS = 3  # in a row whose runs promise next to nothing, after which it ends
+
+
+class Survey:
+    """`margins` gives, for the limits' standard deviations, how far inside them to stay."""
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        left: Callable[[], int],
+        tell: Tell,
+        margins: Callable[[np.ndarray], np.ndarray],
+        rng: np.random.Generator,
+    ) -> None:
+        self._evidence, self._tell, self._margins, self._rng = evidence, tell, margins, rng
+        self._left = left
+        self._domain = domain = evidence.domain
+        self._own: list[Observation] = []
+        self._models: list[Landscape] = []
+        self._rows: list[Observation] = []
+        self._refit, self._shared, self._block, self._bad = 0.0, math.inf, 0, 0.0
+        self._best, self._asked = domain.start, (0, 0.0)
+        self._low = self._high = domain.start
+        self.reach(domain.start)
+
+    @property
+    def sd(self) -> np.ndarray:
+        width = 1 + len(self._evidence.plan.constraints)
+        return np.array([model.sd for model in self._models[:width]] or [0.0] * width)
+
+    def run(
+        self, centre: np.ndarray | None, allowance: int, *, tolerance: float = -1, whole: bool = False
+    ) -> None:
+        """Begin around `centre`, or go on. It spends at most `allowance`, and with `whole` all of it.
+
+        It ends early once the runs promise less than `tolerance`.
+        """
+        allowance, k, first, left = max(min(allowance, self._left()), 0), len(self._best), 0, self._left
+        most = _SETTINGS[0] if whole and not self._own else _SETTINGS[1]
+        count = self._count(allowance, most, allowance if whole else _MOST_COUNT[centre is None])
+        size = min(allowance // count, most)
+        self._shared = math.inf  # a block has one count
+        if centre is not None:
+            self._best = centre
+            self.reach(centre)
+            first = min(max(size // 4, min(k + 3, size // 2)), 10 + 6 * k)
+        if first:
+            places = [*[self._domain.start] * (not self._evidence.observations), *self._spread(first)]
+            self._simulate(places[:first], count)
+            self._tell("spread", f"{wording.count(first, 'setting')} are spread over the ranges.", None)
+        batch, idle = math.ceil((size - first) / _ROUNDS[not whole]), 0
+        for done in range(first, size, max(batch, 1)):
+            if (more := min(batch, size - done, left() // count)) < 1 or idle >= _IDLE_ROUNDS:
+                break
+            if not self._update():
+                self._simulate(list(self._spread(more)), count)
+                continue
+            candidates = self._candidates()
+            beliefs = self._beliefs(candidates, count)
+            picks, value = knowledge_gradient.picks(beliefs, self._bad, more, self._rng)
+            self._simulate(list(candidates[picks]), count)
+            idle = idle + 1 if value * (size - done) <= tolerance else 0
+            reason = (
+                f"Kriging was fitted to {wording.count(len(self._rows), 'setting')}. "
+                f"{wording.count(more, 'more')} went where they should improve the final choice most."
+            )
+            self._tell("kriging", reason.replace("mores", "more"), self._stand(), replicates_per_point=count)
+
+    def _count(self, allowance: int, settings: int, most: int) -> int:
+        if self._evidence.is_exact:
+            return 1
+        chances = self._evidence.chances()
+        for_events = min(np.max(_EVENTS / chances[chances > 0], initial=0), allowance // 30)
+        usual = min(math.ceil(allowance / settings), most)
+        return int(max(usual, for_events, self._evidence.least_count(), 1))
+
+    def reach(self, place: np.ndarray) -> None:
+        """Make the box hold this place with room around it. A range of any ordinary size is taken whole."""
+        t = self._domain
+        reach = np.maximum(_FAR_WIDTHS * t.first_widths / 2, np.abs(place - t.start))
+        whole = t.bounded & (t.high / 2 - t.low / 2 <= 5 * _FAR_WIDTHS * t.first_widths)
+        self._low = np.where(whole, t.low, np.maximum(t.low, np.minimum(self._low, place - reach)))
+        self._high = np.where(whole, t.high, np.minimum(t.high, np.maximum(self._high, place + reach)))
+
+    @property
+    def half_ranges(self) -> np.ndarray:
+        return np.where(self._domain.numeric, (self._high - self._low) / 2, 1)
+
+    def _coded(self, places: np.ndarray) -> np.ndarray:
+        return np.where(self._domain.numeric, (places - self._low) / self.half_ranges - 1, places)
+
+    def _from_unit(self, unit: np.ndarray) -> np.ndarray:
+        """Each level, and each whole number, gets an equal share."""
+        edge = 0.499 * self._domain.discrete * (self._domain.least_widths(self._low) ** self._domain.integer)
+        return np.asarray(self._low - edge + unit * (self._high - self._low + 2 * edge))
+
+    def _spread(self, count: int) -> np.ndarray:
+        shape = (count, len(self._low))
+        unit = (np.argsort(self._rng.random(shape), axis=0) + self._rng.random(shape)) / max(count, 1)
+        return self._from_unit(np.where(self._domain.discrete, unit, 0.05 + 0.9 * unit))
+
+    def _simulate(self, places: list[np.ndarray], count: int) -> None:
+        goal = self._models[0] if self._models else None
+        sharing = _SHARING[goal is not None and goal.sd**2 > 4 * goal.noise]
+        blocks: dict[int, list] = {}
+        for place in places:
+            setting = self._domain.setting(place, self.half_ranges / 10)
+            is_repeat = any(
+                each.block == self._block and each.point.factors == setting for each in self._own[-sharing:]
+            )
+            if self._shared >= sharing or is_repeat or setting in blocks.get(self._block, []):
+                self._block, self._shared = self._evidence.new_block(), 0
+            blocks.setdefault(self._block, []).append(setting)
+            self._shared += 1
+        for block, settings in blocks.items():
+            self._own += self._evidence.read(settings, block, count)
+
+    def _update(self, *, final: bool = False) -> bool:
+        """Fit to its own runs and a share of the others. False if too few have worked."""
+        own = dict.fromkeys(self._own)
+        others = [
+            each
+            for each in self._evidence.observations.values()
+            if each not in own and (np.abs(self._coded(each.place) * self._domain.numeric) <= 1.01).all()
+        ]
+        others.sort(key=lambda each: -each.point.used)  # equal ones stay in order, so designs stay whole
+        self._rows = rows = list(
+            {each.point: each for each in (*others[: max(_ROWS[final] - len(own), 30)], *own)}.values()
+        )
+        worked = np.array([each.values is not None for each in rows], bool)
+        if worked.sum() < 3:
+            return False
+        x, counts = (
+            self._coded(np.array([each.place for each in rows])),
+            np.array([e.point.used for e in rows]),
+        )
+        blocks = (
+            np.array([each.block for each in rows]) if self._evidence.plan.paired else np.arange(len(rows))
+        )
+        means = np.array([each.means for each in rows if each.values is not None])
+        levels = ~self._domain.numeric
+        data = [Runs(x[worked], y, counts[worked], blocks[worked], levels) for y in means.T]
+        if not worked.all():  # to work is one more limit
+            data.append(Runs(x, 1.0 - 2 * worked, np.ones(len(x)), np.arange(len(x)), levels))
+        for j in range(len(self._models), len(data)):
+            self._models.append(Landscape(exact=self._evidence.is_exact, is_limit=j > 0))
+        del self._models[len(data) :]
+        if refit := final or len(rows) >= self._refit:
+            self._refit = _REFIT * len(rows)
+        for model, runs in zip(self._models, data, strict=True):
+            model.update(runs, refit=refit)
+        fitted = self._models[0].process.mean(x[worked])
+        self._bad = float(fitted.max() + 0.1 * np.ptp(fitted) + 1e-9 * abs(fitted.max()) + 1e-100)
+        return True
+
+    def _shifts(self, caution: float = 1.0) -> list[float]:
+        margins = caution * self._margins(self.sd[1:])
+        return [0.0, *margins, 0.0][: len(self._models)]
+
+    def _worth(self, places: np.ndarray, hope: float, caution: float = 1.0) -> np.ndarray:
+        """With each output taken as better by `hope` standard deviations."""
+        x, means, variances = self._coded(places), [], []
+        for model, shift in zip(self._models, self._shifts(caution), strict=True):
+            mean, variance = model.process.predict(x)
+            means.append(mean + shift - hope * np.sqrt(variance))
+            variances.append(variance)
+        return knowledge_gradient.worth(means, variances, self._bad)
+
+    def _near(self, parents: np.ndarray, count: int, smallest: float) -> np.ndarray:
+        """Moves of every size, in all the factors or in a few."""
+        rng, t, k = self._rng, self._domain, parents.shape[1]
+        places = parents[rng.integers(len(parents), size=count)]
+        sizes = np.exp(rng.uniform(np.log(smallest), np.log(0.8), (count, 1)))
+        moved = rng.random((count, k)) < rng.choice((1.5 / k, 1), (count, 1))
+        least = 0.6 * t.least_widths(parents[0]) * t.integer
+        steps = rng.standard_normal((count, k)) * np.maximum(sizes * self.half_ranges, least) * moved
+        drawn = self._from_unit(rng.random((count, k)))
+        return np.where(t.numeric, places + steps, np.where(rng.random((count, k)) < 0.6 / k, drawn, places))
+
+    def _allowed(self, places: np.ndarray) -> np.ndarray:
+        return self._domain.allowed_near(np.clip(places, self._low, self._high), self.half_ranges)
+
+    def _improved(self, places: np.ndarray, rounds: int, hope: float, caution: float = 1.0) -> np.ndarray:
+        """These places and better ones near them, the best first."""
+        worth = self._worth(places, hope, caution)
+        for turn in range(rounds):
+            top = places[np.argsort(-worth, kind="stable")[: max(1, 6 - 2 * turn)]]
+            new = self._near(top, _DRAWN, 0.1 * 0.01 ** (turn / rounds))
+            new = np.vstack([top[:1], self._allowed(new)])
+            found = self._worth(new, hope, caution)
+            # The average of the better moves follows the slope, where single ones in many factors stray.
+            ahead = new[np.argsort(-found, kind="stable")[:10]].mean(axis=0) - top[0]
+            line = self._allowed(top[0] + np.outer([0.5, 1, 2, 4], ahead * self._domain.numeric))
+            places = np.vstack([places, new, line])
+            worth = np.concatenate([worth, found, self._worth(line, hope, caution) if len(line) else []])
+        return places[np.argsort(-worth, kind="stable")]
+
+    def _known(self) -> np.ndarray:
+        return np.array([self._best, *(each.place for each in self._rows if each.values is not None)])
+
+    def _candidates(self) -> np.ndarray:
+        known = self._improved(self._known(), 3, -_CAUTION)
+        self._best = known[0]
+        anywhere = self._allowed(self._from_unit(self._rng.random((2 * _DRAWN, len(self._best)))))
+        hoped = self._improved(
+            np.vstack([anywhere, self._allowed(self._near(known[:200], _DRAWN, 0.1)), known[:1]]), 1, 2.0
+        )
+        third = _CANDIDATES // 4
+        around = self._allowed(self._near(known[:1], 2 * third, 0.03))
+        places = np.vstack([known[:5], hoped[: 3 * third : 2], around, anywhere[:20]])
+        return places[np.sort(np.unique(places, axis=0, return_index=True)[1])]
+
+    def _beliefs(self, places: np.ndarray, count: int) -> list[Belief]:
+        x = self._coded(places)
+        return [
+            Belief(model.process.mean(x) + shift, model.process.covariance(x), model.noise / count)
+            for model, shift in zip(self._models, self._shifts(), strict=True)
+        ]
+
+    def _stand(self) -> tuple[dict, float]:
+        goal = self._models[0]
+        estimate = goal.natural(float(goal.process.mean(self._coded(self._best[None]))[0]))
+        self.reach(self._best)
+        return self._domain.setting(self._best, self.half_ranges / 10), estimate
+
+    def best(self, caution: float = 1.0) -> np.ndarray | None:
+        """By all that has been simulated. `caution` multiplies the margins inside the limits."""
+        state = len(self._evidence.observations), caution
+        if not self._own or (state != self._asked and not self._update(final=True)):
+            return None
+        if state != self._asked:
+            self._best, self._asked = self._improved(self._known(), 12, -_CAUTION, caution)[0], state
+        return self._domain.snap(self._best, self.half_ranges / 10)
+
+    def favours(self, place: np.ndarray, other: np.ndarray, errors: float) -> bool:
+        """Whether it is better by this many standard deviations, or likelier to meet the limits."""
+        x, contrast = self._coded(np.array([place, other])), np.array([-1.0, 1.0])
+        if any(
+            model.process.mean(x)[1] + shift > 0
+            for model, shift in zip(self._models[1:], self._shifts()[1:], strict=True)
+        ):
+            return True
+        process = self._models[0].process
+        return bool(
+            contrast @ process.mean(x) > errors * max(contrast @ process.covariance(x) @ contrast, 0) ** 0.5
+        )
