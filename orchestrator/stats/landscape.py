@@ -12,12 +12,14 @@ from scipy import linalg, optimize
 from .kriging import Kernel, Process, correlation_of, factorized, gaps_between
 
 # The logs of the variances, with the output scaled to 1: their usual values, and how far they stray.
-#         hills  slopes  bowl  bends  twists  own  shift  tilt
-_USUAL = (-1.0, -1.0, -0.5, -2.0, -2.0, -4.0, -5.0, -6.0)
-_STRAY = (2.0, 2.0, 2.0, 2.0, 2.0, 3.0, 4.0, 3.0)
-_TRENDS, _NOISES = slice(1, 5), slice(5, 8)
+#       hills slopes bowl  bends twists ripples own  shift  tilt
+_USUAL = (-0.5, -1.5, -1.0, -2.5, -2.5, -6.0, -4.5, -6.0, -7.0)
+_STRAY = (1.5, 2.0, 2.0, 2.0, 2.0, 3.0, 2.0, 4.0, 3.0)
+_TRENDS, _NOISES = slice(1, 6), slice(6, 9)
+_RIPPLE = 0.03  # a length, times the root of the number of factors: hills too small to map are still no noise
 _VARIANCES, _LENGTHS = (-18.0, 6.0), (-3.5, 4.0)
-_USUAL_LENGTH, _LENGTH_STRAY = 0.45, 0.9  # the first times the root of the number of factors
+_USUAL_LENGTH = 0.35  # times the root of the number of factors
+_LENGTH_STRAY = (1.0, 0.7)  # of their logs: all together, and each from the others
 _KNEE = 0.35  # the share of the values that are never flattened
 _FLATTER = (
     3.0  # of log likelihood, which flattening must gain: it trades a mean for something nearer a median
@@ -36,13 +38,17 @@ class Runs:
 
 
 def _trends(a: np.ndarray, b: np.ndarray, categorical: np.ndarray) -> list[np.ndarray]:
-    """The covariances of random slopes, one bend shared by all factors, each one's own, and interactions."""
+    """The covariances of random slopes, a bend that all share, each one's own, interactions and ripples."""
     k, u, v = len(categorical), a[:, ~categorical], b[:, ~categorical]
     same = sum(np.equal.outer(a[:, j], b[:, j]) for j in np.flatnonzero(categorical))
     slopes, squares = 3 * u @ v.T + same, (u * u) @ (v * v).T
     bends = (u * u - 1 / 3) @ (v * v - 1 / 3).T
     bowl = np.outer(np.sum(u * u - 1 / 3, axis=1), np.sum(v * v - 1 / 3, axis=1))
-    return [slopes / k, 11 * bowl / k, 11 * bends / k, (slopes * slopes - 9 * squares - same) / k**2]
+    apart = (
+        np.add.outer(np.sum(u * u, axis=1), np.sum(v * v, axis=1)) - 2 * u @ v.T + (categorical.sum() - same)
+    )
+    ripples = np.exp(-np.clip(apart / (2 * k * _RIPPLE**2), 0, 100))
+    return [slopes / k, 11 * bowl / k, 11 * bends / k, (slopes * slopes - 9 * squares - same) / k**2, ripples]
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,13 @@ class _Trending(Kernel):
         k, same, u = at.shape[1], self.categorical.sum(), at[:, ~self.categorical] ** 2
         slopes, bends = 3 * u.sum(axis=1) + same, u - 1 / 3
         twists = (slopes**2 - 9 * np.sum(u * u, axis=1) - same) / k
-        parts = [slopes, 11 * bends.sum(axis=1) ** 2, 11 * np.sum(bends**2, axis=1), twists]
+        parts = [
+            slopes,
+            11 * bends.sum(axis=1) ** 2,
+            11 * np.sum(bends**2, axis=1),
+            twists,
+            np.full(len(at), k),
+        ]
         return np.asarray(self.variance + self.trends @ parts / k)
 
 
@@ -71,7 +83,9 @@ def _likeliest(runs: Runs, y: np.ndarray, starts: list[np.ndarray], exact: bool)
     (n, k), m = runs.x.shape, len(_USUAL)
     gaps = np.array([gaps_between(runs.x[:, j], runs.x[:, j], runs.categorical[j]).ravel() for j in range(k)])
     parts = np.array([*_trends(runs.x, runs.x, runs.categorical), *_noises(runs)]).reshape(m - 1, -1)
-    usual, stray = _usual(k, exact), np.array([*_STRAY, *[_LENGTH_STRAY] * k])
+    usual = _usual(k, exact)
+    lengths = _LENGTH_STRAY[0] ** 2 + _LENGTH_STRAY[1] ** 2 * np.eye(k)
+    firmness = np.linalg.inv(linalg.block_diag(np.diag(np.square(_STRAY)), lengths))
 
     def cost(logs: np.ndarray) -> tuple[float, np.ndarray]:
         sizes, scales = np.exp(logs[:m]), np.exp(-2 * logs[m:])
@@ -83,10 +97,10 @@ def _likeliest(runs: Runs, y: np.ndarray, starts: list[np.ndarray], exact: bool)
         total = max(ones.sum(), 1e-300)
         projection = inverse - np.outer(ones, ones / total)
         alpha = projection @ y
-        A, away = 0.5 * (projection - np.outer(alpha, alpha)).ravel(), (logs - usual) / stray
+        A, away = 0.5 * (projection - np.outer(alpha, alpha)).ravel(), firmness @ (logs - usual)
         slopes = [sizes * np.append(A @ hills, parts @ A), sizes[0] * scales * (gaps @ (A * slope))]
-        value = 0.5 * (y @ alpha + np.log(total) + away @ away) + np.log(np.diag(L)).sum()
-        return float(value), np.concatenate(slopes) + away / stray
+        value = 0.5 * (y @ alpha + np.log(total) + away @ (logs - usual)) + np.log(np.diag(L)).sum()
+        return float(value), np.concatenate(slopes) + away
 
     bounds, options = [_VARIANCES] * m + [_LENGTHS] * k, {"maxiter": 30, "ftol": 2e-4}
     found = [
@@ -122,7 +136,7 @@ class Landscape:
         y, m = self._scaled(runs.y, self._is_flattened), len(_USUAL)
         logs = self._logs[self._is_flattened]
         sizes = np.exp(logs[:m]) * self._unit**2
-        self.noise = float(sizes[5] + sizes[7])  # of one run, less what its seed shares with others
+        self.noise = float(sizes[_NOISES][::2].sum())  # of one run, less what its seed shares with others
         self.sd = float(np.sqrt(sizes[_NOISES].sum()))
         kernel = _Trending("matern", sizes[0], np.exp(logs[m:]), runs.categorical, sizes[_TRENDS])
         noise = sum(size * part for size, part in zip(sizes[_NOISES], _noises(runs), strict=True))

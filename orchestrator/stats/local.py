@@ -207,8 +207,8 @@ class _System:
         order = np.argsort(groups, kind="stable")
         sizes = np.bincount(groups)[groups[order]]
         # Blocks of one size are stacked, a row of positions for each.
-        kinds = np.unique(sizes) if tilts.any() and groups.any() else []
-        self.tilted = [order[sizes == size].reshape(-1, size) for size in kinds]
+        kinds = set(sizes.tolist()) if tilts.any() and groups.any() else set()
+        self.tilted = [order[sizes == size].reshape(-1, size) for size in sorted(kinds)]
 
     def likeliest(self, own: np.ndarray, rough: np.ndarray) -> tuple[float, float, _Solved]:
         """The least and most roughness within one unit of log likelihood, and the fit at the most."""

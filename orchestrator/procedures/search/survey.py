@@ -23,6 +23,8 @@ _REFIT = 1.25  # growth of the data, after which the variances and lengths are e
 _SHARING = (4, 10)  # settings that share their seeds: usually, and where that cancels most of the noise
 _FAR_WIDTHS = 10  # first half-widths that it reaches on an infinite range, as far as on a finite one
 _CANDIDATES, _DRAWN = 200, 120  # that are weighed for each round, and drawn at a time
+_ROOM_TO_REPEAT = 8  # settings still to come
+_EDGE = 0.12  # of each range, which the first settings keep off: best ones are seldom in a corner
 _CAUTION = 0.5  # standard deviations held against a recommendation, so that it is no wild guess
 _IDLE_ROUNDS = 3  # in a row whose runs promise next to nothing, after which it ends
 
@@ -73,6 +75,7 @@ class Survey:
         if first:
             places = [*[self._domain.start] * (not self._evidence.observations), *self._spread(first)]
             self._simulate(places[:first], count)
+            first += self._repeat_the_best(count, size - first)
             self._tell("spread", f"{wording.count(first, 'setting')} are spread over the ranges.", None)
         batch, idle = math.ceil((size - first) / _ROUNDS[not whole]), 0
         for done in range(first, size, max(batch, 1)):
@@ -91,6 +94,14 @@ class Survey:
                 f"{wording.count(more, 'more')} went where they should improve the final choice most."
             )
             self._tell("kriging", reason.replace("mores", "more"), self._stand(), replicates_per_point=count)
+
+    def _repeat_the_best(self, count: int, room: int) -> int:
+        """Single runs alone cannot tell noise from small hills. Gives the settings that it took."""
+        worked = [each for each in self._own if each.values is not None]
+        if self._evidence.is_exact or count > 1 or room < _ROOM_TO_REPEAT or not worked:
+            return 0
+        self._simulate([min(worked, key=lambda each: each.means[0]).place], count)
+        return 1
 
     def _count(self, allowance: int, settings: int, most: int) -> int:
         if self._evidence.is_exact:
@@ -123,7 +134,7 @@ class Survey:
     def _spread(self, count: int) -> np.ndarray:
         shape = (count, len(self._low))
         unit = (np.argsort(self._rng.random(shape), axis=0) + self._rng.random(shape)) / max(count, 1)
-        return self._from_unit(np.where(self._domain.discrete, unit, 0.05 + 0.9 * unit))
+        return self._from_unit(np.where(self._domain.discrete, unit, _EDGE + (1 - 2 * _EDGE) * unit))
 
     def _simulate(self, places: list[np.ndarray], count: int) -> None:
         goal = self._models[0] if self._models else None
