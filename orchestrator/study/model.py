@@ -260,7 +260,7 @@ class Sampling(Section):
 
 
 class Stop(Section):
-    precision_of: Literal["means", "effects"] = "means"
+    precision_of: Literal["means", "effects", "predictions"] = "means"
     confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
     min_replicates: Annotated[Whole, Field(ge=2)] = 20
     max_replicates: Annotated[Whole, Field(ge=1, le=MAX_REPLICATES)] = 100_000

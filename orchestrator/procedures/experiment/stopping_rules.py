@@ -63,6 +63,8 @@ RULES = {
         "effect", _of_effects, _forecast_effects, "optimal", of_grand_mean=True, needs_coefficients=True
     ),
 }
+# Without a metamodel, all that can be predicted is the points' means.
+RULES["predictions"] = RULES["means"]
 
 
 def stopping_rule(plan: Plan) -> StoppingRule:
