@@ -1,20 +1,86 @@
 """How near the optimum does the search get, on varied problems and on the inventory model?"""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
 import orchestrator
 
 from . import harness, inventory_exact
+from .search_decisions import DISCRETE, HELD_OUT, NOISY
 from .search_problems import PROBLEMS
 
+SETS = {"smooth": PROBLEMS, "noisy": NOISY, "discrete": DISCRETE, "held-out": HELD_OUT}
+GOALS = {"4: tilted": 0.8, "4: occasional": 0.9}
+NEAR_THE_LEAST = ("1: staffing", "3: stations")
 
-def varied_trial(seed, name):
-    result = PROBLEMS[name].search(seed)
-    assert result.replicates <= PROBLEMS[name].budget
-    gap = PROBLEMS[name].gap(list(result.optimum["factors"].values()))
-    return 1 - gap, result.status == "converged", result.replicates / PROBLEMS[name].budget
+
+class Trial(NamedTuple):
+    score: float
+    converged: bool
+    is_worse: bool
+    called_feasible: bool
+    is_feasible: bool
+    is_near: bool
+    used: float
+
+
+def varied_trial(seed, name, seeds="common"):
+    problem = (PROBLEMS | NOISY | DISCRETE | HELD_OUT)[name]
+    result = problem.search(seed, sampling={"seeds": seeds})
+    assert result.execution["runs"] <= problem.budget
+    x = np.array(list(result.optimum["factors"].values()), float)
+    called = bool(problem.limit) and result.optimum["feasible"]
+    return Trial(
+        1 - problem.gap(x),
+        result.status == "converged",
+        problem.is_worse(x),
+        called,
+        called and problem.limit(x) <= 0,
+        (not problem.limit or problem.limit(x) <= 0) and problem.mean(x) <= 1.02 * problem.least,
+        result.execution["runs"] / problem.budget,
+    )
+
+
+def varied(title, problems, trials, *, beside_independent=False):
+    """Gives all its trials."""
+    extra = ["independent seeds"] * beside_independent
+    harness.header(title, "progress", "worst", "converged", "budget used", *extra)
+    everything = []
+    for name in problems:
+        everything += (found := harness.repeat(varied_trial, trials, name=name))
+        scores, cells, met = [each.score for each in found], [], True
+        if beside_independent:
+            others = harness.repeat(varied_trial, max(trials // 2, 1), name=name, seeds="independent")
+            cells = [np.mean([each.score for each in others])]
+            met = np.mean(scores) >= cells[0] - 0.1
+        if name in NEAR_THE_LEAST:
+            near = np.mean([each.is_near for each in found])
+            name, met = f"{name} (within 2% of the least in {near:.0%})", near >= 0.9
+        shares = (f"{np.mean([getattr(each, key) for each in found]):.0%}" for key in ("converged", "used"))
+        harness.row(
+            name,
+            np.mean(scores),
+            min(scores),
+            *shares,
+            *cells,
+            met=met and np.mean(scores) >= GOALS.get(name, 0),
+        )
+    harness.row("mean", np.mean([each.score for each in everything]), "", "", "", *[""] * len(extra))
+    return everything
+
+
+def trust(trials):
+    harness.header(f"over {len(trials):,} searches", "count")
+    worse = [each for each in trials if each.is_worse]
+    harness.row("truly worse than the start", len(worse), met=len(worse) <= 0.02 * len(trials))
+    harness.row(
+        "of those, converged", sum(e.converged for e in worse), met=not any(e.converged for e in worse)
+    )
+    called, truly = (sum(getattr(each, key) for each in trials) for key in ("called_feasible", "is_feasible"))
+    harness.row("called feasible under a limit", called)
+    harness.row("of those, truly feasible", truly, met=truly >= 0.95 * called)
 
 
 def inventory_trial(seed, constraints=()):
@@ -55,17 +121,14 @@ def own_share(budget):
 
 
 def main():
-    options = harness.options(__doc__, 50, ("varied", "inventory", "overhead"))
-    if "varied" in options.part:
-        harness.header("factors: problem", "progress", "worst", "converged", "budget used")
-        means = []
-        for name in PROBLEMS:
-            found = np.array(harness.repeat(varied_trial, options.trials // 5, name=name))
-            means.append(found[:, 0].mean())
-            harness.row(
-                name, f"{means[-1]:.4f}", found[:, 0].min(), *(f"{v:.0%}" for v in found[:, 1:].mean(axis=0))
-            )
-        harness.row("mean", f"{np.mean(means):.4f}", "", "", "")
+    options = harness.options(__doc__, 20, (*SETS, "inventory", "overhead"))
+    trials = []
+    for part in (part for part in SETS if part in options.part):
+        trials += varied(
+            f"{part}, by factors", SETS[part], options.trials, beside_independent=part == "noisy"
+        )
+    if trials:
+        trust(trials)
     if "inventory" in options.part:
         harness.header("inventory, 1,000 replicates", "share of seeds")
         cost, covered, _, _ = zip(*harness.repeat(inventory_trial, options.trials), strict=True)

@@ -18,7 +18,8 @@ def plus_minus(estimate: float | None, low: float | None, high: float | None) ->
     """An estimate with its half-width, both rounded to the half-width's second digit."""
     if estimate is None or low is None or high is None:
         return number(estimate)
-    half = max(high - estimate, estimate - low)
+    if math.isinf(half := max(high - estimate, estimate - low)):
+        return f"{number(estimate)} ({number(low)} to {number(high)})"
     if half <= 1e-10 * abs(estimate) or half < 1e-13:
         return f"{number(estimate if abs(estimate) > 1e-13 else 0.0, 6)} ± 0"
     decimals = max(0, 1 - math.floor(math.log10(half)))

@@ -120,6 +120,13 @@ def _is_pooled(point: Point, plan: Plan, j: int) -> bool:
     return any(_observations(point, each) != 1 for each in statistics_in(plan.definitions[plan.outputs[j]]))
 
 
+def refuse_extreme_quantiles(plan: Plan, point: Point) -> None:
+    """As soon as one run has shown how many observations a run gives."""
+    for j, name in enumerate(plan.outputs if point.worked and not plan.study.simulator.deterministic else ()):
+        if name not in plan.optional and not _is_pooled(point, plan, j):
+            _for_quantiles(plan, point, name, 1)
+
+
 def _for_quantiles(plan: Plan, point: Point, name: str, points: int) -> int:
     budget, wanted = plan.study.stop.max_replicates, point.worked + 1
     for each in statistics_in(plan.definitions[name]):

@@ -63,7 +63,8 @@ def picks(beliefs: list[Belief], bad: float, count: int, rng: np.random.Generato
                 [m[choices] + each * mv for m, each, mv in zip(means, z, moves, strict=True)], left, bad
             )
             gain += weight * (then.max(axis=1) - then[:, min(stay, len(best) - 1)])
-        chosen.append(pick := int(np.argmax(gain if gain.max() > 0 else hopes)))
+        # Where no run can change the choice, the least known place is the one that may prove the model wrong.
+        chosen.append(pick := int(np.argmax(gain if gain.max() > 1e-9 * abs(now.max()) else variances[0])))
         values.append(float(gain[pick]))
         for covariance, variance, belief in zip(covariances, variances, beliefs, strict=True):
             covariance -= np.outer(

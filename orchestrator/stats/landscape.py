@@ -15,11 +15,12 @@ from .kriging import Kernel, Process, correlation_of, factorized, gaps_between
 #       hills slopes bowl  bends twists ripples own  shift  tilt
 _USUAL = (-0.5, -1.5, -1.0, -2.5, -2.5, -6.0, -4.5, -6.0, -7.0)
 _STRAY = (1.5, 2.0, 2.0, 2.0, 2.0, 3.0, 2.0, 4.0, 3.0)
-_TRENDS, _NOISES = slice(1, 6), slice(6, 9)
+_TRENDS, _RIPPLES, _OWN, _NOISES = slice(1, 6), 5, 6, slice(6, 9)
 _RIPPLE = 0.03  # a length, times the root of the number of factors: hills too small to map are still no noise
 _VARIANCES, _LENGTHS = (-18.0, 6.0), (-3.5, 4.0)
 _USUAL_LENGTH = 0.35  # times the root of the number of factors
 _LENGTH_STRAY = (1.0, 0.7)  # of their logs: all together, and each from the others
+_FITTED_AWAY = 1.3  # times the squared misses, since the fit follows some of the noise
 _KNEE = 0.35  # the share of the values that are never flattened
 _FLATTER = (
     3.0  # of log likelihood, which flattening must gain: it trades a mean for something nearer a median
@@ -136,11 +137,22 @@ class Landscape:
         y, m = self._scaled(runs.y, self._is_flattened), len(_USUAL)
         logs = self._logs[self._is_flattened]
         sizes = np.exp(logs[:m]) * self._unit**2
+        if sizes[_RIPPLES] < sizes[_OWN]:  # then they may be noise, and would draw the search to lucky runs
+            sizes[_OWN], sizes[_RIPPLES] = sizes[_OWN] + sizes[_RIPPLES], 0
         self.noise = float(sizes[_NOISES][::2].sum())  # of one run, less what its seed shares with others
         self.sd = float(np.sqrt(sizes[_NOISES].sum()))
         kernel = _Trending("matern", sizes[0], np.exp(logs[m:]), runs.categorical, sizes[_TRENDS])
         noise = sum(size * part for size, part in zip(sizes[_NOISES], _noises(runs), strict=True))
         self.process = Process(kernel, runs.x, y, noise + 1e-9 * self._unit**2 * np.eye(len(y)))
+
+    def sd_at_limit(self, runs: Runs) -> float:
+        """Of one run, from the misses where the output is a little below 0, as noise often grows with it."""
+        fitted = self.process.mean(runs.x)
+        nearest = np.argsort(np.where(fitted > 0, 4 * fitted, -fitted), kind="stable")[
+            : max(len(fitted) // 3, 6)
+        ]
+        misses = ((self.process.y - fitted) ** 2 * runs.counts)[nearest]
+        return float(np.clip(np.sqrt(_FITTED_AWAY * misses.mean()), self.sd / 5, 2 * self.sd))
 
     def _scaled(self, y: np.ndarray, flattened: bool) -> np.ndarray:
         beyond = np.maximum(y - self._knee, 0) * flattened

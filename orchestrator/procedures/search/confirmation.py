@@ -22,12 +22,14 @@ from .evidence import Evidence
 
 # The share of the budget that is kept back, and the most replicates, unless a precision asks for more.
 # Showing that a limit holds takes far more than measuring a mean. benchmarks/search.py measures the whole.
-_RESERVE, _CONSTRAINED_RESERVE = (0.08, 200), (0.24, 800)
+_RESERVE, _CONSTRAINED_RESERVE = (0.08, 200), (0.27, 1000)
 _FEWEST = 5  # three at the optimum and two at the start, which give each an interval
-_AT_OPTIMUM, _CONSTRAINED_AT_OPTIMUM = 0.65, 0.45  # of the reserve; the rest is for the start and other tries
+_EVENTS = 10  # that the reserve would see at a limit on a chance. Where none happens, 3.7 show it.
+_AT_OPTIMUM, _CONSTRAINED_AT_OPTIMUM = 0.65, 0.4  # of the reserve; the rest is for the start and other looks
 _AT_START = 30  # replicates, which are paired with the optimum's and so go a long way
 _GUARD = 1.15  # what the guard on an interval usually multiplies its t quantile by
-_MARGIN_ERRORS = 1.5  # further standard errors inside a limit, so that about 93% of first tries show it
+_MARGIN_ERRORS = 1.2  # further standard errors inside a limit, so that most first tries show it
+_MOST_OF_A_CHANCE = 0.9  # that a margin takes, since no setting has a chance below 0
 _KEPT_BACK = 0.3  # of what is left, for a safer setting, when a try gets a second look
 _MOST_PAIRS = 2000  # with the start: a gain that these do not show is not worth the move
 
@@ -43,25 +45,29 @@ class Confirmation:
         self._number = self._failed = 0  # of tries, and of those in a row that did not show the limits
         self.keeps_start = self.is_gainsaid = False
         self.rejected = start
+        self._purposes: dict[Point, str] = {}  # of each try, whose seeds the start shares
         self.plan_reserve()
 
     def plan_reserve(self) -> None:
-        """Again after the first run, which tells whether a quantile is one of whole runs."""
+        """Again after the first run, which tells whether a quantile or a chance is one of whole runs."""
         budget, constrained = self._plan.study.stop.max_replicates, bool(self._plan.constraints)
         share, most = _CONSTRAINED_RESERVE if constrained else _RESERVE
         for_quantiles = 4 * (self._evidence.least_count() - 1)
-        usual = min(max(min(int(share * budget), most), _FEWEST, for_quantiles), budget // 2)
+        chances = self._evidence.chances()
+        for_events = int(np.max(_EVENTS / chances[chances > 0], initial=0))
+        usual = min(max(min(int(share * budget), most), _FEWEST, for_quantiles, for_events), budget // 2)
         self.reserve = min(2 + 4 * constrained, budget // 3) if self._exact else usual
         share = _CONSTRAINED_AT_OPTIMUM if constrained else _AT_OPTIMUM
         self.count = 1 if self._exact else max(2, int(self.reserve * share))
 
     def _needed(self, sd: np.ndarray, count: int, spare: float) -> np.ndarray:
         spread = _GUARD * t_quantile(max(count - 1, 1), self._search.confidence) + spare
-        return np.asarray(spread * sd / max(count, 1) ** 0.5 * (not self._exact))
+        needed, chances = spread * sd / max(count, 1) ** 0.5 * (not self._exact), self._evidence.chances()
+        return np.where(chances > 0, np.minimum(needed, _MOST_OF_A_CHANCE * chances), needed)
 
     def margins(self, sd: np.ndarray) -> np.ndarray:
         """How far inside its limits a setting should be for the first try to show that it is."""
-        return self._needed(sd, self.count, _MARGIN_ERRORS)
+        return self._needed(sd, int(self.reserve * (1 - _KEPT_BACK)), _MARGIN_ERRORS)
 
     def least_margins(self, sd: np.ndarray) -> np.ndarray:
         """How far inside it must be for the next try to have a fair chance. The last must be sure."""
@@ -72,7 +78,9 @@ class Confirmation:
         """Measure it on seeds of its own. True if it is shown to be feasible."""
         driver, self._number, self.start = self._driver, self._number + 1, None
         self.keeps_start = self.is_gainsaid = False
-        self.best = best = driver.point(setting, "check", f"confirmation {self._number}")
+        earlier = self.best if self._failed else None
+        self.best = best = driver.point(setting, "check", purpose := f"confirmation {self._number}")
+        self._purposes[best] = purpose
         # Without limits, no more than leaves as many for the start, should the gain be in doubt.
         first = min(
             self.count,
@@ -84,7 +92,26 @@ class Confirmation:
         if self._plan.constraints and not self._exact and not self.is_feasible(best):
             self._look_again(best, int(driver.remaining * (0.9 if is_last else 1 - _KEPT_BACK)))
         self._failed = 0 if self.is_feasible(best) else self._failed + 1
+        if self._failed and earlier is not None and self._shortfall(earlier) < self._shortfall(best):
+            self.best = earlier
         return not self._failed
+
+    def _shortfall(self, point: Point) -> tuple[int, float]:
+        """The limits that it does not show, and how far their intervals reach past them, by their bounds."""
+        found, reach = self._search.means_at(point), 0.0
+        for c in self._plan.constraints:
+            end = found[c.output]["high" if c.sign > 0 else "low"] if c.output in found else None
+            reach += math.inf if end is None else max(c.sign * (end - c.bound), 0) / (abs(c.bound) or 1)
+        return len(self.unshown(point)), reach
+
+    def can_try_again(self) -> bool:
+        """Whether enough runs are left to show a limit, however far inside it a setting is."""
+        chances = self._evidence.chances()
+        for_events = np.max(_EVENTS / 2.7 / chances[chances > 0], initial=0)
+        return bool(
+            self._driver.remaining
+            >= (1 if self._exact else max(4, for_events, 2 * self._evidence.least_count()))
+        )
 
     def _look_again(self, point: Point, spare: int) -> None:
         """Once, and only if that promises to show the limits: each look is a chance to be wrong."""
@@ -107,7 +134,7 @@ class Confirmation:
         assert best is not None
         if best.factors == self._first:
             return
-        self.start = start = driver.point(self._first, "search", f"confirmation {self._number}")
+        self.start = start = driver.point(self._first, "search", self._purposes[best])
         driver.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
         self._settle_doubt(best, start)
         self._keep_the_better(best, start)
@@ -201,12 +228,11 @@ class Confirmation:
             if point.worked < self._to_rule_out(point, c):
                 unshown.append(f"{c} (that takes {self._to_rule_out(point, c):,} without an event)")
             elif end is None or not c.sign * (end - c.bound) <= 0:
-                seen = (
-                    wording.plus_minus(each["mean"], each["low"], each["high"])
-                    if each and point.worked > 1
-                    else "unknown"
-                )
-                unshown.append(f"{c} (it is {seen})")
+                seen = "is unknown"
+                if each and end is not None and not math.isnan(end):
+                    seen = f"is {wording.number(each['mean'], 3)}"
+                    seen += f", and may be {wording.number(end, 3)}" * (end != each["mean"])
+                unshown.append(f"{c} (it {seen})")
         return unshown
 
     def is_feasible(self, point: Point) -> bool:

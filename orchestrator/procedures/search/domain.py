@@ -22,9 +22,9 @@ def start_of(plan: Plan) -> Setting:
     start = {a.name: a.decode(0.0) if at is None else a.accept(at, "start") for a, at in starts.items()}
     if not plan.rules or not plan.rules.broken_by(start):
         return start
-    given = np.array([at is not None for at in starts.values()])
-    found = plan.rules.settled(start, Domain(plan, start).first_widths * np.where(given, 1e-4, 1))
-    if found is None or any(found[a.name] != start[a.name] for a, at in starts.items() if at is not None):
+    given = {axis.name: start[axis.name] for axis, at in starts.items() if at is not None}
+    found = plan.rules.pinned(given).settled(start, Domain(plan, start).first_widths)
+    if found is None or plan.rules.broken_by(found := found | given):
         broken = wording.some(plan.rules.broken_by(start))
         raise InputError(
             f"factors: no start was found that meets {broken}. Give each factor a start that does."

@@ -156,7 +156,8 @@ class Evidence:
 
         `noise` is the usual standard deviation of each output, since a few replicates cannot tell their own.
         """
-        best, least = None, math.inf
+        best, least, chances = None, math.inf, self.chances()
+        noise = np.maximum(noise, [0, *np.sqrt(chances * (1 - chances))])
         for each in self.observations.values():
             if each.values is not None:
                 high = each.means + errors * np.maximum(noise, each.runs.std(axis=0)) / len(each.runs) ** 0.5

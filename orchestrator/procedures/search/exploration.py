@@ -29,6 +29,12 @@ def is_fair(evidence: Evidence) -> bool:
     return bool(evidence.plan.study.stop.max_replicates >= _FAIR * (evidence.domain.numeric.sum() + 1) * each)
 
 
+def gauging(evidence: Evidence, confirmation: Confirmation) -> int:
+    """The replicates that measure the limits afresh at a climb's end."""
+    can_adjust = evidence.plan.constraints and not evidence.domain.discrete.all() and is_fair(evidence)
+    return max(confirmation.reserve // 4, 1) if can_adjust else 0
+
+
 class Exploration:
     """It has `budget` replicates, of which `left` gives those that may still be spent."""
 
@@ -75,10 +81,14 @@ class Exploration:
         takes_over = self._climb is None and is_fair(self._evidence) and self.can_climb
         if takes_over and (place := survey.best()) is not None:
             self._begin(place, "Local designs take over at the survey's best setting")
+        if domain.numeric.any():
+            self.go_on()
+
+    def go_on(self) -> None:
         if self._climb is not None:
             self._go(self._climb, self._budget, patient=True)
-        elif domain.numeric.any() and self._left() > 0:
-            survey.run(None, self._left(), whole=True)
+        elif self._left() > 0:
+            self._survey.run(None, self._left(), whole=True)
 
     def foresaw(self, place: np.ndarray) -> bool:
         """Without noise, a better point beside a climb's end is no surprise."""
@@ -189,8 +199,10 @@ class Exploration:
         """The climb's centre, moved to where a fresh measure of the limits puts them."""
         confirmation, centre, plan = self._confirmation, climb.region.centre, self._domain.plan
         spare = max(self._left(), 0) if not climb.is_settled and not plan.study.stop.max_time else 0
-        count = min(confirmation.reserve // 4 + spare, self._driver.remaining - confirmation.count)
-        if not plan.constraints or self._domain.discrete.all() or count < 1:
+        count = min(
+            gauging(self._evidence, confirmation) + spare, self._driver.remaining - confirmation.reserve
+        )
+        if not gauging(self._evidence, confirmation) or count < 1:
             return centre
         setting, count = climb.region.setting(centre), 1 if self._evidence.is_exact else count
         return climb.adjusted(self._evidence.read([setting], self._evidence.new_block(), count)[0].point, 1.0)

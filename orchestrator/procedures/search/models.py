@@ -11,6 +11,7 @@ from .evidence import Evidence, Observation
 from .region import Region
 
 _REMEMBERED = 4  # earlier seeds that count toward the noise, however far the region has moved
+_WITHIN = 1.5  # half-widths
 _TILTED = (
     0.001,
     0.2,
@@ -71,8 +72,9 @@ class Models:
         z = region.coded(np.array([each.place for each, _ in usable]))
         terms = region.k * (region.k + 3) // 2 if region.k <= local.FULL_QUADRATIC else 2 * region.k
         distance = np.linalg.norm(z, axis=1)
-        keep = np.argsort(distance - 1e-9 * np.arange(len(z)), kind="stable")[: 120 + 2 * terms]
-        keep = keep[distance[keep] <= max(30, 2 * distance[keep[min(len(keep) - 1, region.k)]])]
+        # Within the region the newest come first, or a crowd at the centre would push the designs out.
+        keep = np.argsort(np.maximum(distance, _WITHIN) - 1e-9 * np.arange(len(z)))[: 120 + 2 * terms]
+        keep = keep[distance[keep] <= max(30, 2 * np.sort(distance)[min(len(z) - 1, region.k)])]
         blocks = np.array([usable[i][0].block for i in keep]) if self._plan.paired else None
         units = np.outer(region.widths, region.widths)
         self.fits = [

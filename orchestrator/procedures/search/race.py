@@ -96,7 +96,8 @@ class Race:
                 where = wording.setting(self._domain.setting_of(centre))
                 self._tell("neighbours", f"The {kind} of {where} were tried.", stand(self.leader))
                 continue
-            self.rivals, self.is_decided = list(map(self._domain.setting_of, rivals)), not rivals and not keys
+            self.rivals = [self._domain.setting_of(key) for key in rivals if key != field.leader]
+            self.is_decided = not rivals and not keys
             if told != (told := (field.leader, not rivals)):
                 self._tell("select", self._standings(leader), stand(leader))
             if not rivals or not self._replicate(rivals[:_AT_ONCE], spare):

@@ -14,13 +14,14 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from ..base import Ending, Procedure, generator
+from ..estimates import refuse_extreme_quantiles
 from ..failed_runs import Claim
 from ..forecast import Cost
 from . import verdict
 from .confirmation import Confirmation
 from .domain import Domain, start_of
 from .evidence import Evidence
-from .exploration import Exploration, is_fair
+from .exploration import Exploration, gauging, is_fair
 from .race import Race
 
 _LEAST = 10  # runs: a few settings to choose from, and the confirmation's fewest
@@ -121,6 +122,7 @@ class Search(Procedure):
         seen = evidence.measure([(self._start, 1)], block)[0]
         if not seen.point.worked and not evidence.is_exact:
             seen = evidence.measure([(self._start, min(_FOOTHOLDS, self.driver.remaining // 3))], block)[0]
+        refuse_extreme_quantiles(self.plan, seen.point)
         if evidence.least_count() == 1:
             evidence.read([self._start], block, seen.point.used)
         return bool(seen.point.worked)
@@ -138,7 +140,7 @@ class Search(Procedure):
         coarse = domain.is_coarse + (domain.is_countable and bool(self.plan.constraints))
         self._racing = int(_RACING[coarse] * total) * (is_fair(self._evidence) or coarse == 2)
         self._racing = max(self._racing, self._evidence.is_exact)  # a run shows whether the favourite is best
-        self._budget = total - confirmation.reserve - self._racing
+        self._budget = total - confirmation.reserve - self._racing - gauging(self._evidence, confirmation)
         self._exploration = exploration = Exploration(
             self._evidence, self.driver, confirmation, self._budget, self._left, self._tell, self._rng
         )
@@ -151,6 +153,8 @@ class Search(Procedure):
             if leader is not None and is_gainsaid and may_go_on:
                 exploration.again(leader.point.factors)
                 continue
+            if not turn and self._returns_what_the_race_left(exploration):
+                continue
             self._confirm()
             if domain.is_countable or not (confirmation.is_gainsaid and exploration.can_climb and may_go_on):
                 break
@@ -160,6 +164,14 @@ class Search(Procedure):
             return "none of its neighbours is better" * (race.is_decided and not confirmation.is_gainsaid)
         is_gainsaid = (is_gainsaid and not self._evidence.is_exact) or confirmation.is_gainsaid
         return "no step nearby promises a gain" * (exploration.is_settled and not is_gainsaid)
+
+    def _returns_what_the_race_left(self, exploration: Exploration) -> bool:
+        spare, total = self._left_to_race() - self._evidence.is_exact, self.study.stop.max_replicates
+        if exploration.is_settled or self._domain.is_countable or spare < _RACING[0] * total + 2:
+            return False
+        self._budget = self.driver.used + spare * 3 // 4
+        exploration.go_on()
+        return True
 
     def _race_between(self, finalists: list[Setting]) -> None:
         domain, before, self._favoured = self._domain, self.driver.used, finalists[0]
@@ -183,7 +195,7 @@ class Search(Procedure):
         for turn in range(1, _TRIES + 1):
             if confirmation.attempt(setting, is_last=turn == _TRIES) or not self.plan.constraints:
                 break
-            if turn == _TRIES or self.driver.remaining < (1 if self._evidence.is_exact else 4):
+            if turn == _TRIES or not confirmation.can_try_again():
                 break
             if (safer := self._safer(setting, is_first=turn == 1)) is None or safer == setting:
                 break

@@ -8,7 +8,9 @@ import numpy as np
 from ... import wording
 from ...stats import knowledge_gradient
 from ...stats.knowledge_gradient import Belief
+from ...stats.kriging import squared_distances
 from ...stats.landscape import Landscape, Runs
+from ...values import Setting
 from .evidence import Evidence, Observation, Tell
 
 _SETTINGS = (190, 90)  # at most: where it is the whole search, and in each turn beside climbs
@@ -24,6 +26,7 @@ _SHARING = (4, 10)  # settings that share their seeds: usually, and where that c
 _FAR_WIDTHS = 10  # first half-widths that it reaches on an infinite range, as far as on a finite one
 _CANDIDATES, _DRAWN = 200, 120  # that are weighed for each round, and drawn at a time
 _ROOM_TO_REPEAT = 8  # settings still to come
+_SAME = 5e-4  # a coded distance within which settings are rounded to one
 _EDGE = 0.12  # of each range, which the first settings keep off: best ones are seldom in a corner
 _CAUTION = 0.5  # standard deviations held against a recommendation, so that it is no wild guess
 _IDLE_ROUNDS = 3  # in a row whose runs promise next to nothing, after which it ends
@@ -48,6 +51,7 @@ class Survey:
         self._rows: list[Observation] = []
         self._refit, self._shared, self._block, self._bad = 0.0, math.inf, 0, 0.0
         self._best, self._asked = domain.start, (0, 0.0)
+        self._inside = np.zeros(len(evidence.plan.constraints))  # the margins, by the noise at the limits
         self._low = self._high = domain.start
         self.reach(domain.start)
 
@@ -89,11 +93,9 @@ class Survey:
             picks, value = knowledge_gradient.picks(beliefs, self._bad, more, self._rng)
             self._simulate(list(candidates[picks]), count)
             idle = idle + 1 if value * (size - done) <= tolerance else 0
-            reason = (
-                f"Kriging was fitted to {wording.count(len(self._rows), 'setting')}. "
-                f"{wording.count(more, 'more')} went where they should improve the final choice most."
-            )
-            self._tell("kriging", reason.replace("mores", "more"), self._stand(), replicates_per_point=count)
+            runs = wording.count(more * count, "run")
+            reason = f"Kriging on all the runs so far placed {runs} to improve the final choice most."
+            self._tell("kriging", reason, self._stand(), replicates_per_point=count)
 
     def _repeat_the_best(self, count: int, room: int) -> int:
         """Single runs alone cannot tell noise from small hills. Gives the settings that it took."""
@@ -139,7 +141,7 @@ class Survey:
     def _simulate(self, places: list[np.ndarray], count: int) -> None:
         goal = self._models[0] if self._models else None
         sharing = _SHARING[goal is not None and goal.sd**2 > 4 * goal.noise]
-        blocks: dict[int, list] = {}
+        blocks: dict[int, list[Setting]] = {}
         for place in places:
             setting = self._domain.setting(place, self.half_ranges / 10)
             is_repeat = any(
@@ -186,13 +188,14 @@ class Survey:
             self._refit = _REFIT * len(rows)
         for model, runs in zip(self._models, data, strict=True):
             model.update(runs, refit=refit)
+        limits = zip(self._models[1:], data[1 : means.shape[1]], strict=False)
+        self._inside = self._margins(np.array([model.sd_at_limit(runs) for model, runs in limits]))
         fitted = self._models[0].process.mean(x[worked])
         self._bad = float(fitted.max() + 0.1 * np.ptp(fitted) + 1e-9 * abs(fitted.max()) + 1e-100)
         return True
 
     def _shifts(self, caution: float = 1.0) -> list[float]:
-        margins = caution * self._margins(self.sd[1:])
-        return [0.0, *margins, 0.0][: len(self._models)]
+        return [0.0, *caution * self._inside, 0.0][: len(self._models)]
 
     def _worth(self, places: np.ndarray, hope: float, caution: float = 1.0) -> np.ndarray:
         """With each output taken as better by `hope` standard deviations."""
@@ -245,7 +248,14 @@ class Survey:
         third = _CANDIDATES // 4
         around = self._allowed(self._near(known[:1], 2 * third, 0.03))
         places = np.vstack([known[:5], hoped[: 3 * third : 2], around, anywhere[:20]])
-        return places[np.sort(np.unique(places, axis=0, return_index=True)[1])]
+        places = places[np.sort(np.unique(places, axis=0, return_index=True)[1])]
+        if self._evidence.is_exact:  # a second run would tell nothing
+            seen = self._coded(np.array([each.place for each in self._evidence.observations.values()]))
+            is_new = (
+                squared_distances(self._coded(places), seen, ~self._domain.numeric).min(axis=1) > _SAME**2
+            )
+            places = np.vstack([known[:1], places[is_new]])
+        return places
 
     def _beliefs(self, places: np.ndarray, count: int) -> list[Belief]:
         x = self._coded(places)
@@ -254,7 +264,7 @@ class Survey:
             for model, shift in zip(self._models, self._shifts(), strict=True)
         ]
 
-    def _stand(self) -> tuple[dict, float]:
+    def _stand(self) -> tuple[Setting, float]:
         goal = self._models[0]
         estimate = goal.natural(float(goal.process.mean(self._coded(self._best[None]))[0]))
         self.reach(self._best)

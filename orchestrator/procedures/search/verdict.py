@@ -17,6 +17,7 @@ def ending(
     best, plan = confirmation.best, evidence.plan
     assert best is not None
     where, fresh = wording.setting(best.factors), wording.count(best.worked, "fresh replicate")
+    do = "does" if best.worked == 1 else "do"
     if runaways := evidence.domain.runaways(best.factors):
         return Ending(
             "invalid",
@@ -28,11 +29,11 @@ def ending(
         if best.worked and (np.nanmean(evidence.signed(best), axis=0)[1:] <= 0).all():
             return Ending(
                 "budget",
-                f"{where} seems feasible, but {fresh} do not show {unshown}. Raise max_replicates.",
+                f"{where} seems feasible, but {fresh} {do} not show {unshown}. Raise max_replicates.",
             )
         return Ending(
             "invalid" if settled else "budget",
-            f"No feasible point was found. The nearest is {where}, where {fresh} do not show {unshown}. "
+            f"No feasible point was found. The nearest is {where}, where {fresh} {do} not show {unshown}. "
             + (
                 "Loosen the constraint, widen the ranges, or start elsewhere."
                 if settled
@@ -40,6 +41,7 @@ def ending(
             ),
         )
     if not settled:
+        rivals = [each for each in rivals if each != best.factors and evidence.domain.is_coarse]
         others = f" {wording.some([f'({wording.setting(each)})' for each in rivals])} may yet be better."
         kept = ", the start," * confirmation.keeps_start or ","
         return Ending(
@@ -74,5 +76,7 @@ def _lack(confirmation: Confirmation, floor: int) -> str:
     if best.worked < floor:
         return "too few replicates were left to confirm it. Raise max_replicates"
     if gain is not None and confirmation.start_may_do() and not (gain["low"] or 0) > 0:
+        if gain["mean"] <= 0:
+            return "the start may be better, if more runs can show it to be feasible. Raise max_replicates"
         return "its gain over the start is not clear of the noise. Raise max_replicates"
     return ""

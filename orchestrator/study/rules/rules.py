@@ -124,11 +124,16 @@ class Rules:
         """The rules that cannot be met together once some factors have these values."""
         for group in self.groups:
             if 0 < len(names := [axis.name for axis in group.axes if axis.name in part]) < len(group.axes):
-                pins = [f"`{name}` == {float(part[name])!r}" for name in names]
-                texts = [rule.text for rule in group.rules]
-                if not len(Rules.of(self.space, texts + pins).groups[0].witnesses):
-                    return texts
+                own = Rules.of(self.space, [rule.text for rule in group.rules])
+                if not len(own.pinned({name: part[name] for name in names}).groups[0].witnesses):
+                    return list(own.texts)
         return []
+
+    def pinned(self, part: Mapping[str, Any]) -> "Rules":
+        """With these factors held at their values."""
+        names = {axis.name for group in self.groups for axis in group.axes}
+        pins = [f"`{name}` == {float(value)!r}" for name, value in part.items() if name in names]
+        return Rules.of(self.space, [*self.texts, *pins])
 
     def refuse_if_broken(self, setting: Mapping[str, Any], place: str, mend: str) -> None:
         if broken := self.broken_by(setting):
