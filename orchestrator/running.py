@@ -28,6 +28,7 @@ from .driver.workers.pools import InProcess, LocalWorkers, Pool, usable_cores
 from .driver.workers.worker import Job
 from .errors import Halt, InputError, NotReturned
 from .limits import MAX_WORKERS
+from .procedures import controls
 from .procedures.base import Ending, Procedure
 from .procedures.choice import procedure_for
 from .record.private import SavedSource
@@ -81,6 +82,7 @@ def prepared(study: StudyLike, returns: Returns | None = None) -> Iterator[tuple
         wired = wiring.wire(
             section, source.folder, first[0], sources, seeds, plan.optional_sources, length or None
         )
+    plan, wired = controls.arranged(plan, wired)
     with contextlib.closing(wired):
         try:
             yield _with_length(plan, wired, length) if length else plan, first, wired

@@ -30,7 +30,10 @@ Layout = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
 
 
 class Outcome(NamedTuple):
-    """`values` are the doubles of the layout's numbers, and `series` its series, packed."""
+    """`values` are the doubles of the layout's numbers, and `series` its series, packed.
+
+    `draws` are the packed tallies of a run whose streams were watched.
+    """
 
     layout: Layout
     values: bytes
@@ -38,6 +41,7 @@ class Outcome(NamedTuple):
     seconds: float
     files: FileUse | None = None
     series: bytes | None = None
+    draws: bytes | None = None
 
     @classmethod
     def failed(cls, failure: Failure, seconds: float) -> "Outcome":
@@ -61,8 +65,13 @@ class Recipe:
     optional: frozenset[str]  # the outputs that a run may lack
     common_streams: tuple[str, ...]
     keeps_spare: bool = False  # whether series that no output names are sent too, for a store
+    watches: bool = False  # whether the draws are tallied, for control variates
 
     def streams(self, seed: int, common_seed: int) -> Streams:
+        if self.watches:
+            from .watching import WatchedStreams  # not at the top, since it needs NumPy
+
+            return WatchedStreams(seed, dict.fromkeys(self.common_streams, common_seed))
         return Streams(seed, dict.fromkeys(self.common_streams, common_seed))
 
 
@@ -103,6 +112,7 @@ class Runner:
             seconds,
             environment.files_used() if environment else None,
             series.pack(found) if found else None,
+            streams._draws() if recipe.watches else None,
         )
 
     def _failure(self, error: BaseException) -> Failure:

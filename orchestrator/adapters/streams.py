@@ -31,13 +31,22 @@ class Streams:
         if name not in self._named:
             if not isinstance(name, str):
                 raise TypeError(f"streams are named by text, as in streams['arrivals'], not by {name!r}")
-            self._named[name] = _generator(self._common.get(name, self.seed), _spawn_key(name))
+            self._named[name] = self._generator(self._common.get(name, self.seed), _spawn_key(name))
         return self._named[name]
 
     @cached_property
     def rng(self) -> Generator:
         """The unnamed stream: `numpy.random.Generator(numpy.random.PCG64(seed))`."""
-        return _generator(self.seed, ())
+        return self._generator(self.seed, ())
+
+    def _generator(self, seed: int, key: tuple[int, ...]) -> Generator:
+        from numpy import random  # not at the top: a worker that runs a program never needs NumPy
+
+        return random.Generator(random.PCG64(random.SeedSequence(seed, spawn_key=key)))
+
+    def _draws(self) -> bytes | None:
+        """The tallies of what was drawn, where the streams are watched."""
+        return None
 
     def __repr__(self) -> str:
         return f"Streams({self.seed}{f', common={dict(self._common)}' if self._common else ''})"
@@ -47,9 +56,3 @@ class Streams:
 def _spawn_key(name: str) -> tuple[int, ...]:
     """Always four 32-bit words: keys of different lengths can collide."""
     return struct.unpack("<4I", hashlib.blake2b(name.encode(), digest_size=16).digest())
-
-
-def _generator(seed: int, key: tuple[int, ...]) -> Generator:
-    from numpy import random  # not at the top: a worker that runs a program never needs NumPy
-
-    return random.Generator(random.PCG64(random.SeedSequence(seed, spawn_key=key)))

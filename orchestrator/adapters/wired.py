@@ -35,6 +35,14 @@ class Wired:
     def keeping_spare(self) -> "Wired":
         return replace(self, recipe=replace(self.recipe, keeps_spare=True))
 
+    @property
+    def can_be_watched(self) -> bool:
+        """Whether it is handed generators, rather than a seed from which it makes its own."""
+        return self.environment is not None and ("rng" in self.randomness or "streams" in self.randomness)
+
+    def watching(self) -> "Wired":
+        return replace(self, recipe=replace(self.recipe, watches=True))
+
     def close(self) -> None:
         if self.environment is not None:
             self.environment.close()

@@ -56,7 +56,7 @@ class Driver:
         self.on_tick: Callable[[], None] = lambda: None
         self.on_files: Callable[[FileUse, int, int], None] = lambda use, point, position: None
         self._study, self._pool, self._interrupts = study, pool, interrupts
-        self._rules = plan.rules
+        self._rules, self._controls = plan.rules, plan.controls
         self._seeds = Seeds(study.seed, store.blocks)
         self.failures = Failures(plan, store, self.seeds)
         self._by_key: dict[str, Point] = {}
@@ -95,7 +95,9 @@ class Driver:
                 )
             number, rows = self.store.point(key, self.measures.sources)
             sequences = (purpose if mode == "common" else key, purpose if isinstance(mode, list) else "")
-            responses = Responses(self.measures, factors, self.spool, self._study.stop.confidence)
+            responses = Responses(
+                self.measures, factors, self.spool, self._study.stop.confidence, controls=self._controls
+            )
             self._by_key[key] = point = Point(number, factors, role, responses, sequences)
             point.inputs, point.warm_up = (
                 factors | (length or {}),
@@ -103,9 +105,16 @@ class Driver:
             )
             point.courses = {} if purpose.startswith(WARM_UP) else None
             self.points.append(point)
+            draws = self.store.draws(number) if self._controls else {}
             for position, _, layout, values, failure, packed in rows:
                 self._deliver(
-                    point, position, layout, values, json.loads(failure) if failure else None, packed
+                    point,
+                    position,
+                    layout,
+                    values,
+                    json.loads(failure) if failure else None,
+                    packed,
+                    draws.get(position),
                 )
             point.ordered = point.ready
         return self._by_key[key]
@@ -245,7 +254,9 @@ class Driver:
             if outcome.series is not None:
                 self.store.add_series(point.number, position, outcome.series, self.measures.sources)
             self.store.add(point.number, position, task[1], layout, outcome)
-            self._deliver(point, position, layout, outcome.values, outcome.failure, outcome.series)
+            self._deliver(
+                point, position, layout, outcome.values, outcome.failure, outcome.series, outcome.draws
+            )
             touched.append(point)
             if outcome.seconds > _SLOW_SECONDS and not self._pool.workers():
                 self.store.commit()  # the next run may hold the interpreter, and with it the store's thread
@@ -259,6 +270,7 @@ class Driver:
         raw: bytes,
         failure: Failure | None,
         packed: bytes | None,
+        draws: bytes | None,
     ) -> None:
         names, _, series_names = self.store.layouts[layout]
         if layout not in self._columns:
@@ -273,7 +285,7 @@ class Driver:
         if (columns := self._columns[layout]) is not None:
             row = [values[j] for j in columns]
             if sum(map(abs, row)) < LARGEST:
-                point.deliver(position, row, layout, raw)
+                point.deliver(position, row, layout, raw, draws)
                 return
         found = series.unpack(packed) if packed else {}
         if self.measures.lacks(found):
@@ -283,7 +295,7 @@ class Driver:
         if point.courses is not None:
             point.courses[position] = courses(self.measures, names, found)
             run = run._replace(logs={})
-        point.deliver(position, run, layout, raw)
+        point.deliver(position, run, layout, raw, draws)
 
 
 def _interleaved(wanted: Mapping[Point, int]) -> Iterator[tuple[Point, int]]:

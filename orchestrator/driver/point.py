@@ -36,7 +36,7 @@ class Point:
         self.layouts: dict[int, int] = {}  # each layout, and the first replicate that had it
         self.varies_from = math.inf  # the first replicate in which any output at all differs
         self.first_runs: list[tuple[int, bytes]] = []  # the layout and all the numbers of each
-        self._early: dict[int, tuple[Run | list[float], int, bytes]] = {}
+        self._early: dict[int, tuple[Run | list[float], int, bytes, bytes | None]] = {}
         self._first: object = None
 
     @property
@@ -46,19 +46,21 @@ class Point:
     def has(self, position: int) -> bool:
         return position < self.ready or position in self._early
 
-    def deliver(self, position: int, run: Run | list[float], layout: int, raw: bytes) -> None:
+    def deliver(
+        self, position: int, run: Run | list[float], layout: int, raw: bytes, draws: bytes | None
+    ) -> None:
         """A list is the row of a run of plain numbers that worked."""
-        self._early[position] = (run, layout, raw)
+        self._early[position] = (run, layout, raw, draws)
         while self.ready in self._early:
-            run, layout, raw = self._early.pop(self.ready)
+            run, layout, raw, draws = self._early.pop(self.ready)
             self.layouts.setdefault(layout, self.ready)
             if self.ready < _KEPT_WHOLE:
                 self.first_runs.append((layout, raw))
             if isinstance(run, list):
-                self.responses.add_row(run)
+                self.responses.add_row(run, draws)
                 self._compare(raw)
             else:
-                self.responses.add(run)
+                self.responses.add(run, draws)
                 if run.failure is None:
                     self._compare((raw, run.checksum) if run.checksum else raw)
                 else:

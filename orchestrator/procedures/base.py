@@ -10,7 +10,6 @@ import numpy as np
 
 from .. import wording
 from ..adapters.seeds import derived_seed
-from ..analysis import entries
 from ..analysis.data import Data
 from ..analysis.diagnostics import Locate, warn_of_codes
 from ..analysis.findings import Findings
@@ -23,7 +22,7 @@ from ..record.record import Progress
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
-from . import curves, kept_state, warnings
+from . import curves, kept_state, savings, warnings
 from .estimates import data_at, having
 from .failed_runs import Claim, nearest_tipping
 from .forecast import Cost
@@ -138,7 +137,7 @@ class Procedure(ABC):
         if not (known := having(self.plan, output, points)):
             return {}
         data = data_at(self.plan, output, known, confidence=confidence)
-        found = dict(zip(known, entries.means(data), strict=True))
+        found = dict(zip(known, savings.means(data), strict=True))
         for point, count in zip(known, data.sample.counts.tolist(), strict=True):
             if count < point.worked:
                 found[point]["replicates"] = count
@@ -187,7 +186,7 @@ class Procedure(ABC):
 
     def findings(self, source: SavedSource, *, brief: bool) -> Findings:
         plan, points = self.plan, self.shown()
-        findings = Findings(plan.space, plan.aims, self.confidence, source, brief=brief)
+        findings = savings.RunFindings(plan.space, plan.aims, self.confidence, source, brief=brief)
         by_point = {
             p: PointEntry(factors=p.factors, role=p.role, replicates=p.worked, failed=p.failed, outputs={})
             for p in points
@@ -216,10 +215,12 @@ class Procedure(ABC):
             if imputed := sum(position < point.used for position in point.imputed):
                 entry["imputed"] = imputed
         warnings.add(findings, plan, self.driver, points)
+        if plan.controls:
+            savings.warn(findings, points)
         self.steady_state.describe(findings, points)
         for name in () if brief else plan.outputs:
             if known := having(plan, name, points):
-                warn_of_codes(data_at(plan, name, known), findings.warnings)
+                warn_of_codes(savings.of_runs(data_at(plan, name, known)), findings.warnings)
         self.describe(findings)
         if not brief:
             kept_state.warn(findings.warnings, plan, points)

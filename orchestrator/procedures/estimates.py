@@ -15,6 +15,7 @@ from ..stats import quantiles
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..study.statistics import Formula, Statistic, statistics_in
+from .savings import controlled
 
 _SEARCH_INTERVALS = 3  # of the optimum, the start, and the gain
 _UNDEFINED_RUNS = 1000  # after which an output that still has no value will never have one
@@ -46,7 +47,7 @@ def data_at(
     j, definition = plan.outputs.index(output), plan.definitions[output]
     confidence = confidence or level(plan, len(points))
     estimates = [point.responses.estimate(j, point.used, confidence) for point in points]
-    return Data(
+    plain = Data(
         output,
         plan.space,
         [point.factors for point in points],
@@ -62,6 +63,11 @@ def data_at(
         is_pooled=isinstance(definition, Statistic)
         and any(point.responses.counts(j, point.used) is not None for point in points),
     )
+    adjusted = [point.responses.controlled(j, point.used) for point in points] if plan.controls else []
+    if all(each is None for each in adjusted):
+        return plain
+    rows = [own.values if each is None else each for own, each in zip(estimates, adjusted, strict=True)]
+    return controlled(plan, plain, Sample.of(rows, plan.paired))
 
 
 def make_estimable(plan: Plan, driver: Driver, points: Sequence[Point]) -> bool:

@@ -31,6 +31,7 @@ class Mean(TypedDict):
     low: Number
     high: Number
     replicates: NotRequired[int]  # where fewer runs have this output than worked
+    saving: NotRequired[float]  # the variance without control variates over that with them, where used
 
 
 @final

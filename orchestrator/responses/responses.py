@@ -10,8 +10,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..stats import chances, influence, quantiles
-from ..study.statistics import Definition, Formula, Statistic
+from ..study.statistics import Definition, Formula, Statistic, statistics_in
 from ..values import Setting
+from .controls import Controls
 from .measures import Measures, Run, keeps_log
 from .spool import Log, Spool
 
@@ -31,9 +32,17 @@ class Responses:
     """`live` says that the number of runs is decided by looking at them."""
 
     def __init__(
-        self, measures: Measures, factors: Setting, spool: Spool, confidence: float, *, live: bool = True
+        self,
+        measures: Measures,
+        factors: Setting,
+        spool: Spool,
+        confidence: float,
+        *,
+        live: bool = True,
+        controls: bool = False,
     ) -> None:
         self.measures, self._factors, self._confidence, self._live = measures, factors, confidence, live
+        self.controls = Controls() if controls else None
         self.width = len(measures.columns)
         self.logs = {
             j: Log(spool, timed=each.curve)
@@ -44,13 +53,17 @@ class Responses:
         self._gaps: list[tuple[int, str, int]] = []
         self._known: tuple[int, dict[tuple[object, float], Estimate]] = (0, {})
 
-    def add_row(self, row: list[float]) -> None:
+    def add_row(self, row: list[float], draws: bytes | None = None) -> None:
         """A run of plain numbers that worked."""
         self._rows.extend(row)
+        if self.controls:
+            self.controls.add(draws)
         if self._counts:
             self._counts.extend([1.0] * self.width)
 
-    def add(self, run: Run) -> None:
+    def add(self, run: Run, draws: bytes | None = None) -> None:
+        if self.controls:
+            self.controls.add(draws, failed=run.failure is not None)
         position = len(self._rows) // self.width
         if run.counts or self._counts:
             self._counts.extend(
@@ -83,7 +96,20 @@ class Responses:
     def is_a_mean_of_runs(self, j: int, runs: int) -> bool:
         """Whether the pseudo-values are the runs' own values, which later runs do not change."""
         statistic = self.measures.columns[j]
-        return statistic is not None and statistic.kind != "quantile" and self.counts(j, runs) is None
+        is_mean = statistic is not None and statistic.kind != "quantile" and self.counts(j, runs) is None
+        return is_mean and self.controlled(j, runs) is None
+
+    def controlled(self, j: int, runs: int) -> np.ndarray | None:
+        """The output's pseudo-values with control variates, where it has any.
+
+        An interval that is not that of a mean, as of a quantile or of a curve, could not follow them.
+        """
+        if self.controls is None or any(
+            each.curve or each.kind == "quantile" for each in statistics_in(self.measures.definitions[j])
+        ):
+            return None
+        found = self.estimate(j, runs)
+        return None if found.hidden else self.controls.adjusted(j, found.values)
 
     def values(self, runs: int) -> np.ndarray:
         """The runs by the outputs."""
@@ -92,7 +118,7 @@ class Responses:
         return np.column_stack([self.estimate(j, runs).values for j in range(len(self.measures.names))])
 
     def estimate(self, j: int, runs: int, confidence: float | None = None) -> Estimate:
-        """Of the output at this place."""
+        """Of the output at this place, without control variates."""
         if self.measures.are_plain and not self._counts:
             return Estimate(self.column(j, runs))
         return self._estimate(self.measures.definitions[j], runs, confidence or self._confidence)

@@ -257,6 +257,7 @@ class Sampling(Section):
     seeds: Annotated[str | list[str], BeforeValidator(read_seeds)] = "common"
     allocation: Literal["auto", "one-at-a-time", "two-stage", "optimal", "equal"] = "auto"
     pilot: Annotated[Whole, Field(ge=2)] = 10
+    controls: bool = False
 
 
 class Stop(Section):

@@ -61,6 +61,7 @@ class Plan:
     formulas: tuple[str, ...] = ()
     guessed: bool = False
     first_length: float | None = None  # of a run, once the simulator has told its default
+    controls: bool = False  # whether control variates are in force, once the simulator is known to allow them
 
     @property
     def study(self) -> Study:

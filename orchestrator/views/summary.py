@@ -206,6 +206,7 @@ def _means(record: Record) -> Iterator[Section]:
         for point in points
     ]
     notes = ["The first row's intervals allow for its having been picked."] * is_corrected(record)
+    notes += _savings(record)
     if goal and (spared := len(record.public["points"]) - len(points)):
         notes.append(f"Not simulated: {wording.count(spared, 'other point')}.")
     yield Section(
@@ -215,6 +216,19 @@ def _means(record: Record) -> Iterator[Section]:
         rows,
         len(factors),
     )
+
+
+def _savings(record: Record) -> Iterator[str]:
+    """Over all the points, as the replicates that their means would take without control variates."""
+    for name in record.private["aims"]:
+        points = [point for point in record.public["points"] if name in point["outputs"]]
+        if any("saving" in point["outputs"][name] for point in points):
+            used = sum(point["replicates"] for point in points)
+            worth = sum(point["replicates"] * point["outputs"][name].get("saving", 1) for point in points)
+            yield (
+                f"Control variates cut the variance of {name} {wording.number(worth / used, 2)}-fold: "
+                f"this precision would take about {wording.roughly(round(worth))} replicates without them."
+            )
 
 
 def _differences(record: Record) -> Iterator[Section]:

@@ -10,6 +10,7 @@ import numpy as np
 from .. import wording
 from ..adapters import series
 from ..adapters.runner import Outcome, Task
+from ..adapters.wired import Wired
 from ..analysis.diagnostics import crn_message
 from ..driver.shared_files import ISOLATE, Clash, SharedFiles
 from ..driver.workers.pools import usable_cores
@@ -17,6 +18,7 @@ from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError, NotReturned, suggest
 from ..procedures.base import generator
 from ..procedures.choice import procedure_for
+from ..procedures.controls import obstacle
 from ..procedures.idle_factors import IDLE_PAIRS, effects, no_effect
 from ..procedures.warnings import SEED_IGNORED
 from ..record.public import FORMAT, CheckDict, CheckEntry, FailureEntry, Forecast, WarningEntry
@@ -33,7 +35,7 @@ from ..study.goals import Returns
 from ..study.loading import StudyLike
 from ..study.plan import Plan
 from ..values import Setting
-from . import survey
+from . import saving, survey
 
 _SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
 # The most seeds give a variance to a tenth, the fewest show a correlation, and three show a seed at work.
@@ -53,7 +55,7 @@ def _check(study: StudyLike, returns: Returns | None) -> CheckDict:
     status: Literal["checked", "failed", "budget", "invalid"]
     with prepared(study, returns) as (plan, design, wired):
         job = Job.of(wired, plan.study.simulator.timeout, None)
-        trial = _Trial(plan, design)
+        trial = _Trial(plan, design, wired)
         for warning in wired.warnings:
             trial.checks.append({"code": warning["code"], "ok": False, "message": warning["message"]})
         with contextlib.closing(Worker(job)) as one, contextlib.closing(Worker(job)) as other:
@@ -76,7 +78,8 @@ def _check(study: StudyLike, returns: Returns | None) -> CheckDict:
 
 
 class _Trial:
-    def __init__(self, plan: Plan, design: list[Setting]) -> None:
+    def __init__(self, plan: Plan, design: list[Setting], wired: Wired) -> None:
+        self._wired = wired
         self._plan, self._design, self._rng = plan, design, generator(plan, "check")
         self._settings = procedure_for(plan).probes(plan, design)
         self.checks: list[CheckEntry] = []
@@ -163,7 +166,12 @@ class _Trial:
             self._factors_act(rows, one)
         if self._plan.paired and len(self._settings) > 1:
             self._correlation(samples, len(rows))
-        self._cost(self._samples(wider) if wider else samples, spent / len(rows) / len(self._settings))
+        samples, seconds = self._samples(wider) if wider else samples, spent / len(rows) / len(self._settings)
+        if repeats and not obstacle(self._plan, self._wired):
+            advice = saving.advise(self._plan, self._wired, self._design, self._tasks, samples, seconds)
+            self.checks.append(advice.entry)
+            samples, self.runs = advice.samples, self.runs + advice.runs
+        self._cost(samples, seconds)
         wrong = sum(check["ok"] is False for check in self.checks)
         verdict = f"{wording.count(wrong, 'thing')} to look at" if wrong else "nothing wrong"
         return "checked", f"{wording.count(self.runs, 'run')} showed {verdict}."

@@ -40,6 +40,14 @@ TAILS["quantile"] = 'p90 = { of = "y", quantile = 0.9, precision = 0.8 }'
 TAILS["kriging"] = '[metamodel]\nkind = "kriging"'
 TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 800'
 TAILS["selection"] = '[select]\nminimize = "y"\nindifference = 0.05'
+TAILS["controls"] = "[sampling]\ncontrols = true"
+# Points with a failed run get no controls, so only one of its points fails.
+WATCHED = """
+def simulate(x, rng):
+    if x == 2 and rng.random() < 0.2:
+        raise RuntimeError("unlucky")
+    return 1 + x + (3 - x) * max(rng.normal(), -1) / 2
+"""
 
 
 @pytest.fixture(scope="module")
@@ -51,8 +59,12 @@ def client():
 
 @pytest.fixture
 def study(write):
+    def study(kind):
+        write("model.py", WATCHED if kind == "controls" else MODEL)
+        return write("s.toml", HEAD + TAILS[kind])
+
     write("model.py", MODEL)
-    return lambda kind: write("s.toml", HEAD + TAILS[kind])
+    return study
 
 
 @pytest.mark.xdist_group("dask")

@@ -1,7 +1,7 @@
 import pytest
 
 import orchestrator
-from orchestrator.wrapping import check
+from orchestrator.wrapping import check, saving
 from tests.support import ROOT, codes
 
 STUDY = """
@@ -48,6 +48,7 @@ def test_a_planted_fault_is_caught(checked, value, code):
 @pytest.mark.parametrize("name", ["mm1", "inventory", "inventory_search", "inventory_select"])
 def test_the_bundled_models_raise_no_alarm(cli, monkeypatch, name):
     monkeypatch.setattr(check, "_SECONDS", 0.5)
+    monkeypatch.setattr(saving, "_MOST_SEEDS", 16)
     said = cli("check", ROOT / "examples" / f"{name}.toml")
     assert said.status == 0 and "WARNING" not in said.out and "nothing wrong" in said.out
 

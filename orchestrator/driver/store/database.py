@@ -41,10 +41,10 @@ CREATE TABLE replicates (
 COMMIT;
 """
 
-# Added when a store is opened for writing. A store without it, as all of the first release are, simply has
-# none.
-_SERIES = """
-CREATE TABLE IF NOT EXISTS series (
+# The tables of runs' series and draws, added when a store is opened for writing. A store without them, as all
+# of the first release are, simply has none.
+_BESIDE_REPLICATES = """
+CREATE TABLE IF NOT EXISTS {} (
     point INTEGER, position INTEGER, data BLOB NOT NULL, checksum INTEGER NOT NULL,
     PRIMARY KEY (point, position)
 )"""
@@ -127,7 +127,8 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA fullfsync = ON")
         if not exists:
             connection.executescript(_SCHEMA)
-        connection.execute(_SERIES)
+        for table in ("series", "draws"):
+            connection.execute(_BESIDE_REPLICATES.format(table))
     except BaseException:
         connection.close()
         raise
@@ -215,6 +216,11 @@ def replicates(
                 )
             yield position, seed, layout, _intact(folder, outputs, checksum), failure, packed
         last = rows[-1][0]
+
+
+def draws(connection: sqlite3.Connection, folder: Path, point: int) -> dict[int, bytes]:
+    rows = connection.execute("SELECT position, data, checksum FROM draws WHERE point = ?", (point,))
+    return {position: _intact(folder, data, checksum) for position, data, checksum in rows.fetchall()}
 
 
 def _intact(folder: Path, data: object, checksum: int) -> bytes:

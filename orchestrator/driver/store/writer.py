@@ -64,6 +64,10 @@ class Memory:
         self._write("INSERT INTO points", (number, key))
         return number, ()
 
+    def draws(self, point: int) -> dict[int, bytes]:
+        """By position, the tallies of those stored replicates whose streams were watched."""
+        return {}
+
     def layout(self, layout: Layout) -> int:
         if layout not in self._layout_ids:
             self._layout_ids[layout] = len(self.layouts)
@@ -144,6 +148,8 @@ class Store(Memory):
 
     def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
         self.stored += 1
+        if draws := outcome.draws:  # before its replicate, so that no commit can hold that alone
+            self._write("INSERT OR REPLACE INTO draws", (point, position, draws, zlib.crc32(draws)))
         values, failure = outcome.values, outcome.failure and json.dumps(outcome.failure)
         row = (point, position, seed, layout, values, zlib.crc32(values), failure, outcome.seconds)
         self._queue.append(("INSERT OR REPLACE INTO replicates", row))
@@ -163,6 +169,10 @@ class Store(Memory):
         wanted = {i for i, layout in enumerate(self.layouts) if any(name in sources for name in layout[2])}
         with self._using, database.explained(self.folder):
             yield from database.replicates(self._connection, self.folder, point, wanted.__contains__)
+
+    def draws(self, point: int) -> dict[int, bytes]:
+        with self._using, database.explained(self.folder):
+            return database.draws(self._connection, self.folder, point)
 
     def forget_failures(self) -> None:
         """Have failed replicates run again."""

@@ -1,0 +1,156 @@
+"""Watched runs that show what control variates would save."""
+
+import contextlib
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import wording
+from ..adapters import series
+from ..adapters.runner import Outcome, Task
+from ..adapters.wired import Wired
+from ..driver.workers.worker import Job, Worker
+from ..procedures.choice import procedure_for
+from ..record.public import CheckEntry
+from ..responses.measures import Measures
+from ..responses.responses import Responses
+from ..responses.spool import Spool
+from ..stats import controls
+from ..stats.sample import Sample
+from ..study.plan import Plan
+from ..values import Setting
+
+_SECONDS = 4.0
+# The fewest seeds show a twofold saving more often than not, and the most give it to about a sixth.
+_FEWEST_SEEDS, _MOST_SEEDS = 30, 150
+_WORTH_IT = 1.25  # a smaller saving may be chance, and is not worth a line in a study
+_QUICK_SECONDS = 1e-3  # added to a run's time, since nobody waits for what watching adds to quicker ones
+
+
+class Saving(NamedTuple):
+    """`folds` has each output's variance without controls over that with them. `seconds` is of one run."""
+
+    folds: list[float]
+    seconds: float
+    runs: int
+
+
+class Advice(NamedTuple):
+    """`samples` vary as little as those of the study will, and `runs` were made to find that."""
+
+    entry: CheckEntry
+    samples: list[Sample]
+    runs: int = 0
+
+
+def has_time(seconds: float) -> bool:
+    """Whether enough seeds can be tried, if one takes so long."""
+    return seconds * _FEWEST_SEEDS <= _SECONDS
+
+
+def advise(
+    plan: Plan,
+    wired: Wired,
+    design: list[Setting],
+    tasks: Callable[[], list[Task]],
+    samples: list[Sample],
+    seconds: float,
+) -> Advice:
+    """For `check`, from its samples without controls and the time of one of its runs."""
+    if not has_time(seconds):
+        message = "The runs are too slow to try control variates; " + (
+            "the study will tell."
+            if plan.controls
+            else "with controls = true under [sampling], a study tells what they save."
+        )
+        return Advice({"code": "controls", "ok": None, "message": message}, samples)
+    count = len(tasks())
+    chosen = slice(None) if has_time(seconds * count) else slice(count // 2, count // 2 + 1)
+    found = measure(
+        wired,
+        Measures(plan.definitions, plan.optional),
+        lambda: tasks()[chosen],
+        plan.study.simulator.timeout,
+        of_differences=plan.paired and plan.study.stop.precision_of == "effects",
+    )
+    narrower = [
+        each.with_values(each.means[each.points] + each.deviations / max(fold, 1) ** 0.5)
+        for each, fold in zip(samples, found.folds, strict=True)
+    ]
+    before, after = (
+        procedure_for(plan).forecast(plan, design, each).replicates for each in (samples, narrower)
+    )
+    is_enough = before >= _FEWEST_SEEDS * len(design)  # for each point to fit slopes of its own
+    cuts = [
+        f"{name} {wording.number(fold, 2)}-fold"
+        for name, fold in zip(plan.outputs, found.folds, strict=True)
+        if fold >= _WORTH_IT
+    ]
+    message = f"Control variates cut the variance of {wording.some(cuts)}"
+    if not cuts:
+        message = f"Control variates saved little or nothing in {wording.count(found.runs, 'run')}."
+    elif not is_enough or before < _WORTH_IT * after:
+        message += ", but this study would take about as many replicates either way."
+    elif not plan.controls and not pays(before / after, seconds, found.seconds):
+        slower = wording.number(found.seconds / seconds, 2)
+        message += f", but watching the draws makes a run {slower} times as long."
+    else:
+        message += f", for about {wording.roughly(after)} replicates in place of {wording.roughly(before)}."
+        message += " Set controls = true under [sampling]." * (not plan.controls)
+    entry = CheckEntry(code="controls", ok=True, message=message)
+    return Advice(entry, narrower if plan.controls and is_enough else samples, found.runs)
+
+
+def pays(fold: float, seconds: float, watched_seconds: float) -> bool:
+    """Whether so many times fewer runs are worth their taking longer."""
+    return fold >= _WORTH_IT and fold * (seconds + _QUICK_SECONDS) > watched_seconds + _QUICK_SECONDS
+
+
+def measure(
+    wired: Wired,
+    measures: Measures,
+    tasks: Callable[[], list[Task]],
+    timeout: float | None = None,
+    *,
+    of_differences: bool = False,
+) -> Saving:
+    """`tasks` gives a new replicate at each of the settings, which share their seeds if `of_differences`."""
+    points: list[Responses] = []
+    seconds: list[float] = []
+    with (
+        contextlib.closing(Worker(Job.of(wired.watching(), timeout, None))) as worker,
+        contextlib.closing(Spool()) as spool,
+    ):
+        began, seeds = np.inf, 0
+        while seeds < _MOST_SEEDS and time.monotonic() - began < _SECONDS:
+            row = tasks()
+            points = points or [Responses(measures, task[0], spool, 0.95, controls=True) for task in row]
+            for responses, task in zip(points, row, strict=True):
+                outcome = list(worker.run([task]))[0]
+                _add(responses, outcome)
+                seconds.append(outcome.seconds)
+            began, seeds = min(began, time.monotonic()), seeds + 1
+        folds = [_fold(points, j, seeds, of_differences) for j in range(len(measures.names))]
+    return Saving(folds, float(np.mean(seconds[len(points) :] or seconds)), len(seconds))
+
+
+def _add(responses: Responses, outcome: Outcome) -> None:
+    logs = series.unpack(outcome.series) if outcome.series else {}
+    responses.add(responses.measures.of(outcome.numbers(), logs, outcome.failure, 0), outcome.draws)
+
+
+def _fold(points: Sequence[Responses], j: int, runs: int, of_differences: bool) -> float:
+    found = [each.controlled(j, runs) for each in points]
+    if all(each is None for each in found):
+        return 1.0
+    own = [each.estimate(j, runs).values for each in points]
+    if any(np.isnan(each).all() for each in own):
+        return 1.0
+    plain = Sample.of(own, of_differences)
+    adjusted = Sample.of([a if b is None else b for a, b in zip(own, found, strict=True)], of_differences)
+    if of_differences and plain.n > 1:
+        return controls.fold_of_differences(plain, adjusted)
+    varies = plain.squares > 0
+    return float(1 / np.mean(adjusted.squares[varies] / plain.squares[varies]))
