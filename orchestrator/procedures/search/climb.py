@@ -97,8 +97,7 @@ class Climb:
 
     def _count_for_events(self, points: int) -> int:
         """Enough to see a few events of a limit's chance, as far as the budget allows."""
-        chances = self.evidence.chances()
-        return int(min(np.max(4 / chances[chances > 0], initial=0), self._budget // (8 * (points + 2))))
+        return min(self.evidence.runs_for_events(4), self._budget // (8 * (points + 2)))
 
     def _hides_a_limit(self) -> bool:
         """Whether the region is too small to show the slope of a chance that is near its limit or past it."""

@@ -24,7 +24,8 @@ from .evidence import Evidence
 # Showing that a limit holds takes far more than measuring a mean. benchmarks/search.py measures the whole.
 _RESERVE, _CONSTRAINED_RESERVE = (0.08, 200), (0.27, 1000)
 _FEWEST = 5  # three at the optimum and two at the start, which give each an interval
-_EVENTS = 10  # that the reserve would see at a limit on a chance. Where none happens, 3.7 show it.
+# Expected at a limit on a chance: in the reserve, and in the fewest runs that show it by seeing none.
+_EVENTS, _EVENTS_OF_A_TRY = 10, 3.8
 _AT_OPTIMUM, _CONSTRAINED_AT_OPTIMUM = 0.65, 0.4  # of the reserve; the rest is for the start and other looks
 _AT_START = 30  # replicates, which are paired with the optimum's and so go a long way
 _GUARD = 1.15  # what the guard on an interval usually multiplies its t quantile by
@@ -46,19 +47,22 @@ class Confirmation:
         self.keeps_start = self.is_gainsaid = False
         self.rejected = start
         self._purposes: dict[Point, str] = {}  # of each try, whose seeds the start shares
-        self.plan_reserve()
 
-    def plan_reserve(self) -> None:
-        """Again after the first run, which tells whether a quantile or a chance is one of whole runs."""
+    @property
+    def reserve(self) -> int:
+        """It can change, since only runs tell whether a quantile or a chance is one of whole runs."""
         budget, constrained = self._plan.study.stop.max_replicates, bool(self._plan.constraints)
+        if self._exact:
+            return min(2 + 4 * constrained, budget // 3)
         share, most = _CONSTRAINED_RESERVE if constrained else _RESERVE
-        for_quantiles = 4 * (self._evidence.least_count() - 1)
-        chances = self._evidence.chances()
-        for_events = int(np.max(_EVENTS / chances[chances > 0], initial=0))
-        usual = min(max(min(int(share * budget), most), _FEWEST, for_quantiles, for_events), budget // 2)
-        self.reserve = min(2 + 4 * constrained, budget // 3) if self._exact else usual
-        share = _CONSTRAINED_AT_OPTIMUM if constrained else _AT_OPTIMUM
-        self.count = 1 if self._exact else max(2, int(self.reserve * share))
+        special = max(4 * (self._evidence.least_count() - 1), self._evidence.runs_for_events(_EVENTS))
+        return min(max(min(int(share * budget), most), _FEWEST, special), budget // 2)
+
+    @property
+    def count(self) -> int:
+        """Of a first look."""
+        share = _CONSTRAINED_AT_OPTIMUM if self._plan.constraints else _AT_OPTIMUM
+        return 1 if self._exact else max(2, int(self.reserve * share))
 
     def _needed(self, sd: np.ndarray, count: int, spare: float) -> np.ndarray:
         spread = _GUARD * t_quantile(max(count - 1, 1), self._search.confidence) + spare
@@ -86,11 +90,12 @@ class Confirmation:
             self.count,
             (driver.remaining + 1) // 2 if not self._plan.constraints else driver.remaining * 3 // 5,
         )
-        driver.fill([best], max(first, min(2, self.count)))
+        driver.fill([best], max(first, min(2, self.count), self.least_try() * is_last))
         if best.worked and not having(self._plan, goal := self._evidence.goal.output, [best]):
             raise InputError(undefined(goal, self._plan.definitions[goal], best))
         if self._plan.constraints and not self._exact and not self.is_feasible(best):
-            self._look_again(best, int(driver.remaining * (0.9 if is_last else 1 - _KEPT_BACK)))
+            kept = 0.1 * driver.remaining if is_last else max(_KEPT_BACK * driver.remaining, self.least_try())
+            self._look_again(best, max(int(driver.remaining - kept), 0))
         self._failed = 0 if self.is_feasible(best) else self._failed + 1
         if self._failed and earlier is not None and self._shortfall(earlier) < self._shortfall(best):
             self.best = earlier
@@ -104,14 +109,14 @@ class Confirmation:
             reach += math.inf if end is None else max(c.sign * (end - c.bound), 0) / (abs(c.bound) or 1)
         return len(self.unshown(point)), reach
 
-    def can_try_again(self) -> bool:
-        """Whether enough runs are left to show a limit, however far inside it a setting is."""
-        chances = self._evidence.chances()
-        for_events = np.max(_EVENTS / 2.7 / chances[chances > 0], initial=0)
-        return bool(
-            self._driver.remaining
-            >= (1 if self._exact else max(4, for_events, 2 * self._evidence.least_count()))
-        )
+    def tries_left(self) -> int:
+        """That the runs left could pay for. The last may be far inside the limits; others take more."""
+        least = self._driver.remaining // self.least_try()
+        return max((least + 1) // 3, min(least, 1))
+
+    def least_try(self) -> int:
+        for_events = self._evidence.runs_for_events(_EVENTS_OF_A_TRY)
+        return 1 if self._exact else max(3, for_events, 2 * self._evidence.least_count())
 
     def _look_again(self, point: Point, spare: int) -> None:
         """Once, and only if that promises to show the limits: each look is a chance to be wrong."""

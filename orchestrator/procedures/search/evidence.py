@@ -115,6 +115,11 @@ class Evidence:
         bounds = self._bounds[1:]
         return np.asarray(np.maximum(np.minimum(bounds, 1 - bounds), 0) * self._is_binary)
 
+    def runs_for_events(self, events: float) -> int:
+        """In which a setting at the rarest limit on a chance would see so many; 0 without such a limit."""
+        chances = self.chances()
+        return int(np.max(events / chances[chances > 0], initial=0))
+
     def least_count(self) -> int:
         """The replicates below which a setting has no estimate worth the name, as for a quantile of runs."""
         plan, layouts = self.plan, self._driver.store.layouts

@@ -7,6 +7,7 @@ import numpy as np
 from ... import wording
 from ...driver.driver import Driver
 from ...driver.point import Point
+from ...study.statistics import statistics_in
 from ...values import Setting
 from .climb import Climb
 from .confirmation import Confirmation
@@ -20,13 +21,20 @@ _A_CLIMB = 30  # runs for each numeric factor and one more, without which no cli
 _IDLE_STEPS = 5  # in a row that simulate nothing new, as can happen without noise
 _WIDE = 0.25  # of the survey's half-ranges: in a larger region Kriging does better than a quadratic
 _LEAVING = 0.8  # standard deviations by which Kriging must favour a setting over the one in hand
+_SURELY = 3  # standard errors inside the limits, since the luckiest of many is picked
 _BACK_OFF = 1.6  # times the margin inside the limits, for a second try
 
 
 def is_fair(evidence: Evidence) -> bool:
     """Whether the budget pays for local designs."""
-    each = 0.4 if evidence.is_exact else max(1, evidence.least_count() / 3)
-    return bool(evidence.plan.study.stop.max_replicates >= _FAIR * (evidence.domain.numeric.sum() + 1) * each)
+    plan = evidence.plan
+    # One run that is 0 or 1 does not make an output a chance.
+    is_chance = any(
+        each.is_chance for c in plan.constraints for each in statistics_in(plan.definitions[c.output])
+    )
+    rare = max(evidence.least_count() / 3, evidence.runs_for_events(0.3) * is_chance)
+    each = 0.4 if evidence.is_exact else max(1, rare)
+    return bool(plan.study.stop.max_replicates >= _FAIR * (evidence.domain.numeric.sum() + 1) * each)
 
 
 def gauging(evidence: Evidence, confirmation: Confirmation) -> int:
@@ -36,20 +44,19 @@ def gauging(evidence: Evidence, confirmation: Confirmation) -> int:
 
 
 class Exploration:
-    """It has `budget` replicates, of which `left` gives those that may still be spent."""
+    """`left` gives the replicates that may still be spent."""
 
     def __init__(
         self,
         evidence: Evidence,
         driver: Driver,
         confirmation: Confirmation,
-        budget: int,
         left: Callable[[], int],
         tell: Tell,
         rng: np.random.Generator,
     ) -> None:
         self._evidence, self._domain, self._driver = evidence, evidence.domain, driver
-        self._confirmation, self._budget, self._left, self._tell = confirmation, budget, left, tell
+        self._confirmation, self._budget, self._left, self._tell = confirmation, left(), left, tell
         self._survey, self._rng = Survey(evidence, left, tell, confirmation.margins, rng), rng
         self._hills: list[Climb] = []
         self._climb: Climb | None = None  # the one whose centre is the best; None where the survey's best is
@@ -134,12 +141,10 @@ class Exploration:
         survey, centre = self._survey, climb.region.centre
         share = _SURVEYING / (1 if climb.is_settled or climb.is_lost or self._domain.bounded.all() else 2)
         survey.run(centre, int(share * self._budget), tolerance=climb.tolerance(surveying=True))
-        place = centre if (best := survey.best()) is None else best
-        if (
-            best is not None
-            and self._is_wide(climb)
-            and (climb.is_lost or survey.favours(place, centre, _LEAVING))
-        ):
+        place, small = survey.best(), climb.tolerance(surveying=True)
+        is_better = place is not None and (climb.is_lost or survey.favours(place, centre, _LEAVING, small))
+        place = centre if place is None else place
+        if is_better and self._is_wide(climb):
             self._climb = None
             self._tell("look-far", "The survey does better than the local designs, and goes on.", None)
             survey.run(None, self._left())
@@ -166,14 +171,17 @@ class Exploration:
             self._survey.reach(each.region.centre)
         surveyed = self._survey.best()
         if climb is None:
-            leaves = surveyed is not None and self._survey.favours(surveyed, domain.start, _LEAVING)
+            leaves = surveyed is not None and (
+                self._survey.is_safer(surveyed, domain.start)
+                or self._survey.favours(surveyed, domain.start, _LEAVING)
+            )
             places = [surveyed if leaves else domain.start]
         elif surveyed is not None and self._outdoes(surveyed, climb):
             places = [surveyed]
         else:
             places = [self._gauged(climb)]
         places += [surveyed, *(each.region.centre for each in self._hills)]
-        places += [seen.place for seen in (self._best_seen(1), self._best_seen(3)) if seen]
+        places += [seen.place for seen in (self._best_seen(1), self._best_seen(_SURELY)) if seen]
         first, *others = (place for place in places if place is not None)
         if climb and not (self._evidence.is_exact or domain.plan.constraints or domain.is_coarse):
             # Near the centre the models know more than a race could learn.
@@ -215,6 +223,7 @@ class Exploration:
         place = self._survey.best(2 * _BACK_OFF)
         return None if place is None else domain.setting(place, domain.first_widths / 10)
 
-    def surely_feasible(self) -> Setting | None:
-        seen = self._best_seen(3)
+    def safest(self) -> Setting | None:
+        """The best that was seen to be far inside the limits, or else the one that Kriging is surest of."""
+        seen = self._best_seen(_SURELY + 1) or self._best_seen(_SURELY) or self._survey.safest()
         return None if seen is None else seen.point.factors

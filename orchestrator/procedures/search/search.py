@@ -25,17 +25,9 @@ from .exploration import Exploration, gauging, is_fair
 from .race import Race
 
 _LEAST = 10  # runs: a few settings to choose from, and the confirmation's fewest
-_SMALL_SPACE, _RUNS_A_SETTING = (
-    64,
-    15,
-)  # so few settings, with so many runs for each, are simply selected from
-# Shares of the budget for the race: with continuous factors, with coarse ones too, and with those under
-# limits.
-_RACING = (0.04, 0.12, 0.3)
-_LONGEST_RACE = (
-    600,
-    200,
-)  # runs, and more for each discrete factor, unless the race is all that can settle it
+_SMALL_SPACE, _RUNS_A_SETTING = 64, 15  # so few settings, with so many runs each, are simply selected from
+_RACING = (0.04, 0.12, 0.3)  # of the budget: with continuous factors, coarse ones too, and those under limits
+_LONGEST_RACE = (600, 200)  # runs, and more for each discrete factor, unless only the race can settle it
 _TIME_FOR_EXPLORING, _TIME_FOR_RACING = 0.8, 0.9  # of max_time; the rest is the confirmation's
 _FOOTHOLDS = 4  # replicates at a start whose first run fails
 _CLIMBS_AGAIN = 3  # from settings that fresh seeds preferred, each with four times the replicates
@@ -75,7 +67,7 @@ class Search(Procedure):
         self._confirmation = Confirmation(self, self._evidence, self._start)
         self._race = Race(self._evidence, self._left_to_race, self._tell, self._confirmation.least_margins)
         self._exploration: Exploration | None = None  # None where the few settings are simply selected from
-        self._budget = self._racing = self._kept = 0  # for exploring, for the race, and for the confirmation
+        self._racing = self._kept = 0  # replicates kept back for the race, and from it
         self._favoured: Setting | None = None
 
     def _is_late(self, share: float) -> bool:
@@ -83,7 +75,8 @@ class Search(Procedure):
         return limit is not None and self._favoured is not None and self.driver.seconds > share * limit
 
     def _left(self) -> int:
-        return 0 if self._is_late(_TIME_FOR_EXPLORING) else self._budget - self.driver.used
+        kept = self._racing + self._confirmation.reserve + gauging(self._evidence, self._confirmation)
+        return 0 if self._is_late(_TIME_FOR_EXPLORING) else self.driver.remaining - kept
 
     def _left_to_race(self) -> int:
         self.driver.check_interrupt()
@@ -100,16 +93,15 @@ class Search(Procedure):
 
     def run(self) -> Ending:
         confirmation, start_works = self._confirmation, self._try_the_start()
-        confirmation.plan_reserve()
         self._kept = confirmation.reserve
         if few := self._all_settings():
             self._race.enter(few, self._left_to_race(), favoured=False)
             self._race.run(self._left_to_race(), explore=False)
             self._confirm()
-            settled = f"it is the best of all {len(few):,} settings" * self._race.is_decided
+            settled = f"of all {len(few):,} settings, none can be shown to be better" * self._race.is_decided
         else:
             settled = self._explore(start_works)
-        if not settled and not self.study.stop.max_time:
+        if not settled and not self._is_late(_TIME_FOR_EXPLORING):
             confirmation.use_what_is_left()
         confirmation.make_precise()
         ending = verdict.ending(self._evidence, self.driver, confirmation, settled, self._race.rivals)
@@ -140,9 +132,8 @@ class Search(Procedure):
         coarse = domain.is_coarse + (domain.is_countable and bool(self.plan.constraints))
         self._racing = int(_RACING[coarse] * total) * (is_fair(self._evidence) or coarse == 2)
         self._racing = max(self._racing, self._evidence.is_exact)  # a run shows whether the favourite is best
-        self._budget = total - confirmation.reserve - self._racing - gauging(self._evidence, confirmation)
         self._exploration = exploration = Exploration(
-            self._evidence, self.driver, confirmation, self._budget, self._left, self._tell, self._rng
+            self._evidence, self.driver, confirmation, self._left, self._tell, self._rng
         )
         exploration.run(start_works=start_works)
         for turn in range(_CLIMBS_AGAIN + 1):
@@ -161,7 +152,9 @@ class Search(Procedure):
             race.bar(confirmation.rejected)
             exploration.again(self._start)
         if domain.is_countable:
-            return "none of its neighbours is better" * (race.is_decided and not confirmation.is_gainsaid)
+            return "no neighbour can be shown to be better" * (
+                race.is_decided and not confirmation.is_gainsaid
+            )
         is_gainsaid = (is_gainsaid and not self._evidence.is_exact) or confirmation.is_gainsaid
         return "no step nearby promises a gain" * (exploration.is_settled and not is_gainsaid)
 
@@ -169,7 +162,7 @@ class Search(Procedure):
         spare, total = self._left_to_race() - self._evidence.is_exact, self.study.stop.max_replicates
         if exploration.is_settled or self._domain.is_countable or spare < _RACING[0] * total + 2:
             return False
-        self._budget = self.driver.used + spare * 3 // 4
+        self._racing = spare // 4 + self._evidence.is_exact
         exploration.go_on()
         return True
 
@@ -192,31 +185,32 @@ class Search(Procedure):
             )
         leader, confirmation = self._race.leader, self._confirmation
         setting = leader.point.factors if leader else self._favoured or self._start
-        for turn in range(1, _TRIES + 1):
-            if confirmation.attempt(setting, is_last=turn == _TRIES) or not self.plan.constraints:
+        tries = _TRIES if self.plan.constraints else 1
+        while not confirmation.attempt(setting, is_last=tries == 1):
+            tries = min(tries - 1, confirmation.tries_left())
+            if not tries or (safer := self._safer(setting, is_last=tries == 1)) in (None, setting):
                 break
-            if turn == _TRIES or not confirmation.can_try_again():
-                break
-            if (safer := self._safer(setting, is_first=turn == 1)) is None or safer == setting:
-                break
-            setting = safer
-            self.decided(
-                "back-off", f"The constraints are not shown to hold there. Trying {wording.setting(safer)}."
-            )
+            setting = safer or setting
+            reason = f"The constraints are not shown to hold there. Trying {wording.setting(setting)}."
+            self.decided("back-off", reason)
         confirmation.compare_with_start()
 
-    def _safer(self, setting: Setting, *, is_first: bool) -> Setting | None:
+    def _safer(self, setting: Setting, *, is_last: bool) -> Setting | None:
+        """The last try goes where the runs have left least doubt."""
         exploration, race, failed = self._exploration, self._race, self._confirmation.best
-        self._kept = min(self._confirmation.reserve, self.driver.remaining * 3 // 4)
+        usual = min(self._confirmation.reserve, self.driver.remaining * 3 // 4)
+        self._kept = max(usual, 2 * self._confirmation.least_try())
         race.bar(setting)
-        can_move = is_first and not self._domain.discrete.all()
+        can_move = not is_last and not self._domain.discrete.all()
         inside = exploration.further_inside(failed) if exploration and failed and can_move else None
         if inside not in (None, setting):
             return inside
         race.run(min(self._left_to_race(), self._confirmation.reserve), explore=bool(exploration))
         if (leader := race.leader) is not None and race.has_feasible_leader:
             return leader.point.factors
-        return exploration.surely_feasible() if exploration else None
+        if exploration and (safest := exploration.safest()) not in (None, setting):
+            return safest
+        return leader.point.factors if leader is not None and (leader.means[1:] <= 0).all() else None
 
     def probe_factors(self) -> None:
         """Its designs move each factor alone."""

@@ -27,6 +27,7 @@ _FAR_WIDTHS = 10  # first half-widths that it reaches on an infinite range, as f
 _CANDIDATES, _DRAWN = 200, 120  # that are weighed for each round, and drawn at a time
 _ROOM_TO_REPEAT = 8  # settings still to come
 _SAME = 5e-4  # a coded distance within which settings are rounded to one
+_SURE = 4  # standard deviations inside a limit
 _EDGE = 0.12  # of each range, which the first settings keep off: best ones are seldom in a corner
 _CAUTION = 0.5  # standard deviations held against a recommendation, so that it is no wild guess
 _IDLE_ROUNDS = 3  # in a row whose runs promise next to nothing, after which it ends
@@ -108,10 +109,9 @@ class Survey:
     def _count(self, allowance: int, settings: int, most: int) -> int:
         if self._evidence.is_exact:
             return 1
-        chances = self._evidence.chances()
-        for_events = min(np.max(_EVENTS / chances[chances > 0], initial=0), allowance // 30)
+        for_events = min(self._evidence.runs_for_events(_EVENTS), allowance // 30)
         usual = min(math.ceil(allowance / settings), most)
-        return int(max(usual, for_events, self._evidence.least_count(), 1))
+        return max(usual, for_events, self._evidence.least_count())
 
     def reach(self, place: np.ndarray) -> None:
         """Make the box hold this place with room around it. A range of any ordinary size is taken whole."""
@@ -279,15 +279,33 @@ class Survey:
             self._best, self._asked = self._improved(self._known(), 12, -_CAUTION, caution)[0], state
         return self._domain.snap(self._best, self.half_ranges / 10)
 
-    def favours(self, place: np.ndarray, other: np.ndarray, errors: float) -> bool:
-        """Whether it is better by this many standard deviations, or likelier to meet the limits."""
+    def safest(self) -> Observation | None:
+        """Of the settings that worked, the best that surely meets every limit, or else the likeliest to."""
+        rows = [each for each in self._rows if each.values is not None]
+        if len(self._models) < 2 or not rows:
+            return None
+        x = self._coded(np.array([each.place for each in rows]))
+        (goal, _), *limits = (model.process.predict(x) for model in self._models)
+        inside = np.min([-mean / np.sqrt(variance + 1e-100) for mean, variance in limits], axis=0)
+        is_safe = inside >= min(_SURE, 0.9 * inside.max())
+        return rows[int(np.where(is_safe, goal, np.inf).argmin())] if inside.max() > 0 else None
+
+    def _leads(self, place: np.ndarray, other: np.ndarray) -> list[tuple[float, float, float]]:
+        """For each output: its level at `other`, how much lower it is at `place`, and the error of that."""
         x, contrast = self._coded(np.array([place, other])), np.array([-1.0, 1.0])
-        if any(
-            model.process.mean(x)[1] + shift > 0
-            for model, shift in zip(self._models[1:], self._shifts()[1:], strict=True)
-        ):
-            return True
-        process = self._models[0].process
-        return bool(
-            contrast @ process.mean(x) > errors * max(contrast @ process.covariance(x) @ contrast, 0) ** 0.5
+        found = ((each.process.mean(x), each.process.covariance(x)) for each in self._models)
+        return [(mean[1], contrast @ mean, max(contrast @ cov @ contrast, 0) ** 0.5) for mean, cov in found]
+
+    def favours(self, place: np.ndarray, other: np.ndarray, errors: float, by: float = 0.0) -> bool:
+        """Whether it leads `by` so much and so many standard errors, or the other clearly breaks a limit."""
+        (_, lead, error), *limits = self._leads(place, other)
+        is_broken = any(level > _SURE * doubt for level, _, doubt in limits)
+        return is_broken or bool(lead > by + errors * error)
+
+    def is_safer(self, place: np.ndarray, other: np.ndarray) -> bool:
+        """Whether the other seems past a limit, or too near one to be shown within it."""
+        limits = zip(self._leads(place, other)[1:], self._shifts()[1:], strict=True)
+        return any(
+            level > 0 or (level + shift > 0 and lead > _SURE * error / 2)
+            for (level, lead, error), shift in limits
         )

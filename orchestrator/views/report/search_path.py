@@ -1,13 +1,13 @@
 """The charts of a search: where it went, and what it gained on the way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...record.public import Batch, Optimum, PointEntry
 from ...record.record import Record
-from ...study.space import Space
-from ...values import Value
+from ...study.space import Axis, Space
+from ...values import Setting, Value
 from . import charts
 from .answers import factor_axis
 from .charts import GREEN, RED, Chart
@@ -26,7 +26,7 @@ def _hills(steps: list[Batch], x: Along, y: Along) -> list[Trace]:
     numbers, traces = sorted({step["hill"] for step in steps}), []
     for i, number in enumerate(numbers):
         hill = [step for step in steps if step["hill"] == number]
-        name = f"hill {i + 1}" if len(numbers) > 1 else "centre"
+        name = f"hill {i + 1}" if len(numbers) > 1 else "favoured"
         trace = charts.line(
             map(x, hill), map(y, hill), charts.COLOURS[i % 6], charts.DASHES[i % 6], name=name
         )
@@ -41,7 +41,7 @@ def _progress(record: Record, steps: list[Batch]) -> Chart:
         at, errors = ([record.public["replicates"]], [found["mean"]]), charts.bars([found], GREEN)
         traces.append(charts.dots(*at, GREEN, "star", size=13, name="confirmed", error_y=errors))
     caption = (
-        "The mean at the centre, from a few replicates each time, so it is noisy. "
+        "The estimate at the favoured setting rests on few replicates, so it is noisy. "
         "Only the confirmation counts."
     )
     return charts.chart(
@@ -52,35 +52,38 @@ def _progress(record: Record, steps: list[Batch]) -> Chart:
 def _path(record: Record, space: Space, steps: list[Batch]) -> Chart:
     """In the two factors that moved most; with one factor, the goal against it."""
     goal, best = record.private["goal"]["output"], record.public["optimum"]
-    widths = list(steps[0].get("half_widths", dict.fromkeys(space.names, 1)).values())
-    moved = np.ptp(space.values([step["centre"] for step in steps]), axis=0) / widths
+    tried = space.values([point["factors"] for point in record.public["points"]])
+    moved = np.ptp(space.values([step["centre"] for step in steps]), axis=0) / (
+        np.ptp(tried, axis=0) + 1e-300
+    )
     across, *up = (space.axes[j] for j in sorted(np.argsort(-moved, kind="stable")[:2]))
+
+    def along(axis: Axis, setting: Setting) -> Value:
+        """A level is drawn at its position."""
+        return Space((axis,)).values([setting])[0, 0].item()
 
     def height(point: PointEntry | Optimum) -> Value | None:
         if up:
-            return point["factors"][up[0].name]
+            return along(up[0], point["factors"])
         return point["outputs"][goal]["mean"] if goal in point["outputs"] else None
 
-    def x(step: Batch) -> Value:
-        return step["centre"][across.name]
+    def dots(points: Sequence[PointEntry | Optimum], colour: str, symbol: str, size: int, name: str) -> Trace:
+        xs = [along(across, point["factors"]) for point in points]
+        return charts.dots(xs, map(height, points), colour, symbol, size=size, name=name)
 
-    def y(step: Batch) -> Value:
-        return step["centre"][up[0].name] if up else step["estimate"]
-
-    traces = []
-    for worked, name, colour, symbol in (
-        (True, "simulated", "#aaaaaa", "circle"),
-        (False, "failed", RED, "x"),
-    ):
-        if own := [p for p in charts.thinned(record.public["points"]) if bool(p["replicates"]) == worked]:
-            xs = [point["factors"][across.name] for point in own]
-            traces.append(charts.dots(xs, map(height, own), colour, symbol, size=5, name=name))
-    traces += _hills(steps, x, y)
-    traces.append(charts.dots([x(steps[0])], [y(steps[0])], "#222222", "square", size=10, name="start"))
-    if best:
-        at = [best["factors"][across.name]], [height(best)]
-        traces.append(charts.dots(*at, GREEN, "star", size=15, name="recommended"))
+    points, traces = charts.thinned(record.public["points"]), []
+    if worked := [point for point in points if point["replicates"]]:
+        traces.append(dots(worked, "#aaaaaa", "circle", 5, "simulated"))
+    if failed := [point for point in points if not point["replicates"]]:
+        traces.append(dots(failed, RED, "x", 5, "failed"))
+    traces += _hills(
+        steps,
+        lambda step: along(across, step["centre"]),
+        lambda step: along(up[0], step["centre"]) if up else step["estimate"],
+    )
+    traces.append(dots(record.public["points"][:1], "#222222", "square", 10, "start"))
+    traces += [dots([best], GREEN, "star", 15, "recommended")] if best else []
     most = ", in the two factors that moved most" * (len(space.axes) > 2)
     side = factor_axis(up[0]) if up else charts.axis(goal)
-    caption = f"The centres of the local designs{most}."
+    caption = f"The settings that the search favoured, step by step{most}."
     return charts.chart("The search path", caption, traces, factor_axis(across), side)
