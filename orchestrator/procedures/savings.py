@@ -51,7 +51,8 @@ def _is_slower(plan: Plan, data: Controlled) -> np.ndarray:
     if (target := plan.aims[data.output].precision) is None:
         return np.zeros(len(counts), bool)
     if stop.precision_of != "means":
-        return np.asarray(sufficiency.for_tails(data, None) > counts)
+        # All points or none, since the luck of a plain point does not cancel against an adjusted one's.
+        return np.full(len(counts), sufficiency.for_tails(data, None).max() > counts.max())
     with_them, without = (
         Precision.of_means(each, target, stop.max_replicates) for each in (data, data.plain)
     )
