@@ -93,12 +93,8 @@ def logged(traffic, streams):
     return mm1.waits(traffic, 200, streams=streams)["wait"]
 
 
-def bundled(traffic, streams):
-    return mm1.simulate(traffic, streams=streams)["wait"]
-
-
 def bundled_quickly(traffic, streams):
-    """The same waits from the same draws."""
+    """The waits of `mm1.simulate`, from the same draws."""
     return models.queue(traffic, streams, 1000)["wait"]
 
 

@@ -1,14 +1,16 @@
 """Watched runs that show what control variates would save."""
 
 import contextlib
+import itertools
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import wording
-from ..adapters import series
+from ..adapters import series, wiring
 from ..adapters.runner import Outcome, Task
 from ..adapters.wired import Wired
 from ..driver.workers.worker import Job, Worker
@@ -19,7 +21,9 @@ from ..responses.responses import Responses
 from ..responses.spool import Spool
 from ..stats import controls
 from ..stats.sample import Sample
+from ..study.model import SimulatorSection
 from ..study.plan import Plan
+from ..study.statistics import Statistic
 from ..values import Setting
 
 _SECONDS = 4.0
@@ -45,7 +49,7 @@ class Advice(NamedTuple):
     runs: int = 0
 
 
-def has_time(seconds: float) -> bool:
+def _has_time(seconds: float) -> bool:
     """Whether enough seeds can be tried, if one takes so long."""
     return seconds * _FEWEST_SEEDS <= _SECONDS
 
@@ -59,7 +63,7 @@ def advise(
     seconds: float,
 ) -> Advice:
     """For `check`, from its samples without controls and the time of one of its runs."""
-    if not has_time(seconds):
+    if not _has_time(seconds):
         message = "The runs are too slow to try control variates; " + (
             "the study will tell."
             if plan.controls
@@ -67,8 +71,8 @@ def advise(
         )
         return Advice({"code": "controls", "ok": None, "message": message}, samples)
     count = len(tasks())
-    chosen = slice(None) if has_time(seconds * count) else slice(count // 2, count // 2 + 1)
-    found = measure(
+    chosen = slice(None) if _has_time(seconds * count) else slice(count // 2, count // 2 + 1)
+    found = _measure(
         wired,
         Measures(plan.definitions, plan.optional),
         lambda: tasks()[chosen],
@@ -93,7 +97,7 @@ def advise(
         message = f"Control variates saved little or nothing in {wording.count(found.runs, 'run')}."
     elif not is_enough or before < _WORTH_IT * after:
         message += ", but this study would take about as many replicates either way."
-    elif not plan.controls and not pays(before / after, seconds, found.seconds):
+    elif not plan.controls and not _pays(before / after, seconds, found.seconds):
         slower = wording.number(found.seconds / seconds, 2)
         message += f", but watching the draws makes a run {slower} times as long."
     else:
@@ -103,12 +107,24 @@ def advise(
     return Advice(entry, narrower if plan.controls and is_enough else samples, found.runs)
 
 
-def pays(fold: float, seconds: float, watched_seconds: float) -> bool:
+def for_starter(section: SimulatorSection, output: str, seconds: float) -> float | None:
+    """For `init`: the saving in this output where controls pay, if a run without them takes so long."""
+    if not _has_time(seconds):
+        return None
+    with contextlib.closing(wiring.wire(section, Path.cwd(), {}, (output,), "common")) as wired:
+        if not wired.can_be_watched:
+            return None
+        seeds = itertools.count(1)
+        found = _measure(wired, Measures({output: Statistic(output)}, ()), lambda: [({}, next(seeds), 0)])
+    return found.folds[0] if _pays(found.folds[0], seconds, found.seconds) else None
+
+
+def _pays(fold: float, seconds: float, watched_seconds: float) -> bool:
     """Whether so many times fewer runs are worth their taking longer."""
     return fold >= _WORTH_IT and fold * (seconds + _QUICK_SECONDS) > watched_seconds + _QUICK_SECONDS
 
 
-def measure(
+def _measure(
     wired: Wired,
     measures: Measures,
     tasks: Callable[[], list[Task]],

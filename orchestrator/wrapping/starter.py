@@ -4,6 +4,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError
 from ..record.public import Failure
 from ..study.model import SimulatorSection
-from . import starter_text
+from . import saving, starter_text
 from .parameters import Parameter, parameters_of
 from .starter_text import Found
 
@@ -73,9 +74,10 @@ def _explore_in(section: SimulatorSection) -> Found:
     )
     failures: list[tuple[dict[str, Any], Failure]] = []
     for given in _guesses(parameters):
-        runs, failure = _trial(section.model_copy(update={"fixed": given}))
+        runs, failure, seconds = _trial(whole := section.model_copy(update={"fixed": given}))
         if runs:
-            return Found(section.folder or ".", steps, seed, parameters, given, runs)
+            found = Found(section.folder or ".", steps, seed, parameters, given, runs)
+            return replace(found, saving=saving.for_starter(whole, starter_text.aimed(found), seconds))
         failures.append((given, failure))
     given, failure = failures[0]
     tried = f" with {', '.join(f'{name}={value}' for name, value in given.items())}" if given else ""
@@ -103,8 +105,8 @@ def _guesses(parameters: list[Parameter]) -> Iterator[dict[str, Any]]:
         yield {p.name: guess(p, *_GUESSES[0]) for p in (*required, optional)}
 
 
-def _trial(section: SimulatorSection) -> tuple[list[dict[str, float]], Failure]:
-    """Each run's finite outputs; or none, and why."""
+def _trial(section: SimulatorSection) -> tuple[list[dict[str, float]], Failure, float]:
+    """Each run's finite outputs; or none, and why. Last come the seconds of the last run."""
     runs: list[dict[str, float]] = []
     failure = Failure(kind="error", error="it returned no finite number")
     with (
@@ -121,5 +123,5 @@ def _trial(section: SimulatorSection) -> tuple[list[dict[str, float]], Failure]:
             finite = {name: value for name, value in found.items() if math.isfinite(value)}
             runs += [finite] if finite else []
             if not runs or outcome.seconds > _SLOW_SECONDS:
-                return runs, outcome.failure or failure
-    return runs, failure
+                return runs, outcome.failure or failure, outcome.seconds
+    return runs, failure, outcome.seconds

@@ -32,6 +32,7 @@ class Found:
     parameters: list[Parameter]
     given: dict[str, Any]
     runs: list[dict[str, float]]
+    saving: float | None = None  # by control variates, where they pay
 
 
 def text(target: str, file_name: str, folder: str, found: Found) -> str:
@@ -66,8 +67,16 @@ def text(target: str, file_name: str, folder: str, found: Found) -> str:
     lines.append(f'{_key(first)} = {{ precision = "5%" }}  # {value:.4g} in a trial run')
     lines += [f"# {_key(name)} = {{}}  # {value:.4g}" for name, value in others[:_OUTPUTS_LISTED]]
     lines += [f"# and {len(others) - _OUTPUTS_LISTED} more, all stored"] * (len(others) > _OUTPUTS_LISTED)
+    if found.saving:
+        why = f"control variates cut the variance {found.saving:.1f}-fold in trial runs"
+        lines += ["", "[sampling]", f"controls = true  # {why}"]
     lines += ["", "[stop]", 'max_time = "10m"  # run again to go on from where it stopped']
     return "\n".join(lines) + "\n"
+
+
+def aimed(found: Found) -> str:
+    """The output that gets a precision."""
+    return next(iter(_outputs(found)))
 
 
 def _outputs(found: Found) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Control variates in whole studies."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -138,3 +139,13 @@ def test_check_recommends_them(monkeypatch, write):
         in next(each for each in found["checks"] if each["code"] == "controls")["message"]
     )
     assert not found["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("value", "pays"), [("rng.exponential(size=3).max()", True), ("rng.vonmises(0, 1)", False)]
+)
+def test_init_writes_them_where_they_pay(cli, write, monkeypatch, value, pays):
+    monkeypatch.setattr(saving, "_MOST_SEEDS", 50)
+    model = write("model.py", f"def f(rng, x=1.0):\n    return x + {value}")
+    assert cli("init", f"{model}:f", "--output", "s.toml").status == 0
+    assert ("controls = true" in Path("s.toml").read_text(encoding="utf-8")) == pays
