@@ -1,6 +1,7 @@
 """Sizes past which a study is refused at once instead of filling the memory."""
 
 MAX_FACTORS = 100
+MAX_SCREENED_FACTORS, MAX_SCREENED_EFFECTS = 1_000, 1_500  # a factor has an effect for each further level
 MAX_LEVELS = 1_000
 MAX_POINTS = 10_000
 MAX_KRIGING_POINTS = 2_000

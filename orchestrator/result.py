@@ -16,6 +16,8 @@ from .record.public import (
     Optimum,
     PointEntry,
     ResultDict,
+    ScreeningEntry,
+    SensitivityEntry,
     Status,
     TestEntry,
     WarningEntry,
@@ -49,9 +51,12 @@ class Result:
     batches: list[Batch]
     warnings: list[WarningEntry]
     execution: Execution
+    screening: dict[str, ScreeningEntry]
+    sensitivity: dict[str, SensitivityEntry]
 
     def __init__(self, record: Record) -> None:
         self._record = record
+        self.screening, self.sensitivity = {}, {}
         vars(self).update(record.public)
 
     def to_dict(self) -> ResultDict:

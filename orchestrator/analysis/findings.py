@@ -12,6 +12,8 @@ from ..record.public import (
     Optimum,
     PointEntry,
     ResultDict,
+    ScreeningEntry,
+    SensitivityEntry,
     Status,
 )
 from ..record.record import Record
@@ -41,6 +43,8 @@ class Findings:
         self.differences: list[DifferenceEntry] = []
         self.metamodels: dict[str, MetamodelEntry] = {}
         self.optimum: Optimum | None = None
+        self.screening: dict[str, ScreeningEntry] | None = None
+        self.sensitivity: dict[str, SensitivityEntry] | None = None
         self.diagnostics: dict[str, dict[str, Diagnostic]] = {}
         self.batches: list[Batch] = []
         self.warnings = Warnings()
@@ -108,6 +112,10 @@ class Findings:
             "warnings": self.warnings.items,
             "execution": execution,
         }
+        if self.screening is not None:
+            public["screening"] = self.screening
+        if self.sensitivity is not None:
+            public["sensitivity"] = self.sensitivity
         return Record.of(public, self.private)
 
 

@@ -56,17 +56,30 @@ class Failures:
             self._refuse(point)
         if point.role == "search":
             return  # a search steers around the regions where the simulator fails
-        if self._is_past(point.failed, point.used):
+        if point.role != "sample" and self._is_past(point.failed, point.used):
             self.halt(
                 point, f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}"
             )
 
-    def _is_past(self, failed: int, runs: int) -> bool:
+    def note_samples(self, points: list[Point]) -> None:
+        """Judge points that have a run or a few each: one by one, allowing for their number, and together."""
+        failing = [point for point in points if point.failed]
+        for point in failing:
+            if self._is_past(point.failed, point.used, len(points)):
+                self.halt(
+                    point,
+                    f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}",
+                )
+        failed, used = sum(point.failed for point in failing), sum(point.used for point in points)
+        if failing and self._is_past(failed, used, len(points)):
+            self.halt(max(failing, key=lambda point: point.worked), f"{failed:,} of {used:,} replicates")
+
+    def _is_past(self, failed: int, runs: int, among: int = 1) -> bool:
         if self._study.simulator.deterministic and self._study.optimize is None:
             return True  # its only run
         return (
             failed == runs >= _HOPELESS
-            or bdtrc(failed - 1, runs, self._study.simulator.max_failures) < _CLEARLY
+            or bdtrc(failed - 1, runs, self._study.simulator.max_failures) < _CLEARLY / among
         )
 
     def halt(self, point: Point, where: str) -> None:

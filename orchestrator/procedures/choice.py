@@ -3,12 +3,19 @@
 from ..study.plan import Plan
 from .base import Procedure
 from .experiment.loop import Experiment
+from .screening.screening import Screening
 from .search.search import Search
 from .selection.constrained import ConstrainedSelection
 from .selection.kim_nelson import Selection
+from .sensitivity.sensitivity import Sensitivity
 
 # By the table of the study that asks for it. A study with none of these is an experiment.
-PROCEDURES: dict[str, type[Procedure]] = {"optimize": Search, "select": Selection}
+PROCEDURES: dict[str, type[Procedure]] = {
+    "optimize": Search,
+    "select": Selection,
+    "screen": Screening,
+    "sensitivity": Sensitivity,
+}
 
 
 def procedure_for(plan: Plan) -> type[Procedure]:

@@ -35,7 +35,7 @@ class IdleFactors:
         }
 
     def warn(self, warnings: Warnings, points: Sequence[Point]) -> None:
-        points = [point for point in points if point.worked]
+        points = [point for point in points if point.worked and point.role != "sample"]
         needed, everywhere = self._needed(points), self._agreeing_everywhere(points)
         varied = [
             name
@@ -53,7 +53,7 @@ class IdleFactors:
     def probe(self, points: Sequence[Point]) -> None:
         """Not for listed scenarios, since a setting that the user did not list may make no sense."""
         plan, driver = self._plan, self._driver
-        points = [point for point in points if point.worked and point.role != "search"]
+        points = [point for point in points if point.worked and point.role not in ("search", "sample")]
         shares_seeds = plan.study.sampling.seeds == "common" or self._is_exact
         if (
             plan.listed is not None

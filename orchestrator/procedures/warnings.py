@@ -121,7 +121,7 @@ def _layouts(points: list[Point]) -> set[int]:
 
 
 def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
-    replicated = [point for point in points if point.worked > 1]
+    replicated = [point for point in points if point.worked > 1 and point.role != "sample"]
     if (
         replicated
         and plan.sources(plan.outputs)
@@ -132,7 +132,7 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
         bound = f" An event rarer than {unseen}% of runs could have gone unseen in {fewest:,} replicates."
         findings.warnings.add("seed-ignored", SEED_IGNORED + bound)
         return
-    entries = [entry for entry in findings.points if entry["role"] != "search"]
+    entries = [entry for entry in findings.points if entry["role"] not in ("search", "sample")]
     for name, definition in plan.definitions.items():
         if not isinstance(definition, Statistic) or definition.is_chance:
             continue

@@ -74,7 +74,7 @@ class Predictor:
     def _simulated(self, setting: Setting) -> dict[str, Prediction]:
         """With no metamodel, only what was simulated is known. A search's own points flatter themselves."""
         known: list[Optimum | PointEntry | None] = [self._public["optimum"]]
-        known += [point for point in self._public["points"] if point["role"] != "search"]
+        known += [point for point in self._public["points"] if point["role"] in ("design", "check")]
         for point in known:
             if point and point["factors"] == setting and point["outputs"]:
                 return {

@@ -6,12 +6,12 @@ a new key is `NotRequired`. Only the standard library is imported, since workers
 
 from typing import Literal, NotRequired, TypedDict, final
 
-from ..values import Setting
+from ..values import Setting, Value
 
 FORMAT = 1
 
 Status = Literal["converged", "budget", "invalid", "failed", "interrupted", "running", "analyzed"]
-Role = Literal["design", "check", "search"]
+Role = Literal["design", "check", "search", "sample"]
 Feasibility = Literal["feasible", "infeasible", "too-near", "not-judged"]
 Number = float | None  # None where it does not exist; writers may give NaN, which `Record.of` replaces
 
@@ -49,7 +49,24 @@ class Coefficient(TypedDict):
     high: Number
 
 
-Estimate = Mean | Difference | Coefficient
+@final
+class Interval(TypedDict):
+    estimate: float
+    low: Number
+    high: Number
+
+
+@final
+class Effect(TypedDict):
+    """From a factor's low to its high, or from the first of `levels` to the second."""
+
+    estimate: float
+    low: Number
+    high: Number
+    levels: NotRequired[list[Value]]
+
+
+Estimate = Mean | Difference | Coefficient | Interval | Effect
 
 
 class CurveDifference(TypedDict):
@@ -207,6 +224,37 @@ class Optimum(TypedDict):
     too_near: NotRequired[list[TooNear]]
 
 
+# Which factors matter
+
+
+class Interaction(TypedDict):
+    """How much the effect of either factor grows from the other's low to its high."""
+
+    factors: list[str]
+    effect: Interval
+
+
+class ScreeningEntry(TypedDict):
+    """`curvature` is the mean at the ends of the ranges less that in their middle."""
+
+    important: list[str]
+    undecided: list[str]
+    threshold: float
+    effects: dict[str, Effect]
+    interactions: NotRequired[list[Interaction]]
+    curvature: NotRequired[Interval]
+
+
+class SensitivityEntry(TypedDict):
+    """`mean` is over all settings, and `variance` is that of the settings' own means."""
+
+    first: dict[str, Interval]
+    total: dict[str, Interval]
+    noise: float
+    mean: Interval
+    variance: float
+
+
 # Diagnostics and warnings
 
 
@@ -339,6 +387,8 @@ class ResultDict(TypedDict):
     batches: list[Batch]
     warnings: list[WarningEntry]
     execution: Execution
+    screening: NotRequired[dict[str, ScreeningEntry]]
+    sensitivity: NotRequired[dict[str, SensitivityEntry]]
 
 
 class CheckEntry(TypedDict):

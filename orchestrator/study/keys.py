@@ -63,6 +63,13 @@ def _target(value: Any) -> Any:
     return _plain(value)
 
 
+def read_threshold(value: Any) -> Any:
+    """One for all outputs, or one for each."""
+    if isinstance(value, Mapping):
+        return {name: _target(each) for name, each in read_paths(value).items()}
+    return _target(value)
+
+
 def read_warmup(value: Any) -> Any:
     value = _plain(value)
     if value != "auto" and not (type(value) in (int, float) and 0 <= value < math.inf):

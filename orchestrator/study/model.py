@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from ..errors import InputError
-from ..limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES
+from ..limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES, MAX_SCREENED_FACTORS
 from ..stats.reductions import Take
 from .keys import (
     TABLES,
@@ -26,8 +26,10 @@ from .keys import (
     read_dotted,
     read_paths,
     read_seeds,
+    read_threshold,
     read_warmup,
 )
+from .quantities import Target
 from .space import Axis
 
 Kind = Literal["auto", "linear", "interactions", "quadratic", "kriging", "none"]
@@ -314,6 +316,17 @@ class Select(Goal):
     margin: Annotated[dict[str, Amount], BeforeValidator(read_paths)] = {}
 
 
+class Screen(Section):
+    threshold: Annotated[float | str | dict[str, float | str], BeforeValidator(read_threshold)] = "5%"
+
+    def threshold_of(self, output: str) -> Target:
+        return Target.parse(self.threshold[output] if isinstance(self.threshold, dict) else self.threshold)
+
+
+class SensitivitySection(Section):
+    precision: Annotated[Number, Field(gt=0, lt=0.5)] = 0.03
+
+
 class Study(Section):
     """A study: the simulator, what to vary, what to measure, and when to stop.
 
@@ -323,7 +336,7 @@ class Study(Section):
 
     seed: Annotated[Whole, Field(ge=0)] = 0
     simulator: SimulatorSection
-    factors: Annotated[dict[str, Factor], Field(max_length=MAX_FACTORS), BeforeValidator(read_dotted)] = {}
+    factors: Annotated[dict[str, Factor], BeforeValidator(read_dotted)] = {}
     outputs: Annotated[dict[str, Output], BeforeValidator(read_dotted)] = {}
     design: Design = Design()
     metamodel: MetamodelSection = MetamodelSection()
@@ -332,12 +345,27 @@ class Study(Section):
     steady_state: SteadyState | None = None
     optimize: Optimize | None = None
     select: Select | None = None
+    screen: Screen | None = None
+    sensitivity: SensitivitySection | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.factors) > (most := MAX_SCREENED_FACTORS if self.screen else MAX_FACTORS):
+            mend = "" if self.screen else f" [screen] finds those that matter among {MAX_SCREENED_FACTORS:,}."
+            raise ValueError(f"factors: {len(self.factors):,} are over the limit of {most:,}.{mend}")
+        return self
+
+    @property
+    def what_matters(self) -> str | None:
+        """The table that asks which factors matter, if there is one."""
+        return "screen" if self.screen else "sensitivity" if self.sensitivity else None
 
 
 TABLES |= {
     "simulator": set(SimulatorSection.model_fields),
     "metamodel": set(MetamodelSection.model_fields) - {"kind"},
     "sampling": set(Sampling.model_fields),
+    "screen": set(Screen.model_fields),
     "stop": set(Stop.model_fields),
     "steady_state": set(SteadyState.model_fields),
 }

@@ -7,6 +7,7 @@ from functools import cached_property
 from .. import wording
 from ..errors import InputError
 from ..values import LARGEST, Setting
+from . import what_matters
 from .goals import Goals, Returns
 from .listed import listed_points
 from .loading import Source
@@ -74,6 +75,8 @@ class Plan:
     @cached_property
     def optional(self) -> frozenset[str]:
         """The outputs that are only reported, so that a run which lacks one still counts for the others."""
+        if self.study.what_matters:
+            return frozenset()
         goal = self.study.optimize or self.study.select
         needed = {goal.output if goal else "", *(each.output for each in self.constraints)}
         aimed = {name for name, aim in self.aims.items() if aim.precision or aim.tolerance}
@@ -128,6 +131,8 @@ def make_plan(
     """
     study = source.study
     space, listed, notes = space_of(study.factors), None, list[str]()
+    if study.what_matters:
+        what_matters.check(study, study.what_matters)
     if study.optimize is not None:
         _check_search(study)
     else:
@@ -153,7 +158,7 @@ def make_plan(
         space,
         aims,
         listed,
-        "none" if kind == "auto" and (goal or not space.axes) else kind,
+        "none" if kind == "auto" and (goal or study.what_matters or not space.axes) else kind,
         define(
             {name: study.outputs.get(name, Output()) for name in aims},
             space,

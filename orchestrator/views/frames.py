@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ..errors import SimorchError
 from ..record.public import DifferenceEntry, PointEntry
 from ..record.record import Record
+from .summary import calls
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -24,7 +25,20 @@ def frames(record: Record) -> "dict[str, DataFrame]":
         for name, model in public["metamodels"].items()
         for term, found in model["coefficients"].items()
     ]
+    effects = [
+        {"output": name, "factor": factor, **entry["effects"][factor], "matters": call}
+        for name, entry in public.get("screening", {}).items()
+        for factor, call in calls(entry).items()
+    ]
+    indices = [
+        {"output": name, "factor": factor, "kind": kind, **found}
+        for name, entry in public.get("sensitivity", {}).items()
+        for kind, by_factor in (("first", entry["first"]), ("total", entry["total"]))
+        for factor, found in by_factor.items()
+    ]
+    own = {"screening": effects, "sensitivity": indices}
     return {
+        **{key: pandas.DataFrame(rows) for key, rows in own.items() if key in public},
         "points": pandas.DataFrame(_per_output(public["points"])),
         "differences": pandas.DataFrame(_per_output(public["differences"])),
         "coefficients": pandas.DataFrame(coefficients),

@@ -4,7 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from .. import wording
-from ..record.public import Estimate, Execution, FailureEntry, MetamodelEntry, Optimum
+from ..record.public import (
+    Estimate,
+    Execution,
+    FailureEntry,
+    MetamodelEntry,
+    Optimum,
+    ScreeningEntry,
+    SensitivityEntry,
+)
 from ..record.record import Record
 
 _ROWS = 20  # of a table, which then fits a screen
@@ -52,6 +60,8 @@ def headline(record: Record) -> str:
     codes = {warning["code"] for warning in record.public["warnings"]}
     if status == "invalid" and codes & {"no-steady-state", "run-too-short"}:
         return "No steady state" if "no-steady-state" in codes else "Not in a steady state"
+    if status == "invalid" and "sensitivity" in record.public:
+        return "No variation to share"
     return "No acceptable setting" if status == "invalid" and record.public["optimum"] else _HEADLINES[status]
 
 
@@ -95,6 +105,11 @@ def is_corrected(record: Record) -> bool:
     return best is not None and "contenders" in best and not record.private.get("deterministic")
 
 
+def is_scattered(record: Record) -> bool:
+    """Whether its points are random settings, whose own means say little."""
+    return "screening" in record.public or "sensitivity" in record.public
+
+
 def sections(record: Record) -> list[Section]:
     """The whole summary, below its headline."""
     public, found = record.public, tables(record, _ROWS)
@@ -108,12 +123,13 @@ def sections(record: Record) -> list[Section]:
 def tables(record: Record, most: int) -> list[Section]:
     """The figures alone. `most` limits the rows of each table."""
     found = [*_optimum(record), *_means(record), *_differences(record)]
+    found += [*_screening(record), *_sensitivity(record)]
     found += [_metamodel(name, model, most) for name, model in record.public["metamodels"].items()]
     return [section.cut(most) for section in found]
 
 
 def _level(record: Record) -> str:
-    if record.private.get("deterministic"):
+    if record.private.get("deterministic") and not is_scattered(record):
         return "one run each"
     level = wording.percent(record.public["confidence"])
     return (
@@ -162,7 +178,7 @@ def too_near(best: Optimum) -> list[str]:
 def _means(record: Record) -> Iterator[Section]:
     points = [point for point in record.public["points"] if point["replicates"] or point["failed"]]
     goal = record.private.get("goal")
-    if not points or (goal and goal["kind"] == "search"):
+    if not points or is_scattered(record) or (goal and goal["kind"] == "search"):
         return
     if goal:
         name, sign = goal["output"], goal["sign"]
@@ -283,6 +299,47 @@ def _metamodel(name: str, model: MetamodelEntry, most: int) -> Section:
     section.header = ["term (factors coded -1..1)", "coefficient (* clear of zero)"]
     section.rows = [[term, _starred(found)] for term, found in terms]
     return section
+
+
+def calls(entry: ScreeningEntry) -> dict[str, str]:
+    """Whether each factor matters: those that do, those that may, and the rest, each largest first."""
+    rest = sorted(entry["effects"], key=lambda factor: -abs(entry["effects"][factor]["estimate"]))
+    found = dict.fromkeys(entry["important"], "yes") | dict.fromkeys(entry["undecided"], "undecided")
+    return found | {factor: "no" for factor in rest if factor not in found}
+
+
+def _screening(record: Record) -> Iterator[Section]:
+    for name, entry in record.public.get("screening", {}).items():
+        rows = []
+        for factor, call in calls(entry).items():
+            effect = entry["effects"][factor]
+            change = " to ".join(map(wording.level, effect.get("levels", ["low", "high"])))
+            rows.append([factor, change, interval(effect) if effect["high"] is not None else "n/a", call])
+        title = f"Effects on {name}, against a threshold of {wording.number(entry['threshold'], 3)}"
+        yield Section(f"{title} ({_level(record)})", [], ["factor", "from", "effect", "matters"], rows, 2)
+
+
+def by_total(entry: SensitivityEntry) -> list[str]:
+    return sorted(entry["total"], key=lambda factor: -entry["total"][factor]["estimate"])
+
+
+def _sensitivity(record: Record) -> Iterator[Section]:
+    for name, entry in record.public.get("sensitivity", {}).items():
+        rows = [
+            [each, _share(entry["first"][each]), _share(entry["total"][each])] for each in by_total(entry)
+        ]
+        lines = [f"Over all settings its mean is {interval(entry['mean'])}."]
+        if entry["noise"]:
+            chance = wording.number(100 * entry["noise"], 3)
+            lines.append(f"Chance makes {chance}% of one run's variance, and is in no share.")
+        title = (
+            f"Shares of the variation in {name} ({wording.percent(record.public['confidence'])} intervals)"
+        )
+        yield Section(title, lines, ["factor", "alone (first-order)", "total"], rows)
+
+
+def _share(found: Estimate) -> str:
+    return f"{centre(found):.3f} ({found['low']:.3f} to {found['high']:.3f})"
 
 
 def failures(execution: Execution) -> list[Section]:

@@ -39,6 +39,8 @@ TAILS["optimal"] += '\n[stop]\nprecision_of = "effects"'
 TAILS["quantile"] = 'p90 = { of = "y", quantile = 0.9, precision = 0.8 }'
 TAILS["kriging"] = '[metamodel]\nkind = "kriging"'
 TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 800'
+TAILS["screening"] = "[screen]\nthreshold = 1"
+TAILS["sensitivity"] = "[sensitivity]\nprecision = 0.2"
 TAILS["selection"] = '[select]\nminimize = "y"\nindifference = 0.05'
 TAILS["controls"] = "[sampling]\ncontrols = true"
 # Points with a failed run get no controls, so only one of its points fails.

@@ -18,7 +18,7 @@ from ...study.region import Region
 from .. import summary
 from ..notebook import section_html
 from ..summary import Section
-from . import answers, evidence, over_time, plain_words, search_path, within
+from . import answers, evidence, over_time, plain_words, search_path, what_matters, within
 from .charts import Chart
 
 # The most that the page shows of each, which keeps it small and quick however large the study.
@@ -105,10 +105,12 @@ def _charts(
                 answer += answers.responses(name, record, space, surface, ranked)
                 answer += answers.effects(name, model)
             proof += evidence.fit(name, record)
+        elif summary.is_scattered(record):
+            answer += what_matters.plots(name, record)
         elif not searched:
             answer += answers.scenarios(name, record)
         proof += evidence.normal(name, private["residuals"].get(name, []))
-    if not searched and public["status"] != "analyzed":
+    if not searched and public["status"] != "analyzed" and not summary.is_scattered(record):
         proof += evidence.effort(record)
     return answer, proof
 

@@ -4,6 +4,7 @@ from ... import wording
 from ...record.record import Record
 from .. import summary
 from ..summary import interval, is_clear
+from . import what_matters
 
 _SERIOUS = (
     "seed-ignored",
@@ -57,6 +58,8 @@ def _trust(record: Record) -> list[str]:
         first = "As far as the data goes: nothing here could ask for more replicates"
     elif status == "invalid" and any(each["code"] in _UNSETTLED for each in record.public["warnings"]):
         first = "No: the runs have not settled"
+    elif status == "invalid" and "sensitivity" in record.public:
+        first = "Only for the outputs whose means vary with the factors"
     elif status == "invalid" and record.public["metamodels"]:
         first = "The simulated means can, but the metamodel cannot"
     elif status == "invalid" and record.public["optimum"]:
@@ -84,6 +87,8 @@ def _trust(record: Record) -> list[str]:
 
 def _precision(record: Record) -> list[str]:
     level = f"{wording.percent(record.public['confidence'])} confidence"
+    if summary.is_scattered(record):
+        return what_matters.precision(record)
     if best := record.public["optimum"]:
         means = [f"{name} is {interval(found)}" for name, found in best["outputs"].items()]
         which = "best" if best["feasible"] else "nearest"
@@ -131,7 +136,7 @@ def _matters(record: Record, moves: dict[str, dict[str, float]]) -> list[str]:
         moving = f"Moving from the start to {wording.setting(best['factors'])}"
         doubt = "" if is_clear(gain) else ", which is not clear of zero"
         return [f"{moving} improves {goal} by {interval(gain)}{doubt}."]
-    lines = []
+    lines = what_matters.matters(record)
     for name, by_factor in moves.items():
         terms = list(record.public["metamodels"][name]["coefficients"].values())[1:]
         if (terms and not any(map(is_clear, terms))) or not any(by_factor.values()):
@@ -182,6 +187,8 @@ def _next(record: Record) -> str:
         return _NEXT[record.public["status"]]
     if _doubts(record):
         return "Settle the warnings before acting on these numbers."
+    if summary.is_scattered(record):
+        return what_matters.next_step(record)
     if best := record.public["optimum"]:
         local = " A search cannot rule out a better setting far away; another start would test that."
         advice = f"Use {wording.setting(best['factors'])}."

@@ -30,6 +30,13 @@ def fragile(speed, seed):
     return model(seed, speed)
 
 
+NAMED = BOX | {"rule": {"levels": RULES}, SCRIPT: (0, 1)}
+
+
+def named(seed, **factors):
+    return 3 * factors.pop(SCRIPT) + model(seed, **factors)
+
+
 def from_a_table():
     rows = [
         {"rule": r, "speed": x, SCRIPT: model(s + 1, x, 1, r)}
@@ -69,6 +76,8 @@ KINDS = {
     "selection": lambda: run(
         model, {"rule": {"levels": RULES}}, {}, select={"minimize": "delay", "indifference": 0.1}
     ),
+    "screening": lambda: run(named, NAMED, screen={"threshold": 1}),
+    "sensitivity": lambda: run(named, NAMED, sensitivity={"precision": 0.1}),
     "limits": lambda: orchestrator.run(selection_limits.STAFFING),
     "invalid": lambda: run(model, BOX, DELAY, metamodel={"kind": "linear"}),
     "budget": lambda: run(fragile, {"speed": (1, 5)}, DELAY, stop={"max_replicates": 150}),
@@ -100,7 +109,7 @@ def test_the_page_draws_itself_offline(browser, tmp_path, kind):
         assert (
             page.locator(".plot").count() == page.locator(".plot:has(.trace path, .contour path)").count() > 0
         )
-    if kind in ("levels", "scenarios", "selection", "analyzed", "curves"):
+    if kind in ("levels", "scenarios", "selection", "analyzed", "curves", "screening", "sensitivity"):
         assert any(SCRIPT in text for text in page.locator("svg text").all_text_contents())
     if kind in ("levels", "scenarios", "selection", "analyzed", "budget", "failed"):
         assert SCRIPT in page.inner_text("body")

@@ -1,0 +1,239 @@
+"""Adds mirrored pairs until each factor is above the threshold, below it, or too near it to call."""
+
+import math
+
+import numpy as np
+
+from ... import wording
+from ...analysis.findings import Findings
+from ...analysis.precision import normal_quantile
+from ...driver.driver import Driver
+from ...errors import InputError
+from ...limits import MAX_POINTS, MAX_SCREENED_EFFECTS
+from ...record.public import Effect, Interval, OutputProgress, ScreeningEntry
+from ...stats.sample import Sample
+from ...study.plan import Plan
+from ...study.statistics import Statistic
+from ...values import Setting
+from .. import scattered
+from ..base import Ending, Procedure
+from ..forecast import Cost, difference_variance
+from ..scattered import Block, Scatter
+from . import effects, unexplained
+from .effects import Effects
+from .pairs import Pairs
+
+_FIRST_PAIRS, _FEWEST_PAIRS = 20, 24  # a look before the first that may end it, since two must agree
+_GROWTH, _LEAST_STEP = 0.1, 4  # small, since the effects show all at once when the pairs are enough
+_DENSE, _DENSE_GROWTH = 200, 0.3  # with more pairs and open factors than this, each look takes seconds
+_MIDDLES, _REPEATS, _REPEATED_SHARE = 6, 4, 0.05  # pairs that look for curvature, and that show the noise
+_SURELY_ZERO = 200  # pairs, after which a mean that may be 0 is no base for a percentage
+_FEW = 5  # important factors that a forecast supposes
+
+
+class Screening(Procedure):
+    @staticmethod
+    def first_design(plan: Plan) -> list[Setting]:
+        pairs = Pairs(plan)
+        if pairs.width > MAX_SCREENED_EFFECTS:
+            raise InputError(
+                f"screen: the factors and their levels make {pairs.width:,} effects, which is over the limit "
+                f"of {MAX_SCREENED_EFFECTS:,}. List fewer levels."
+            )
+        return [setting for unit in pairs.units(0, _FIRST_PAIRS) for setting in unit.settings]
+
+    @staticmethod
+    def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
+        assert plan.study.screen is not None
+        runs, z = scattered.fewest_runs(plan), normal_quantile(effects.level(plan.study.stop.confidence))
+        pairs = max(_FEWEST_PAIRS, plan.floor, _FEW * math.log(len(plan.space.axes)))
+        for name, sample in zip(plan.outputs, samples, strict=True):
+            threshold = plan.study.screen.threshold_of(name).at(sample.means.mean())
+            if not plan.study.simulator.deterministic and threshold:
+                # The largest of many idle factors' estimates must be clear of the threshold too.
+                reach = z + math.sqrt(2 * math.log(len(plan.space.axes)))
+                pairs = max(
+                    pairs, np.nan_to_num(difference_variance(sample)) / runs * (reach / threshold) ** 2
+                )
+        return Cost(
+            math.ceil(min(runs * (2 * pairs + _MIDDLES + 2 * _REPEATS), 1e18)),
+            "If few factors matter and none is near the threshold, the study should need about",
+        )
+
+    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
+        super().__init__(plan, driver, first)
+        assert plan.study.screen is not None
+        self._thresholds = {name: plan.study.screen.threshold_of(name) for name in plan.outputs}
+        self._design, self._scatter = Pairs(plan), Scatter(plan, driver)
+        self._pairs = Block(self._scatter, self._design.units)
+        self._middles = Block(self._scatter, self._design.with_middles)
+        self._repeats = Block(self._scatter, self._design.again)
+        self._effects: dict[str, Effects] = {}
+        self._sums: dict[str, unexplained.Sums] = {}
+
+    def run(self) -> Ending:
+        scatter, count = self._scatter, _FIRST_PAIRS
+        most = min(MAX_POINTS, scattered.most_settings(self.plan)) // 2
+        scatter.start(self._design.units(0, 1)[0])
+        while True:
+            self._pairs.reach(count)
+            wanting = self._look()
+            if not wanting or scatter.is_spent:
+                break
+            if count < most:
+                count = min(count + self._step(count), most)
+            elif self.study.simulator.deterministic:
+                break
+            else:
+                scatter.runs *= 2
+            self.decided("replicate", wanting, points=2 * len(self._pairs), outputs=self._progress())
+        if not wanting:
+            self._look_beyond()
+        ending = self._ending(wanting)
+        self.decided(*ending, points=2 * len(self._pairs), outputs=self._progress())
+        return ending
+
+    def _step(self, count: int) -> int:
+        is_dense = count > _DENSE and any(len(found.open) > _DENSE for found in self._effects.values())
+        return max(_LEAST_STEP, math.ceil((_DENSE_GROWTH if is_dense else _GROWTH) * count))
+
+    def _look(self) -> str:
+        """Estimate the effects, and say what is still wanting."""
+        if len(self._pairs) < _FIRST_PAIRS:
+            return "There are too few pairs of runs to estimate any effect."
+        before, level = self._effects, self.study.stop.level(len(self.plan.space.axes))
+        self._effects = {
+            name: effects.estimate(
+                self._design, self._pairs.values[:, :, j], self._trials(j), self._thresholds[name], level
+            )
+            for j, name in enumerate(self.plan.outputs)
+        }
+        for name, found in self._effects.items():
+            if self._has_no_base(name):
+                continue
+            if names := [self.plan.space.axes[j].name for j in found.open]:
+                return f"For {name}, {wording.some(names)} may be above or below the threshold."
+            if (precision := self.plan.aims[name].precision) and (
+                half := found.half_width(found.important)
+            ) > precision.at(found.mean):
+                return f"The effects on {name} are known to ±{wording.number(half, 2)}, not to ±{precision}."
+            if (
+                len(self._pairs) < max(_FEWEST_PAIRS, self.plan.floor)
+                or name not in before
+                or not set(found.important) <= {*before[name].important, *before[name].undecided}
+                or len(before[name].open) > max(len(found.important), _LEAST_STEP)
+            ):
+                return f"Fresh pairs have yet to confirm what matters for {name}."
+        return ""
+
+    def _trials(self, j: int) -> int | None:
+        """The runs behind each value, if the output is a chance."""
+        definition, values = self.plan.definitions[self.plan.outputs[j]], self._pairs.values[:, :, j]
+        is_chance = (isinstance(definition, Statistic) and definition.is_chance) or np.isin(
+            values, (0, 1)
+        ).all()
+        return self._pairs.runs if is_chance else None
+
+    def _has_no_base(self, name: str) -> bool:
+        found = self._effects[name]
+        is_relative = self._thresholds[name].relative
+        return is_relative and len(self._pairs) >= _SURELY_ZERO and abs(found.mean) <= found.mean_half
+
+    def _look_beyond(self) -> None:
+        """A few more runs, for what the differences cannot show."""
+        n = len(self._pairs)
+        self._sums = {
+            name: unexplained.in_sums(
+                self._design, self._pairs.values[:, :, j], self._effects[name], self.confidence
+            )
+            for j, name in enumerate(self.plan.outputs)
+        }
+        count = _MIDDLES
+        while self._design.has_middles and len(self._middles) < count:
+            self._middles.reach(count)
+            if self._scatter.is_spent:
+                return
+            bends = {name: self._curvature(name) for name in self._effects if not self._has_no_base(name)}
+            if any(b and unexplained.is_open(b, self._effects[name].threshold) for name, b in bends.items()):
+                count = min(math.ceil(1.5 * count), n)
+        self._repeats.reach(max(_REPEATS, math.ceil(_REPEATED_SHARE * n)))
+
+    def _curvature(self, name: str) -> Interval | None:
+        if len(self._middles) < _MIDDLES:
+            return None
+        values = self._middles.values[:, :, self.plan.outputs.index(name)]
+        return unexplained.curvature(self._design, values, self._effects[name], self._sums[name])
+
+    def _progress(self) -> dict[str, OutputProgress]:
+        return {name: found.progress() for name, found in self._effects.items()}
+
+    def _ending(self, wanting: str) -> Ending:
+        scatter, names = self._scatter, self.plan.space.names
+        if wanting and scatter.is_spent:
+            mend = "Raise max_replicates or the threshold, and run again."
+            return Ending("budget", f"{scatter.out_of_budget()}. {wanting} {mend}")
+        if wanting:
+            return Ending("budget", f"A screening takes no more settings. {wanting} Raise the threshold.")
+        for name in filter(self._has_no_base, self._effects):
+            return Ending(
+                "budget",
+                f"The mean of {name} cannot be told from 0, so no effect can be held against "
+                f"{self._thresholds[name]} of it. Give screen.threshold as a number, and run again.",
+            )
+        said = []
+        for name, found in self._effects.items():
+            count = len(found.important)
+            said.append(
+                f"{f'{count:,}' if count else 'None'} of {wording.count(len(names), 'factor')} "
+                f"{'move' if count > 1 else 'moves'} {name} by {wording.number(found.threshold, 3)} or more."
+            )
+            if near := [names[j] for j in found.undecided]:
+                said.append(f"Too near that to call: {wording.some(near)}.")
+        if scatter.is_spent:
+            said.append(
+                f"{scatter.out_of_budget()} before the look for curvature and interactions had ended."
+            )
+        return Ending("budget" if scatter.is_spent else "converged", " ".join(said))
+
+    def describe(self, findings: Findings) -> None:
+        findings.screening = {name: self._entry(found) for name, found in self._effects.items()}
+        first, again = self._pairs.values, self._repeats.values
+        for name, sums in self._sums.items():
+            j, entry, bend = self.plan.outputs.index(name), findings.screening[name], self._curvature(name)
+            entry["interactions"] = sums.interactions
+            if bend:
+                entry["curvature"] = bend
+            gaps = again[:, :, j] - first[: len(again), :, j] if len(again) >= _REPEATS else np.empty((0, 2))
+            if self._has_no_base(name):
+                continue
+            if said := list(unexplained.sentences(self._effects[name], sums, bend, gaps)):
+                findings.warnings.add(
+                    "not-linear",
+                    f"Linear effects do not explain all of {name}. {' '.join(said)} A factor can matter in "
+                    "such ways and still have a small effect here; [sensitivity] counts them too.",
+                )
+        scattered.warn_if_unseeded(findings.warnings, self.plan, first, again)
+        moved = self._middles.values[:, 2:] != self._middles.values[:, :1]
+        is_bent = moved.any() or any(each["code"] == "not-linear" for each in findings.warnings.items)
+        if self._sums and np.array_equal(first[:, 0], first[:, 1]) and not is_bent:
+            findings.warnings.add(
+                "no-effect",
+                "No output differs between a setting and its mirror image. If that is a surprise, see that "
+                "the model uses the factors, and not copies made as its file was imported.",
+            )
+
+    def _entry(self, found: Effects) -> ScreeningEntry:
+        axes, by_name = self.plan.space.axes, {}
+        for j, axis in enumerate(axes):
+            effect = Effect(
+                estimate=float(found.estimate[j]), low=float(found.low[j]), high=float(found.high[j])
+            )
+            if ends := found.extremes.get(j, (0, 1) if len(axis.levels) == 2 else ()):
+                effect["levels"] = [axis.levels[i] for i in ends]
+            by_name[axis.name] = effect
+        return {
+            "important": [axes[j].name for j in found.important],
+            "undecided": [axes[j].name for j in found.undecided],
+            "threshold": found.threshold,
+            "effects": by_name,
+        }

@@ -1,0 +1,44 @@
+"""The rules of the studies that ask which factors matter: [screen] and [sensitivity]."""
+
+from ..errors import InputError, suggest
+from .model import Design, MetamodelSection, Study
+
+
+def check(study: Study, table: str) -> None:
+    for other in ("optimize", "select", "sensitivity"):
+        if other != table and getattr(study, other) is not None:
+            raise InputError(f"{table}: a study asks one question. Remove [{table}] or [{other}].")
+    if not study.factors:
+        raise InputError(f"{table}: it needs factors to vary. Add [factors].")
+    if study.design.constraints:
+        raise InputError(
+            f"design.constraints: [{table}] varies each factor over its whole range whatever the others are, "
+            "which a constraint forbids. Narrow the ranges, or vary a difference or a share in place of one "
+            "of the factors."
+        )
+    if study.design != Design():
+        raise InputError(f"design: [{table}] makes its own design. Remove [design].")
+    if study.metamodel not in (MetamodelSection(), MetamodelSection(kind="none")):
+        raise InputError(f"metamodel: it has no effect with [{table}]. Remove it.")
+    if study.stop.precision_of != "means":
+        raise InputError(f"stop.precision_of: [{table}] has its own rule for stopping. Remove it.")
+    if study.sampling.allocation != "auto":
+        raise InputError(f"sampling.allocation: [{table}] gives all its settings the same runs. Remove it.")
+    if (steady := study.steady_state) and (steady.length or steady.warmup == "auto"):
+        raise InputError(
+            f"steady_state: [{table}] visits too many settings to find a warm-up for each. Find it in "
+            "a study of the most congested setting; then give warmup as a number, and the length in "
+            "simulator.fixed."
+        )
+    for name, output in study.outputs.items():
+        if output.curve:
+            raise InputError(
+                f'outputs.{name}: [{table}] needs one number, not a curve. Use a take, such as "max".'
+            )
+        if output.tolerance is not None or output.transform not in ("auto", "none"):
+            raise InputError(f"outputs.{name}: [{table}] has no metamodel. Remove tolerance and transform.")
+    if study.screen and isinstance(thresholds := study.screen.threshold, dict):
+        for name in thresholds.keys() - study.outputs.keys():
+            raise InputError(f"screen.threshold: '{name}' is not an output. {suggest(name, study.outputs)}")
+        if lacking := [name for name in study.outputs if name not in thresholds]:
+            raise InputError(f"screen.threshold: it has none for {lacking[0]}. Give one for every output.")

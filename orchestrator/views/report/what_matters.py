@@ -1,0 +1,105 @@
+"""The plots and the plain words of a screening and of a sensitivity study."""
+
+from collections.abc import Iterator
+
+from ... import wording
+from ...record.public import Estimate, ScreeningEntry, SensitivityEntry
+from ...record.record import Record
+from .. import summary
+from . import charts
+from .charts import BLUE, GREY, MOST_ROWS, ORANGE, RED, Chart
+
+_STYLES = {"yes": ("matters", BLUE, "circle"), "no": ("does not", GREY, "circle-open")}
+_UNDECIDED = ("undecided", ORANGE, "diamond")
+_BELOW = 6  # factors under the threshold that are drawn, to show how far under the largest are
+_APART = 0.15  # of a row, between a factor's two indices
+_NAMED = 5  # factors in a sentence
+
+
+def plots(name: str, record: Record) -> Iterator[Chart]:
+    if effects := record.public.get("screening", {}).get(name):
+        yield _effects(name, effects)
+    if shares := record.public.get("sensitivity", {}).get(name):
+        yield _indices(name, shares)
+
+
+def _effects(name: str, entry: ScreeningEntry) -> Chart:
+    calls = summary.calls(entry)
+    shown = list(calls)[: min(len(entry["important"]) + len(entry["undecided"]) + _BELOW, MOST_ROWS)]
+    limit, bottom = entry["threshold"], len(shown) - 0.4
+    edges = [-limit, -limit], [limit, limit]
+    traces = [charts.line(edges[0], [-0.6, bottom], RED, "dash", width=1, name="threshold")]
+    traces.append(charts.line(edges[1], [-0.6, bottom], RED, "dash", width=1))
+    for call in dict.fromkeys(calls[factor] for factor in shown):
+        label, colour, symbol = _STYLES.get(call, _UNDECIDED)
+        own = {i: entry["effects"][factor] for i, factor in enumerate(shown) if calls[factor] == call}
+        x, errors = [each["estimate"] for each in own.values()], charts.bars(list(own.values()), colour)
+        traces.append(charts.dots(x, own, colour, symbol, name=label, error_x=errors))
+    caption = "The change from a factor's low to its high, averaged over the ends of the others."
+    if any("levels" in entry["effects"][factor] for factor in shown):
+        caption += " For levels, the table says from which to which."
+    caption += _largest(len(shown), len(calls))
+    return charts.rows(
+        f"What matters for {name}", caption, shown, traces, charts.axis(f"effect on {name}", zero=True)
+    )
+
+
+def _indices(name: str, entry: SensitivityEntry) -> Chart:
+    shown, traces = summary.by_total(entry)[:MOST_ROWS], []
+    for indices, label, colour, symbol, shift in (
+        (entry["total"], "total", BLUE, "circle", -_APART),
+        (entry["first"], "alone", RED, "diamond", _APART),
+    ):
+        found = [indices[factor] for factor in shown]
+        x, y = [each["estimate"] for each in found], [i + shift for i in range(len(shown))]
+        traces.append(charts.dots(x, y, colour, symbol, name=label, error_x=charts.bars(found, colour)))
+    caption = "Each factor's share of the variation in the mean. The total counts its interactions too."
+    x_axis = charts.axis("share", zero=True) | {"tickformat": ".0%", "rangemode": "tozero"}
+    return charts.rows(
+        f"What moves {name}", caption + _largest(len(shown), len(entry["total"])), shown, traces, x_axis
+    )
+
+
+def _largest(shown: int, every: int) -> str:
+    return f" These are the largest {shown} of {every:,}." * (shown < every)
+
+
+def precision(record: Record) -> list[str]:
+    level, lines = f"{wording.percent(record.public['confidence'])} confidence", []
+    known: list[tuple[str, list[Estimate]]] = [
+        (f"effect on {name}", [*e["effects"].values()])
+        for name, e in record.public.get("screening", {}).items()
+    ]
+    for name, entry in record.public.get("sensitivity", {}).items():
+        known.append((f"index of {name}", [*entry["first"].values(), *entry["total"].values()]))
+    for what, found in known:
+        sides = [
+            None if end is None else abs(end - summary.centre(e))
+            for e in found
+            for end in (e["low"], e["high"])
+        ]
+        if None not in sides:
+            widest = wording.number(max(filter(None, sides), default=0), 2)
+            lines.append(f"Every {what} is known to ±{widest} or better ({level}).")
+    return lines
+
+
+def matters(record: Record) -> list[str]:
+    lines = []
+    for name, entry in record.public.get("screening", {}).items():
+        moves = [f"{factor} ({entry['effects'][factor]['estimate']:+.3g})" for factor in entry["important"]]
+        none = f"no factor is shown to reach the threshold of {wording.number(entry['threshold'], 3)}"
+        lines.append(f"For {name}: {wording.some(moves, _NAMED) or none}.")
+    for name, shares in record.public.get("sensitivity", {}).items():
+        totals = {factor: shares["total"][factor]["estimate"] for factor in summary.by_total(shares)}
+        if parts := [f"{factor} ({share:.0%})" for factor, share in totals.items() if round(share, 2)]:
+            lines.append(f"By total share of the variation in {name}: {wording.some(parts, _NAMED)}.")
+    return lines
+
+
+def next_step(record: Record) -> str:
+    if "screening" not in record.public:
+        return "Pin down the factors with large totals first. Those with totals near 0 can be fixed."
+    if any(each["code"] == "not-linear" for each in record.public["warnings"]):
+        return "Study the factors that matter further. Read the warning not-linear before fixing the others."
+    return "Fix the factors that do not matter, and study the others further."
