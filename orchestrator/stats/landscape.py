@@ -130,13 +130,14 @@ class Landscape:
         self._logs: dict[bool, np.ndarray] = {}
         self._is_flattened = False
 
-    def update(self, runs: Runs, *, refit: bool) -> None:
-        """Without `refit`, the variances and the lengths stay as they were."""
+    def update(self, runs: Runs, *, refit: bool, least_noise: float = 0.0) -> None:
+        """Without `refit`, the variances and the lengths stay as they were. `least_noise` is a variance."""
         if refit or not self._logs:
             self._fit(runs)
         y, m = self._scaled(runs.y, self._is_flattened), len(_USUAL)
         logs = self._logs[self._is_flattened]
         sizes = np.exp(logs[:m]) * self._unit**2
+        sizes[_OWN] = max(sizes[_OWN], least_noise)
         if sizes[_RIPPLES] < sizes[_OWN]:  # then they may be noise, and would draw the search to lucky runs
             sizes[_OWN], sizes[_RIPPLES] = sizes[_OWN] + sizes[_RIPPLES], 0
         self.noise = float(sizes[_NOISES][::2].sum())  # of one run, less what its seed shares with others

@@ -106,6 +106,12 @@ class Evidence:
             found[point] = Observation(place, block, point, self._values(point, block))
         return [found[point] for point in points]
 
+    def learn_from(self, point: Point) -> None:
+        """Let the models use a point that was measured for another purpose."""
+        block = self.new_block()
+        place = self.domain.place_of(point.factors)
+        self.observations[point] = Observation(place, block, point, self._values(point, block))
+
     def errors(self, a: Observation, b: Observation, changes: np.ndarray) -> np.ndarray:
         """Of the mean of these changes between the two, allowing for what other seeds have shown nearby."""
         return np.asarray(np.sqrt(self._disagreement.variances(a.place, b.place, changes) / len(changes)))
@@ -114,6 +120,11 @@ class Evidence:
         """For each limit on an output that has only been 0 or 1, the rarer side's chance at it; else 0."""
         bounds = self._bounds[1:]
         return np.asarray(np.maximum(np.minimum(bounds, 1 - bounds), 0) * self._is_binary)
+
+    def least_sd(self) -> np.ndarray:
+        """Of one run in each limit: an event that has not happened yet may still do so."""
+        chances = self.chances()
+        return np.asarray(np.sqrt(chances * (1 - chances)))
 
     def runs_for_events(self, events: float) -> int:
         """In which a setting at the rarest limit on a chance would see so many; 0 without such a limit."""
@@ -161,8 +172,7 @@ class Evidence:
 
         `noise` is the usual standard deviation of each output, since a few replicates cannot tell their own.
         """
-        best, least, chances = None, math.inf, self.chances()
-        noise = np.maximum(noise, [0, *np.sqrt(chances * (1 - chances))])
+        best, least, noise = None, math.inf, np.maximum(noise, [0, *self.least_sd()])
         for each in self.observations.values():
             if each.values is not None:
                 high = each.means + errors * np.maximum(noise, each.runs.std(axis=0)) / len(each.runs) ** 0.5

@@ -91,8 +91,7 @@ class Field:
     def _entrant(self, seen: Observation) -> Entrant | None:
         if seen.values is None:
             return None
-        chances, n = self._evidence.chances(), len(seen.runs)
-        least = np.sqrt(chances * (1 - chances))  # an event that has not happened yet may still do so
+        least, n = self._evidence.least_sd(), len(seen.runs)
         means, errors = seen.means, wary_errors(seen.runs)
         if (anchor := self._anchor) is not None and self._evidence.plan.paired and n < len(anchor.runs):
             # Common seeds tell how lucky its few runs were, from how the same ones went at the anchor.

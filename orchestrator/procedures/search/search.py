@@ -201,8 +201,10 @@ class Search(Procedure):
         usual = min(self._confirmation.reserve, self.driver.remaining * 3 // 4)
         self._kept = max(usual, 2 * self._confirmation.least_try())
         race.bar(setting)
+        assert failed is not None
+        self._evidence.learn_from(failed)
         can_move = not is_last and not self._domain.discrete.all()
-        inside = exploration.further_inside(failed) if exploration and failed and can_move else None
+        inside = exploration.further_inside(failed) if exploration and can_move else None
         if inside not in (None, setting):
             return inside
         race.run(min(self._left_to_race(), self._confirmation.reserve), explore=bool(exploration))

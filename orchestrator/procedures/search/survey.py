@@ -186,8 +186,9 @@ class Survey:
         del self._models[len(data) :]
         if refit := final or len(rows) >= self._refit:
             self._refit = _REFIT * len(rows)
-        for model, runs in zip(self._models, data, strict=True):
-            model.update(runs, refit=refit)
+        floors = [0.0, *self._evidence.least_sd() ** 2, 0.0]
+        for model, runs, floor in zip(self._models, data, floors, strict=False):
+            model.update(runs, refit=refit, least_noise=floor)
         limits = zip(self._models[1:], data[1 : means.shape[1]], strict=False)
         self._inside = self._margins(np.array([model.sd_at_limit(runs) for model, runs in limits]))
         fitted = self._models[0].process.mean(x[worked])
@@ -281,9 +282,9 @@ class Survey:
 
     def safest(self) -> Observation | None:
         """Of the settings that worked, the best that surely meets every limit, or else the likeliest to."""
-        rows = [each for each in self._rows if each.values is not None]
-        if len(self._models) < 2 or not rows:
+        if self.best() is None or len(self._models) < 2:
             return None
+        rows = [each for each in self._rows if each.values is not None]
         x = self._coded(np.array([each.place for each in rows]))
         (goal, _), *limits = (model.process.predict(x) for model in self._models)
         inside = np.min([-mean / np.sqrt(variance + 1e-100) for mean, variance in limits], axis=0)

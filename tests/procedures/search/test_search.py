@@ -20,7 +20,7 @@ def box(**start):
 
 @pytest.mark.parametrize("name", list(PROBLEMS)[::3])
 def test_it_gets_most_of_the_way_on_varied_problems(name):
-    assert search.varied_trial(0, name)[0] > 0.95
+    assert search.varied_trial(0, name).score > 0.95
 
 
 def test_the_inventory_policy_is_near_the_best():
