@@ -14,6 +14,7 @@ from ..errors import InputError, suggest
 from ..record.record import Record
 from ..result import Result
 from ..views import terminal
+from .parser import QUESTIONS
 
 _EXITS = {"failed": 1, "budget": 3, "invalid": 3, "interrupted": 130}
 
@@ -140,11 +141,26 @@ def check(options: Namespace, *, for_good: bool) -> int:
     return _EXITS.get(found["status"], 0)
 
 
+def _asked() -> str:
+    """Only a person at a terminal is asked, so that no script waits for an answer."""
+    words = list(QUESTIONS)
+    if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
+        return words[0]
+    answers = {"": words[0]} | {key: word for i, word in enumerate(words, 1) for key in (str(i), word)}
+    choices = [f"  {i}  {text}" for i, text in enumerate(QUESTIONS.values(), 1)]
+    print("What do you want to know?", *choices, sep="\n", file=sys.stderr)
+    while True:
+        print(f"1 to {len(words)} [1]: ", end="", file=sys.stderr, flush=True)
+        if (answer := sys.stdin.readline().strip().lower()) in answers:
+            return answers[answer]
+
+
 def init(options: Namespace, *, for_good: bool) -> int:
     from ..wrapping import starter
 
+    question = options.question or _asked()
     with shield(for_good=for_good) as streams:
-        path, text = starter.write(options.target, options.output)
+        path, text = starter.write(options.target, options.output, question)
         print(text, end="", file=streams.out, flush=True)
         print(f"\nWrote {path}. Next: simorch check {path}", file=streams.err)
     return 0

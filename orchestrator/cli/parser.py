@@ -9,6 +9,12 @@ _EXITS = (
     "Exit status: 0 criteria met, 1 the simulator failed, 2 bad input, 3 ended without meeting the criteria, "
     "130 interrupted."
 )
+QUESTIONS = {
+    "precise": "how precise: an output's mean, anywhere in the ranges",
+    "matters": "what matters: which settings move an output",
+    "best": "what is best: the setting with the best output",
+    "scenario": "which scenario: the best of a list",
+}
 
 
 class _Version(argparse.Action):
@@ -56,6 +62,12 @@ def build() -> argparse.ArgumentParser:
         "init", "write a starter study for a function", "TARGET", "such as model.py:simulate", json=False
     )
     init.add_argument("--output", type=Path, metavar="FILE", help="default: the module's name with .toml")
+    init.add_argument(
+        "--question",
+        type=str.lower,
+        choices=QUESTIONS,
+        help="what the study is to answer (default: asked at a terminal, else precise)",
+    )
     command("check", "make a few runs to see whether the simulator is wired rightly", "STUDY", study)
     _run(command("run", "run a study; the same command again resumes it", "STUDY", study))
     command("status", "show a study's progress or result, safely while it runs", "DIR", store)

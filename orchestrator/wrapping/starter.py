@@ -29,17 +29,17 @@ _GUESSES = ((0.5, 5), (10.0, 20), (10, 10))  # a number and a whole one, for par
 _OPTIONALS_TRIED = 4  # that default to None, of which a model may need one
 
 
-def write(target: str, output: Path | None) -> tuple[Path, str]:
-    """Gives the file and its text."""
+def write(target: str, output: Path | None, question: str) -> tuple[Path, str]:
+    """Gives the file and its text. `question` is a word that `--question` takes."""
     where, _, name = target.rpartition(":")
     stem = Path(where).stem if where.endswith(".py") else where.rpartition(".")[2]
     path = output or Path(f"{stem or 'study'}.toml")
     if path.exists() and (path.is_dir() or path.stat().st_size):
         raise InputError(f"{path} exists already, and was left alone. Choose another file with --output.")
-    found = _explore(target, [".", *([str(Path(where).parent)] if where.endswith(".py") else [])])
+    found = _explore(target, [".", *([str(Path(where).parent)] if where.endswith(".py") else [])], question)
     if where.endswith(".py"):
         target = f"{folders.relative(where, path.parent)}:{name}"
-    text = starter_text.text(target, path.name, folders.relative(found.folder, path.parent), found)
+    text = starter_text.text(target, path.name, folders.relative(found.folder, path.parent), found, question)
     try:
         path.write_text(text, encoding="utf-8")
     except OSError as error:
@@ -49,18 +49,18 @@ def write(target: str, output: Path | None) -> tuple[Path, str]:
     return path, text
 
 
-def _explore(target: str, working_folders: list[str]) -> Found:
+def _explore(target: str, working_folders: list[str], question: str) -> Found:
     """A model that fails here may expect to run in its own folder."""
     errors = []
     for folder in dict.fromkeys(working_folders):
         try:
-            return _explore_in(SimulatorSection(function=target, folder=folder))
+            return _explore_in(SimulatorSection(function=target, folder=folder), question)
         except (InputError, Halt) as error:
             errors.append(error)
     raise errors[-1]
 
 
-def _explore_in(section: SimulatorSection) -> Found:
+def _explore_in(section: SimulatorSection, question: str) -> Found:
     with loaded(section, Path.cwd(), "init") as (environment, function, _):
         target = resolved(function)
         steps_itself = isinstance(target, type) and hasattr(target, "step")
@@ -77,6 +77,8 @@ def _explore_in(section: SimulatorSection) -> Found:
         runs, failure, seconds = _trial(whole := section.model_copy(update={"fixed": given}))
         if runs:
             found = Found(section.folder or ".", steps, seed, parameters, given, runs)
+            if question != "precise":  # only an experiment takes control variates
+                return found
             return replace(found, saving=saving.for_starter(whole, starter_text.aimed(found), seconds))
         failures.append((given, failure))
     given, failure = failures[0]

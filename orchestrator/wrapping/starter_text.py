@@ -6,7 +6,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from .. import wording
 from ..errors import InputError
+from ..limits import MAX_SCREENED_FACTORS
 from ..values import frozen
 from .parameters import Parameter
 
@@ -15,8 +17,10 @@ _RUN_LENGTH = re.compile(
 )
 _SIZE = re.compile(r"^(grid_?)?(width|height|size)$")
 _GOAL = re.compile(r"wait|time|delay|cost|profit", re.IGNORECASE)
+_GAIN = re.compile(r"profit|revenue|income|throughput|served|yield|fill|reward|score|surviv", re.IGNORECASE)
 _RESERVED = ("replicate", "seed", "intercept")
 _MOST_FACTORS = 3  # so that the starter study ends in minutes
+_SEARCH_RUNS = 2000  # likewise
 _FEW = 4
 _OUTPUTS_LISTED = 12
 _LONGEST_VALUE = 60  # characters
@@ -35,14 +39,21 @@ class Found:
     saving: float | None = None  # by control variates, where they pay
 
 
-def text(target: str, file_name: str, folder: str, found: Found) -> str:
+def text(target: str, file_name: str, folder: str, found: Found, question: str) -> str:
     outputs = _outputs(found)
     reasons = {p.name: _reason(p, found, outputs) for p in found.parameters}
     free = [p for p in found.parameters if not reasons[p.name]]
+    if not free and question != "precise":
+        why = wording.some([f"{name} ({reason})" for name, reason in reasons.items()], 3)
+        raise InputError(
+            f"init: --question {question} needs a setting to vary, and none has a number to start from"
+            f"{f': {why}' if why else ''}. Use --question precise, and put in the factors yourself."
+        )
     likely = [p for p in free if p.name in found.given] or sorted(
         free, key=lambda p: bool(_SIZE.match(p.leaf))
     )
-    factors = likely[:_MOST_FACTORS]
+    most = MAX_SCREENED_FACTORS if question == "matters" else _MOST_FACTORS
+    factors = (free if question == "matters" else likely)[:most]
     varied = {p.name for p in factors}
     fixed = ", ".join(
         f"{_key(name)} = {_toml(value)}" for name, value in found.given.items() if name not in varied
@@ -56,26 +67,72 @@ def text(target: str, file_name: str, folder: str, found: Found) -> str:
     lines += [_factor(p, found) for p in factors]
     if rest := [p for p in found.parameters if p.name not in varied]:
         lines.append("# Left out, and why:")
-        few = (
-            f"a starter varies {_MOST_FACTORS} at most"
-            if len(factors) == _MOST_FACTORS
-            else "it has a default"
-        )
+        few = f"a starter varies {most} at most" if len(factors) == most else "it has a default"
         lines += [f"# {_factor(p, found)}  # {reasons[p.name] or few}" for p in rest]
-    (first, value), *others = outputs.items()
-    lines += ["", '[outputs]  # precision is the half-width of a 95% interval: "5%" of the mean, or a number']
-    lines.append(f'{_key(first)} = {{ precision = "5%" }}  # {value:.4g} in a trial run')
-    lines += [f"# {_key(name)} = {{}}  # {value:.4g}" for name, value in others[:_OUTPUTS_LISTED]]
-    lines += [f"# and {len(others) - _OUTPUTS_LISTED} more, all stored"] * (len(others) > _OUTPUTS_LISTED)
+    lines += _scenarios(factors, found) if question == "scenario" else []
+    lines += _output_lines(outputs, question)
+    lines += _question_lines(question, found, aimed(found))
     if found.saving:
         why = f"control variates cut the variance {found.saving:.1f}-fold in trial runs"
         lines += ["", "[sampling]", f"controls = true  # {why}"]
-    lines += ["", "[stop]", 'max_time = "10m"  # run again to go on from where it stopped']
+    lines += ["", "[stop]"]
+    if question == "precise" and factors:
+        lines.append('precision_of = "predictions"  # anywhere in the ranges; "means" is at each point')
+    lines += [f"max_replicates = {_SEARCH_RUNS}  # a search plans for its budget"] * (question == "best")
+    lines.append('max_time = "10m"  # run again to go on from where it stopped')
     return "\n".join(lines) + "\n"
 
 
+def _scenarios(factors: list[Parameter], found: Found) -> list[str]:
+    """The model as it stands, then with each factor at either end."""
+    usual = {p.name: _value_of(p, found) for p in factors}
+    points = [usual]
+    for p in factors:
+        points += [
+            usual | {p.name: end} for end in _ends(usual[p.name], p.annotation) if end != usual[p.name]
+        ]
+    rows = [", ".join(f"{_key(name)} = {_toml(value)}" for name, value in each.items()) for each in points]
+    head = "[design]  # the scenarios, within the ranges above; these are guesses too"
+    return ["", head, "points = [", *(f"    {{ {row} }}," for row in rows), "]"]
+
+
+def _output_lines(outputs: dict[str, float], question: str) -> list[str]:
+    (first, value), *others = outputs.items()
+    head, aim = "[outputs]", "{}"
+    if question == "precise":
+        head += '  # precision is the half-width of a 95% interval: "5%" of the mean, or a number'
+        aim = '{ precision = "5%" }'
+    lines = ["", head, f"{_key(first)} = {aim}  # {value:.4g} in a trial run"]
+    lines += [f"# {_key(name)} = {{}}  # {value:.4g}" for name, value in others[:_OUTPUTS_LISTED]]
+    return lines + [f"# and {len(others) - _OUTPUTS_LISTED} more, all stored"] * (
+        len(others) > _OUTPUTS_LISTED
+    )
+
+
+def _question_lines(question: str, found: Found, output: str) -> list[str]:
+    """An amount is a number where the trial runs suggest that the mean may be 0."""
+    seen = [run[output] for run in found.runs if output in run]
+    amount = float(f"{max(abs(sum(seen)) / len(seen) / 20, (max(seen) - min(seen)) / 4) or 1:.2g}")
+    threshold = "5%" if min(map(abs, seen)) > max(seen) - min(seen) else amount
+    verb, other = ("maximize", "minimize") if _GAIN.search(output) else ("minimize", "maximize")
+    goal = f"{verb} = {_toml(output)}  # guessed: or {other}"
+    tables = {
+        "matters": [
+            "[screen]  # for each factor's share of the variation, put [sensitivity] in its place",
+            f"threshold = {_toml(threshold)}  # the least effect that matters: a percentage, or a number",
+        ],
+        "best": ["[optimize]", goal],
+        "scenario": [
+            "[select]",
+            goal,
+            f"indifference = {amount}  # guessed: the least difference that matters",
+        ],
+    }
+    return ["", *tables[question]] if question in tables else []
+
+
 def aimed(found: Found) -> str:
-    """The output that gets a precision."""
+    """The output that the study is about."""
     return next(iter(_outputs(found)))
 
 
@@ -144,16 +201,21 @@ def _factor(parameter: Parameter, found: Found) -> str:
 
 
 def _range(value: float, annotation: Any) -> str:
+    low, high = _ends(value, annotation)
+    return f"{{ low = {low}, high = {high}{', integer = true' * isinstance(low, int)} }}"
+
+
+def _ends(value: float, annotation: Any) -> tuple[float, float]:
     """A fifth to each side, within 0 and 1 for what may be a probability."""
     if isinstance(value, int) and "float" not in str(annotation):
         if 0 < value <= _FEW:  # one server fewer may well make a queue explode
-            return f"{{ low = {value}, high = {value + 1}, integer = true }}"
+            return value, value + 1
         step = max(1, round(abs(value) / 5))
-        least = max(value - step, 1) if value > 0 else value - step
-        return f"{{ low = {least}, high = {value + step}, integer = true }}"
+        return max(value - step, 1) if value > 0 else value - step, value + step
     low, high = sorted((0.8 * value, 1.2 * value))
     high = min(high, (1 + value) / 2) if 0 < value <= 1 else high
-    return f"{{ low = {float(f'{low:.4g}')}, high = {float(f'{high:.4g}')} }}"
+    low, high = float(f"{low:.4g}"), float(f"{high:.4g}")
+    return low, max(high, float(value))
 
 
 def _key(name: str) -> str:

@@ -1,4 +1,6 @@
+import io
 import re
+import sys
 import tomllib
 from pathlib import Path
 
@@ -22,6 +24,41 @@ def test_the_starter_runs_as_it_stands(cli, write, source):
     assert cli("init", "my models/model.py:f").status == 0
     said = cli("run", "model.toml", "--workers", 0, "--json")
     assert said.status == 0 and said.json["points"][0]["replicates"] < 100
+
+
+SHOP = """
+def f(rng, price=5.0, staff=2, rent=1.0, shelves=10):
+    return {"profit": 40 + 9 * price - staff - rent + shelves / 2 + rng.normal()}
+"""
+
+
+@pytest.mark.parametrize("question", ["matters", "best", "scenario"])
+def test_each_question_gets_a_study_that_answers_it(cli, write, question):
+    write("model.py", SHOP)
+    assert cli("init", "model.py:f", "--question", question).status == 0
+    result = cli("run", "model.toml", "--workers", 0, "--json").json
+    assert result["status"] == "converged"
+    if question == "matters":
+        found = result["screening"]["profit"]
+        assert found["important"] == ["price"] and len(found["effects"]) == 4
+    else:
+        assert result["optimum"]["factors"]["price"] == pytest.approx(6, abs=0.05)
+
+
+@pytest.mark.parametrize(("typed", "line"), [("what\n2\n", "[screen]"), ("", 'precision_of = "predictions"')])
+def test_a_terminal_is_asked(cli, write, monkeypatch, typed, line):
+    write("model.py", SHOP)
+    monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+    for stream in (sys.stdin, sys.stdout, sys.stderr):
+        monkeypatch.setattr(stream, "isatty", lambda: True)
+    said = cli("init", "model.py:f")
+    assert "What do you want to know?" in said.err and line in said.out
+
+
+def test_a_question_about_factors_needs_some(cli, write):
+    write("model.py", "def f(rng, rule='a'):\n    return rng.random()")
+    said = cli("init", "model.py:f", "--question", "best")
+    assert said.status == 2 and "rule (not a number" in said.err and not Path("model.toml").exists()
 
 
 def test_the_seed_is_never_taken_for_a_factor(cli, write):
