@@ -114,11 +114,8 @@ class Domain:
     def _in_units(self, place: np.ndarray, widths: np.ndarray) -> np.ndarray:
         return np.asarray(widths * np.where(self._log, self.natural(np.clip(place, self.low, self.high)), 1))
 
-    def snap(self, place: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        return self.place_of(self.setting(place, widths))
-
     def allowed_near(self, places: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """As `snap`, for many places at once and without its rounding. Some may be left out."""
+        """As `setting`, for many places at once and without its rounding. Some may be left out."""
         values = self.natural(np.clip(places, self.low, self.high))
         values = np.where(self.discrete, np.rint(values), values)
         if self.plan.rules:

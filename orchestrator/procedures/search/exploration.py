@@ -134,7 +134,7 @@ class Exploration:
             climb.is_settled |= idle >= _IDLE_STEPS
 
     def _is_wide(self, climb: Climb) -> bool:
-        sizes = climb.region.widths / self._survey.half_ranges[self._domain.numeric]
+        sizes = climb.region.widths / self._survey.box.half_ranges[self._domain.numeric]
         return not self._evidence.is_exact and bool(np.median(sizes) > _WIDE)
 
     def _look_far(self, climb: Climb) -> None:
@@ -168,7 +168,7 @@ class Exploration:
         """The models' favourite; then the other hills, and the best that was seen, surely feasible or not."""
         domain, climb = self._domain, self._climb if self._climb and self._climb.models.fits else None
         for each in self._hills:
-            self._survey.reach(each.region.centre)
+            self._survey.box.reach(each.region.centre)
         surveyed = self._survey.best()
         if climb is None:
             leaves = surveyed is not None and (

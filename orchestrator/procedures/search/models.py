@@ -12,10 +12,7 @@ from .region import Region
 
 _REMEMBERED = 4  # earlier seeds that count toward the noise, however far the region has moved
 _WITHIN = 1.5  # half-widths
-_TILTED = (
-    0.001,
-    0.2,
-)  # p values below which the seeds are taken to differ in slope, and above which no longer
+_TILTED = (0.001, 0.2)  # p values below which the seeds' slopes differ, and above which they no longer do
 
 
 class Models:

@@ -11,24 +11,21 @@ from ...stats.knowledge_gradient import Belief
 from ...stats.kriging import squared_distances
 from ...stats.landscape import Landscape, Runs
 from ...values import Setting
+from .box import Box
 from .evidence import Evidence, Observation, Tell
 
 _SETTINGS = (190, 90)  # at most: where it is the whole search, and in each turn beside climbs
-_ROWS = (
-    170,
-    280,
-)  # up to which climbs' settings join its own, as it goes and at the end. A fit costs their cube.
+_ROWS = (170, 280)  # with climbs' settings, as it goes and at the end: a fit costs their cube
 _MOST_COUNT = (6, 20)  # replicates a setting in its first turn and its second, unless an output needs more
 _EVENTS = 1.5  # that a setting at a limit on a chance should expect
 _ROUNDS = (28, 12)  # at most, likewise, since each costs a fit
 _REFIT = 1.25  # growth of the data, after which the variances and lengths are estimated again
 _SHARING = (4, 10)  # settings that share their seeds: usually, and where that cancels most of the noise
-_FAR_WIDTHS = 10  # first half-widths that it reaches on an infinite range, as far as on a finite one
-_CANDIDATES, _DRAWN = 200, 120  # that are weighed for each round, and drawn at a time
+_HOPED, _AROUND, _ANYWHERE = 75, 100, 20  # candidates in a round: promising, near the best, and at random
+_DRAWN = 120  # places at a time, in looking for promising ones
 _ROOM_TO_REPEAT = 8  # settings still to come
 _SAME = 5e-4  # a coded distance within which settings are rounded to one
 _SURE = 4  # standard deviations inside a limit
-_EDGE = 0.12  # of each range, which the first settings keep off: best ones are seldom in a corner
 _CAUTION = 0.5  # standard deviations held against a recommendation, so that it is no wild guess
 _IDLE_ROUNDS = 3  # in a row whose runs promise next to nothing, after which it ends
 
@@ -51,10 +48,9 @@ class Survey:
         self._models: list[Landscape] = []
         self._rows: list[Observation] = []
         self._refit, self._shared, self._block, self._bad = 0.0, math.inf, 0, 0.0
-        self._best, self._asked = domain.start, (0, 0.0)
+        self._best, self._asked = domain.start, (0, 0.0, 0.0)
         self._inside = np.zeros(len(evidence.plan.constraints))  # the margins, by the noise at the limits
-        self._low = self._high = domain.start
-        self.reach(domain.start)
+        self.box = Box(domain, rng)
 
     @property
     def sd(self) -> np.ndarray:
@@ -75,10 +71,10 @@ class Survey:
         self._shared = math.inf  # a block has one count
         if centre is not None:
             self._best = centre
-            self.reach(centre)
+            self.box.reach(centre)
             first = min(max(size // 4, min(k + 3, size // 2)), 10 + 6 * k)
         if first:
-            places = [*[self._domain.start] * (not self._evidence.observations), *self._spread(first)]
+            places = [*[self._domain.start] * (not self._evidence.observations), *self.box.spread(first)]
             self._simulate(places[:first], count)
             first += self._repeat_the_best(count, size - first)
             self._tell("spread", f"{wording.count(first, 'setting')} are spread over the ranges.", None)
@@ -87,7 +83,7 @@ class Survey:
             if (more := min(batch, size - done, left() // count)) < 1 or idle >= _IDLE_ROUNDS:
                 break
             if not self._update():
-                self._simulate(list(self._spread(more)), count)
+                self._simulate(list(self.box.spread(more)), count)
                 continue
             candidates = self._candidates()
             beliefs = self._beliefs(candidates, count)
@@ -113,37 +109,12 @@ class Survey:
         usual = min(math.ceil(allowance / settings), most)
         return max(usual, for_events, self._evidence.least_count())
 
-    def reach(self, place: np.ndarray) -> None:
-        """Make the box hold this place with room around it. A range of any ordinary size is taken whole."""
-        t = self._domain
-        reach = np.maximum(_FAR_WIDTHS * t.first_widths / 2, np.abs(place - t.start))
-        whole = t.bounded & (t.high / 2 - t.low / 2 <= 5 * _FAR_WIDTHS * t.first_widths)
-        self._low = np.where(whole, t.low, np.maximum(t.low, np.minimum(self._low, place - reach)))
-        self._high = np.where(whole, t.high, np.minimum(t.high, np.maximum(self._high, place + reach)))
-
-    @property
-    def half_ranges(self) -> np.ndarray:
-        return np.where(self._domain.numeric, (self._high - self._low) / 2, 1)
-
-    def _coded(self, places: np.ndarray) -> np.ndarray:
-        return np.where(self._domain.numeric, (places - self._low) / self.half_ranges - 1, places)
-
-    def _from_unit(self, unit: np.ndarray) -> np.ndarray:
-        """Each level, and each whole number, gets an equal share."""
-        edge = 0.499 * self._domain.discrete * (self._domain.least_widths(self._low) ** self._domain.integer)
-        return np.asarray(self._low - edge + unit * (self._high - self._low + 2 * edge))
-
-    def _spread(self, count: int) -> np.ndarray:
-        shape = (count, len(self._low))
-        unit = (np.argsort(self._rng.random(shape), axis=0) + self._rng.random(shape)) / max(count, 1)
-        return self._from_unit(np.where(self._domain.discrete, unit, _EDGE + (1 - 2 * _EDGE) * unit))
-
     def _simulate(self, places: list[np.ndarray], count: int) -> None:
         goal = self._models[0] if self._models else None
         sharing = _SHARING[goal is not None and goal.sd**2 > 4 * goal.noise]
         blocks: dict[int, list[Setting]] = {}
         for place in places:
-            setting = self._domain.setting(place, self.half_ranges / 10)
+            setting = self.box.setting(place)
             is_repeat = any(
                 each.block == self._block and each.point.factors == setting for each in self._own[-sharing:]
             )
@@ -160,7 +131,7 @@ class Survey:
         others = [
             each
             for each in self._evidence.observations.values()
-            if each not in own and (np.abs(self._coded(each.place) * self._domain.numeric) <= 1.01).all()
+            if each not in own and (np.abs(self.box.coded(each.place) * self._domain.numeric) <= 1.01).all()
         ]
         others.sort(key=lambda each: -each.point.used)  # equal ones stay in order, so designs stay whole
         self._rows = rows = list(
@@ -169,10 +140,8 @@ class Survey:
         worked = np.array([each.values is not None for each in rows], bool)
         if worked.sum() < 3:
             return False
-        x, counts = (
-            self._coded(np.array([each.place for each in rows])),
-            np.array([e.point.used for e in rows]),
-        )
+        x = self.box.coded(np.array([each.place for each in rows]))
+        counts = np.array([each.point.used for each in rows])
         blocks = (
             np.array([each.block for each in rows]) if self._evidence.plan.paired else np.arange(len(rows))
         )
@@ -200,38 +169,24 @@ class Survey:
 
     def _worth(self, places: np.ndarray, hope: float, caution: float = 1.0) -> np.ndarray:
         """With each output taken as better by `hope` standard deviations."""
-        x, means, variances = self._coded(places), [], []
+        x, means, variances = self.box.coded(places), [], []
         for model, shift in zip(self._models, self._shifts(caution), strict=True):
             mean, variance = model.process.predict(x)
             means.append(mean + shift - hope * np.sqrt(variance))
             variances.append(variance)
         return knowledge_gradient.worth(means, variances, self._bad)
 
-    def _near(self, parents: np.ndarray, count: int, smallest: float) -> np.ndarray:
-        """Moves of every size, in all the factors or in a few."""
-        rng, t, k = self._rng, self._domain, parents.shape[1]
-        places = parents[rng.integers(len(parents), size=count)]
-        sizes = np.exp(rng.uniform(np.log(smallest), np.log(0.8), (count, 1)))
-        moved = rng.random((count, k)) < rng.choice((1.5 / k, 1), (count, 1))
-        least = 0.6 * t.least_widths(parents[0]) * t.integer
-        steps = rng.standard_normal((count, k)) * np.maximum(sizes * self.half_ranges, least) * moved
-        drawn = self._from_unit(rng.random((count, k)))
-        return np.where(t.numeric, places + steps, np.where(rng.random((count, k)) < 0.6 / k, drawn, places))
-
-    def _allowed(self, places: np.ndarray) -> np.ndarray:
-        return self._domain.allowed_near(np.clip(places, self._low, self._high), self.half_ranges)
-
     def _improved(self, places: np.ndarray, rounds: int, hope: float, caution: float = 1.0) -> np.ndarray:
         """These places and better ones near them, the best first."""
         worth = self._worth(places, hope, caution)
         for turn in range(rounds):
             top = places[np.argsort(-worth, kind="stable")[: max(1, 6 - 2 * turn)]]
-            new = self._near(top, _DRAWN, 0.1 * 0.01 ** (turn / rounds))
-            new = np.vstack([top[:1], self._allowed(new)])
+            new = self.box.near(top, _DRAWN, 0.1 * 0.01 ** (turn / rounds))
+            new = np.vstack([top[:1], self.box.allowed(new)])
             found = self._worth(new, hope, caution)
             # The average of the better moves follows the slope, where single ones in many factors stray.
             ahead = new[np.argsort(-found, kind="stable")[:10]].mean(axis=0) - top[0]
-            line = self._allowed(top[0] + np.outer([0.5, 1, 2, 4], ahead * self._domain.numeric))
+            line = self.box.allowed(top[0] + np.outer([0.5, 1, 2, 4], ahead * self._domain.numeric))
             places = np.vstack([places, new, line])
             worth = np.concatenate([worth, found, self._worth(line, hope, caution) if len(line) else []])
         return places[np.argsort(-worth, kind="stable")]
@@ -242,24 +197,25 @@ class Survey:
     def _candidates(self) -> np.ndarray:
         known = self._improved(self._known(), 3, -_CAUTION)
         self._best = known[0]
-        anywhere = self._allowed(self._from_unit(self._rng.random((2 * _DRAWN, len(self._best)))))
+        anywhere = self.box.allowed(self.box.from_unit(self._rng.random((2 * _DRAWN, len(self._best)))))
         hoped = self._improved(
-            np.vstack([anywhere, self._allowed(self._near(known[:200], _DRAWN, 0.1)), known[:1]]), 1, 2.0
+            np.vstack([anywhere, self.box.allowed(self.box.near(known[:200], _DRAWN, 0.1)), known[:1]]),
+            1,
+            2.0,
         )
-        third = _CANDIDATES // 4
-        around = self._allowed(self._near(known[:1], 2 * third, 0.03))
-        places = np.vstack([known[:5], hoped[: 3 * third : 2], around, anywhere[:20]])
+        around = self.box.allowed(self.box.near(known[:1], _AROUND, 0.03))
+        places = np.vstack([known[:5], hoped[: 2 * _HOPED : 2], around, anywhere[:_ANYWHERE]])
         places = places[np.sort(np.unique(places, axis=0, return_index=True)[1])]
         if self._evidence.is_exact:  # a second run would tell nothing
-            seen = self._coded(np.array([each.place for each in self._evidence.observations.values()]))
+            seen = self.box.coded(np.array([each.place for each in self._evidence.observations.values()]))
             is_new = (
-                squared_distances(self._coded(places), seen, ~self._domain.numeric).min(axis=1) > _SAME**2
+                squared_distances(self.box.coded(places), seen, ~self._domain.numeric).min(axis=1) > _SAME**2
             )
             places = np.vstack([known[:1], places[is_new]])
         return places
 
     def _beliefs(self, places: np.ndarray, count: int) -> list[Belief]:
-        x = self._coded(places)
+        x = self.box.coded(places)
         return [
             Belief(model.process.mean(x) + shift, model.process.covariance(x), model.noise / count)
             for model, shift in zip(self._models, self._shifts(), strict=True)
@@ -267,25 +223,25 @@ class Survey:
 
     def _stand(self) -> tuple[Setting, float]:
         goal = self._models[0]
-        estimate = goal.natural(float(goal.process.mean(self._coded(self._best[None]))[0]))
-        self.reach(self._best)
-        return self._domain.setting(self._best, self.half_ranges / 10), estimate
+        estimate = goal.natural(float(goal.process.mean(self.box.coded(self._best[None]))[0]))
+        self.box.reach(self._best)
+        return self.box.setting(self._best), estimate
 
     def best(self, caution: float = 1.0) -> np.ndarray | None:
         """By all that has been simulated. `caution` multiplies the margins inside the limits."""
-        state = len(self._evidence.observations), caution
+        state = len(self._evidence.observations), caution, float(self.box.half_ranges.sum())
         if not self._own or (state != self._asked and not self._update(final=True)):
             return None
         if state != self._asked:
             self._best, self._asked = self._improved(self._known(), 12, -_CAUTION, caution)[0], state
-        return self._domain.snap(self._best, self.half_ranges / 10)
+        return self._domain.place_of(self.box.setting(self._best))
 
     def safest(self) -> Observation | None:
         """Of the settings that worked, the best that surely meets every limit, or else the likeliest to."""
         if self.best() is None or len(self._models) < 2:
             return None
         rows = [each for each in self._rows if each.values is not None]
-        x = self._coded(np.array([each.place for each in rows]))
+        x = self.box.coded(np.array([each.place for each in rows]))
         (goal, _), *limits = (model.process.predict(x) for model in self._models)
         inside = np.min([-mean / np.sqrt(variance + 1e-100) for mean, variance in limits], axis=0)
         is_safe = inside >= min(_SURE, 0.9 * inside.max())
@@ -293,7 +249,7 @@ class Survey:
 
     def _leads(self, place: np.ndarray, other: np.ndarray) -> list[tuple[float, float, float]]:
         """For each output: its level at `other`, how much lower it is at `place`, and the error of that."""
-        x, contrast = self._coded(np.array([place, other])), np.array([-1.0, 1.0])
+        x, contrast = self.box.coded(np.array([place, other])), np.array([-1.0, 1.0])
         found = ((each.process.mean(x), each.process.covariance(x)) for each in self._models)
         return [(mean[1], contrast @ mean, max(contrast @ cov @ contrast, 0) ** 0.5) for mean, cov in found]
 

@@ -228,20 +228,25 @@ def _curve(
 
 
 def _contours(name: str, points: list[PointEntry], space: Space, surface: Surface, i: int, j: int) -> Chart:
-    (middle, held), x, y = (
-        _middle(space, (i, j)),
-        _steps(space.axes[i], _CONTOUR_STEPS),
-        _steps(space.axes[j], _CONTOUR_STEPS),
-    )
+    middle, held = _middle(space, (i, j))
+    x, y = _steps(space.axes[i], _CONTOUR_STEPS), _steps(space.axes[j], _CONTOUR_STEPS)
     at = np.tile(middle, (len(x) * len(y), 1))
     at[:, i], at[:, j] = np.tile(x, len(y)), np.repeat(y, len(x))
-    z = [[float(f"{value:.7g}") for value in row] for row in surface.at(at)[0].reshape(len(y), len(x))]
+    return contour_chart(name, points, space, {i: x, j: y}, surface.at(at)[0], held)
+
+
+def contour_chart(
+    name: str, points: list[PointEntry], space: Space, steps: dict[int, np.ndarray], z: np.ndarray, note: str
+) -> Chart:
+    """`steps` has the two factors' values by their positions. `z` runs through the first fastest."""
+    (i, x), (j, y) = steps.items()
     traces: list[Trace] = [
         {
             "type": "contour",
             "x": x.tolist(),
             "y": y.tolist(),
-            "z": z,
+            "z": [[float(f"{value:.7g}") for value in row] for row in z.reshape(len(y), len(x))],
+            "connectgaps": False,
             "colorscale": "Cividis",
             "contours": {"showlabels": True, "labelfont": {"color": "white", "size": 11}},
             "line": {"color": "rgba(255,255,255,0.6)"},
@@ -260,10 +265,10 @@ def _contours(name: str, points: list[PointEntry], space: Space, surface: Surfac
             dots["marker"]["line"] = {"color": "black", "width": 1}
             traces.append(dots | {"name": f"{role} points", "cliponaxis": False})
     sides = [
-        factor_axis(axis) | {"range": (np.log10 if axis.log else np.array)([axis.low, axis.high]).tolist()}
-        for axis in (space.axes[i], space.axes[j])
+        factor_axis(axis) | {"range": (np.log10 if axis.log else np.array)(side[[0, -1]]).tolist()}
+        for axis, side in ((space.axes[i], x), (space.axes[j], y))
     ]
-    caption = f"The metamodel's prediction, and where the simulator was run.{held}"
+    caption = f"The metamodel's prediction, and where the simulator was run.{note}"
     return charts.chart(
         f"{name} over {space.names[i]} and {space.names[j]}", caption, traces, sides[0], sides[1], 400
     )

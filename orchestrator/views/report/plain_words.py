@@ -196,7 +196,8 @@ def _next(record: Record) -> str:
             advice += f" If a limit may be missed narrowly, consider {wording.setting(near[0])}."
         return advice + local * (record.private["goal"]["kind"] == "search")
     if valid := [name for name, model in record.public["metamodels"].items() if model["valid"]]:
-        return f"Predict {wording.some(valid)} with the metamodel, inside the factors' ranges only."
+        within = "ranges and constraints" if record.private.get("rules") else "ranges"
+        return f"Predict {wording.some(valid)} with the metamodel, inside the factors' {within} only."
     return (
         "Use these estimates. Narrower intervals take more replicates: four times as many for half the width."
     )

@@ -12,7 +12,7 @@ from ...record.record import Record
 from ...record.surfaces import Surface
 from ...study.region import Region
 from . import answers, charts
-from .charts import BLUE, MOST_DOTS, RED, Chart
+from .charts import BLUE, MOST_DOTS, Chart
 from .plotly_json import Trace
 
 _CURVES = 4  # factors that get a curve, for each output
@@ -117,38 +117,5 @@ def _contours(
     z = _predicted(region, surface, at, [i, j])[0].reshape(len(y), len(x))
     if np.count_nonzero(~np.isnan(z)) < _FEWEST_CELLS:
         return None
-    traces: list[Trace] = [
-        {
-            "type": "contour",
-            "x": x.tolist(),
-            "y": y.tolist(),
-            "z": [[float(f"{value:.7g}") for value in row] for row in z],
-            "connectgaps": False,
-            "colorscale": "Cividis",
-            "contours": {"showlabels": True, "labelfont": {"color": "white", "size": 11}},
-            "line": {"color": "rgba(255,255,255,0.6)"},
-            "colorbar": {"title": {"text": charts.text(name, 40), "side": "right"}, "thickness": 12},
-        }
-    ]
-    for role, colour in (("design", "white"), ("check", RED)):
-        if own := [point for point in points if point["role"] == role]:
-            values = region.values([point["factors"] for point in own])
-            hover = [
-                f"{wording.setting(p['factors'])}: {wording.number(p['outputs'][name]['mean'])}" for p in own
-            ]
-            dots = charts.dots(
-                values[:, i], values[:, j], colour, charts.ROLES[role][1], hovertext=hover, hoverinfo="text"
-            )
-            dots["marker"]["line"] = {"color": "black", "width": 1}
-            traces.append(dots | {"name": f"{role} points", "cliponaxis": False})
-    sides = [
-        answers.factor_axis(axis) | {"range": (np.log10 if axis.log else np.array)(steps[[0, -1]]).tolist()}
-        for axis, steps in ((region.axes[i], x), (region.axes[j], y))
-    ]
-    caption = (
-        "The metamodel's prediction, and where the simulator was run. It is blank where the constraints are "
-        f"broken.{_others(region, [i, j])}"
-    )
-    return charts.chart(
-        f"{name} over {region.names[i]} and {region.names[j]}", caption, traces, sides[0], sides[1], 400
-    )
+    note = f" It is blank where the constraints are broken.{_others(region, [i, j])}"
+    return answers.contour_chart(name, points, region, {i: x, j: y}, z, note)
