@@ -133,6 +133,7 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
         findings.warnings.add("seed-ignored", SEED_IGNORED + bound)
         return
     entries = [entry for entry in findings.points if entry["role"] not in ("search", "sample")]
+    goal = plan.study.optimize or plan.study.select
     for name, definition in plan.definitions.items():
         if not isinstance(definition, Statistic) or definition.is_chance:
             continue
@@ -150,7 +151,9 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
                 f"{where}{f' and {len(flat) - 1:,} more' if len(flat) > 1 else ''}, so its "
                 "interval there has no width. An event rarer than "
                 f"{wording.number(100 * unseen, 2)}% of runs "
-                f"could have gone unseen in {fewest:,} replicates; raise min_replicates to look for one.",
+                f"could have gone unseen in {fewest:,} replicates; raise min_replicates to look for one."
+                + " If the factors alone decide it, give it as their formula."
+                * bool(goal and goal.output == name),
             )
 
 
