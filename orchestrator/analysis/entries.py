@@ -42,6 +42,8 @@ def metamodel(model: Metamodel, verdict: Verdict, warnings: Warnings, *, brief: 
         "valid": verdict.valid,
         "verdict": f"The {label_of(model)} {_STATES[verdict.state]}: {verdict.reason}.",
     }
+    if verdict.share is not None:
+        head["share_within_tolerance"] = verdict.share
     if model.scale.name == "box-cox":
         head["box_cox"] = {"power": model.scale.power, "unit": model.scale.unit}
     # A study's output that nobody asked anything of is described, but earns no warnings.

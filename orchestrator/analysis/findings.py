@@ -1,7 +1,7 @@
 """Gathers what was found, output by output, into a record."""
 
 from .. import wording
-from ..record.private import PrivateDict, SavedAim, SavedSource, SavedTarget
+from ..record.private import PrivateDict, SavedAim, SavedMetamodel, SavedSource, SavedTarget
 from ..record.public import (
     FORMAT,
     Batch,
@@ -74,11 +74,11 @@ class Findings:
                     "It is exact unless the scenarios differ in an event too rare to have been seen.",
                 )
 
-    def add_metamodel(self, model: Metamodel, verdict: Verdict) -> None:
+    def add_metamodel(self, model: Metamodel, verdict: Verdict, saved: SavedMetamodel | None = None) -> None:
         name, tolerance = model.data.output, self._aims[model.data.output].tolerance
         self.metamodels[name] = entries.metamodel(model, verdict, self.warnings, brief=self._brief)
         relative = tolerance is not None and tolerance.relative
-        self.private["surfaces"][name] = entries.surface(model, verdict, relative)
+        self.private["surfaces"][name] = saved or entries.surface(model, verdict, relative)
 
     def add_diagnostics(self, data: Data, model: Metamodel | None, locate: diagnostics.Locate) -> None:
         if not self._brief:

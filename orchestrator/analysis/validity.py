@@ -1,13 +1,14 @@
 """Whether a metamodel may be used: by its misfit against a tolerance, or by one of the papers' tests."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy.special import stdtr
 
 from .. import wording
-from ..stats import validation
+from ..stats import scatter, validation
 from ..stats.estimators import Undefined
 from ..stats.sample import Errors
 from .data import BLOCK_ROWS, Data
@@ -23,19 +24,25 @@ _TIGHT_ENOUGH_TO_MOVE_ON = 0.6
 State = Literal["valid", "rejected", "undecided", "unjudged"]
 
 
-def _round_off(data: Data) -> float:
+def round_off(data: Data) -> float:
     return float(2e-14 * np.abs(data.sample.means).max() + 1e-11 * np.ptp(data.sample.means))
 
 
 class Misfit:
-    """Each point's average less its prediction, in the output's units, with confidence bounds."""
+    """Each point's average less its prediction, in the output's units, with confidence bounds.
 
-    def __init__(self, model: Metamodel) -> None:
+    A metamodel that pools its runs gives the misfits itself, with their errors and degrees of freedom.
+    """
+
+    def __init__(self, model: Metamodel, pooled: tuple[np.ndarray, np.ndarray, float] | None = None) -> None:
         self._model, data = model, model.data
-        self.estimate = data.sample.means - model.predicted
-        self.estimate[np.abs(self.estimate) < _round_off(data)] = 0
-        blocks = np.array_split(np.arange(data.sample.n), -(-data.sample.n // BLOCK_ROWS))
-        self.errors = Errors.joined([data.sample.errors(self.weights(rows)) for rows in blocks])
+        if pooled:
+            self.estimate, self.errors = pooled[0], Errors.normal(*pooled[1:])
+        else:
+            self.estimate = data.sample.means - model.predicted
+            blocks = np.array_split(np.arange(data.sample.n), -(-data.sample.n // BLOCK_ROWS))
+            self.errors = Errors.joined([data.sample.errors(self.weights(rows)) for rows in blocks])
+        self.estimate[np.abs(self.estimate) < round_off(data)] = 0
         self.half_width = self._half_width(data.confidence)
         # One point's lower bound is enough to reject, so that bound is corrected for their number.
         self.lower = np.abs(self.estimate) - self._half_width(1 - (1 - data.confidence) / data.sample.n)
@@ -70,6 +77,12 @@ class Verdict:
     tolerances: np.ndarray | None = None
     misfit: Misfit | None = None
     is_clear: bool = True  # a rejection that more replicates would not reverse
+    share: float | None = None  # of the region that is shown to be within the tolerance
+
+    @property
+    def lacks_points(self) -> bool:
+        """Whether it is within the tolerance wherever it was tried, and that is too few places."""
+        return self.state == "undecided" and self.share is not None
 
     @property
     def valid(self) -> bool | None:
@@ -81,10 +94,56 @@ def can_show_misfit(model: Metamodel) -> bool:
     return model.data.sample.n > model.parameters or model.data.sample.n >= model.data.space.size
 
 
-def by_tolerance(model: Metamodel, tolerances: np.ndarray, *, has_successor: bool = False) -> Verdict:
+def over_region(at_points: Verdict, share: float, *, is_enough: bool) -> Verdict:
+    """The verdict once the evidence is spread over the region. `is_enough` says whether it settles it."""
+    shown = f"{math.floor(100 * share + 1e-9)}% of the region is shown to be within the tolerance"
+    reason = f"{shown}, and {at_points.reason}" if at_points.valid else shown
+    if not is_enough:
+        reason = f"only {shown}" if share < scatter.SHARE else "it has not been tried all over the region"
+    return replace(at_points, state="valid" if is_enough else "undecided", reason=reason, share=share)
+
+
+def at_check_points(model: Metamodel, at_points: Verdict, *, may_add: bool, has_successor: bool) -> Verdict:
+    """What a metamodel that is valid at every point has shown of the places between them.
+
+    Misfits that are small leave no room for a large one nearby. Those near the tolerance do, and then it
+    takes points all over the region. `may_add` says whether it can have them.
+    """
+    data, misfit, factors = model.data, at_points.misfit, len(model.data.space.axes)
+    assert misfit and at_points.tolerances is not None
+    if data.sample.n >= data.space.size:
+        return over_region(at_points, 1.0, is_enough=True)
+    if not (checks := data.sample.n - data.size):
+        return at_points
+    allowed = np.maximum(at_points.tolerances, round_off(data) + 1e-100)[data.size :]
+    variances = (np.nan_to_num(misfit.errors.se[data.size :]) / allowed) ** 2
+    found = scatter.Scatter.of(misfit.estimate[data.size :] / allowed, variances, checks, np.inf)
+    share = max(
+        scatter.share_within(found.upper(data.confidence)),
+        scatter.share_covered(checks, factors),
+        data.sample.n / data.space.size,
+    )
+    is_enough = share >= scatter.SHARE or not may_add
+    if not is_enough and has_successor and scatter.share_within(found.beyond(1)) < scatter.SHARE:
+        return too_far_off(at_points, found, share)
+    return over_region(at_points, share, is_enough=is_enough)
+
+
+def too_far_off(at_points: Verdict, found: scatter.Scatter, share: float) -> Verdict:
+    """`found` is in tolerances."""
+    reason = (
+        f"over the region it is typically off by {wording.percent(round(found.estimate**0.5, 2))} of the "
+        "tolerance, so that too much of the region is likely to be beyond it"
+    )
+    return replace(at_points, state="rejected", reason=reason, is_clear=False, share=share)
+
+
+def by_tolerance(
+    model: Metamodel, tolerances: np.ndarray, *, has_successor: bool = False, misfit: Misfit | None = None
+) -> Verdict:
     """With a richer metamodel to go on to, what is only probably too far off is rejected too."""
-    data, misfit = model.data, Misfit(model)
-    allowed = np.maximum(tolerances, _round_off(data) + 1e-100)
+    data, misfit = model.data, misfit or Misfit(model)
+    allowed = np.maximum(tolerances, round_off(data) + 1e-100)
     size, beyond = np.abs(misfit.estimate), misfit.upper > allowed
     ratio = float(np.max(np.minimum(misfit.upper, 1e9 * allowed) / allowed))
 

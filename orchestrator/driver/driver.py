@@ -69,6 +69,10 @@ class Driver:
         return self._study.stop.max_replicates - self.used
 
     @property
+    def workers(self) -> int:
+        return max(1, self._pool.workers())
+
+    @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
 

@@ -2,7 +2,7 @@
 
 from ..study.plan import Plan
 from .base import Procedure
-from .experiment.loop import Experiment
+from .experiment.choice import experiment_for
 from .screening.screening import Screening
 from .search.search import Search
 from .selection.constrained import ConstrainedSelection
@@ -22,4 +22,5 @@ def procedure_for(plan: Plan) -> type[Procedure]:
     study = plan.study
     if study.select and plan.constraints:
         return ConstrainedSelection
-    return next((each for table, each in PROCEDURES.items() if getattr(study, table) is not None), Experiment)
+    asked = (each for table, each in PROCEDURES.items() if getattr(study, table) is not None)
+    return next(asked, None) or experiment_for(plan)

@@ -7,6 +7,7 @@ from ..record.public import WarningEntry
 from ..study.plan import Plan
 from .choice import procedure_for
 from .experiment.loop import Experiment
+from .experiment.pooled.loop import PooledExperiment
 from .savings import PASSED_OVER
 
 
@@ -18,7 +19,7 @@ def obstacle(plan: Plan, wired: Wired) -> str | None:
         return "only draws through `rng` or `streams` can be watched, and the simulator takes neither"
     if plan.study.simulator.deterministic:
         return "the simulator is deterministic"
-    if procedure_for(plan) is not Experiment:
+    if not issubclass(procedure_for(plan), Experiment | PooledExperiment):
         return "they serve studies of means and metamodels, and this procedure rests on the runs' own values"
     if plan.study.metamodel.estimator == "rank":
         return "ranks are of the runs' own values"

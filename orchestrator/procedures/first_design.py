@@ -70,10 +70,12 @@ def grid(plan: Plan, levels: int, *, refine: bool = False) -> list[Setting]:
     return settings
 
 
-def check_pilot(plan: Plan, settings: list[Setting]) -> None:
-    if (pilot := plan.pilot * len(settings)) > (budget := plan.study.stop.max_replicates):
+def check_pilot(plan: Plan, settings: list[Setting], least: int | None = None) -> None:
+    """`least` is how few runs at each point still give a result, if that is less than the pilot."""
+    each = least or plan.pilot
+    if (pilot := each * len(settings)) > (budget := plan.study.stop.max_replicates):
         raise InputError(
             f"stop.max_replicates: {budget:,} is less than the pilot, which takes {pilot:,} "
-            f"({plan.pilot} at each of {wording.count(len(settings), 'point')}). Raise it, "
-            "or lower sampling.pilot."
+            f"({each} at each of {wording.count(len(settings), 'point')}). Raise it, "
+            f"or {'use fewer points' if least else 'lower sampling.pilot'}."
         )

@@ -65,6 +65,8 @@ class IdleFactors:
         unpaired = [name for name in plan.space.names if not any(self._pairs(name, points))]
         for name in self._unclear(unpaired, points) if unpaired else ():
             bases, needed = points[:: -(-len(points) // _BASES)], self._needed(points)
+            if plan.seeded_apart_from is not None:  # most of its points have too few runs to pair
+                bases = sorted(points, key=lambda point: -point.worked)[:_BASES]
             twins = {twin: base for base in bases if (twin := self._twin(base, name, points))}
             self._probes += [twin for twin in twins if twin not in self._probes and twin not in points]
             for count in (1, -(-needed // len(bases))):  # one run mostly shows that it acts
@@ -82,7 +84,7 @@ class IdleFactors:
         for i in np.argsort(-np.abs(values[1:, j] - values[0, j]), kind="stable").tolist():
             setting = base.factors | {name: points[i].factors[name]}
             if not self._plan.rules.broken_by(setting, plainly=True):
-                return self._driver.point(setting, "search")
+                return self._driver.point(setting, "search", self._plan.purpose(base.factors))
         return None
 
     def _unclear(self, names: list[str], points: Sequence[Point]) -> list[str]:

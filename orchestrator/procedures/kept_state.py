@@ -41,4 +41,6 @@ def _repeats_evenly(values: np.ndarray, columns: Sequence[np.ndarray]) -> bool:
     counts = np.unique(values, return_counts=True)[1]
     if len(counts) < _FEWEST_VALUES or counts.mean() < _REPEATS or counts.var() > _EVEN * counts.mean():
         return False
-    return counts.mean() < _FEWEST_VALUES and any(len(np.unique(each)) < 0.75 * len(each) for each in columns)
+    return counts.mean() < _FEWEST_VALUES and any(
+        1 < len(np.unique(each)) < 0.75 * len(each) for each in columns
+    )

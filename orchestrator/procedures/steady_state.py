@@ -131,7 +131,7 @@ class SteadyState:
     def points(self, settings: Sequence[Setting], role: Role) -> list[Point]:
         """Raises Halt if one of them never settles, or if the budget ends first."""
         if not self.needs_pilots:
-            return [self._driver.point(setting, role) for setting in settings]
+            return [self._driver.point(each, role, self._plan.purpose(each)) for each in settings]
         first = self._plan.first_length
         if first and self._table and self._table.max_length:
             first = max(type(first)(min(first, self._table.max_length)), min(first, 1))
@@ -264,7 +264,8 @@ class SteadyState:
             kept = max(_SHORT, pilot.share) if self._is_easy(pilot) else max(1, _KEPT * pilot.share)
             exact = length * (pilot.share + kept)
             length = math.ceil(exact) if isinstance(length, int) else exact
-        point = self._driver.point(pilot.setting, role, length=self._length(length), warm_up=amounts)
+        purpose = self._plan.purpose(pilot.setting)
+        point = self._driver.point(pilot.setting, role, purpose, length=self._length(length), warm_up=amounts)
         self._entries[point] = {"warmup": next(iter(amounts.values())), "length": length or first.end}
         return point
 

@@ -32,6 +32,7 @@ class SavedSurface(TypedDict):
     valid: NotRequired[bool | None]
     misfit: NotRequired[tuple[float | None, bool]]
     is_chance: NotRequired[bool]
+    least: NotRequired[tuple[float | None, bool]]  # the narrowest half-width, and whether it is relative
 
 
 @final

@@ -187,6 +187,7 @@ class MetamodelHead(TypedDict):
     transform: str
     valid: bool | None
     verdict: str
+    share_within_tolerance: NotRequired[float]  # of the region, as far as it is shown
     box_cox: NotRequired[BoxCox]
 
 

@@ -25,6 +25,7 @@ class Surface(ABC):
     def __init__(self, saved: SavedSurface) -> None:
         self.valid, self._is_chance = saved["valid"], saved.get("is_chance", False)
         self._scale, self._misfit = Scale(**saved["scale"]), saved["misfit"]
+        self._least = saved.get("least", (0.0, False))
         # Ranks are turned back into values by interpolation, for which no interval holds.
         self._multiplier = np.array(None if self._scale.name == "rank" else saved["multiplier"], float)
 
@@ -39,6 +40,9 @@ class Surface(ABC):
         mean = self._scale.back(parts[0][0])
         low = self._scale.back(np.min([z - self._multiplier * se for z, se in parts], axis=0))
         high = self._scale.back(np.max([z + self._multiplier * se for z, se in parts], axis=0))
+        amount, relative = self._least
+        half = (amount or 0.0) * (np.abs(mean) if relative else 1.0)
+        low, high = np.minimum(low, mean - half), np.maximum(high, mean + half)
         amount, relative = self._misfit
         misfit = (amount or 0.0) * (np.abs(mean) if relative else 1.0)
         least = 0 if self._scale.is_positive else -np.inf

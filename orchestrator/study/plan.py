@@ -1,5 +1,6 @@
 """A study with its defaults resolved, and the rules that span its tables."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -63,6 +64,7 @@ class Plan:
     guessed: bool = False
     first_length: float | None = None  # of a run, once the simulator has told its default
     controls: bool = False  # whether control variates are in force, once the simulator is known to allow them
+    seeded_apart_from: Setting | None = None  # where runs are pooled: the one setting on the common seeds
 
     @property
     def study(self) -> Study:
@@ -101,7 +103,33 @@ class Plan:
 
     @property
     def paired(self) -> bool:
+        return self._has_common_seeds and self.seeded_apart_from is None
+
+    @property
+    def _has_common_seeds(self) -> bool:
         return self.study.sampling.seeds != "independent" and not self.study.simulator.deterministic
+
+    def purpose(self, setting: Setting) -> str:
+        """Of a point's seeds. Pooled runs share none, since no interval could see one seed's luck."""
+        if self._has_common_seeds and self.seeded_apart_from not in (None, setting):
+            return f"own {json.dumps(setting, sort_keys=True)}"
+        return "main"
+
+    @property
+    def against_pooling(self) -> str:
+        """What the study asks for that takes replicates at every point; empty if nothing."""
+        study, options = self.study, self.study.metamodel
+        asked = {
+            "design.points": self.listed is not None,
+            "metamodel.estimator": options.estimator != "ols",
+            "metamodel.intervals": options.intervals != "auto",
+            "metamodel.validation": options.validation != "tolerance",
+            "sampling.allocation": study.sampling.allocation != "auto",
+        }
+        for name, output in study.outputs.items():
+            asked[f"outputs.{name}.transform"] = output.transform == "box-cox"
+            asked[f"outputs.{name}.curve"] = output.curve and output.precision is not None
+        return next((key for key, is_asked in asked.items() if is_asked), "")
 
     @property
     def pilot(self) -> int:
@@ -290,6 +318,11 @@ def _check_metamodel(plan: Plan) -> None:
     if effects and (plan.interpolates or metamodel.estimator == "rank"):
         raise InputError(
             'stop.precision_of: this metamodel has no effects in the output\'s units. Use "means".'
+        )
+    if study.stop.precision_of == "predictions" and plan.kind != "none" and (key := plan.against_pooling):
+        raise InputError(
+            f'{key}: precision_of = "predictions" chooses its own points, and pools single runs at them in '
+            'its own way. Remove this key, or use "means".'
         )
     if plan.interpolates and plan.listed is None and metamodel.check_points == 0:
         raise InputError("metamodel.check_points: this kind is validated on check points alone. Allow some.")

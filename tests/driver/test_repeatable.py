@@ -38,6 +38,7 @@ TAILS = {rule: f'[sampling]\nallocation = "{rule}"' for rule in ALLOCATIONS}
 TAILS["optimal"] += '\n[stop]\nprecision_of = "effects"'
 TAILS["quantile"] = 'p90 = { of = "y", quantile = 0.9, precision = 0.8 }'
 TAILS["kriging"] = '[metamodel]\nkind = "kriging"'
+TAILS["predictions"] = '[stop]\nprecision_of = "predictions"'
 TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 800'
 TAILS["screening"] = "[screen]\nthreshold = 1"
 TAILS["sensitivity"] = "[sensitivity]\nprecision = 0.2"

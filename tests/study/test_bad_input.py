@@ -38,7 +38,7 @@ FORTY = "\n".join(f"x{j} = {{ low = 0, high = 1 }}" for j in range(40))
         ("[factors]", 'timeout = "soon"\n[factors]', ["simulator.timeout", '"10m"']),
         ("[factors]", "fixed = { rate = 1 }\n[factors]", ["simulator.fixed.rate", "factor too"]),
         ("[factors]", "pilot = 5\n[factors]", ["belongs under [sampling]"]),
-        ("", "[stop]\nmax_replicates = 15", ["stop.max_replicates", "pilot", "Raise it"]),
+        ("", "[stop]\nmax_replicates = 2", ["stop.max_replicates", "pilot", "Raise it"]),
         ("", "[stop]\nconfidence = 95", ["stop.confidence", "less than 1"]),
         ("", '[design]\nkind = "factorial"\n[metamodel]\nkind = "quadratic"', ["design", "too small"]),
         ("", '[design]\nkind = "factoral"', ["design.kind", "Did you mean 'factorial'"]),

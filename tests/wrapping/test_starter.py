@@ -128,5 +128,6 @@ def test_from_init_to_a_report_with_no_python_written(cli, write, target):
     write("clinic.py", (examples.FOLDER / "teaching" / "clinic.py").read_text())
     study = cli("init", target, "--output", "s.toml").out.replace("steps = 100", "steps = 5")
     said = cli("run", write("s.toml", study + "max_replicates = 100"), "--workers", 0, "--json")
-    assert said.json["replicates"] >= 90 and Path("s.run/report.html").is_file()
+    assert said.json["status"] == "converged" or said.json["replicates"] >= 90
+    assert Path("s.run/report.html").is_file()
     assert not {"seed-ignored", "no-effect", "failed-replicates"} & set(codes(said.json))

@@ -17,7 +17,7 @@ from ..data import Data
 from ..warnings import Warnings
 from .transforms import fitted_scale
 
-_CLEAR_OF_ZERO = 4  # standard errors: nearer than that, the delta method behind a log does not hold
+CLEAR_OF_ZERO = 4  # standard errors: nearer than that, the delta method behind a log does not hold
 _LOG_MARGIN = 2  # of log likelihood, so that chance alone seldom switches the scale
 _IMPORTANCE_SAMPLES = 2048  # enough to rank the factors, and quick enough for every snapshot
 
@@ -37,26 +37,35 @@ class Kriging:
         self.coded = data.space.code(data.values)
         x, sample = self.coded[: data.size], data.design
         scales = [fitted_scale(transform, np.column_stack([np.ones(len(x)), x]), data, self.warnings)]
-        if transform == "auto" and np.all(
-            sample.means > _CLEAR_OF_ZERO * np.nan_to_num(sample.mean_errors().se)
-        ):
+        if transform == "auto" and self._may_take_log():
             scales.append(Scale("log"))
         best = -np.inf
         for scale in scales:
-            scaled = scale.applied(sample)
-            noise = Noise(x, self.categorical, scaled)
+            y, slopes, noise = self._on(scale)
             V = noise.coupling.covariance(x, noise.variances, sample.counts)
             unknown_noise = not data.deterministic and sample.counts.max() == 1
-            found = likeliest(x, scaled.means, V, self.categorical, nugget=unknown_noise)
-            score = found.log_likelihood + np.log(scale.slope(sample.means)).mean() * (
-                min(len(x), LIKELIHOOD_POINTS) - 1
-            )
+            found = likeliest(x, y, V, self.categorical, nugget=unknown_noise)
+            score = found.log_likelihood + np.log(slopes).mean() * (min(len(x), LIKELIHOOD_POINTS) - 1)
             if scale is scales[0] or score > best + _LOG_MARGIN:
                 best, self.scale, self.noise = score, scale, noise
-                self.process = Process(found.kernel, x, scaled.means, V + found.nugget * np.eye(len(x)))
+                self.process = Process(found.kernel, x, y, V + found.nugget * np.eye(len(x)))
+        self._refine()
         self.predicted = self.scale.back(self.process.mean(self.coded))
         self.left_out, variances = self.process.left_out()
         self.surprise = self.left_out**2 / variances  # 1 on average, if the model knows its own error
+
+    def _may_take_log(self) -> bool:
+        sample = self.data.design
+        return bool(np.all(sample.means > CLEAR_OF_ZERO * np.nan_to_num(sample.mean_errors().se)))
+
+    def _on(self, scale: Scale) -> tuple[np.ndarray, np.ndarray, Noise]:
+        """The averages on this scale, its slope at each, and their noise."""
+        sample, x = self.data.design, self.coded[: self.data.size]
+        scaled = scale.applied(sample)
+        return scaled.means, scale.slope(sample.means), Noise(x, self.categorical, scaled)
+
+    def _refine(self) -> None:
+        """For a fit whose averages on its scale depend on the fit itself."""
 
     @property
     def parameters(self) -> int:

@@ -27,14 +27,17 @@ class LinearModel:
         )
         if trouble := self.basis.aliasing(data.values[: data.size]):
             raise Undefined(trouble)
-        if self.basis.left_out:
-            self.warnings.add("terms-left-out", _why_left_out(self.basis))
+        self.warn_of_terms_left_out()
         self.everywhere = self.basis.matrix(data.values)
         self.X = self.everywhere[: data.size]
         self.scale = fitted_scale("rank" if ranked else transform, self.X, data, self.warnings)
         self.scaled = self.scale.applied(data.design)
         self.regression = self._regress(options.estimator, options.intervals)
         self.predicted = self.scale.back(self.everywhere @ self.regression.fit.coefficients)
+
+    def warn_of_terms_left_out(self) -> None:
+        if self.basis.left_out:
+            self.warnings.add("terms-left-out", _why_left_out(self.basis))
 
     def _regress(self, estimator: str, intervals: str) -> Regression:
         name, sample = self.data.output, self.scaled

@@ -42,7 +42,7 @@ class Polynomial(LinearModel):
         X = np.column_stack([self.X, self.scale.by_power(self.predicted[: len(self.X)])])
         if aliases(X):
             return None
-        return _saved(regress(X, self.scaled, "ols", default_intervals("ols", self.scaled), []))
+        return saved_fit(regress(X, self.scaled, "ols", default_intervals("ols", self.scaled), []))
 
     def saved(self) -> SavedPolynomial:
         regression = self.regression
@@ -53,7 +53,7 @@ class Polynomial(LinearModel):
         return {
             "basis": self.basis.saved(),
             "scale": self.scale.saved(),
-            "fits": list(map(_saved, fits)),
+            "fits": list(map(saved_fit, fits)),
             "with_power": self._with_power(),
             "intervals": regression.intervals,
             "df": regression.df,
@@ -61,5 +61,5 @@ class Polynomial(LinearModel):
         }
 
 
-def _saved(regression: Regression) -> SavedFit:
+def saved_fit(regression: Regression) -> SavedFit:
     return {"coefficients": regression.fit.coefficients.tolist(), "root": regression.root.tolist()}

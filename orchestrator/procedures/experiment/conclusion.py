@@ -103,7 +103,7 @@ def _short(plan: Plan, fits: Fits, points: list[Point]) -> str:
         elif fit.model and fit.verdict and fit.state in ("undecided", "rejected"):
             state = "is not valid" if fit.state == "rejected" else "is not yet shown valid"
             lacks.append(f"the {label_of(fit.model)} of {fit.data.output} {state}: {fit.verdict.reason}")
-            if whole and fit.state == "undecided" and fit.verdict.misfit:
+            if whole and fit.state == "undecided" and fit.verdict.misfit and not fit.verdict.lacks_points:
                 needed = np.maximum(needed, allocation.to_decide(fit.data.sample, fit.verdict, rule))
             else:
                 unknown = True

@@ -1,16 +1,21 @@
 """The points of an experiment as they grow, within the budget."""
 
+import itertools
 from collections.abc import Callable, Mapping
 
+from ...designs import spread
 from ...driver.driver import Driver
 from ...driver.point import Point
 from ...errors import SimorchError
 from ...record.public import Role
+from ...stats import scatter
 from ...study.plan import Plan
 from ...values import Setting
-from ..base import remembered
+from ..base import generator, remembered
 from ..estimates import make_estimable
 from ..steady_state import SteadyState
+
+_FEWEST_MORE_CHECKS = 2  # in one batch: a small misfit is often shown small by a few more
 
 
 class OutOfBudget(SimorchError):
@@ -26,6 +31,7 @@ class Design:
         self.points = [] if steady_state.needs_pilots else steady_state.points(first, "design")
         self.checks: list[Point] = []
         self.is_checked = False  # whether the check points of these points have been simulated
+        self.is_covered = False  # whether no setting is left to try between them
 
     @property
     def all(self) -> list[Point]:
@@ -64,6 +70,15 @@ class Design:
         (self.checks if role == "check" else self.points).extend(points)
         self.fill(points, self.plan.pilot)
         self.is_checked |= role == "check"
+
+    def spread_checks(self) -> None:
+        """Half as many check points again, spread evenly, up to as many as cover the region."""
+        space, have = self.plan.space, len(self.checks)
+        count = min(max(_FEWEST_MORE_CHECKS, have // 2), scatter.points_to_cover(len(space.axes)) - have)
+        even = spread.even_settings(space, generator(self.plan, "even"))
+        fresh = list(itertools.islice((each for each in even if self.new_among([each])), max(count, 1)))
+        self.is_covered = not fresh
+        self.add(fresh, "check")
 
     def promote_checks(self) -> None:
         """The check points join the design, which then needs fresh ones."""

@@ -167,4 +167,9 @@ class Fits:
             return pending if self.awaits_check_points else unjudged
         sizes = data.sizes(tolerance, of_grand_mean=stopping_rule(plan).of_grand_mean)
         verdict = validity.by_tolerance(model, sizes, has_successor=has_successor)
-        return pending if self.awaits_check_points and verdict.state != "rejected" else verdict
+        if self.awaits_check_points and verdict.state != "rejected":
+            return pending
+        if not verdict.valid or plan.listed is not None:
+            return verdict
+        may_add = options.check_points is None and not self._design.is_covered
+        return validity.at_check_points(model, verdict, may_add=may_add, has_successor=has_successor)

@@ -18,7 +18,7 @@ from .. import first_design
 from ..base import Ending, Procedure, remembered
 from ..failed_runs import Claim
 from ..forecast import Cost
-from . import allocation, conclusion, one_at_a_time
+from . import allocation, conclusion, effects, one_at_a_time
 from .design import Design, OutOfBudget
 from .fits import Fits, judged_outputs
 from .one_at_a_time import OneAtATime
@@ -76,7 +76,7 @@ class Experiment(Procedure):
     def _refit_and_validate(self) -> Fits:
         """Snapshots ask too, so the fits are kept until something changes."""
         design, forms = self._design, self._remedies.forms
-        key = (self.driver.used, len(design.points), design.is_checked, forms)
+        key = (self.driver.used, len(design.points), design.is_checked, design.is_covered, forms)
         if self._latest is None or self._latest[0] != key:
             self._latest = None
             self._latest = key, Fits(design, forms, self._remedies.replaceable)
@@ -120,6 +120,13 @@ class Experiment(Procedure):
         wanted = []
         for fit in fits.that_are("undecided"):
             assert fit.verdict and fit.model
+            if fit.verdict.lacks_points:
+                valid = f"{fit.data.output}: the {label_of(fit.model)} is within the tolerance at every point"
+                self._tell(
+                    fits, "check", f"{valid}, but {fit.verdict.reason}. Adding check points between them."
+                )
+                self._design.spread_checks()
+                return
             wanted.append(allocation.next_counts_to_decide(fit.data.sample, fit.verdict, self._rule))
             why = (
                 f"{fit.data.output}: the {label_of(fit.model)} is neither shown valid nor rejected: "
@@ -149,13 +156,19 @@ class Experiment(Procedure):
 
     @staticmethod
     def first_design(plan: Plan) -> list[Setting]:
+        settings = Experiment.first_settings(plan)
+        first_design.check_pilot(plan, settings, least=min(2, plan.pilot))
+        return settings
+
+    @staticmethod
+    def first_settings(plan: Plan) -> list[Setting]:
+        """Whatever the budget."""
         planner = planner_for(plan.kind)
         settings = first_design.asked_for(plan, planner.first_points)
         if plan.kind != "none":
             if plan.rules and plan.listed is None:
                 settings = planner.topped_up(plan, settings)
             planner.check_support(plan, settings)
-        first_design.check_pilot(plan, settings)
         return settings
 
     @staticmethod
@@ -175,15 +188,8 @@ class Experiment(Procedure):
     def claims(self, findings: Findings) -> Iterator[Claim]:
         yield from super().claims(findings)
         for fit in self._refit_and_validate().outputs.values():
-            if fit.model and (linear := fit.model.linear):
-                found, weights = (
-                    linear.coefficients(),
-                    np.pad(linear.weights, ((0, 0), (0, fit.data.sample.n - fit.data.size))),
-                )
-                for j, term in enumerate(linear.basis.names):
-                    if j and (found.low[j] > 0 or found.high[j] < 0):
-                        reverse = f"the effect of {term} on {fit.data.output} would change sign"
-                        yield Claim(fit.data, fit.points, weights[j], found.estimate[j], reverse)
+            if fit.model:
+                yield from effects.claims(fit.model, fit.points)
 
     def describe(self, findings: Findings) -> None:
         fits = self._refit_and_validate()

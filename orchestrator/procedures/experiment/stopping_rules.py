@@ -63,7 +63,7 @@ RULES = {
         "effect", _of_effects, _forecast_effects, "optimal", of_grand_mean=True, needs_coefficients=True
     ),
 }
-# Without a metamodel, all that can be predicted is the points' means.
+# Without a metamodel, all that can be predicted is the points' means. With one, `pooled` takes the study.
 RULES["predictions"] = RULES["means"]
 
 

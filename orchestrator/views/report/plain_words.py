@@ -110,6 +110,13 @@ def _precision(record: Record) -> list[str]:
                 f"Every effect on {name} is known to ±{half} or better, "
                 f"against a target of ±{target} ({level})."
             )
+        elif name in record.private["surfaces"] and record.private.get("precision_of") == "predictions":
+            if last.get("half_width") is not None:
+                half, target = wording.number(last["half_width"], 2), wording.number(last["target"], 2)
+                lines.append(
+                    f"Where it is furthest from its target of ±{target}, {name} is predicted to ±{half}, "
+                    f"misfit aside ({level})."
+                )
         elif len(found) == 1:
             lines.append(
                 f"{'The estimate' if name in derived else 'The mean'} of {name} is {interval(found[0])} "

@@ -1,0 +1,362 @@
+"""The pooled experiment as one loop.
+
+No step looks at the budget, except to be cut short by it. So the runs of a small study are the first runs of
+a large one, and a study that ends at any moment has spent them well.
+"""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ....analysis.estimating import is_exact, statistic_of
+from ....analysis.findings import Findings
+from ....analysis.metamodels import candidates
+from ....analysis.metamodels.pooled import PooledKriging
+from ....analysis.metamodels.protocol import Candidate, label_of
+from ....analysis.standing import Standing, standing_of
+from ....designs import spread
+from ....designs.basis import Basis
+from ....driver.driver import Driver
+from ....driver.point import Point
+from ....errors import Halt, InputError
+from ....limits import MAX_KRIGING_POINTS, MAX_POINTS
+from ....record.public import OutputProgress
+from ....stats import scatter
+from ....stats.kriging import LIKELIHOOD_POINTS
+from ....stats.moments import t_quantile
+from ....stats.sample import Sample
+from ....study.plan import Plan
+from ....values import Setting
+from ... import first_design, savings
+from ...base import Ending, Procedure, generator
+from ...estimates import data_at, having, make_estimable
+from ...failed_runs import Claim
+from ...forecast import Cost
+from .. import effects
+from ..design import OutOfBudget
+from . import conclusion, needs, placement
+from .placement import Outlook
+
+Runs = list[tuple[Setting, int]]  # in order of worth, so that a budget cuts off the least useful
+
+_GROWTH = 0.5  # of the runs so far, at most, in one batch: the form and the variances may yet change
+_FEWEST_IN_A_BATCH = 8
+# At least, so that the last steps do not crawl; more for Kriging, whose refits are slow.
+_LEAST_GROWTH, _LEAST_KRIGING_GROWTH = 0.02, 0.15
+_REPEAT_EVERY = 4  # of the first runs, one in this many repeats a point, to tell noise from misfit
+_RUNS_A_TERM = (
+    1.4  # of the richest form, before any run leaves the even points: corners would mislead a plane
+)
+_SURVEYS_A_FACTOR = 2  # times the points that cover the region: more even ones would only slow Kriging
+_INNER_NODES = 256
+_KRIGING_RUNS = 3  # at a new point, so that its points stay few
+_MOST_KRIGING_POINTS = 600  # past this a refit takes longer than most simulators would
+
+
+class PooledExperiment(Procedure):
+    def run(self) -> Ending:
+        try:
+            self._simulate([(self._first[0], 1 if self._is_named else min(2, self.plan.pilot))])
+            self._make_estimable()
+            self._estimable = self.shown()[0].worked
+            self._simulate([(each, 1) for each in self._first[1:] if self._is_named])
+            while True:
+                self.driver.check_interrupt()
+                self._make_estimable()
+                if not (step := self._next_step(self._outlooks())):
+                    runs = sum(point.worked for point in self.shown())
+                    return self._stop(
+                        conclusion.settled(self.plan, self._outlooks(), runs, len(self.shown()))
+                    )
+                self._tell("replicate", step[0])
+                self._simulate(step[1])
+        except OutOfBudget:
+            return self._stop(conclusion.out_of_budget(self.plan, self._outlooks(), self.driver.used))
+        except Halt as halt:
+            if halt.status != "budget":
+                raise
+            self.driver.use_what_arrived()
+            so_far = conclusion.prospect(self.plan, self._outlooks(), self.driver.used)
+            raise Halt(halt.status, f"{halt.reason} So far, {so_far}") from None
+
+    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
+        plan = replace(plan, seeded_apart_from=first[0])
+        super().__init__(plan, driver, first)
+        self._first, self._is_named = first, plan.study.design.kind != "auto"
+        self._forms = {name: _forms(plan, name) for name in plan.outputs}
+        self._bases = _bases(plan)
+        self._terms = [len(basis.terms) for basis in self._bases.values()]
+        self._survey = max(
+            plan.study.metamodel.check_points or 0, scatter.points_to_cover(len(plan.space.axes))
+        )
+        self._coming = spread.even_settings(plan.space, generator(plan, "even"), self._terms[-1])
+        self._even, self._ahead = list[Setting](), [next(self._coming)]
+        self._points: dict[object, Point] = {}
+        rng = generator(plan, "nodes")
+        self._nodes = np.vstack([spread.edges(plan.space, rng), spread.inside(plan.space, _INNER_NODES, rng)])
+        self._needs_replicates = any(
+            statistic_of(each) in ("quantile", "formula") and not is_exact(each)
+            for each in plan.definitions.values()
+        )
+        self._estimable = 1  # the runs that gave the first point an interval
+        self._latest: tuple[int, dict[str, Outlook]] | None = None
+
+    # The steps
+
+    def _next_step(self, outlooks: dict[str, Outlook]) -> tuple[str, Runs] | None:
+        """Runs at even points show the misfit; the others go where they narrow the predictions most."""
+        plan, used = self.plan, self.driver.used
+        most = max(_FEWEST_IN_A_BATCH, int(_GROWTH * used))
+        standings = [each.standing for each in outlooks.values()]
+        is_unfitted = not outlooks or any(name not in outlooks for name in plan.aims.keys() - plan.optional)
+        is_early = len(self._even) < _RUNS_A_TERM * self._terms[-1] * (1 - 1 / _REPEAT_EVERY)
+        if (is_unfitted and len(self._even) < 3 * self._terms[0] + self._survey) or is_early:
+            runs = self._first_runs(most)
+            if runs and (is_unfitted or not self._is_met(outlooks)):
+                return "Spreading runs evenly over the region.", runs
+        if is_unfitted or any(each.near_zero for each in outlooks.values()):
+            return None
+        enough = min(LIKELIHOOD_POINTS, _SURVEYS_A_FACTOR * self._survey * (len(plan.space.axes) + 1))
+        has_room = len(self._even) < max(enough, 2 * self._terms[-1])
+        open_ = [each for each in standings if needs.is_open(each, has_room=has_room)]
+        if any(needs.is_lost(each, has_room=has_room) for each in standings):
+            return None
+        short = [each for each in outlooks.values() if not each.is_precise]
+        fewest = max(needs.fewest_runs(each) for each in standings)
+        if not self._can_converge:
+            short = short or list(outlooks.values())
+        reasons, batches = [], []
+        share = most // 2 if short and (open_ or used < fewest) else most
+        if open_ or used < fewest:
+            size = max(needs.survey_runs(each, self._survey) for each in open_) if open_ else fewest - used
+            batches.append(
+                self._survey_runs(open_, min(share, max(size, self._least_batch(standings))), has_room)
+            )
+            reasons.append(needs.reason(open_))
+        if short:
+            batches.append(
+                self._narrowing_runs(short, range(min(self._least_batch(standings), share), share))
+            )
+            worst = max(short, key=lambda each: each.ratio)
+            reasons.append(f"{worst.shortfall()}. Adding runs where they narrow that most.")
+        runs = [each for pair in itertools.zip_longest(*batches) for each in pair if each]
+        return (reasons[-1], runs) if runs else None
+
+    @property
+    def _can_converge(self) -> bool:
+        """A study that came here for want of runs spends them all, unless its means are known after all."""
+        stop, is_aimed = self.study.stop.precision_of, any(aim.precision for aim in self.plan.aims.values())
+        return stop == "predictions" or (stop == "means" and is_aimed)
+
+    def _is_met(self, outlooks: dict[str, Outlook]) -> bool:
+        """Among many factors a plane may be shown valid long before a quadratic has its points."""
+        return len(self._even) >= 2 * self._survey and all(
+            each.is_precise and each.standing.verdict.valid is not False for each in outlooks.values()
+        )
+
+    def _least_batch(self, standings: list[Standing]) -> int:
+        is_slow = any(isinstance(each.model, PooledKriging) for each in standings)
+        return math.ceil(self.driver.used * (_LEAST_KRIGING_GROWTH if is_slow else _LEAST_GROWTH))
+
+    def _new_even(self, count: int) -> list[Setting]:
+        """They count as even once they have been simulated."""
+        self._ahead += itertools.islice(self._coming, max(0, count - len(self._ahead)))
+        return self._ahead[:count]
+
+    def _first_runs(self, size: int) -> Runs:
+        size = -(-size // self._least())
+        runs, have = Runs(), len(self._even)
+        once = [each for each in self._even if self._points[_key(each)].worked == 1]
+        for setting in self._new_even(max(size, self._terms[0] + 1 - have)):
+            if len(runs) >= size and have > self._terms[0]:
+                break
+            runs.append((setting, 1))
+            once.append(setting)
+            have += 1
+            if have > self._terms[0] and have % (_REPEAT_EVERY - 1) == 0 and self._least() < self.plan.pilot:
+                runs.append((once.pop(0), 1))
+        return runs
+
+    def _survey_runs(self, open_: list[Standing], size: int, has_room: bool) -> Runs:
+        """New points where they are lacking; else runs that make the misfits about equally well known."""
+        least, have = self._least(), len(self._even)
+        is_once, is_kriging = self.plan.pilot == 1, any(isinstance(e.model, PooledKriging) for e in open_)
+        count, each = min(self._survey - have, -(-size // least)), 1
+        if has_room and (is_once or any(e.lacks_points or e.is_short_of_points for e in open_)):
+            count = min(-(-size // least), max(count, math.ceil(_GROWTH * have)))
+            each = 1 if is_once else size // count
+        runs = [(setting, each) for setting in self._new_even(max(count, 0))]
+        size -= max(each, least) * len(runs)
+        settings = self._even[: None if is_kriging else self._survey]
+        if is_once or size <= 0:
+            return runs
+        counts = np.array([self._points[_key(each)].worked for each in settings])
+        order = needs.repeats(open_, self.plan.space.values(settings), counts, size)
+        return runs + [(settings[i], 1) for i in order]
+
+    def _narrowing_runs(self, short: list[Outlook], size: range) -> Runs:
+        space, points = self.plan.space, self.shown()
+        is_kriging = any(isinstance(each.standing.model, PooledKriging) for each in short)
+        room = (_MOST_KRIGING_POINTS if is_kriging else MAX_POINTS) - len(points)
+        if not is_kriging and self._forms[self.plan.outputs[0]][-1].kind == "kriging":
+            room = max(MAX_KRIGING_POINTS - LIKELIHOOD_POINTS, 4 * self._terms[-1]) - len(points)
+        old = space.code(space.values([point.factors for point in points]))
+        known = {row.tobytes(): point.factors for row, point in zip(old, points, strict=True)}
+        least = max(self._least(), min(_KRIGING_RUNS, self.plan.pilot) if is_kriging else 1)
+        picks = placement.next_runs(short, self._nodes, old, size, least, room=room)
+        for row, _ in picks:
+            if row.tobytes() not in known:
+                known[row.tobytes()] = space.decode(row[None])[0]
+        runs = [(known[row.tobytes()], count) for row, count in picks]
+        return [run for run in runs if self.plan.pilot > 1 or _key(run[0]) not in self._points]
+
+    def _least(self) -> int:
+        """The runs that a point must have. One tells nothing of a quantile, and misleads about a ratio."""
+        if not self._needs_replicates:
+            return 1
+        affordable = self.study.stop.max_replicates // (needs.POINTS_A_TERM * self._terms[-1])
+        return max(min(self.plan.floor, max(2, affordable)), self._estimable)
+
+    def _simulate(self, runs: Runs) -> None:
+        """As many as the budget allows, in their order. Raises OutOfBudget if that is none."""
+        wanted, left, least = Counter[object](), self.driver.remaining, self._least()
+        settings: dict[object, Setting] = {}
+        for setting, count in runs:
+            key = _key(setting)
+            is_new = key not in self._points and key not in wanted
+            if self.plan.pilot == 1 and not is_new:
+                continue
+            if left < (least if is_new else 1):
+                continue
+            count = min(max(count, least) if is_new else count, left)
+            wanted[key], settings[key], left = wanted[key] + count, setting, left - count
+        if runs and not wanted and (self.plan.pilot > 1 or not left):
+            if not left:
+                raise OutOfBudget
+            wanted.update(itertools.islice(itertools.cycle(self._points), left))
+        new = [setting for key, setting in settings.items() if key not in self._points]
+        self._points |= zip(map(_key, new), self.steady_state.points(new, "design"), strict=True)
+        while self._ahead and _key(self._ahead[0]) in self._points:
+            self._even.append(self._ahead.pop(0))
+        self.driver.grow({self._points[key]: self._points[key].used + n for key, n in wanted.items()})
+        self._needs_replicates |= any(needs.has_a_series(self._points[key]) for key in wanted)
+
+    def _make_estimable(self) -> None:
+        points = list(self._points.values())
+        if not self.driver.fill(points, self._least()) or not make_estimable(self.plan, self.driver, points):
+            raise OutOfBudget
+
+    def _outlooks(self) -> dict[str, Outlook]:
+        """Snapshots ask too, so they are kept until a run is used."""
+        if self._latest is None or self._latest[0] != self.driver.used:
+            self._latest = None
+            found = {name: self._outlook(name) for name in self.plan.outputs}
+            self._latest = self.driver.used, {name: each for name, each in found.items() if each}
+        return self._latest[1]
+
+    def _having(self, name: str) -> list[Point]:
+        return having(self.plan, name, self.shown(), min(2, self._least()))
+
+    def _outlook(self, name: str) -> Outlook | None:
+        plan, stop = self.plan, self.study.stop
+        if not (points := self._having(name)):
+            return None
+        rows = {_key(point.factors): i for i, point in enumerate(points)}
+        even = np.array([rows[key] for key in map(_key, self._even) if key in rows], int)
+        at_once = stop.confidence if stop.simultaneous else None
+        data, forms = data_at(plan, name, points), self._forms[name]
+        plain = savings.of_runs(data).sample
+        standing = standing_of(data, plain, plan.aims[name], forms, self._bases, even, self._survey, at_once)
+        return Outlook(standing, self._nodes, stop.max_replicates) if standing else None
+
+    def _stop(self, ending: Ending) -> Ending:
+        self._tell(*ending)
+        return ending
+
+    def _tell(self, decision: str, reason: str) -> None:
+        outputs: dict[str, OutputProgress] = {
+            name: each.worst()
+            | {"metamodel": label_of(each.standing.model), "verdict": each.standing.verdict.state}
+            for name, each in self._outlooks().items()
+        }
+        self.decided(decision, reason, points=len(self.shown()), outputs=outputs)
+
+    # What every procedure answers
+
+    @staticmethod
+    def first_design(plan: Plan) -> list[Setting]:
+        """The design that the study names, or else as many even points as the simplest form has terms."""
+        budget, terms = plan.study.stop.max_replicates, [len(b.terms) for b in _bases(plan).values()]
+        if plan.study.design.kind == "auto":
+            settings = list(
+                itertools.islice(
+                    spread.even_settings(plan.space, generator(plan, "even"), terms[-1]), terms[0] + 1
+                )
+            )
+        else:
+            settings = first_design.asked_for(plan, lambda plan, rng: np.empty(0))
+        if budget < (needed := max(len(settings), min(terms[0] + 1, plan.space.size) + (plan.pilot > 1))):
+            raise InputError(
+                f"stop.max_replicates: {budget:,} is less than the pilot, which takes {needed:,.0f} with a "
+                "single run at most points. Raise it, or use fewer factors, points or terms."
+            )
+        return settings
+
+    @staticmethod
+    def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
+        runs = needs.forecast(plan, len(next(iter(_bases(plan).values())).terms), samples)
+        if plan.study.stop.precision_of != "predictions":
+            return Cost(
+                runs, "Its runs are too few for a pilot, and will be pooled. Precise predictions need"
+            )
+        return Cost(runs)
+
+    def shown(self) -> list[Point]:
+        return [point for point in self._points.values() if point.used]
+
+    def claims(self, findings: Findings) -> Iterator[Claim]:
+        for name, outlook in self._outlooks().items():
+            yield from effects.claims(outlook.standing.model, self._having(name))
+
+    def describe(self, findings: Findings) -> None:
+        findings.private["precision_of"] = "predictions"
+        if self._is_named and (note := first_design.note(self.plan, self._first)):
+            findings.warnings.add("design-moved", note)
+        entries = dict(zip(self.shown(), findings.points, strict=True))
+        for name, outlook in self._outlooks().items():
+            standing, points = outlook.standing, self._having(name)
+            model, data = standing.model, standing.data
+            findings.add_metamodel(model, standing.verdict, standing.saved(is_precise=outlook.is_precise))
+            findings.add_diagnostics(data, model, self.locator(data, points))
+            if data.has_own_values and not (data.is_binary or data.deterministic):
+                # A few runs are no guide to their own variance.
+                df = standing.noise.function.df
+                halves = (
+                    t_quantile(int(df), data.confidence) * np.sqrt(model.chance)
+                    if df
+                    else model.chance * np.nan
+                )
+                for point, half in zip(points, halves.tolist(), strict=True):
+                    if point.worked < self.plan.floor:
+                        mean = entries[point]["outputs"][name]
+                        mean["low"], mean["high"] = mean["mean"] - half, mean["mean"] + half
+
+
+def _key(setting: Setting) -> object:
+    return tuple(setting.values())
+
+
+def _forms(plan: Plan, name: str) -> list[Candidate]:
+    transform = plan.aims[name].transform
+    forms = candidates.simplest_first(plan.space, plan.kind, transform, plan.study.metamodel)
+    return forms + [Candidate(candidates.LAST_RESORT, transform)] * (plan.kind == "auto")
+
+
+def _bases(plan: Plan) -> dict[str, Basis]:
+    kinds = [each.kind for each in _forms(plan, plan.outputs[0]) if each.kind != candidates.LAST_RESORT]
+    terms = plan.study.metamodel.terms or ()
+    return {kind: Basis(plan.space, kind, terms) for kind in dict.fromkeys(kinds or ["linear"])}

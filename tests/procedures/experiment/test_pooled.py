@@ -1,0 +1,164 @@
+import math
+import time
+
+import numpy as np
+import pytest
+
+import orchestrator
+from benchmarks import models, predictions, verdicts
+from tests.support import ONCE, answer, codes, listed, run
+
+STOP = {"precision_of": "predictions"}
+AB = {"a": (-1, 1), "b": (-1, 1)}
+
+
+def plane(a, b, rng):
+    return 10 + a - 2 * b + rng.normal()
+
+
+def holds(result, truth, *settings, output="y", precision=math.inf):
+    found = [result.predict(setting)[output] for setting in settings]
+    return all(
+        each.low <= truth(**setting) <= each.high and each.high - each.mean <= precision
+        for each, setting in zip(found, settings, strict=True)
+    )
+
+
+def test_precise_predictions_take_half_the_runs_of_precise_means():
+    runs_for_means = {("linear", 2): 1086, ("linear", 5): 3120, ("quadratic", 2): 1941}
+    runs, covered, widest = np.array([predictions.precise_trial(0, *case) for case in runs_for_means]).T
+    assert predictions.geometric(runs / list(runs_for_means.values())) <= 0.5
+    assert covered.mean() >= 0.93 and widest.max() <= predictions.PRECISION
+
+
+@pytest.mark.parametrize("noise", ["normal, the same in every place", "sd from 0.2 to 1.8"])
+def test_few_runs_give_honest_intervals(noise):
+    assert np.mean([predictions.budget_trial(seed, "linear", 2, 40, noise)[0] for seed in range(4)]) >= 0.9
+
+
+@pytest.mark.parametrize(("k", "runs"), [(5, 100), (10, 30)])
+def test_a_budget_below_the_pilot_is_spent_and_says_what_more_would_buy(k, runs):
+    truth = predictions.TRUTHS["quadratic"]
+    result = orchestrator.run(predictions.study(0, truth, k, max_replicates=runs))
+    x, mean, low, high = predictions.over_region(result, k)
+    assert (result.status, result.replicates) == ("budget", runs) and "more replicates" in result.reason
+    assert np.mean((low <= truth(x)) & (truth(x) <= high)) >= 0.9
+    assert k == 10 or np.mean((mean - truth(x)) ** 2) < 0.5**2  # what the right form gets from a hypercube
+
+
+def test_no_two_runs_share_a_seed_and_a_larger_budget_reuses_them(tmp_path):
+    seeds = []
+
+    def simulate(a, b, seed):
+        seeds.append(seed)
+        return a + models.own_normal(seed)
+
+    for budget in (25, 70):
+        result = run(
+            simulate, AB, {"y": {"precision": 0.1}}, store=tmp_path, stop=STOP | {"max_replicates": budget}
+        )
+        assert result.execution["stored"] == result.replicates == budget
+
+
+def test_a_short_time_is_spread_and_remembered(tmp_path):
+    def slow(a, b, rng):
+        time.sleep(0.02)
+        return plane(a, b, rng)
+
+    study = (slow, AB, {"y": {"precision": 0.1}})
+    first, then = (run(*study, store=tmp_path, stop={"max_time": 0.8}) for _ in range(2))
+    assert (
+        first.status == "budget" and len(first.points) > 5 and first.metamodels["y"]["intervals"] == "pooled"
+    )
+    assert then.metamodels["y"]["intervals"] == "pooled" and then.replicates >= first.replicates
+
+
+def test_a_skewed_output_is_fitted_by_the_log_of_its_mean():
+    def simulate(a, b, rng):
+        return math.exp(2 * a + b) * rng.exponential()
+
+    result = run(simulate, AB, {"y": {"precision": "15%"}}, stop=STOP)
+    assert (result.status, result.metamodels["y"]["transform"]) == ("converged", "log")
+    assert holds(result, lambda a, b: math.exp(2 * a + b), {"a": -0.8, "b": 0}, {"a": 0.5, "b": 0.5})
+
+
+def test_every_kind_of_factor_within_constraints():
+    def truth(n, rate, rule):
+        return n + math.log(rate) + 3 * (rule == "b")
+
+    def simulate(n, rate, rule, rng):
+        assert n + rate <= 12 and isinstance(n, int)
+        return truth(n, rate, rule) + rng.normal()
+
+    factors = {
+        "n": {"low": 1, "high": 6, "integer": True},
+        "rate": {"low": 0.1, "high": 10, "scale": "log"},
+        "rule": {"levels": ["a", "b", "c"]},
+    }
+    design = {"constraints": ["n + rate <= 12"]}
+    result = run(simulate, factors, {"y": {"precision": 0.5}}, design=design, stop=STOP)
+    assert result.status == "converged" and not codes(result)
+    assert holds(result, truth, {"n": 2, "rate": 10, "rule": "b"}, precision=0.5)
+
+
+def test_quantiles_chances_and_formulas():
+    outputs = {
+        "p90": {"of": "y", "quantile": 0.9, "precision": 0.4},
+        "high": {"of": "y", "above": 0.5, "precision": 0.1},
+        "twice": {"formula": "2 * y", "precision": 0.5},
+    }
+    result = run(lambda x, rng: x + rng.normal(), {"x": (0, 1)}, outputs, stop=STOP)
+    assert result.status == "converged"
+    for name, true in {"p90": 1.7816, "high": 0.5, "twice": 1}.items():
+        assert holds(result, lambda x, true=true: true, {"x": 0.5}, output=name)
+
+
+@pytest.mark.parametrize("simulator", [{}, ONCE])
+def test_what_no_polynomial_follows_gets_kriging(simulator):
+    def simulate(x, rng):
+        return math.sin(8 * x) + 0.3 * rng.normal() * (not simulator)
+
+    result = run(simulate, {"x": (0, 1)}, {"y": {"precision": 0.15}}, stop=STOP, simulator=simulator)
+    assert (result.status, result.metamodels["y"]["kind"]) == ("converged", "kriging")
+    assert holds(result, lambda x: math.sin(8 * x), {"x": 0.4}, {"x": 0.9}, precision=0.15)
+
+
+def test_a_wrong_form_that_was_asked_for_is_invalid():
+    study = (lambda x, rng: 9 * x * x + rng.random(), {"x": (0, 1)}, {"y": {"precision": 0.1}})
+    result = run(*study, metamodel={"kind": "linear"}, stop=STOP)
+    assert result.status == "invalid" and result.replicates < 500
+
+
+def test_a_prediction_near_zero_asks_for_an_absolute_precision():
+    result = run(lambda x, rng: 3 * x + rng.normal(), {"x": (-1, 1)}, {"y": {"precision": "5%"}}, stop=STOP)
+    assert "absolute precision" in result.reason and result.replicates < 5000
+
+
+def test_without_a_metamodel_the_means_are_the_predictions():
+    study = (lambda x, rng: x + rng.normal(), None, {"y": {"precision": 0.5}})
+    assert answer(run(*study, design=listed("x", 0, 1), stop=STOP)) == answer(
+        run(*study, design=listed("x", 0, 1))
+    )
+
+
+def test_what_needs_replicates_at_every_point_is_refused():
+    with pytest.raises(orchestrator.InputError, match="metamodel.estimator"):
+        run(plane, AB, metamodel={"estimator": "egls"}, stop=STOP)
+
+
+def test_a_factor_without_effect_is_found():
+    result = run(lambda a, b, rng: a + rng.normal(), AB, {"y": {"precision": 0.4}}, stop=STOP)
+    assert codes(result) == ["no-effect"]
+
+
+@pytest.mark.parametrize("stop", ["means", "predictions"])
+def test_a_valid_metamodel_is_within_the_tolerance_over_the_region(stop):
+    for seed in range(2):
+        _, valid, _, beyond, _ = verdicts.edge_trial(seed, verdicts.hill, 2, stop)
+        assert valid and beyond <= 0.05
+
+
+@pytest.mark.parametrize("stop", ["means", "predictions"])
+def test_the_verdict_says_what_share_of_the_region_is_shown(stop):
+    model = run(plane, AB, {"y": {"precision": 0.5}}, stop={"precision_of": stop}).metamodels["y"]
+    assert model["share_within_tolerance"] >= 0.95 and "% of the region" in model["verdict"]
