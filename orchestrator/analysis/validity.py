@@ -20,6 +20,9 @@ TIGHT = 0.25
 # Where a richer metamodel is at hand, a probable misfit is enough once the half-width is this share: a wrong
 # rejection then costs a few more terms, and waiting costs many replicates.
 _TIGHT_ENOUGH_TO_MOVE_ON = 0.6
+# A clear misfit of this share of the tolerance may be the foot of a hill. Then this share of the points
+# that cover the region must have looked for it.
+_TRACE, _SEARCHED = 0.1, 0.5
 
 State = Literal["valid", "rejected", "undecided", "unjudged"]
 
@@ -123,7 +126,9 @@ def at_check_points(model: Metamodel, at_points: Verdict, *, may_add: bool, has_
         scatter.share_covered(checks, factors),
         data.sample.n / data.space.size,
     )
-    is_enough = share >= scatter.SHARE or not may_add
+    has_a_trace = bool(np.any(np.abs(misfit.estimate) - 2 * misfit.errors.se > _TRACE * at_points.tolerances))
+    is_searched = not has_a_trace or checks >= _SEARCHED * scatter.points_to_cover(factors)
+    is_enough = (share >= scatter.SHARE and is_searched) or not may_add
     if not is_enough and has_successor and scatter.share_within(found.beyond(1)) < scatter.SHARE:
         return too_far_off(at_points, found, share)
     return over_region(at_points, share, is_enough=is_enough)
