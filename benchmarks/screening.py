@@ -133,16 +133,17 @@ def morris(seed, name):
 
 
 def main():
-    options = harness.options(__doc__, trials=100, parts=("simorch", "morris"))
-    if "simorch" in options.part:
+    options = harness.options(__doc__, trials=100, parts=("sparse", "others", "morris"))
+    names = list(PROBLEMS)[:2] * ("sparse" in options.part) + list(PROBLEMS)[2:] * ("others" in options.part)
+    if names:
         harness.header(
             "problem", "right set", "runs", "most runs", "covered", "largest 3 covered", "not-linear"
         )
-        for name, (_, most) in PROBLEMS.items():
+        for name in names:
             found = np.array(harness.repeat(trial, options.trials, name=name))
             right, runs, covered, large, alarms = found.mean(axis=0).tolist()
             is_calm = alarms <= 0.05 or not problem_of(name, 0).is_linear
-            met = right >= 0.95 and runs <= most and min(covered, large) >= 0.93 and is_calm
+            met = right >= 0.95 and runs <= PROBLEMS[name][1] and min(covered, large) >= 0.93 and is_calm
             harness.row(name, right, round(runs), int(found[:, 1].max()), covered, large, alarms, met=met)
     if "morris" in options.part and importlib.util.find_spec("SALib"):
         harness.header("problem", "Morris: right set", "runs")

@@ -19,6 +19,7 @@ PRECISION = 0.03
 _REFERENCE = 2**17  # rows of a noiseless Saltelli design, which gives the true indices to about 0.001
 _MOST_ROWS = 2**14  # that SALib is given
 _RUN_SECONDS = 0.01
+_PARTS = {"smooth": slice(2), "kinks": slice(2, 4), "others": slice(4, None)}  # of the problems
 
 
 class Problem(NamedTuple):
@@ -200,8 +201,8 @@ def overhead():
 
 
 def main():
-    options = harness.options(__doc__, trials=100, parts=("smooth", "others", "overhead"))
-    names = list(PROBLEMS)[:2] * ("smooth" in options.part) + list(PROBLEMS)[2:] * ("others" in options.part)
+    options = harness.options(__doc__, trials=100, parts=(*_PARTS, "overhead"))
+    names = [name for part, some in _PARTS.items() if part in options.part for name in list(PROBLEMS)[some]]
     ours = {}
     harness.header("problem", "totals within 0.03", "runs", "covered", "least covered index")
     for name in names:

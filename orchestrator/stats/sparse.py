@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-_CHANCE = (
-    0.2  # that a column of pure noise gets in at a step: one does little harm, and one left out does more
-)
+_CHANCE = 0.02  # that a column of pure noise gets in at a step, which makes the others look too precise
 _LOOK_AHEAD = 12  # steps past the best so far, since the first of many equal effects explains little
 _SPARE_ROWS = 10  # beyond the columns, before all are fitted at once
 _EXACT = 1e-20  # of the sum of squares: what round-off leaves

@@ -15,7 +15,7 @@ from .pairs import Pairs
 
 _CANDIDATES = 200  # products of two factors that the sums resemble most
 _LEADERS = 20  # important factors whose products are all tried
-_STRICTER = 100  # than the choice of effects, since a false alarm sends the user on a needless search
+_STRICTER = 10  # than the choice of effects, since a false alarm sends the user on a needless search
 _ALARM = 0.002  # the level of the tests, which have few degrees of freedom
 _REPEATABLE = 6  # what two runs of a pair share, over what sets them apart
 _SPARE_PAIRS = 10
