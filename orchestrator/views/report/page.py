@@ -56,8 +56,12 @@ def write(record: Record, path: Path) -> Path:
     return path
 
 
-def render(record: Record) -> str:
-    public, private, predictor = record.public, record.private, Predictor(record)
+def every_chart(record: Record) -> list[Chart]:
+    return [each for group in _drawn(record)[1:] for each in group]
+
+
+def _drawn(record: Record) -> tuple[dict[str, dict[str, float]], list[Chart], list[Chart]]:
+    public, predictor = record.public, Predictor(record)
     region = Region(predictor.rules) if predictor.rules and predictor.surfaces else None
     moves = {
         name: within.importance(region, surface)
@@ -65,7 +69,12 @@ def render(record: Record) -> str:
         else answers.importance(public["metamodels"][name], predictor.space, surface)
         for name, surface in predictor.surfaces.items()
     }
-    answer, proof = _charts(record, predictor, region, moves)
+    return moves, *_charts(record, predictor, region, moves)
+
+
+def render(record: Record) -> str:
+    public, private = record.public, record.private
+    moves, answer, proof = _drawn(record)
     figures = [{"data": each.traces, "layout": each.layout} for each in answer + proof]
     batches, half = public["batches"], _DECISIONS // 2
     return _template().render(

@@ -1,0 +1,27 @@
+"""The report's plots as Plotly figures, for a notebook or a paper."""
+
+from typing import TYPE_CHECKING
+
+from ...record.record import Record, strict
+from . import charts, page
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+def figures(record: Record) -> "dict[str, Figure]":
+    """By their titles in the report. The first is the main one; a study with nothing to draw has none."""
+    return {each.title: _figure(each) for each in page.every_chart(record)}
+
+
+def _figure(chart: charts.Chart) -> "Figure":
+    from plotly.graph_objects import Figure
+
+    figure = Figure(strict({"data": chart.traces, "layout": {**chart.layout, "template": "none"}}))
+    figure.update_layout(
+        title={"text": charts.text(chart.title), "x": 0, "y": 1, "yanchor": "top", "pad": {"t": 10, "l": 10}},
+        margin={"t": 70},
+        height=chart.layout["height"] + 60,
+        dragmode="zoom",
+    )
+    return figure
