@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ def run(
     fresh: bool = False,
     allow_changed: bool = False,
     retry_failed: bool = False,
+    progress: bool | None = None,
 ) -> Result:
     """Run a study (a path, a dict or a Study) until its criteria are met or its budget ends.
 
@@ -33,12 +35,23 @@ def run(
     `fresh` sets the store's data aside and starts anew. `allow_changed` goes on although the simulator or
     the seed has changed. `retry_failed` runs the failed replicates again.
 
+    `progress` shows how far the study is, and the time left. It is on by default in a notebook alone.
+
     There is a result for every status. Only bad input raises, with InputError.
     """
     from .running import Options, execute
+    from .views.progress import for_python
 
-    folder = None if store is None else Path(store)
-    return Result(execute(study, Options(folder, workers, executor, fresh, allow_changed, retry_failed)))
+    options = Options(
+        None if store is None else Path(store), workers, executor, fresh, allow_changed, retry_failed
+    )
+    with for_python(None if progress is None else bool(progress)) as display:
+        record = execute(
+            study, replace(options, watch=display.watch, tell=display.tell) if display else options
+        )
+        if display:
+            display.end(record)
+    return Result(record)
 
 
 def load(store: str | os.PathLike[str]) -> Result:

@@ -58,7 +58,7 @@ class Options:
     fresh: bool = False
     allow_changed: bool = False
     retry_failed: bool = False
-    watch: Callable[[Progress], None] = lambda progress: None
+    watch: Callable[[Progress], None] | None = None
     tell: Callable[[str], None] = lambda text: None
 
 
@@ -255,7 +255,8 @@ class _Run:
     def _tick(self) -> None:
         if self._files.clash is not None:
             raise Clash(self._files.clash)
-        self._options.watch(self._procedure.progress())
+        if self._options.watch:
+            self._options.watch(self._procedure.progress())
         now = time.monotonic()
         if self._store.folder and now >= self._snapshot_due:
             record = self._save(_RUNNING, brief=True)
@@ -287,6 +288,8 @@ class _Run:
         }
         if self._files.shared:
             execution["shared_files"] = self._files.shared
+        if ending.status == "running" and (left := procedure.time_left()):
+            findings.private["time_left"] = left
         record = findings.record(*ending, execution)
         self._store.save(record)
         return record

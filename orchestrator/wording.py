@@ -2,8 +2,14 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+# What steers a terminal or turns text around, and what neither UTF-8 nor XML can hold.
+_HARMFUL = re.compile(
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]|\r(?!\n)"
+)
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -75,6 +81,18 @@ def duration(seconds: float) -> str:
     return f"{number(seconds / 3600, 3)} h"
 
 
+def rough_duration(seconds: float) -> str:
+    """Rounded up, and no finer than a forecast can be."""
+    unit, size = next(
+        (unit, size)
+        for unit, size, limit in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 48), ("days", 86400, math.inf))
+        if seconds / size <= limit
+    )
+    amount = max(seconds / size, 1)
+    step = 0.5 if size > 1 and amount < 3 else 1 if amount < 20 else 5
+    return f"{number(math.ceil(amount / step) * step)} {unit}"
+
+
 def some(names: Sequence[str], most: int = 4) -> str:
     """The first few of a list, and how many more there are."""
     shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
@@ -84,3 +102,8 @@ def some(names: Sequence[str], most: int = 4) -> str:
 def printable(text: str) -> str:
     """With control characters spelled out, so that a user's text cannot steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text.replace("\t", "    "))
+
+
+def harmless(text: str) -> str:
+    """As `printable`, for data: tabs, line ends and unusual spaces stay as they are."""
+    return _HARMFUL.sub(lambda found: repr(found[0])[1:-1], text)

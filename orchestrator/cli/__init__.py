@@ -9,7 +9,6 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import Halt, InputError
-from ..wording import printable
 from .parser import parse
 
 
@@ -27,8 +26,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = int(getattr(commands, options.command)(options, for_good=arguments is None))
         sys.stdout.flush()
     except (InputError, Halt) as error:
+        from ..views.fitting import message
+
         text = error.reason if isinstance(error, Halt) else str(error)
-        print("simorch:", "\n".join(map(printable, text.splitlines())), file=sys.stderr)
+        for line in f"simorch: {text}".splitlines():
+            print(message(line, sys.stderr), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130

@@ -2,10 +2,10 @@
 
 import contextlib
 import json
-import shutil
 import sys
 from argparse import Namespace
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, TextIO
 
 from .. import wording
@@ -13,7 +13,7 @@ from ..driver.workers.capture import shield
 from ..errors import InputError, suggest
 from ..record.record import Record
 from ..result import Result
-from ..views import terminal
+from ..views import fitting, summary, terminal
 from .parser import QUESTIONS
 
 _EXITS = {"failed": 1, "budget": 3, "invalid": 3, "interrupted": 130}
@@ -23,22 +23,28 @@ def _json(value: Any, out: TextIO) -> None:
     print(json.dumps(value, indent=2, allow_nan=False), file=out)
 
 
-def _width() -> int:
-    return min(max(shutil.get_terminal_size((100, 24)).columns - 1, 40), 110)
+def _warn(text: str) -> None:
+    print(fitting.message(f"Warning: {text}", sys.stderr), file=sys.stderr)
+
+
+def _point_to(name: str, what: Path | str, out: TextIO) -> None:
+    """It stays on one line, to be copied."""
+    lead, rest = (wording.printable(str(each)) for each in (name, what))
+    print(f"\n{lead}:", rest, sep=" " if len(lead + rest) + 2 <= fitting.width_of(out) else "\n", file=out)
 
 
 def _show(record: Record, as_json: bool, out: TextIO) -> None:
     if as_json:
         _json(record.public, out)
     else:
-        print(terminal.as_text(record, _width()), file=out)
+        print(terminal.as_text(record, fitting.width_of(out)), file=out)
 
 
 def run(options: Namespace, *, for_good: bool) -> int:
     from ..driver.store.writer import REPORT
     from ..driver.workers import remote
     from ..running import Options, execute
-    from ..views.progress import display
+    from ..views.progress import on_stream
 
     if options.scheduler and options.workers is not None:
         raise InputError("--workers: the cluster's workers are used with --scheduler. Remove one of them.")
@@ -51,7 +57,7 @@ def run(options: Namespace, *, for_good: bool) -> int:
             if options.scheduler
             else None
         )
-        with display(streams.err) as progress:
+        with on_stream(streams.err) as progress:
             flags = (options.fresh, options.allow_changed, options.retry_failed)
             record = execute(
                 options.study, Options(folder, options.workers, client, *flags, progress.watch, progress.tell)
@@ -60,7 +66,7 @@ def run(options: Namespace, *, for_good: bool) -> int:
             _show(record, options.json, streams.out)
             streams.out.flush()
             if (folder / REPORT).exists():
-                print(f"\nReport: {folder / REPORT}", file=streams.err)
+                _point_to("Report", folder / REPORT, streams.err)
     return _EXITS.get(record.public["status"], 0)
 
 
@@ -70,9 +76,14 @@ def status(options: Namespace, *, for_good: bool) -> int:
     record = reader.load(options.dir)
     _show(record, options.json, sys.stdout)
     public = record.public
-    if public["status"] == "running" and public["batches"] and not options.json:
-        doing = wording.printable(public["batches"][-1]["reason"])
-        print(f"\nNow, at {public['replicates']:,} replicates: {doing}")
+    if public["status"] == "running" and not options.json:
+        left, doing = summary.time_left(record), public["batches"][-1]["reason"] if public["batches"] else ""
+        now = f"Now, at {public['replicates']:,} replicates{f', {left}' if left else ''}"
+        print(
+            "",
+            fitting.wrapped(f"{now}: {doing or 'Running the pilot.'}", fitting.width_of(sys.stdout)),
+            sep="\n",
+        )
     return 0
 
 
@@ -89,6 +100,7 @@ def export(options: Namespace, *, for_good: bool) -> int:
 
 def predict(options: Namespace, *, for_good: bool) -> int:
     from ..driver.store import reader
+    from ..record.predictions import OUTSIDE
 
     result, setting = Result(reader.load(options.dir)), {}
     for pair in options.setting:
@@ -102,22 +114,15 @@ def predict(options: Namespace, *, for_good: bool) -> int:
     for name, each in found.items():
         if not options.json:
             ends = f"{wording.number(each.low, 5)} to {wording.number(each.high, 5)}"
-            print(
-                f"{wording.printable(name)} = {wording.number(each.mean, 5)} "
-                f"({wording.percent(result.confidence)} interval {ends})"
-            )
+            level = wording.percent(result.confidence)
+            line = f"{name} = {wording.number(each.mean, 5)} ({level} interval {ends})"
+            print(fitting.wrapped(line, fitting.width_of(sys.stdout), "", "  "))
         if name in result.metamodels and not each.valid:
-            print(
-                wording.printable(f"Warning: {name}: {result.metamodels[name]['verdict']}"), file=sys.stderr
-            )
+            _warn(f"{name}: {result.metamodels[name]['verdict']}")
     if result.status in ("running", "interrupted", "budget", "failed"):
-        print(f"Warning: the study has not met its criteria ({result.status}).", file=sys.stderr)
+        _warn(f"the study has not met its criteria ({result.status}).")
     if any(each.extrapolated for each in found.values()):
-        print(
-            "Warning: this is outside the factors' ranges or constraints, "
-            "where nothing checked the metamodel.",
-            file=sys.stderr,
-        )
+        _warn(f"this is {OUTSIDE}.")
     return 0
 
 
@@ -125,7 +130,7 @@ def report(options: Namespace, *, for_good: bool) -> int:
     from ..driver.store import reader
     from ..driver.store.writer import REPORT
 
-    print(Result(reader.load(options.dir)).report(options.dir / REPORT))
+    print(wording.printable(str(Result(reader.load(options.dir)).report(options.dir / REPORT))))
     return 0
 
 
@@ -137,7 +142,7 @@ def check(options: Namespace, *, for_good: bool) -> int:
         if options.json:
             _json(found, streams.out)
         else:
-            print(terminal.check_text(found, _width()), file=streams.out)
+            print(terminal.check_text(found, fitting.width_of(streams.out)), file=streams.out)
     return _EXITS.get(found["status"], 0)
 
 
@@ -161,8 +166,8 @@ def init(options: Namespace, *, for_good: bool) -> int:
     question = options.question or _asked()
     with shield(for_good=for_good) as streams:
         path, text = starter.write(options.target, options.output, question)
-        print(text, end="", file=streams.out, flush=True)
-        print(f"\nWrote {path}. Next: simorch check {path}", file=streams.err)
+        print(wording.harmless(text), end="", file=streams.out, flush=True)
+        _point_to(f"Wrote {path}. Next", f"simorch check {path}", streams.err)
     return 0
 
 
@@ -209,5 +214,5 @@ def analyze(options: Namespace, *, for_good: bool) -> int:
     )
     _show(result._record, options.json, sys.stdout)
     if options.report:
-        print(f"\nReport: {result.report(options.report)}", file=sys.stderr)
+        _point_to("Report", result.report(options.report), sys.stderr)
     return 0

@@ -16,7 +16,7 @@ from ..analysis.findings import Findings
 from ..analysis.precision import Precision
 from ..driver.driver import Driver
 from ..driver.point import Point
-from ..record.private import SavedSource
+from ..record.private import SavedSource, TimeLeft
 from ..record.public import Batch, BatchDetails, Mean, Origin, PointEntry, Status
 from ..record.record import Progress
 from ..stats.sample import Sample
@@ -28,6 +28,7 @@ from .failed_runs import Claim, nearest_tipping
 from .forecast import Cost
 from .idle_factors import IdleFactors
 from .steady_state import SteadyState
+from .time_left import Expected, Pace, time_left
 
 _PROBES = 3  # points that `check` tries: the design's ends and its middle
 # A single point that is short of its precision grows by a factor between these: the last steps do not crawl,
@@ -84,6 +85,9 @@ class Procedure(ABC):
         self.batches: list[Batch] = []
         self.steady_state = SteadyState(plan, driver)
         self._idle = IdleFactors(plan, driver)
+        # `decided` sets it. A procedure that knows better sets it afterwards.
+        self.expected: Expected | None = Expected(0, is_open=True)
+        self._pace = Pace()
 
     @abstractmethod
     def run(self) -> Ending: ...
@@ -122,11 +126,13 @@ class Procedure(ABC):
             **details,
         }
         self.batches.append(batch)
+        self.expected = Expected.after(self.driver.used, details)
         self.driver.log("batch", number=len(self.batches), **batch)
 
     def replicate_until_precise(self, point: Point, precisions: Callable[[Point], list[Precision]]) -> None:
         """Or until the budget ends."""
         while (growth := max((float(each.growth[0]) for each in precisions(point)), default=1)) > 1:
+            self.expected = Expected(self.driver.used + point.used * (growth - 1))
             if not self.driver.grow({point: math.ceil(point.used * np.clip(growth, *_GROWTH))}):
                 break
 
@@ -182,7 +188,16 @@ class Procedure(ABC):
             seconds=driver.seconds,
             batches=len(self.batches),
             latest=self.batches[-1] if self.batches else None,
+            left=self.time_left(),
         )
+
+    def time_left(self) -> TimeLeft | None:
+        driver, stop = self.driver, self.study.stop
+        if (pace := self._pace.at(driver.seconds, driver.runs)) is None:
+            return None
+        done, ordered = sum(p.ready for p in driver.points), sum(p.ordered for p in driver.points)
+        allowed = stop.max_time and stop.max_time - driver.seconds
+        return time_left(pace, self.expected, done, ordered, stop.max_replicates, allowed)
 
     def findings(self, source: SavedSource, *, brief: bool) -> Findings:
         plan, points = self.plan, self.shown()

@@ -16,6 +16,8 @@ from .public import Optimum, PointEntry, TestEntry
 from .record import Record
 from .surfaces import PolynomialSurface, restored
 
+OUTSIDE = "outside the factors' ranges or constraints, where nothing checked the metamodel"
+
 
 @dataclass(frozen=True)
 class Prediction:

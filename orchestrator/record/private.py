@@ -99,6 +99,14 @@ class SavedWarmUp(TypedDict):
     warmup: float | None
 
 
+class TimeLeft(TypedDict):
+    """`kind` says how to take `seconds`. `most` is when the budget or `max_time` would end the study."""
+
+    kind: Literal["about", "perhaps", "at least", "at most"]
+    seconds: float
+    most: float
+
+
 class PrivateDict(TypedDict):
     space: "list[SavedAxis]"
     aims: dict[str, SavedAim]
@@ -110,6 +118,7 @@ class PrivateDict(TypedDict):
     point_ids: NotRequired[list[int]]  # the store's, in the order of the public `points`
     goal: NotRequired[SavedGoal]
     deterministic: NotRequired[bool]
+    time_left: NotRequired[TimeLeft]  # while it runs
     precision_of: NotRequired[str]
     optional: NotRequired[list[str]]  # the outputs that a run may lack
     # The study's keys for each, where some output is derived.

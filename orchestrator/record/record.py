@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
-from .private import PrivateDict
+from .private import PrivateDict, TimeLeft
 from .public import Batch, ResultDict
 
 Json = TypeVar("Json")
@@ -32,6 +32,7 @@ class Progress:
     seconds: float
     batches: int
     latest: Batch | None
+    left: TimeLeft | None  # None until a few runs have shown the pace
 
 
 def strict(value: Json) -> Json:

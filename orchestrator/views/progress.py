@@ -1,42 +1,73 @@
-"""Progress on standard error: a live display in a terminal, plain lines anywhere else."""
+"""A running study's progress: live in a terminal or a notebook, and as plain lines anywhere else."""
 
 import contextlib
+import html
+import sys
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import TextIO
+from importlib import import_module
+from typing import Any, NamedTuple, TextIO
 
 from .. import wording
-from ..record.record import Progress
+from ..record.record import Progress, Record
+from . import fitting, summary
 
 _QUIET_SECONDS = 30.0  # plain lines say something at least this often
+_CELL_SECONDS = 0.5  # between a notebook's updates, each of which is a message to the browser
+_MOST_BARS = 8  # for outputs, those furthest from their precision
 
 
-class Lines:
+class _Bar(NamedTuple):
+    name: str
+    done: float
+    state: str
+
+
+class Display(ABC):
+    @abstractmethod
+    def tell(self, text: str) -> None:
+        """What the user should hear at once."""
+
+    @abstractmethod
+    def watch(self, progress: Progress) -> None:
+        """Called a few times a second."""
+
+    def end(self, record: Record) -> None:
+        """The last word, for a caller that prints no summary."""
+        self.tell(_ending(record))
+
+
+class Lines(Display):
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._batches, self._said = stream, 0, time.monotonic()
 
     def tell(self, text: str) -> None:
+        self._say(fitting.message(text, self._stream))
+
+    def _say(self, lines: str) -> None:
         with contextlib.suppress(OSError):
-            print(wording.printable(text), file=self._stream, flush=True)
+            print(lines, file=self._stream, flush=True)
 
     def watch(self, progress: Progress) -> None:
         quiet, news = time.monotonic() - self._said, progress.batches > self._batches
         if quiet > _QUIET_SECONDS or (news and (quiet > 1 or not self._batches)):
             self._batches, self._said = progress.batches, time.monotonic()
-            self.tell(f"{_counts(progress)}. {_doing(progress) if news else ''}".strip())
+            text = f"{_counts(progress)}. {_doing(progress) if news else ''}".strip()
+            self._say(fitting.wrapped(text, fitting.width_of(self._stream), "", "  "))
 
 
-class Screen(Lines):
+class Screen(Display):
     def __init__(self, stream: TextIO) -> None:
         from rich.console import Console
         from rich.live import Live
 
-        super().__init__(stream)
-        console = Console(file=stream)
+        console = Console(file=stream, width=fitting.width_of(stream), force_jupyter=False)
         self.live = Live(console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
 
     def tell(self, text: str) -> None:
-        self.live.console.print(wording.printable(text), markup=False, highlight=False, emoji=False)
+        console = self.live.console
+        console.out(fitting.wrapped(text, console.width, "", "  ", whole=True), highlight=False)
 
     def watch(self, progress: Progress) -> None:
         from rich.console import Group
@@ -45,34 +76,90 @@ class Screen(Lines):
         from rich.table import Table
         from rich.text import Text
 
-        table, budget = Table.grid(padding=(0, 2)), progress.budget
-        for name, found in (progress.latest.get("outputs", {}) if progress.latest else {}).items():
-            half, target = found.get("half_width"), found.get("target")
-            if half is not None and target is not None:
-                done = 1.0 if half <= target else (target / half) ** 2  # the share of the replicates needed
-                state = f"±{wording.number(half, 3)}, target ±{wording.number(target, 3)}"
-                state += f"; {found['metamodel']}: {found['verdict']}" if "metamodel" in found else ""
-                table.add_row(Text(wording.printable(name)), ProgressBar(1, done, 24), Text(state))
-        table.add_row("budget", ProgressBar(budget, progress.used, 24), f"of {budget:,} replicates")
-        doing = Text(wording.printable(_doing(progress)), "dim")
-        self.live.update(Group(Spinner("line", Text(_counts(progress))), table, doing))
+        table, fifth = Table.grid(padding=(0, 2)), self.live.console.width // 5
+        table.add_column(max_width=fifth, no_wrap=True)
+        table.add_column(width=fifth)
+        for name, done, state in _bars(progress):
+            table.add_row(Text(name), ProgressBar(1, done), Text(state))
+        self.live.update(
+            Group(Spinner("line", Text(_counts(progress))), table, Text(_doing(progress), "dim"))
+        )
+
+
+class Cell(Display):
+    """One output of the running cell, which is rewritten. It needs no widgets."""
+
+    def __init__(self) -> None:
+        self._told: list[str] = []
+        self._shown = 0.0
+        bundle = self._bundle("Starting.")
+        self._handle = import_module("IPython.display").display(bundle, raw=True, display_id=True)
+
+    def _bundle(self, line: str, more: str = "") -> dict[str, str]:
+        lines = [*self._told, line]
+        body = "".join(f"<div>{html.escape(each)}</div>" for each in lines) + more
+        page = f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return {"text/plain": "\n".join(lines), "text/html": page}
+
+    def show(self, line: str, more: str = "") -> None:
+        if self._handle is not None:  # some kernels give none
+            self._handle.update(self._bundle(line, more), raw=True)
+
+    def tell(self, text: str) -> None:
+        self._told.append(wording.printable(text))
+        self.show("")
+
+    def watch(self, progress: Progress) -> None:
+        if time.monotonic() - self._shown > _CELL_SECONDS:
+            self._shown, cell = time.monotonic(), '<td style="text-align:left">'
+            rows = "".join(
+                f"<tr>{cell}{html.escape(name)}</td>"
+                f'{cell}<progress max="1" value="{done:.3f}"></progress></td>'
+                f"{cell}{html.escape(state)}</td></tr>"
+                for name, done, state in _bars(progress)
+            )
+            self.show(_counts(progress), f"<table>{rows}</table><div>{html.escape(_doing(progress))}</div>")
+
+    def end(self, record: Record) -> None:
+        self.show(_ending(record))
 
 
 def _counts(progress: Progress) -> str:
-    failed = progress.failed
+    failed, left = progress.failed, summary.left_in_words(progress.left)
     counts = f"{wording.count(progress.used, 'replicate')}{f' ({failed:,} failed)' if failed else ''}"
     return (
         f"{counts} at {wording.count(progress.points, 'point')} in "
-        f"{wording.duration(round(progress.seconds, 1))}"
+        f"{wording.duration(round(progress.seconds, 1))}{f'; {left}' if left else ''}"
     )
 
 
 def _doing(progress: Progress) -> str:
-    return progress.latest["reason"] if progress.latest else "Running the pilot."
+    return wording.printable(progress.latest["reason"]) if progress.latest else "Running the pilot."
+
+
+def _bars(progress: Progress) -> list[_Bar]:
+    """An output's is the share of the replicates that its precision needs."""
+    bars = []
+    for name, found in (progress.latest.get("outputs", {}) if progress.latest else {}).items():
+        half, target = found.get("half_width"), found.get("target")
+        if half is not None and target is not None:
+            done = 1.0 if half <= target else (target / half) ** 2 if half > target else 0.0  # or NaN
+            state = f"±{wording.number(half, 3)}, target ±{wording.number(target, 3)}"
+            state += f"; {found['metamodel']}: {found['verdict']}" if "metamodel" in found else ""
+            bars.append(_Bar(wording.printable(name), done, state))
+    if len(bars) > _MOST_BARS:
+        bars = sorted(bars, key=lambda bar: bar.done)[:_MOST_BARS]
+    return [*bars, _Bar("budget", progress.used / progress.budget, f"of {progress.budget:,} replicates")]
+
+
+def _ending(record: Record) -> str:
+    public, points = record.public, wording.count(summary.settings_tried(record), "point")
+    used, took = wording.count(public["replicates"], "replicate"), public["execution"]["seconds"]
+    return f"{summary.headline(record)}: {used} at {points} in {wording.duration(took)}."
 
 
 @contextlib.contextmanager
-def display(stream: TextIO) -> Iterator[Lines]:
+def on_stream(stream: TextIO) -> Iterator[Display]:
     if not stream.isatty():
         yield Lines(stream)
         return
@@ -83,3 +170,25 @@ def display(stream: TextIO) -> Iterator[Lines]:
     finally:
         with contextlib.suppress(OSError):
             screen.live.stop()
+
+
+def _in_a_notebook() -> bool:
+    shell: Any = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return getattr(shell, "kernel", None) is not None
+
+
+@contextlib.contextmanager
+def for_python(wanted: bool | None) -> Iterator[Display | None]:
+    """None wants it in a notebook alone."""
+    if wanted is not False and _in_a_notebook():
+        cell = Cell()
+        try:
+            yield cell
+        except BaseException:
+            cell.show("")
+            raise
+    elif wanted and sys.stderr is not None:
+        with on_stream(sys.stderr) as display:
+            yield display
+    else:
+        yield None

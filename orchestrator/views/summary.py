@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from .. import wording
+from ..record.private import TimeLeft
 from ..record.public import (
     Estimate,
     Execution,
@@ -16,6 +17,7 @@ from ..record.public import (
 from ..record.record import Record
 
 _ROWS = 20  # of a table, which then fits a screen
+_TRIFLE = 10  # seconds, of which "at least" says nothing
 _RIVALS, _TOO_NEAR = 12, 4
 _LOPSIDED = 0.75  # the shorter side of an interval over the longer, below which ± would mislead
 FEASIBILITY = {
@@ -63,6 +65,26 @@ def headline(record: Record) -> str:
     if status == "invalid" and "sensitivity" in record.public:
         return "No variation to share"
     return "No acceptable setting" if status == "invalid" and record.public["optimum"] else _HEADLINES[status]
+
+
+def time_left(record: Record) -> str:
+    """Such as "about 3 min left". Empty unless the study is running, and has shown its pace."""
+    return left_in_words(record.private.get("time_left")) if record.public["status"] == "running" else ""
+
+
+def left_in_words(left: TimeLeft | None) -> str:
+    if left is None:
+        return ""
+    seconds, most = wording.rough_duration(left["seconds"]), wording.rough_duration(left["most"])
+    if left["kind"] == "about":
+        return f"about {seconds} left"
+    if (
+        left["kind"] == "at most"
+        or seconds == most
+        or (left["kind"] == "at least" and left["seconds"] < _TRIFLE)
+    ):
+        return f"at most {most} left at this pace"
+    return f"{left['kind']} {seconds} left, at most {most}"
 
 
 def centre(found: Estimate) -> float:

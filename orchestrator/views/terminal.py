@@ -1,17 +1,15 @@
 """A record, and a check's findings, as text for a terminal."""
 
-import textwrap
-
-from .. import wording
 from ..record.public import CheckDict
 from ..record.record import Record
-from . import summary
+from . import fitting, summary
+from .fitting import wrapped
 from .summary import Section
 
 _MARKS = {True: "ok", False: "WARNING", None: "untested"}
 
 
-def as_text(record: Record, width: int = 100) -> str:
+def as_text(record: Record, width: int = fitting.WIDTH) -> str:
     head = wrapped(f"{summary.headline(record)}. {record.public['reason']}", width)
     return "\n\n".join([head, *(section_text(section, width) for section in summary.sections(record))])
 
@@ -26,27 +24,13 @@ def check_text(found: CheckDict, width: int) -> str:
     return "\n".join(lines)
 
 
-def wrapped(line: str, width: int, first: str = "", later: str = "") -> str:
-    return textwrap.fill(
-        wording.printable(line),
-        width,
-        initial_indent=first,
-        subsequent_indent=later,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-
-
 def section_text(section: Section, width: int) -> str:
-    lines = [
-        wording.printable(section.title),
-        *(wrapped(line, width, "  ", "    ") for line in section.lines),
-    ]
-    table = [list(map(wording.printable, row)) for row in [section.header, *section.rows] if section.rows]
-    sizes = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        cells = [(cell.ljust if j < section.labels else cell.rjust)(sizes[j]) for j, cell in enumerate(row)]
-        lines.append(f"  {'   '.join(cells)}".rstrip())
+    lines = [wrapped(section.title, width), *(wrapped(line, width, "  ", "    ") for line in section.lines)]
+    if section.rows:
+        lines += fitting.table(section.header, section.rows, section.labels, width)
     if section.left_out:
-        lines.append(f"  and {section.left_out:,} more, in the report and in --json")
-    return "\n".join(lines + [f"  {wording.printable(line)}" for line in section.verbatim.splitlines()])
+        lines.append(
+            wrapped(f"and {section.left_out:,} more, in the report and in --json", width, "  ", "  ")
+        )
+    lines += [part for line in section.verbatim.splitlines() for part in fitting.chopped(line, width, "  ")]
+    return "\n".join(lines)

@@ -91,8 +91,9 @@ def _mend(plan: Plan, fit: OutputFit) -> str:
     return f"{first} narrower ranges or {looser}; the replicates are kept."
 
 
-def _short(plan: Plan, fits: Fits, points: list[Point]) -> str:
-    budget, rule, floor = plan.study.stop.max_replicates, allocation.rule_of(plan), fits.floor
+def lacking(plan: Plan, fits: Fits, points: list[Point]) -> tuple[list[str], float, bool]:
+    """What is lacking in words, the replicates that should mend it, and whether it takes yet more."""
+    rule, floor = allocation.rule_of(plan), fits.floor
     lacks, counts = [], np.array([point.worked for point in points], float)
     needed, unknown = np.maximum(counts, floor), False
     for fit in fits.outputs.values():
@@ -107,9 +108,13 @@ def _short(plan: Plan, fits: Fits, points: list[Point]) -> str:
                 needed = np.maximum(needed, allocation.to_decide(fit.data.sample, fit.verdict, rule))
             else:
                 unknown = True
-    more = float((needed - counts).sum())
+    return lacks, float((needed - counts).sum()), unknown
+
+
+def _short(plan: Plan, fits: Fits, points: list[Point]) -> str:
+    budget, (lacks, more, unknown) = plan.study.stop.max_replicates, lacking(plan, fits, points)
     if unknown or not more:
-        more, about = max(more, _UNKNOWN_POINTS * floor), "At least"
+        more, about = max(more, _UNKNOWN_POINTS * fits.floor), "At least"
     else:
         about = "About"
     lack = (

@@ -10,6 +10,7 @@ from ...analysis.metamodels.protocol import label_of
 from ...designs import adaptive
 from ...driver.driver import Driver
 from ...driver.point import Point
+from ...record.private import TimeLeft
 from ...record.public import OutputProgress
 from ...stats.sample import Sample
 from ...study.plan import Plan
@@ -18,6 +19,7 @@ from .. import first_design
 from ..base import Ending, Procedure, remembered
 from ..failed_runs import Claim
 from ..forecast import Cost
+from ..time_left import Expected
 from . import allocation, conclusion, effects, one_at_a_time
 from .design import Design, OutOfBudget
 from .fits import Fits, judged_outputs
@@ -67,6 +69,7 @@ class Experiment(Procedure):
         self._one_at_a_time = OneAtATime(plan, driver)
         self._stage = 0  # of the two-stage rule
         self._latest: tuple[object, Fits] | None = None
+        self._is_foreseen = True  # whether `expected` is of the latest decision
 
     # The steps
 
@@ -151,6 +154,16 @@ class Experiment(Procedure):
             if fit.model and fit.verdict:
                 outputs[name] |= {"metamodel": label_of(fit.model), "verdict": fit.verdict.state}
         self.decided(decision, reason, points=len(fits.points), outputs=outputs)
+        self._is_foreseen = False
+
+    def time_left(self) -> TimeLeft | None:
+        """A forecast takes as long as an allocation, so it is made only when somebody asks."""
+        if not self._is_foreseen and self._latest:
+            fits = self._latest[1]
+            _, more, unknown = conclusion.lacking(self.plan, fits, fits.points)
+            is_open = unknown or not more or bool(fits.that_are("rejected") or fits.that_are("undecided"))
+            self.expected, self._is_foreseen = Expected(self.driver.used + more, is_open), True
+        return super().time_left()
 
     # What every procedure answers
 

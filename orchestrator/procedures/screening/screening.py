@@ -87,6 +87,8 @@ class Screening(Procedure):
             else:
                 scatter.runs *= 2
             self.decided("replicate", wanting, points=2 * len(self._pairs), outputs=self._progress())
+            # Each factor that is settled narrows the others' intervals, by more than any root.
+            self.expected = self.expected and self.expected._replace(is_open=True)
         if not wanting:
             self._look_beyond()
         ending = self._ending(wanting)

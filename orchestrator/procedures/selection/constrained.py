@@ -19,6 +19,7 @@ from .. import first_design
 from ..base import Ending
 from ..estimates import data_at, having, make_estimable
 from ..failed_runs import Claim
+from ..time_left import Expected
 from . import reasons
 from .feasibility import Judge, Risks, proof_for
 from .kim_nelson import Selection, scenarios
@@ -192,18 +193,23 @@ class ConstrainedSelection(Selection):
         alive = set(self._alive)
         gone = [(point.factors, self._verdict(point)) for point in before if point not in alive]
         self.decided("drop" if gone else "replicate", reasons.dropped(gone), contenders=len(alive))
+        self.expected = Expected(self.driver.used + self._more(), is_open=True)
 
-    def _out_of_budget(self) -> Ending:
+    def _more(self) -> float:
+        """The replicates that should decide."""
         more, alive = 0.0, set(self._alive)
         for point, compared in zip(self._points, self._standings.needed.tolist(), strict=True):
             if point in alive:
                 needed = self._judges[point].needed if point in self._judges else self.plan.floor
                 needed = needed if math.isfinite(needed) else _UNFORESEEN * point.used
                 more += max(max(needed, compared, self._proof * (len(alive) == 1)) - point.used, 1)
+        return more
+
+    def _out_of_budget(self) -> Ending:
         best = self._best_feasible()
         left = len(self._alive), len(self._points)
         reason = reasons.out_of_budget(
-            self.plan, left, more, best.factors if best else None, self._too_near(best)
+            self.plan, left, self._more(), best.factors if best else None, self._too_near(best)
         )
         self.decided("budget", reason, contenders=len(self._alive))
         return Ending("budget", reason)

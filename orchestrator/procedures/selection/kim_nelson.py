@@ -20,6 +20,7 @@ from ..base import Ending, Procedure, generator, remembered
 from ..estimates import data_at, having, level, make_estimable
 from ..failed_runs import Claim
 from ..forecast import Cost
+from ..time_left import Expected
 from . import cost
 from .screen import Screen
 
@@ -142,6 +143,8 @@ class Selection(Procedure):
                 return True
             lead = rows[np.argmin(behind[np.ix_(rows, rows)].sum(axis=1))]
             self._needed = max(float(ends[lead, rows].max()), count + 1)
+            rivals = np.maximum(ends[lead, rows[rows != lead]] - count, 1)
+            self.expected = Expected(self.driver.used + float(rivals.sum() + rivals.max()))
             screen.go_on(rows, self.driver.remaining)
 
     def _precisions(self, point: Point) -> list[Precision]:

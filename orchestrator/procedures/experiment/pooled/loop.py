@@ -36,6 +36,7 @@ from ...base import Ending, Procedure, generator
 from ...estimates import data_at, having, make_estimable
 from ...failed_runs import Claim
 from ...forecast import Cost
+from ...time_left import Expected
 from .. import effects
 from ..design import OutOfBudget
 from . import conclusion, needs, placement
@@ -284,6 +285,8 @@ class PooledExperiment(Procedure):
             for name, each in self._outlooks().items()
         }
         self.decided(decision, reason, points=len(self.shown()), outputs=outputs)
+        if not self._can_converge:
+            self.expected = Expected(self.study.stop.max_replicates)
 
     # What every procedure answers
 
