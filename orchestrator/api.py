@@ -12,6 +12,7 @@ from .result import Result
 from .values import as_number
 
 if TYPE_CHECKING:
+    from .record.replicates import Replicates
     from .study.loading import StudyLike
 
 
@@ -42,23 +43,21 @@ def run(
     from .running import Options, execute
     from .views.progress import for_python
 
-    options = Options(
-        None if store is None else Path(store), workers, executor, fresh, allow_changed, retry_failed
-    )
+    folder, kept = None if store is None else Path(store), list["Replicates"]()
+    options = Options(folder, workers, executor, fresh, allow_changed, retry_failed, keep=kept.append)
     with for_python(None if progress is None else bool(progress)) as display:
-        record = execute(
-            study, replace(options, watch=display.watch, tell=display.tell) if display else options
-        )
+        shown = replace(options, watch=display.watch, tell=display.tell) if display else options
+        record = execute(study, shown)
         if display:
             display.end(record)
-    return Result(record)
+    return Result(record, kept[-1])
 
 
 def load(store: str | os.PathLike[str]) -> Result:
     """A store's latest result. It only reads, so it is safe beside a running study."""
     from .driver.store import reader
 
-    return Result(reader.load(Path(store)))
+    return Result(reader.load(Path(store)), Path(store).absolute())
 
 
 def analyze(
@@ -151,7 +150,7 @@ def analyze(
         sheet=sheet,
         encoding=encoding,
     )
-    return Result(analyze_table(rows, options, aim, validation, stop, began))
+    return Result(analyze_table(rows, options, aim, validation, stop, began), rows.analyzed())
 
 
 def _word(option: Any) -> Any:

@@ -1,12 +1,19 @@
 """The exceptions, and help with wording them."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal
+
+from .wording import harmless
 
 
 class SimorchError(Exception):
     """The root of every exception that simorch raises on purpose."""
+
+    def __str__(self) -> str:
+        """A traceback prints it, with whatever users' text it quotes."""
+        return harmless(super().__str__())
 
 
 class InputError(SimorchError, ValueError):
@@ -28,6 +35,24 @@ class Halt(SimorchError):
         super().__init__(status, reason)
         self.status = status
         self.reason = reason
+
+
+class NotWritten(InputError):
+    """A file or a stream that the user asked for cannot take what it is given."""
+
+
+@contextlib.contextmanager
+def writing(what: str) -> Iterator[None]:
+    """Blames the destination. A reader that has seen enough, such as `head`, is no fault."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise NotWritten(
+            f"{what} cannot be written ({error.strerror or error}). See that its folder exists and has "
+            "space, and that no other program has it open. Nothing else was changed."
+        ) from None
 
 
 def suggest(wrong: object, choices: Iterable[object]) -> str:

@@ -2,11 +2,13 @@
 
 import copy
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .errors import SimorchError
 from .record.public import (
     Batch,
     Diagnostic,
@@ -23,11 +25,14 @@ from .record.public import (
     WarningEntry,
 )
 from .record.record import Record
+from .wording import printable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+    from plotly.graph_objects import Figure
 
     from .record.predictions import Prediction, Predictor
+    from .record.replicates import Replicates
 
 
 class Result:
@@ -54,8 +59,9 @@ class Result:
     screening: dict[str, ScreeningEntry]
     sensitivity: dict[str, SensitivityEntry]
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, record: Record, replicates: "Replicates | Path") -> None:
+        """`replicates` are at hand, or in the store at this path."""
+        self._record, self._replicates = record, replicates
         self.screening, self.sensitivity = {}, {}
         vars(self).update(record.public)
 
@@ -67,15 +73,43 @@ class Result:
         """Each output's predicted mean at this setting, with `.mean`, `.low` and `.high` in its own units."""
         return self._predictor.predict(factors)
 
+    def predict_table(self, table: Any) -> "DataFrame":
+        """As `predict`, for each row of a DataFrame, a dict of columns or a list of dicts.
+
+        It has the factors, and OUTPUT, OUTPUT_low and OUTPUT_high for each output, under the table's own
+        index. It warns of extrapolation, and of a metamodel that is not valid.
+        """
+        from .record.prediction_table import predicted
+        from .views.frames import indexed_as
+
+        return indexed_as(table, predicted(self._predictor, list(self._record.private["aims"]), table))
+
     def test_terms(self, output: str, terms: Sequence[str]) -> TestEntry:
         """The F test that these coefficients are all zero: its `statistic`, `p` and `df`."""
         return self._predictor.test_terms(output, [terms] if isinstance(terms, str) else list(terms))
 
     def to_frames(self) -> "dict[str, DataFrame]":
-        """pandas DataFrames named points, differences, coefficients, batches and warnings."""
-        from .views.frames import frames
+        """pandas DataFrames named points, replicates, differences, coefficients, batches and warnings."""
+        from .views.frames import frames, of_replicates
 
-        return frames(self._record)
+        found, replicates = frames(self._record), self._replicates
+        if isinstance(replicates, Path):
+            from .driver.store.export import replicates_of
+
+            try:
+                replicates = replicates_of(replicates, self._record)
+            except SimorchError as error:
+                warnings.warn(f"to_frames gives no replicates. {error}", stacklevel=2)
+                return found
+        if replicates.lacks:
+            warnings.warn(replicates.lacks, stacklevel=2)
+        return found | {"replicates": of_replicates(replicates)}
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's plots as Plotly figures, by their titles. The first is the main one."""
+        from .views.report.figures import figures
+
+        return figures(self._record)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the self-contained HTML report to this file."""
@@ -95,7 +129,7 @@ class Result:
         return as_text(self._record)
 
     def __repr__(self) -> str:
-        return f"<Result {self.status}, {self.replicates:,} replicates: {self.reason}>"
+        return f"<Result {self.status}, {self.replicates:,} replicates: {printable(self.reason)}>"
 
     def _repr_html_(self) -> str:
         from .views.notebook import as_html

@@ -5,6 +5,7 @@ import json
 import math
 import numbers
 import platform
+import re
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -13,11 +14,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
 
+from . import wording
 from .adapters import wiring
 from .adapters.file_use import FileUse
 from .adapters.importing import PROCESS
 from .adapters.wired import Wired
 from .driver.driver import Driver
+from .driver.kept import Kept
 from .driver.shared_files import ISOLATE, Clash, SharedFiles
 from .driver.signals import Interrupts
 from .driver.store import database, identity
@@ -34,6 +37,7 @@ from .procedures.choice import procedure_for
 from .record.private import SavedSource
 from .record.public import Execution
 from .record.record import Progress, Record
+from .record.replicates import Replicates
 from .responses.spool import Spool
 from .study.goals import Returns
 from .study.loading import StudyLike, load_study
@@ -45,6 +49,7 @@ from .values import Setting
 _SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE = 2.0, 40
 _REPORT_SECONDS, _REPORT_PAUSE = 60.0, 50
 _RUNNING = Ending("running", "The study is still running, so these figures are partial.")
+_NOT_THE_USERS = r"lock(\.\w+)?|earlier-\d+|\.DS_Store|\.gitkeep|\.gitignore"  # names in a store's folder
 Found = TypeVar("Found")
 
 
@@ -60,6 +65,7 @@ class Options:
     retry_failed: bool = False
     watch: Callable[[Progress], None] | None = None
     tell: Callable[[str], None] = lambda text: None
+    keep: Callable[[Replicates], None] | None = None  # is handed the result's replicates
 
 
 @contextlib.contextmanager
@@ -130,9 +136,13 @@ def execute(study: StudyLike, options: Options) -> Record:
 def _execute(study: StudyLike, options: Options, returns: Returns | None) -> Record:
     interrupts, files = Interrupts(), SharedFiles(options.tell)
     with prepared(study, returns) as (plan, first, wired), interrupts.installed():
+        others = _other_files(options.folder)
         while True:
             store = Memory() if options.folder is None else Store(options.folder, fresh=options.fresh)
             with contextlib.closing(store), contextlib.closing(Spool()) as spool:
+                if others:
+                    options.tell(others)
+                    others = ""
                 run = _Run(plan, wired.keeping_spare() if store.folder else wired, store, options, files)
                 try:
                     record = run.to_the_end(first, interrupts, spool)
@@ -144,6 +154,19 @@ def _execute(study: StudyLike, options: Options, returns: Returns | None) -> Rec
                     continue
                 run.draw(record)
                 return record
+
+
+def _other_files(folder: Path | None) -> str:
+    """What to say of a folder that is about to become a store, if it holds something else."""
+    with contextlib.suppress(OSError):  # the store explains a folder that it cannot use
+        if folder and not (folder / database.FILE).exists():
+            names = sorted(each.name for each in folder.iterdir())
+            if others := [name for name in names if not re.fullmatch(_NOT_THE_USERS, name)]:
+                return (
+                    f"The store's folder {folder} holds other files: {wording.some(others, 3)}. They are "
+                    "left alone, and the store's go beside them. A folder of its own is easier to copy."
+                )
+    return ""
 
 
 class _Run:
@@ -191,6 +214,7 @@ class _Run:
         self._workers = pool = self._pool(interrupts)
         driver = Driver(plan, store, spool, pool, interrupts, self._log)
         driver.on_files = self._note_files
+        driver.kept = self._options.keep and Kept(store.layouts, plan.outputs)
         self._log("started", study=plan.source.name, stored=store.stored, versions=_versions())
         earlier, cut_short = store.get(database.RESULT), False
         try:
@@ -226,6 +250,8 @@ class _Run:
             store.check()
         except Halt as halt:
             record = self._save(Ending(halt.status, halt.reason), brief=False)
+        if self._options.keep:
+            self._options.keep(driver.replicates(plan.space.names, self._procedure.shown()))
         public = record.public
         self._log("ended", status=public["status"], reason=public["reason"], replicates=public["replicates"])
         return record

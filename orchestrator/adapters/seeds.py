@@ -9,6 +9,9 @@ remembers it. All of this is part of the store's format: it must never change.
 
 import hashlib
 import struct
+from typing import Any
+
+import numpy as np
 
 from ..errors import Halt
 
@@ -47,9 +50,16 @@ class Seeds:
 
     def seed(self, sequence: str, index: int) -> int:
         x = self.claimed[sequence, index // BLOCK] * BLOCK + index % BLOCK
-        while True:
-            for key in self._keys:  # every step is a bijection on 31 bits
-                x = ((x ^ key) * 0x2C1B3C6D) & _MASK
-                x ^= x >> 15
-            if x:  # walking on from 0 keeps it a bijection on the rest
-                return x
+        return int(self._mixed(x) or self._mixed(0))  # walking on from 0 keeps it a bijection on the rest
+
+    def seeds(self, sequence: str, indices: np.ndarray) -> np.ndarray:
+        """As `seed`, of many."""
+        blocks = [self.claimed[sequence, number] for number in range(indices.max() // BLOCK + 1)]
+        x = self._mixed(np.array(blocks, np.int64)[indices // BLOCK] * BLOCK + indices % BLOCK)
+        return np.where(x, x, self._mixed(0))
+
+    def _mixed(self, x: Any) -> Any:
+        for key in self._keys:  # every step is a bijection on 31 bits
+            x = ((x ^ key) * 0x2C1B3C6D) & _MASK
+            x ^= x >> 15
+        return x

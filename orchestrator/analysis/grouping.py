@@ -9,6 +9,7 @@ import numpy as np
 from .. import wording
 from ..errors import InputError, suggest
 from ..limits import MAX_FACTORS, MAX_LEVELS
+from ..record import replicates
 from ..record.public import Origin, PointEntry
 from ..responses.responses import Estimate
 from ..stats.groups import places_within
@@ -65,6 +66,7 @@ class GroupedRows:
             raise InputError(f"--run: '{asked.run}' is an output or the time too. Give each column one part.")
         wanted = list(dict.fromkeys([*names, *filter(None, [asked.run, asked.time])]))
         self.outputs, self.warnings, self._paired = list(derived.definitions), Warnings(), paired
+        self._analyzed: dict[str, np.ndarray] = {}  # each output's value in each row, once `data` has had it
         found = Replicates(
             read_table(source, wanted, sheet=sheet, encoding=encoding),
             {name: keys.get("levels") for name, keys in factors.items()},
@@ -220,6 +222,20 @@ class GroupedRows:
             for setting, i in zip(self._settings, self._order, strict=True)
         ]
 
+    def analyzed(self) -> replicates.Replicates:
+        """The runs, once `data` has been asked for each output."""
+        used = np.flatnonzero(self._used)
+        used = used[np.argsort(self._point[used], kind="stable")]
+        own = dict(zip(*np.unique(self._point[used], return_index=True), strict=True))
+        blocks = []
+        for i, point in zip(self._order, self.points(), strict=True):
+            rows = used[own[i] : own[i] + point["replicates"]]
+            numbers = 1 + (self._column[rows] if self._paired else np.arange(len(rows)))
+            values = np.column_stack([each[rows] for each in self._analyzed.values()])
+            blocks.append(replicates.Block(point["factors"], point["role"], numbers, None, values))
+        has_roles = bool(self._is_check.any())
+        return replicates.Replicates(self.space.names, self.outputs, [], has_roles, blocks, has_seeds=False)
+
     def _estimates(self, name: str, rank: np.ndarray, confidence: float) -> tuple[np.ndarray, list[Estimate]]:
         """Each row's value or pseudo-value, and for a derived output each point's estimate."""
         if self._derived.is_a_column(name):
@@ -241,6 +257,7 @@ class GroupedRows:
         rank = np.empty(len(self._is_check), int)
         rank[self._order] = np.arange(len(self._order))
         values, estimates = self._estimates(output, rank, confidence)
+        self._analyzed[output] = values
         if not (rows := np.flatnonzero(self._used & ~np.isnan(values))).size:
             raise InputError(f"outputs.{output}: it has no finite value. Look for a division by zero.")
         definition = self._derived.definitions[output]

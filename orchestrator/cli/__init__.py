@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ..errors import Halt, InputError
+from ..errors import Halt, InputError, NotWritten
 from .parser import parse
 
 
@@ -28,6 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, Halt) as error:
         from ..views.fitting import message
 
+        if isinstance(error, NotWritten):
+            _shut_output()
         text = error.reason if isinstance(error, Halt) else str(error)
         for line in f"simorch: {text}".splitlines():
             print(message(line, sys.stderr), file=sys.stderr)
@@ -35,6 +37,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _shut_output()
         return 0
     return status
+
+
+def _shut_output() -> None:
+    """If it still holds what it cannot write, Python would complain of that once more as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -9,18 +9,24 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from .. import wording
+from ..api import load
 from ..driver.workers.capture import shield
-from ..errors import InputError, suggest
+from ..errors import InputError, NotWritten, suggest, writing
 from ..record.record import Record
-from ..result import Result
 from ..views import fitting, summary, terminal
 from .parser import QUESTIONS
 
 _EXITS = {"failed": 1, "budget": 3, "invalid": 3, "interrupted": 130}
 
 
+def _line(text: str, out: TextIO | None = None) -> None:
+    """All that goes to standard output, but an export."""
+    with writing("The output"):
+        print(text, file=out or sys.stdout, flush=True)
+
+
 def _json(value: Any, out: TextIO) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False), file=out)
+    _line(json.dumps(value, indent=2, allow_nan=False), out)
 
 
 def _warn(text: str) -> None:
@@ -37,7 +43,7 @@ def _show(record: Record, as_json: bool, out: TextIO) -> None:
     if as_json:
         _json(record.public, out)
     else:
-        print(terminal.as_text(record, fitting.width_of(out)), file=out)
+        _line(terminal.as_text(record, fitting.width_of(out)), out)
 
 
 def run(options: Namespace, *, for_good: bool) -> int:
@@ -57,14 +63,15 @@ def run(options: Namespace, *, for_good: bool) -> int:
             if options.scheduler
             else None
         )
+        is_terminal = streams.out.isatty()
         with on_stream(streams.err) as progress:
             flags = (options.fresh, options.allow_changed, options.retry_failed)
             record = execute(
                 options.study, Options(folder, options.workers, client, *flags, progress.watch, progress.tell)
             )
-        with contextlib.suppress(OSError):  # after a hang-up there is no terminal left
+        # After a hang-up there is no terminal left.
+        with contextlib.suppress(OSError, *[NotWritten] * is_terminal):
             _show(record, options.json, streams.out)
-            streams.out.flush()
             if (folder / REPORT).exists():
                 _point_to("Report", folder / REPORT, streams.err)
     return _EXITS.get(record.public["status"], 0)
@@ -79,12 +86,31 @@ def status(options: Namespace, *, for_good: bool) -> int:
     if public["status"] == "running" and not options.json:
         left, doing = summary.time_left(record), public["batches"][-1]["reason"] if public["batches"] else ""
         now = f"Now, at {public['replicates']:,} replicates{f', {left}' if left else ''}"
-        print(
-            "",
-            fitting.wrapped(f"{now}: {doing or 'Running the pilot.'}", fitting.width_of(sys.stdout)),
-            sep="\n",
-        )
+        _line("\n" + fitting.wrapped(f"{now}: {doing or 'Running the pilot.'}", fitting.width_of(sys.stdout)))
     return 0
+
+
+def _workbook(options: Namespace) -> int:
+    """Gives how many failed replicates were left out."""
+    from ..driver.store import reader
+    from ..driver.store.export import reading
+    from ..views import workbook
+
+    if options.xlsx.suffix.lower() != ".xlsx":
+        raise InputError(f"--xlsx: give a name that ends in .xlsx, not '{options.xlsx}'.")
+    record = reader.load(options.dir)
+    with reading(options.dir, everything=options.all) as store:
+        tables: dict[str, Any] = (
+            {"Observations": store.observations(options.series)}
+            if options.series
+            else {"Replicates": store.table().rows()}
+        )
+        # A killed study's own record still says that it is running.
+        workbook.write(
+            record if store.record.public["status"] == "running" else store.record, tables, options.xlsx
+        )
+    _line(wording.printable(str(options.xlsx)))
+    return store.failed
 
 
 def export(options: Namespace, *, for_good: bool) -> int:
@@ -92,17 +118,19 @@ def export(options: Namespace, *, for_good: bool) -> int:
 
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    failed = export(options.dir, sys.stdout, everything=options.all, observations=options.series)
+    if options.xlsx:
+        failed = _workbook(options)
+    else:
+        failed = export(options.dir, sys.stdout, everything=options.all, observations=options.series)
     if failed:
         print(f"Left out {wording.count(failed, 'failed replicate')}.", file=sys.stderr)
     return 0
 
 
 def predict(options: Namespace, *, for_good: bool) -> int:
-    from ..driver.store import reader
     from ..record.predictions import OUTSIDE
 
-    result, setting = Result(reader.load(options.dir)), {}
+    result, setting = load(options.dir), {}
     for pair in options.setting:
         name, equals, value = pair.partition("=")
         if not equals or name in setting:
@@ -116,7 +144,7 @@ def predict(options: Namespace, *, for_good: bool) -> int:
             ends = f"{wording.number(each.low, 5)} to {wording.number(each.high, 5)}"
             level = wording.percent(result.confidence)
             line = f"{name} = {wording.number(each.mean, 5)} ({level} interval {ends})"
-            print(fitting.wrapped(line, fitting.width_of(sys.stdout), "", "  "))
+            _line(fitting.wrapped(line, fitting.width_of(sys.stdout), "", "  "))
         if name in result.metamodels and not each.valid:
             _warn(f"{name}: {result.metamodels[name]['verdict']}")
     if result.status in ("running", "interrupted", "budget", "failed"):
@@ -127,10 +155,16 @@ def predict(options: Namespace, *, for_good: bool) -> int:
 
 
 def report(options: Namespace, *, for_good: bool) -> int:
-    from ..driver.store import reader
     from ..driver.store.writer import REPORT
 
-    print(wording.printable(str(Result(reader.load(options.dir)).report(options.dir / REPORT))))
+    _line(wording.printable(str(load(options.dir).report(options.dir / REPORT))))
+    return 0
+
+
+def schema(options: Namespace, *, for_good: bool) -> int:
+    from ..study.schema import schema
+
+    _json(schema(), sys.stdout)
     return 0
 
 
@@ -142,7 +176,7 @@ def check(options: Namespace, *, for_good: bool) -> int:
         if options.json:
             _json(found, streams.out)
         else:
-            print(terminal.check_text(found, fitting.width_of(streams.out)), file=streams.out)
+            _line(terminal.check_text(found, fitting.width_of(streams.out)), streams.out)
     return _EXITS.get(found["status"], 0)
 
 
@@ -166,7 +200,7 @@ def init(options: Namespace, *, for_good: bool) -> int:
     question = options.question or _asked()
     with shield(for_good=for_good) as streams:
         path, text = starter.write(options.target, options.output, question)
-        print(wording.harmless(text), end="", file=streams.out, flush=True)
+        _line(wording.harmless(text).removesuffix("\n"), streams.out)
         _point_to(f"Wrote {path}. Next", f"simorch check {path}", streams.err)
     return 0
 

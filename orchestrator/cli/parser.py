@@ -3,7 +3,9 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
+
+from ..wording import printable
 
 _EXITS = (
     "Exit status: 0 criteria met, 1 the simulator failed, 2 bad input, 3 ended without meeting the criteria, "
@@ -15,6 +17,11 @@ QUESTIONS = {
     "best": "what is best: the setting with the best output",
     "scenario": "which scenario: the best of a list",
 }
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
 
 
 class _Version(argparse.Action):
@@ -37,7 +44,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def build() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="simorch",
         description="Run experiments on a stochastic simulator until the answer is valid and precise.",
         epilog=_EXITS,
@@ -74,7 +81,8 @@ def build() -> argparse.ArgumentParser:
     predict = command("predict", "give the metamodel's prediction with its interval", "DIR", store)
     predict.add_argument("setting", nargs="*", metavar="name=value", help="a value for each factor")
     command("report", "write DIR/report.html", "DIR", store, json=False)
-    export = command("export", "print the replicates as CSV", "DIR", store, json=False)
+    export = command("export", "print the replicates as CSV, or write a workbook", "DIR", store, json=False)
+    export.add_argument("--xlsx", type=Path, metavar="FILE", help="the answer, the points and the replicates")
     export.add_argument("--all", action="store_true", help="also those that the result does not use")
     export.add_argument("--series", metavar="NAME", help="a row for each observation of this series")
     _analyze(
@@ -85,6 +93,8 @@ def build() -> argparse.ArgumentParser:
             "CSV, TSV, xlsx or a simulation tool's results",
         )
     )
+    about = "print the JSON Schema of a study, for editors"
+    commands.add_parser("schema", help=about, description=f"{about[0].upper()}{about[1:]}.")
     return parser
 
 

@@ -15,6 +15,7 @@ from ..adapters.runner import unpack
 from ..adapters.seeds import BLOCK, Seeds
 from ..errors import Halt, SimorchError
 from ..record.public import Failure, Role
+from ..record.replicates import Replicates
 from ..responses.measures import Measures, WarmUp
 from ..responses.pilot import WARM_UP, courses
 from ..responses.responses import Responses
@@ -22,6 +23,7 @@ from ..responses.spool import Spool
 from ..study.plan import Plan
 from ..values import LARGEST, Setting
 from .failures import FIRST_LOOKS, Failures
+from .kept import Kept
 from .point import Point
 from .signals import Interrupts
 from .store.log import Log
@@ -53,6 +55,7 @@ class Driver:
         self.used = 0  # failed replicates count too: they cost as much
         self.runs = 0  # calls of the simulator since this driver started
         self.run_seconds = 0.0
+        self.kept: Kept | None = None  # for a caller that wants `replicates`
         self.on_tick: Callable[[], None] = lambda: None
         self.on_files: Callable[[FileUse, int, int], None] = lambda use, point, position: None
         self._study, self._pool, self._interrupts = study, pool, interrupts
@@ -127,6 +130,10 @@ class Driver:
         """A replicate's seed, and the seed of its named common streams (0 where there are none)."""
         common = self._seeds.seed(point.common_sequence, position) if point.common_sequence else 0
         return self._seeds.seed(point.sequence, position), common
+
+    def replicates(self, factors: Sequence[str], points: Sequence[Point]) -> Replicates:
+        assert self.kept
+        return self.kept.replicates(factors, points, self._seeds)
 
     def take(self, wanted: Mapping[Point, int]) -> None:
         """Use replicates until each point has its count. The counts must fit the budget."""
@@ -276,6 +283,8 @@ class Driver:
         packed: bytes | None,
         draws: bytes | None,
     ) -> None:
+        if self.kept:
+            self.kept.add(point, position, layout, raw)
         names, _, series_names = self.store.layouts[layout]
         if layout not in self._columns:
             sources = self.measures.sources

@@ -38,18 +38,17 @@ class Predictor:
     def __init__(self, record: Record) -> None:
         self._public = record.public
         self.space = Space.restored(record.private["space"])
+        ends = [(0, len(axis.levels)) if axis.levels else (axis.low, axis.high) for axis in self.space.axes]
+        self._ends = np.array(ends, float).reshape(-1, 2).T
         self.rules = Rules.of(self.space, record.private.get("rules", ()))
         self.surfaces = {name: restored(self.space, s) for name, s in record.private["surfaces"].items()}
 
     def predict(self, factors: Mapping[str, Any]) -> dict[str, Prediction]:
         setting = self._accepted(factors)
         if not self.surfaces:
-            return self._simulated(setting)
+            return self.simulated(setting, "predict")
         values = self.space.values([setting])
-        outside = bool(self.rules.broken_by(setting)) or any(
-            not axis.levels and not axis.low <= value <= axis.high
-            for axis, value in zip(self.space.axes, values[0], strict=True)
-        )
+        outside = bool(self.is_outside(values)[0])
         found = {}
         for name, surface in self.surfaces.items():
             mean, low, high = (float(each[0]) for each in surface.at(values))
@@ -60,6 +59,11 @@ class Predictor:
             ends = [end if np.isfinite(end) else None for end in (low, high)]
             found[name] = Prediction(mean, ends[0], ends[1], surface.valid, outside)
         return found
+
+    def is_outside(self, values: np.ndarray) -> np.ndarray:
+        """For each row, whether it leaves a factor's range or breaks a constraint."""
+        outside = ((values < self._ends[0]) | (values > self._ends[1])).any(axis=1)
+        return np.asarray(outside | ~self.rules.holds(values) if self.rules else outside)
 
     def _accepted(self, factors: Mapping[str, Any]) -> Setting:
         names = self.space.names
@@ -73,7 +77,7 @@ class Predictor:
             raise InputError(f"predict: give a value for {wording.some(missing)} too.")
         return {axis.name: axis.accept(factors[axis.name], "predict") for axis in self.space.axes}
 
-    def _simulated(self, setting: Setting) -> dict[str, Prediction]:
+    def simulated(self, setting: Setting, place: str) -> dict[str, Prediction]:
         """With no metamodel, only what was simulated is known. A search's own points flatter themselves."""
         known: list[Optimum | PointEntry | None] = [self._public["optimum"]]
         known += [point for point in self._public["points"] if point["role"] in ("design", "check")]
@@ -84,7 +88,7 @@ class Predictor:
                     for name, each in point["outputs"].items()
                 }
         raise InputError(
-            f"predict: this result has no metamodel, and no estimate at {wording.setting(setting)}. "
+            f"{place}: this result has no metamodel, and no estimate at {wording.setting(setting)}. "
             'Run a study with [metamodel] kind = "auto" to predict between points.'
         )
 

@@ -15,6 +15,9 @@ from .private import SavedFit, SavedKriging, SavedMetamodel, SavedPolynomial, Sa
 
 Fitted = tuple[np.ndarray, np.ndarray]  # predictions on the fitted scale, and their standard errors
 
+# Rows are taken in parts whose matrices stay in the processor's cache, and so memory is bounded too.
+_CELLS_AT_ONCE, _FEWEST_AT_ONCE = 2**15, 256
+
 
 def restored(space: Space, saved: SavedMetamodel) -> "Surface":
     """Each family is known by a key that it alone saves."""
@@ -22,7 +25,9 @@ def restored(space: Space, saved: SavedMetamodel) -> "Surface":
 
 
 class Surface(ABC):
-    def __init__(self, saved: SavedSurface) -> None:
+    def __init__(self, saved: SavedSurface, width: int) -> None:
+        """`width` counts the terms or the points that a prediction draws on."""
+        self._width = width
         self.valid, self._is_chance = saved["valid"], saved.get("is_chance", False)
         self._scale, self._misfit = Scale(**saved["scale"]), saved["misfit"]
         self._least = saved.get("least", (0.0, False))
@@ -33,9 +38,18 @@ class Surface(ABC):
     def _fitted(self, values: np.ndarray) -> list[Fitted]:
         """The first is the prediction. The interval holds the intervals of them all."""
 
-    @np.errstate(over="ignore", invalid="ignore")  # far outside the ranges
     def at(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Means, lows and highs at these rows of factor values."""
+        step = max(_CELLS_AT_ONCE // self._width, _FEWEST_AT_ONCE)
+        if 0 < len(values) <= step:
+            return self._at(values)
+        found = np.empty((3, len(values)))
+        for start in range(0, len(values), step):
+            found[:, start : start + step] = self._at(values[start : start + step])
+        return found[0], found[1], found[2]
+
+    @np.errstate(over="ignore", invalid="ignore")  # far outside the ranges
+    def _at(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         parts = self._fitted(values)
         mean = self._scale.back(parts[0][0])
         low = self._scale.back(np.min([z - self._multiplier * se for z, se in parts], axis=0))
@@ -56,7 +70,7 @@ class Surface(ABC):
 
 class PolynomialSurface(Surface):
     def __init__(self, space: Space, saved: SavedPolynomial) -> None:
-        super().__init__(saved)
+        super().__init__(saved, len(saved["fits"][0]["coefficients"]))
         self.basis, self._saved = Basis.restored(space, saved["basis"]), saved
         self._fits = list(map(_arrays, saved["fits"]))
 
@@ -81,7 +95,7 @@ def _arrays(fit: SavedFit) -> tuple[np.ndarray, np.ndarray]:
 
 class KrigingSurface(Surface):
     def __init__(self, space: Space, saved: SavedKriging) -> None:
-        super().__init__(saved)
+        super().__init__(saved, len(saved["x"]))
         self._space, self._variances = space, np.array(saved["variances"])
         x, y, counts = np.array(saved["x"]), np.array(saved["y"]), np.array(saved["counts"])
         family, variance, lengths = saved["kernel"]

@@ -1,24 +1,53 @@
 """A result's tables as pandas DataFrames."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..errors import SimorchError
 from ..record.public import DifferenceEntry, PointEntry
 from ..record.record import Record
+from ..record.replicates import Replicates
 from .summary import calls
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def frames(record: Record) -> "dict[str, DataFrame]":
-    """Tidy: one row per point and output, or per output and term."""
+def _pandas(call: str) -> Any:
     try:
         import pandas
     except ImportError:
-        raise SimorchError("to_frames needs pandas: pip install pandas") from None
+        raise SimorchError(f"{call} needs pandas: pip install pandas") from None
+    return pandas
 
+
+def indexed_as(table: Any, columns: dict[str, Any]) -> "DataFrame":
+    """With the index of the table that they came from, if it has one."""
+    pandas = _pandas("predict_table")
+    index = table.index if isinstance(table, pandas.DataFrame) else None
+    return pandas.DataFrame(columns, index=index, copy=False).infer_objects()
+
+
+def of_replicates(replicates: Replicates) -> "DataFrame":
+    pandas, blocks = _pandas("to_frames"), list(replicates.blocks)
+    if not blocks:
+        return pandas.DataFrame(columns=replicates.header)
+    rows = np.repeat(np.arange(len(blocks)), [len(block.numbers) for block in blocks])
+    levels = zip(*map(replicates.levels, blocks), strict=True)
+    roles = [[block.role for block in blocks]] * replicates.shows_roles
+    columns = [
+        *(pandas.Series(list(each)).array.take(rows) for each in levels),
+        *map(np.concatenate, zip(*map(replicates.columns, blocks), strict=True)),
+        *(pandas.Series(each).array.take(rows) for each in roles),
+    ]
+    return pandas.DataFrame(dict(enumerate(columns))).set_axis(replicates.header, axis=1)
+
+
+def frames(record: Record) -> "dict[str, DataFrame]":
+    """Tidy: one row per point and output, or per output and term."""
+    pandas = _pandas("to_frames")
     public = record.public
     coefficients = [
         {"output": name, "term": term, **found}

@@ -132,9 +132,9 @@ def is_scattered(record: Record) -> bool:
     return "screening" in record.public or "sensitivity" in record.public
 
 
-def sections(record: Record) -> list[Section]:
+def sections(record: Record, most: int = _ROWS) -> list[Section]:
     """The whole summary, below its headline."""
-    public, found = record.public, tables(record, _ROWS)
+    public, found = record.public, tables(record, most)
     if public["warnings"]:
         found.append(Section("Warnings", [f"{w['code']}: {w['message']}" for w in public["warnings"]]))
     if public["status"] == "failed":

@@ -1,19 +1,24 @@
-"""A store's replicates as CSV. Reading is safe beside a running study."""
+"""A store's replicates, as a table and as CSV. Reading is safe beside a running study."""
 
 import contextlib
 import csv
 import json
 import math
 import sqlite3
-from collections.abc import Iterator
+from array import array
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
+import numpy as np
+
 from ...adapters import series
 from ...adapters.runner import unpack
-from ...errors import InputError, suggest
+from ...errors import InputError, suggest, writing
 from ...record.public import Failure
 from ...record.record import Record
+from ...record.replicates import Block, Replicates, cells
 from ...responses.measures import Measures, WarmUp, after
 from ...responses.pilot import WARM_UP
 from ...responses.responses import Responses
@@ -22,7 +27,8 @@ from ...study.model import Output
 from ...study.space import Space
 from ...study.statistics import define
 from ...tables.reading import guarded
-from ...values import LARGEST, Setting, Value, frozen
+from ...values import LARGEST, Setting, Value
+from ...wording import harmless
 from . import database
 from .reader import saved_record
 
@@ -49,18 +55,39 @@ def export(folder: Path, out: TextIO, *, everything: bool = False, observations:
 
     Gives how many failed ones were left out.
     """
-    with database.reading(folder) as connection:
-        store = _Reading(connection, folder, saved_record(connection, folder), everything)
-        writer = csv.writer(out, lineterminator="\n")
-        writer.writerows(store.observations(observations) if observations else store.rows())
+    with reading(folder, everything=everything) as store, writing("The export"):
+        rows = store.observations(observations, _as_text) if observations else store.table().rows(_as_text)
+        csv.writer(out, lineterminator="\n").writerows(rows)
+        out.flush()
         return store.failed
+
+
+def _as_text(text: str) -> str:
+    """Whatever shows the file: a spreadsheet or a terminal."""
+    return guarded(harmless(text))
+
+
+def replicates_of(folder: Path, record: Record) -> Replicates:
+    """Of a record that was loaded from this store."""
+    with reading(folder) as store:
+        if record.public["status"] != "running" and store.record.public["points"] != record.public["points"]:
+            raise InputError(f"{folder}: the store has changed since this result was loaded. Load it again.")
+        table = store.table()
+        return replace(table, blocks=list(table.blocks))
+
+
+@contextlib.contextmanager
+def reading(folder: Path, *, everything: bool = False) -> Iterator["_Reading"]:
+    """Its rows are read as they are asked for."""
+    with database.reading(folder) as connection:
+        yield _Reading(connection, folder, saved_record(connection, folder), everything)
 
 
 class _Reading:
     def __init__(
         self, connection: sqlite3.Connection, folder: Path, record: Record, everything: bool
     ) -> None:
-        self.failed = 0
+        self.record, self.failed = record, 0
         self._connection, self._folder, self._confidence = connection, folder, record.public["confidence"]
         private = record.private
         space, keys = Space.restored(private["space"]), private.get("outputs", {})
@@ -119,52 +146,47 @@ class _Reading:
                 json.loads(failure) if failure else None,
             )
 
-    def _cells(self, point: _Chosen) -> list[Value]:
-        values = (point.factors[name] for name in self._factors)
-        return [each if isinstance(each, int | float) else guarded(str(frozen(each))) for each in values]
-
-    def rows(self) -> Iterator[list[Value]]:
-        """A statistic of all the runs is given as each run's pseudo-value."""
+    def table(self) -> Replicates:
         declared = self._measures.names
-        others = [
-            name
-            for name in dict.fromkeys(n for layout in self._layouts for n in layout[0])
-            if name not in declared
-        ]
-        roles = ["role"] if any(each.role != "design" for each in self._chosen.values()) else []
-        taken = {*self._factors, "replicate", "seed", *roles}
-        roles = [] if "role" in (*self._factors, *declared) else roles
-        renamed = [f"output.{name}" if name in taken else name for name in others]
-        yield [*map(guarded, (*self._factors, "replicate", "seed", *declared, *renamed, *roles))]
-        for number, point in self._chosen.items():
-            cells, worked = self._cells(point), []
-            with contextlib.closing(Spool()) as spool:
-                responses = Responses(self._measures, point.factors, spool, self._confidence)
-                for each in self._replicates(number, set(self._measures.sources)):
-                    run = self._measures.of(each.numbers, each.series, each.failure, point.warm_up)
-                    self.failed += run.row is None
-                    if run.row is not None:
-                        responses.add(run)
-                        worked.append(
-                            (
-                                each.position + 1,
-                                each.seed,
-                                *(each.numbers.get(name, math.nan) for name in others),
-                            )
-                        )
-                values = responses.values(len(worked))
-            for (replicate, seed, *rest), own in zip(worked, values, strict=True):
-                shown = [value if abs(value) < LARGEST else "" for value in (*own.tolist(), *rest)]
-                yield [*cells, replicate, seed, *shown, *[point.role][: len(roles)]]
+        returned = dict.fromkeys(name for layout in self._layouts for name in layout[0])
+        others = [name for name in returned if name not in declared]
+        has_roles = any(each.role != "design" for each in self._chosen.values())
+        blocks = (block for number in self._chosen if (block := self._block(number, others)))
+        return Replicates(self._factors, declared, others, has_roles, blocks)
 
-    def observations(self, name: str) -> Iterator[list[Value]]:
+    def _block(self, number: int, others: list[str]) -> Block | None:
+        point, measures = self._chosen[number], self._measures
+        numbers, seeds, rest = array("q"), array("q"), array("d")
+        with contextlib.closing(Spool()) as spool:
+            responses = Responses(measures, point.factors, spool, self._confidence)
+            for each in self._replicates(number, set(measures.sources)):
+                row = [each.numbers.get(name, math.nan) for name in measures.sources]
+                is_plain = (
+                    measures.are_plain and len(row) == responses.width and not (each.series or each.failure)
+                )
+                if is_plain and sum(map(abs, row)) < LARGEST:
+                    responses.add_row(row)
+                elif (run := measures.of(each.numbers, each.series, each.failure, point.warm_up)).row is None:
+                    self.failed += 1
+                    continue
+                else:
+                    responses.add(run)
+                numbers.append(each.position + 1)
+                seeds.append(each.seed)
+                rest.extend([each.numbers.get(name, math.nan) for name in others])
+            if not (count := len(numbers)):
+                return None
+            values = np.column_stack([responses.values(count), np.array(rest).reshape(count, len(others))])
+        return Block(point.factors, point.role, np.array(numbers), np.array(seeds), values)
+
+    def observations(self, name: str, text: Callable[[str], str] = str) -> Iterator[list[Value]]:
         """After any warm-up."""
         known = list(dict.fromkeys(each for layout in self._layouts for each in layout[2]))
         if name not in known:
             raise InputError(f"--series: the store has no series '{name}'. {suggest(name, known)}")
-        yield [*map(guarded, (*self._factors, "replicate", "seed", "time" if name != "time" else "at", name))]
+        yield [*map(text, (*self._factors, "replicate", "seed", "time" if name != "time" else "at", name))]
         for number, point in self._chosen.items():
-            cells = self._cells(point)
+            levels = cells((point.factors[each] for each in self._factors), text)
             amount = point.warm_up if isinstance(point.warm_up, int | float) else point.warm_up.get(name, 0)
             for each in self._replicates(number, {name}):
                 self.failed += each.failure is not None
@@ -173,4 +195,4 @@ class _Reading:
                     for time, value in zip(
                         range(len(values)) if times is None else times.tolist(), values.tolist(), strict=True
                     ):
-                        yield [*cells, each.position + 1, each.seed, time, value]
+                        yield [*levels, each.position + 1, each.seed, time, value]

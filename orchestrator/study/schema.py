@@ -1,0 +1,112 @@
+"""The JSON Schema of a study's file, for editors.
+
+It comes from the models. It is of draft 7, which editors for TOML know, and has no null, as TOML has none.
+It knows each key by itself and the commonest pairs; only loading a study tries every rule.
+"""
+
+from typing import Any
+
+from ..limits import MAX_LEVELS
+from . import model
+from .descriptions import DESCRIPTIONS
+
+Schema = dict[str, Any]
+
+_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+_NUMBER = r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_POSITIVE: Schema = {"type": ["number", "string"], "exclusiveMinimum": 0}
+_AMOUNT = _POSITIVE | {"pattern": rf"^\s*{_NUMBER}\s*%?\s*$"}
+_UNIT = "([mM][sS]|[sS]([eE][cC])?|[mM]([iI][nN])?|[hHdD])"
+_DURATION = _POSITIVE | {"pattern": rf"^ *({_NUMBER} *|({_NUMBER} *{_UNIT} *)+)$"}
+_TARGET = {"type": "string", "pattern": r"\S:\s*\S"}
+
+
+def _named(name: str) -> Schema:
+    return {"$ref": f"#/definitions/{name}"}
+
+
+def _table_of(name: str) -> Schema:
+    return {"type": "object", "additionalProperties": _named(name)}
+
+
+def _or_dotted(name: str, own: Schema) -> Schema:
+    """TOML reads an unquoted `a.b = ...` as tables within tables."""
+    return {"anyOf": [own, _table_of(name) | {"minProperties": 1}]}
+
+
+def _one_of(*choices: str) -> Schema:
+    return {"oneOf": [{"required": each.split()} for each in choices]}
+
+
+# The keys that a model reads by a function of its own, and what a table asks of several keys at once.
+_KEYS: dict[type[model.Section], dict[str, Schema]] = {
+    model.Study: {"factors": _table_of("factor"), "outputs": _table_of("output")},
+    model.SimulatorSection: {"function": _TARGET, "setup": _TARGET, "timeout": _DURATION},
+    model.Factor: {"levels": {"type": "array", "minItems": 2, "maxItems": MAX_LEVELS}},
+    model.Output: {
+        "precision": _AMOUNT,
+        "tolerance": _AMOUNT,
+        "quantile": {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
+    },
+    model.Design: {"points": {"type": ["string", "array"], "items": {"type": "object"}, "minItems": 1}},
+    model.Sampling: {
+        "seeds": {
+            "anyOf": [
+                {"enum": ["common", "independent"]},
+                {"type": "array", "items": {"type": "string"}, "minItems": 1},
+            ]
+        }
+    },
+    model.Stop: {"max_time": _DURATION},
+    model.SteadyState: {"warmup": {"anyOf": [{"enum": ["auto"]}, {"type": "number", "minimum": 0}]}},
+    model.Select: {"margin": _table_of("amount")},
+    model.Screen: {"threshold": {"anyOf": [_AMOUNT, _table_of("amount")]}},
+}
+_PAIRS = {
+    model.SimulatorSection: _one_of("function", "command"),
+    model.Reading: _one_of("regex", "json", "csv", "xml"),
+    model.Factor: _one_of("low high", "levels"),
+    model.Optimize: _one_of("minimize", "maximize"),
+    model.Select: _one_of("minimize", "maximize"),
+}
+
+
+def schema() -> Schema:
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "A simorch study",
+        **_table(model.Study),
+        "definitions": {
+            "factor": _or_dotted("factor", _table(model.Factor)),
+            "output": _or_dotted("output", _table(model.Output)),
+            "amount": _or_dotted("amount", _AMOUNT),
+        },
+    }
+
+
+def _table(section: type[model.Section]) -> Schema:
+    made, keys = section.model_json_schema(), {}
+    for key, found in made["properties"].items():
+        keys[key] = {
+            "description": DESCRIPTIONS[section][key],
+            **(_KEYS.get(section, {}).get(key) or _key(found)),
+        }
+        if isinstance(default := found.get("default"), str | int | float):
+            keys[key]["default"] = default
+    required = {"required": made["required"]} if "required" in made else {}
+    table = {"type": "object", "properties": keys, "additionalProperties": False}
+    return table | required | _PAIRS.get(section, {})
+
+
+def _key(found: Schema) -> Schema:
+    """What pydantic makes of a type, with tables in their places, and bounds under their right names."""
+    if "$ref" in found:
+        return _table(getattr(model, found["$ref"].rpartition("/")[2]))
+    if "anyOf" in found:
+        options = [_key(each) for each in found["anyOf"] if each != {"type": "null"}]
+        return options[0] if len(options) == 1 else {"anyOf": options}
+    return {
+        _BOUNDS.get(word, word): _key(value) if isinstance(value, dict) else value
+        for word, value in found.items()
+        if word not in ("title", "default")
+    }
