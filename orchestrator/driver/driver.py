@@ -53,6 +53,7 @@ class Driver:
         self._warm_up = steady.warmup if steady and not isinstance(steady.warmup, str) else 0
         self.points: list[Point] = []
         self.used = 0  # failed replicates count too: they cost as much
+        self.budget = study.stop.max_replicates  # a procedure may lower it to what the time pays for
         self.runs = 0  # calls of the simulator since this driver started
         self.run_seconds = 0.0
         self.kept: Kept | None = None  # for a caller that wants `replicates`
@@ -69,7 +70,7 @@ class Driver:
 
     @property
     def remaining(self) -> int:
-        return self._study.stop.max_replicates - self.used
+        return max(self.budget - self.used, 0)
 
     @property
     def workers(self) -> int:
@@ -137,7 +138,8 @@ class Driver:
 
     def take(self, wanted: Mapping[Point, int]) -> None:
         """Use replicates until each point has its count. The counts must fit the budget."""
-        assert sum(max(0, count - point.used) for point, count in wanted.items()) <= self.remaining
+        more = sum(max(0, count - point.used) for point, count in wanted.items())
+        assert self.used + more <= self._study.stop.max_replicates
         due: deque[Point] = deque()
         for point, count in _interleaved(wanted):
             self.order(point, count)
@@ -238,7 +240,7 @@ class Driver:
     def use_what_arrived(self) -> None:
         """For a partial result: count every replicate that is in, as far as the budget goes."""
         for point in self.points:
-            extra = min(point.ready - point.used, self.remaining)
+            extra = min(point.ready - point.used, self._study.stop.max_replicates - self.used)
             point.failed += sum(
                 position in point.failures for position in range(point.used, point.used + extra)
             )

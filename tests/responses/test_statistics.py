@@ -313,7 +313,7 @@ def test_a_quantile_with_no_interval_gives_its_coefficients_none():
     assert result.predict({"x": 2})["q"].high is None
 
 
-def test_a_search_takes_a_quantile_of_short_logs_and_refuses_one_of_runs_or_of_nothing():
+def test_a_search_takes_a_quantile_of_short_logs_or_of_runs_and_refuses_one_of_nothing():
     def search(observations, **keys):
         return run(
             lambda x, rng: {"w": rng.exponential(x, observations(rng))},
@@ -324,7 +324,6 @@ def test_a_search_takes_a_quantile_of_short_logs_and_refuses_one_of_runs_or_of_n
         )
 
     assert search(lambda rng: 1 + rng.poisson(0.3)).optimum["factors"]["x"] < 1.2
-    with pytest.raises(orchestrator.InputError, match="too few runs at each setting"):
-        search(lambda rng: 5, take="max")
+    assert search(lambda rng: 5, take="max").optimum["factors"]["x"] < 1.2
     with pytest.raises(orchestrator.InputError, match="empty in all"):
         search(lambda rng: 0)

@@ -69,6 +69,9 @@ class Climb:
     def advance(self) -> bool:
         """One local design and the steps that it supports. False if the budget cannot pay for it."""
         region = self.region
+        if region.retreats():
+            self.here = self._walked = None
+            self._record("back-off", "The simulator fails too often here, so the centre moves back.")
         # Where only more seeds can help, and the curvature is known, each seed gets fewer points.
         pairs = min(self._pairs, 1) if self._quadratics > 2 and self.models.is_tilted else self._pairs
         places = region.second_order(pairs, self._rng) if self._curved else region.first_order()

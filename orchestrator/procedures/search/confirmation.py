@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import wording
 from ...analysis import entries
 from ...analysis.findings import Findings
 from ...analysis.precision import Precision
@@ -13,26 +12,30 @@ from ...driver.point import Point
 from ...errors import InputError
 from ...record.public import Difference, Optimum
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
-from ...study.quantities import Constraint
 from ...values import Setting
 from ..base import Procedure
 from ..estimates import data_at, having, make_estimable, undefined
 from ..failed_runs import Claim
 from .evidence import Evidence
+from .feasibility import Feasibility
 
 # The share of the budget that is kept back, and the most replicates, unless a precision asks for more.
 # Showing that a limit holds takes far more than measuring a mean. benchmarks/search.py measures the whole.
 _RESERVE, _CONSTRAINED_RESERVE = (0.08, 200), (0.27, 1000)
 _FEWEST = 5  # three at the optimum and two at the start, which give each an interval
-# Expected at a limit on a chance: in the reserve, and in the fewest runs that show it by seeing none.
-_EVENTS, _EVENTS_OF_A_TRY = 10, 3.8
+_EVENTS = 10  # that the reserve would see at a limit on a chance
 _AT_OPTIMUM, _CONSTRAINED_AT_OPTIMUM = 0.65, 0.4  # of the reserve; the rest is for the start and other looks
 _AT_START = 30  # replicates, which are paired with the optimum's and so go a long way
+_SURE_PAIRS = 200  # where the budget has them to spare: a loss in one run of fifty hides from 2% of such sets
+_BESIDE_FAILURES = (0.2, 90)  # the share and the most that are kept back too, to find a setting that works
+_WITHIN_REACH = 0.65  # of the budget: a precision that would take more gets no runs kept back
 _GUARD = 1.15  # what the guard on an interval usually multiplies its t quantile by
 _MARGIN_ERRORS = 1.2  # further standard errors inside a limit, so that most first tries show it
 _MOST_OF_A_CHANCE = 0.9  # that a margin takes, since no setting has a chance below 0
 _KEPT_BACK = 0.3  # of what is left, for a safer setting, when a try gets a second look
 _MOST_PAIRS = 2000  # with the start: a gain that these do not show is not worth the move
+_MOST_AT_START = 20_000  # replicates, to tell whether a start that measures better is feasible
+_CLEAR = 2.5  # standard errors from a limit, which end those looks
 
 
 class Confirmation:
@@ -41,9 +44,11 @@ class Confirmation:
     def __init__(self, search: Procedure, evidence: Evidence, start: Setting) -> None:
         self._search, self._evidence, self._plan, self._first = search, evidence, search.plan, start
         self._driver, self._exact = search.driver, evidence.is_exact
+        self.limits = Feasibility(search, evidence)
         self.best: Point | None = None
         self.start: Point | None = None
         self._number = self._failed = 0  # of tries, and of those in a row that did not show the limits
+        self._pairs = 0  # with the start, that the budget can spare
         self.keeps_start = self.is_gainsaid = False
         self.rejected = start
         self._purposes: dict[Point, str] = {}  # of each try, whose seeds the start shares
@@ -51,12 +56,16 @@ class Confirmation:
     @property
     def reserve(self) -> int:
         """It can change, since only runs tell whether a quantile or a chance is one of whole runs."""
-        budget, constrained = self._plan.study.stop.max_replicates, bool(self._plan.constraints)
+        budget, constrained = self._driver.budget, bool(self._plan.constraints)
         if self._exact:
             return min(2 + 4 * constrained, budget // 3)
         share, most = _CONSTRAINED_RESERVE if constrained else _RESERVE
         special = max(4 * (self._evidence.least_count() - 1), self._evidence.runs_for_events(_EVENTS))
-        return min(max(min(int(share * budget), most), _FEWEST, special), budget // 2)
+        special = max(special, self._evidence.fewest_to_show() + _FEWEST)
+        if 0 < (precise := self._evidence.runs_for_precision()) < _WITHIN_REACH * budget:
+            special = max(special, precise + _AT_START)
+        failing = min(int(_BESIDE_FAILURES[0] * budget), _BESIDE_FAILURES[1]) * self._evidence.has_failures
+        return min(max(min(int(share * budget), most), _FEWEST, special) + failing, budget // 2)
 
     @property
     def count(self) -> int:
@@ -90,24 +99,25 @@ class Confirmation:
             self.count,
             (driver.remaining + 1) // 2 if not self._plan.constraints else driver.remaining * 3 // 5,
         )
-        driver.fill([best], max(first, min(2, self.count), self.least_try() * is_last))
+        spare = driver.remaining - max(self.reserve, self._evidence.runs_for_precision())
+        self._pairs = 0 if self._exact else min(_SURE_PAIRS, spare // 2)
+        driver.fill([best], max(first, self._pairs, min(2, self.count), self.least_try() * is_last))
         if best.worked and not having(self._plan, goal := self._evidence.goal.output, [best]):
             raise InputError(undefined(goal, self._plan.definitions[goal], best))
-        if self._plan.constraints and not self._exact and not self.is_feasible(best):
-            kept = 0.1 * driver.remaining if is_last else max(_KEPT_BACK * driver.remaining, self.least_try())
+        if self._plan.constraints and not self._exact and not self.limits.will_do(best):
+            free = driver.remaining - max(self._evidence.fewest_to_show() - best.worked, 0)
+            kept = max(_KEPT_BACK * driver.remaining, self.least_try())
+            if is_last or free < self.least_try():
+                kept = min(0.1 * driver.remaining, free) if free >= 0 else 0.1 * driver.remaining
             self._look_again(best, max(int(driver.remaining - kept), 0))
-        self._failed = 0 if self.is_feasible(best) else self._failed + 1
-        if self._failed and earlier is not None and self._shortfall(earlier) < self._shortfall(best):
+        self._failed = 0 if self.limits.will_do(best) else self._failed + 1
+        if (
+            self._failed
+            and earlier is not None
+            and self.limits.shortfall(earlier) < self.limits.shortfall(best)
+        ):
             self.best = earlier
         return not self._failed
-
-    def _shortfall(self, point: Point) -> tuple[int, float]:
-        """The limits that it does not show, and how far their intervals reach past them, by their bounds."""
-        found, reach = self._search.means_at(point), 0.0
-        for c in self._plan.constraints:
-            end = found[c.output]["high" if c.sign > 0 else "low"] if c.output in found else None
-            reach += math.inf if end is None else max(c.sign * (end - c.bound), 0) / (abs(c.bound) or 1)
-        return len(self.unshown(point)), reach
 
     def tries_left(self) -> int:
         """That the runs left could pay for. The last may be far inside the limits; others take more."""
@@ -115,8 +125,7 @@ class Confirmation:
         return max((least + 1) // 3, min(least, 1))
 
     def least_try(self) -> int:
-        for_events = self._evidence.runs_for_events(_EVENTS_OF_A_TRY)
-        return 1 if self._exact else max(3, for_events, 2 * self._evidence.least_count())
+        return 1 if self._exact else max(3, self._evidence.fewest_to_show(), 2 * self._evidence.least_count())
 
     def _look_again(self, point: Point, spare: int) -> None:
         """Once, and only if that promises to show the limits: each look is a chance to be wrong."""
@@ -128,10 +137,8 @@ class Confirmation:
             enough = (
                 point.worked * np.max(self._needed(sd, point.worked, _MARGIN_ERRORS) / (1e-300 - levels)) ** 2
             )
-            ruled_out = max(self._to_rule_out(point, limit) for limit in self._plan.constraints)
-            self._driver.fill(
-                [point], min(most, max(math.ceil(min(enough, most)), ruled_out, 2 * point.worked))
-            )
+            least = max(self._evidence.fewest_to_show(), 2 * point.worked)
+            self._driver.fill([point], min(most, max(math.ceil(min(enough, most)), least)))
 
     def compare_with_start(self) -> None:
         """The start is kept if it measures better, or if very many pairs show no gain."""
@@ -141,19 +148,27 @@ class Confirmation:
             return
         self.start = start = driver.point(self._first, "search", self._purposes[best])
         driver.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
+        if self.start_may_do():
+            driver.grow({start: min(best.used, self._pairs)})
         self._settle_doubt(best, start)
         self._keep_the_better(best, start)
 
     def _keep_the_better(self, best: Point, start: Point) -> None:
         gain = self.gain()
         is_unshown = gain is not None and start.used >= _MOST_PAIRS and not (gain["low"] or 0) > 0
-        if not self.start_may_do() or (
-            gain and gain["mean"] > 0 and not is_unshown and self.is_feasible(best)
-        ):
+        gains = gain is not None and gain["mean"] > 0 and not is_unshown
+        if not self.start_may_do() or (gains and self.limits.will_do(best)):
             return
-        if not self._exact and not self.is_feasible(start):
+        if not self._exact and not self.limits.will_do(start):
             self._look_again(start, self._driver.remaining)
-        if self.is_feasible(start):
+        while not (self._exact or gains) and start.used < _MOST_AT_START and self.start_may_do():
+            is_clear = self.limits.will_do(start) and self.limits.seems_feasible(start, _CLEAR)
+            if is_clear or not self._driver.grow({start: 2 * start.used}):
+                break
+        # A start that is not shown to be feasible must be likely to be, unless the other is no safer.
+        is_no_safer = not self.limits.seems_feasible(best) or not (gains or self.limits.will_do(best))
+        is_likely = self.limits.seems_feasible(start, errors=0 if is_no_safer else 1)
+        if self.limits.will_do(start) or (is_likely and (is_no_safer or not gains)):
             self.is_gainsaid = gain is not None and (gain["high"] or 0) < 0
             self.best, self.start, self.keeps_start, self.rejected = start, None, True, best.factors
             start.role, best.role = "check", "search"
@@ -161,7 +176,8 @@ class Confirmation:
     def use_what_is_left(self) -> None:
         if (best := self.best) is not None and not self._exact and best.worked:
             gain, left = self.gain(), self._driver.remaining
-            if self.start is not None and gain is not None and (gain["low"] or 0) < gain["mean"] / 2:
+            is_rough = gain is not None and (gain["low"] or 0) < gain["mean"] / 2
+            if self.start is not None and is_rough and self.limits.will_do(best):
                 self._driver.grow({self.start: (best.used + self.start.used + left) // 2})
             self._driver.grow({best: best.used + self._driver.remaining})
 
@@ -195,11 +211,8 @@ class Confirmation:
                 return
 
     def start_may_do(self) -> bool:
-        """Whether the start seems to meet the limits."""
-        if self.start is None or not self.start.worked:
-            return False
-        values = self._evidence.signed(self.start)
-        return not np.isnan(values).all(axis=0).any() and bool((np.nanmean(values, axis=0)[1:] <= 0).all())
+        """Whether it is not clearly past a limit."""
+        return self.start is not None and self.limits.seems_feasible(self.start, -_CLEAR)
 
     def gain(self) -> Difference | None:
         """Over the start, positive when better."""
@@ -215,33 +228,6 @@ class Confirmation:
             for name, aim in self._plan.aims.items()
             if aim.precision and point.worked
         ]
-
-    def _to_rule_out(self, point: Point, limit: Constraint) -> int:
-        """Where an output has been all 0 or all 1, the replicates that put its chance within the limit."""
-        values = point.values()[:, self._plan.outputs.index(limit.output)]
-        safe = float(limit.sign < 0)
-        if self._exact or not 0 < limit.bound < 1 or set(values[~np.isnan(values)]) != {safe}:
-            return 0
-        return math.ceil(math.log(1 - self._search.confidence) / math.log1p(-abs(limit.bound - safe)))
-
-    def unshown(self, point: Point) -> list[str]:
-        """The constraints whose confidence interval is not wholly on the right side."""
-        found, unshown = self._search.means_at(point), []
-        for c in self._plan.constraints:
-            each = found.get(c.output)
-            end = (each["high"] if c.sign > 0 else each["low"]) if each else None
-            if point.worked < self._to_rule_out(point, c):
-                unshown.append(f"{c} (that takes {self._to_rule_out(point, c):,} without an event)")
-            elif end is None or not c.sign * (end - c.bound) <= 0:
-                seen = "is unknown"
-                if each and end is not None and not math.isnan(end):
-                    seen = f"is {wording.number(each['mean'], 3)}"
-                    seen += f", and may be {wording.number(end, 3)}" * (end != each["mean"])
-                unshown.append(f"{c} (it {seen})")
-        return unshown
-
-    def is_feasible(self, point: Point) -> bool:
-        return not self.unshown(point)
 
     def claims(self) -> Iterator[Claim]:
         """That the optimum is better than the start."""
@@ -270,7 +256,7 @@ class Confirmation:
         optimum: Optimum = {
             "factors": best.factors,
             "outputs": self._search.means_at(best),
-            "feasible": self.is_feasible(best),
+            "feasible": self.limits.is_feasible(best),
             "confirmed": True,
             "replicates": best.worked,
             "improvement": self.gain(),

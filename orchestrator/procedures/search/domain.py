@@ -12,6 +12,7 @@ from ...study.plan import Plan
 from ...values import Setting
 
 _FURTHEST = 1e15  # an infinite range ends this many first half-widths from the start
+_FAR = 1e4  # first half-widths, or times the start of a log factor: an answer so far off is suspect
 _COARSE = 40  # values: a whole factor with more is as good as continuous
 _LISTED = 20_000  # settings at most, that are gone through to see how many meet the constraints
 
@@ -80,9 +81,10 @@ class Domain:
             else span / 10
         )
 
-    def runaways(self, setting: Setting) -> list[str]:
-        """The factors that have gone most of the way to where an infinite range is cut off."""
+    def runaways(self, setting: Setting, *, likely: bool = False) -> list[str]:
+        """The factors that have gone most of the way to an infinite range's cut-off, or `likely` would."""
         below, above, reach = self._open
+        reach = np.where(self._log, math.log(_FAR), _FAR * self.first_widths) * 2 if likely else reach
         gone = (self.place_of(setting) - self.start) / reach
         far = ~self.bounded & ((below & (gone < -0.5)) | (above & (gone > 0.5)))
         return [name for name, is_far in zip(setting, far, strict=True) if is_far]

@@ -11,6 +11,7 @@ from scipy.special import bdtrc
 from ...driver.driver import Driver
 from ...driver.point import Point
 from ...record.public import BatchDetails
+from ...stats import quantiles
 from ...study.statistics import statistics_in
 from ...values import Setting
 from .disagreement import Disagreement
@@ -19,6 +20,8 @@ from .domain import Domain
 _FAILING = 0.01  # the level at which a place's failures are clearly past max_failures
 _BEYOND_A_QUANTILE = 2.5  # runs that a setting needs on the far side of a quantile of the runs' values
 _FEWEST_SETTINGS = 12  # that the budget must still pay for, however extreme the quantile
+_LATEST = 30  # settings, whose noise stands in for the optimum's
+_HALF_WIDTH = 2.5  # standard errors: a guarded interval's, and some more for the error of that noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +73,14 @@ class Evidence:
         self._columns = [plan.outputs.index(name) for name in names]
         self._signs = np.array([goal.sign, *(c.sign for c in plan.constraints)])
         self._bounds = np.array([0.0, *(c.bound for c in plan.constraints)])
-        self.observations: dict[Point, Observation] = {}
+        self.observations: dict[Point, Observation] = {}  # that the models may use
+        self.measured: dict[Point, Observation] = {}  # the races' too
+        self.has_failures = False
         self._disagreement, self._blocks = Disagreement(domain.first_widths), 0
         self._is_binary = np.full(len(plan.constraints), not self.is_exact)
         self._shifts: dict[int, np.ndarray] = {}
         self._layouts: set[int] = set()
+        self._for_precision = 0, 0  # the observations, and the runs that they led to
 
     def new_block(self) -> int:
         """Of seeds that nothing has used. Without noise one block serves all, so that no run is repeated."""
@@ -104,6 +110,8 @@ class Evidence:
                 self._is_binary &= ((limited == 0) | (limited == 1)).all(axis=0)
             place = self.domain.place_of(point.factors)
             found[point] = Observation(place, block, point, self._values(point, block))
+        self.measured |= found
+        self.has_failures |= any(point.failed for point in points)
         return [found[point] for point in points]
 
     def learn_from(self, point: Point) -> None:
@@ -131,20 +139,50 @@ class Evidence:
         chances = self.chances()
         return int(np.max(events / chances[chances > 0], initial=0))
 
-    def least_count(self) -> int:
-        """The replicates below which a setting has no estimate worth the name, as for a quantile of runs."""
+    @property
+    def budget(self) -> int:
+        return self._driver.budget
+
+    def _tails(self, columns: list[int]) -> list[float]:
+        """The shares beyond those of these outputs' quantiles that take one value from each run."""
         plan, layouts = self.plan, self._driver.store.layouts
         series = {name for layout in self._layouts for name in layouts[layout][2]}
-        tails = [
+        return [
             min(each.level, 1 - each.level)
-            for j in self._columns
+            for j in columns
             for each in statistics_in(plan.definitions[plan.outputs[j]])
             if each.kind == "quantile" and (each.take or each.source not in series)
         ]
-        if self.is_exact or not tails:
+
+    def least_count(self) -> int:
+        """The replicates below which a setting has no estimate worth the name, as for a quantile of runs."""
+        if self.is_exact or not (tails := self._tails(self._columns)):
             return 1
-        most = max(plan.study.stop.max_replicates // _FEWEST_SETTINGS, 1)
+        most = max(self.budget // _FEWEST_SETTINGS, 1)
         return min(math.ceil(_BEYOND_A_QUANTILE / min(tails) - 1e-9), most)
+
+    def fewest_to_show(self) -> int:
+        """The replicates without which some limit cannot be shown, however far inside it a setting is."""
+        confidence = self.plan.study.stop.confidence
+        for_quantiles = [quantiles.fewest_runs(tail, confidence) for tail in self._tails(self._columns[1:])]
+        return max([self.runs_for_events(0.1 - math.log((1 - confidence) / 2)), *for_quantiles]) * (
+            not self.is_exact
+        )
+
+    def runs_for_precision(self) -> int:
+        """That the optimum's precisions would take, if it is as noisy as the latest settings."""
+        if self._for_precision[0] != len(self.observations):
+            latest = [point for point in list(self.observations)[-_LATEST:] if point.worked > 1]
+            wanted = [(name, aim.precision) for name, aim in self.plan.aims.items() if aim.precision]
+            runs = [0.0]
+            for name, precision in wanted if latest else ():
+                columns = [point.values_of(self.plan.outputs.index(name)) for point in latest]
+                if columns := [kept for each in columns if len(kept := each[np.isfinite(each)]) > 1]:
+                    sd = math.sqrt(np.mean([each.var(ddof=1) for each in columns]))
+                    target = precision.at(float(np.mean([each.mean() for each in columns])))
+                    runs.append(min(_HALF_WIDTH * sd / (target + 1e-100), 1e6) ** 2)
+            self._for_precision = len(self.observations), int(max(runs))
+        return self._for_precision[1]
 
     def signed(self, point: Point) -> np.ndarray:
         return np.asarray((point.values()[:, self._columns] - self._bounds) * self._signs)

@@ -1,5 +1,6 @@
 """Which of a search's methods get the budget, and the finalists that they leave."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -34,7 +35,7 @@ def is_fair(evidence: Evidence) -> bool:
     )
     rare = max(evidence.least_count() / 3, evidence.runs_for_events(0.3) * is_chance)
     each = 0.4 if evidence.is_exact else max(1, rare)
-    return bool(plan.study.stop.max_replicates >= _FAIR * (evidence.domain.numeric.sum() + 1) * each)
+    return bool(evidence.budget >= _FAIR * (evidence.domain.numeric.sum() + 1) * each)
 
 
 def gauging(evidence: Evidence, confirmation: Confirmation) -> int:
@@ -93,7 +94,7 @@ class Exploration:
 
     def go_on(self) -> None:
         if self._climb is not None:
-            self._go(self._climb, self._budget, patient=True)
+            self._go(self._climb, math.inf, patient=True)
         elif self._left() > 0:
             self._survey.run(None, self._left(), whole=True)
 
@@ -109,7 +110,7 @@ class Exploration:
         )
         climb.count = climb.first_count = 1 if self._evidence.is_exact else 4 * count
         climb.region.resize(1 if self._evidence.is_exact else 3)
-        self._go(climb, self._budget, patient=True)
+        self._go(climb, math.inf, patient=True)
 
     def _begin(self, place: np.ndarray, reason: str = "") -> Climb:
         margins = self._confirmation.margins
@@ -205,8 +206,8 @@ class Exploration:
 
     def _gauged(self, climb: Climb) -> np.ndarray:
         """The climb's centre, moved to where a fresh measure of the limits puts them."""
-        confirmation, centre, plan = self._confirmation, climb.region.centre, self._domain.plan
-        spare = max(self._left(), 0) if not climb.is_settled and not plan.study.stop.max_time else 0
+        confirmation, centre = self._confirmation, climb.region.centre
+        spare = 0 if climb.is_settled else max(self._left(), 0)
         count = min(
             gauging(self._evidence, confirmation) + spare, self._driver.remaining - confirmation.reserve
         )

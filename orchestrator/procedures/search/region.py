@@ -6,10 +6,12 @@ from scipy.linalg import hadamard
 from ...stats.local import FULL_QUADRATIC
 from ...stats.trust_region import Problem, Walls
 from ...values import Setting
+from . import edges
 from .evidence import Evidence, Observation
 
 _MOST_GROWTH = 1e6  # of an unbounded factor that has shown no effect
 _SMALL = 0.08
+_SLACK = 0.2  # half-widths beyond an edge, within which its estimate may merely have moved
 _NUDGE = 1e-3  # of the half-widths, for the slope of a constraint on factors
 
 
@@ -124,8 +126,8 @@ class Region:
         return [self.place(step) for step in steps]
 
     def walls(self) -> Walls:
-        """The constraints on factors, as planes through the region, and one more against failures."""
-        rows = [(*wall, False) for wall in [self._wall()] if wall]
+        """The constraints on factors, as planes through the region, and the edges of failures."""
+        rows = [(*edge, False) for edge in self._edges()]
         if rules := self._domain.plan.rules:
             nudges = _NUDGE * np.vstack([np.zeros(self.k), np.eye(self.k)])
             here, *beside = self._domain.excess(np.array([self._at(nudge) for nudge in nudges]))
@@ -136,28 +138,20 @@ class Region:
         normals, room, exact = zip(*rows, strict=True) if rows else ((), (), ())
         return Walls(np.reshape(normals, (-1, self.k)), np.array(room), np.array(exact, bool))
 
-    def _wall(self) -> tuple[np.ndarray, float] | None:
-        """A plane between the centre and the nearby places where the simulator fails."""
-        observations = self.observations()
-        failed = [self.coded(observation.place) for observation in observations if observation.values is None]
-        failed = [z for z in failed if 0 < np.linalg.norm(z) < 3]
-        if not failed:
-            return None
-        worked = [
-            self.coded(observation.place) for observation in observations if observation.values is not None
-        ]
-        z = np.array(failed + [z for z in worked if np.linalg.norm(z) < 3])
-        X, fails = np.column_stack([z, np.ones(len(z))]), np.arange(len(z)) < len(failed)
-        b = np.zeros(self.k + 1)
-        for _ in range(20):  # logistic regression with a weak ridge, which separable data needs
-            p = 1 / (1 + np.exp(-np.clip(X @ b, -30, 30)))
-            b += np.linalg.solve(
-                (X.T * (p * (1 - p) + 1e-3)) @ X + 0.02 * np.eye(len(b)), X.T @ (fails - p) - 0.02 * b
-            )
-        if (size := np.linalg.norm(b[:-1])) < 1:
-            return None  # failures that strike anywhere are no wall
-        normal = b[:-1] / size
-        return normal, max(0.0, min(-b[-1] / size, float(np.median(z[fails] @ normal))) * 0.7)
+    def _edges(self) -> list[edges.Plane]:
+        seen = self.observations()
+        if not self._evidence.has_failures and all(each.values is not None for each in seen):
+            return []
+        z, fails = self.coded(np.array([e.place for e in seen])), np.array([e.values is None for e in seen])
+        found = edges.sheer(z, fails), edges.gradual(self._evidence, self.centre, self.all_widths)
+        return [(normal, max(distance, 0.0)) for normal, distance in filter(None, found)]
+
+    def retreats(self) -> bool:
+        """Moves the centre back if the simulator fails too often there."""
+        here = self.setting(self.centre)
+        if (safer := edges.inside(self._evidence, here, self.all_widths, _SLACK)) != here:
+            self.centre = self._domain.place_of(safer)
+        return safer != here
 
     def whole(self, problem: Problem, step: np.ndarray) -> np.ndarray:
         """The step as it can be simulated: integer factors rounded, then moved by ones while that gains."""

@@ -17,21 +17,22 @@ from ..base import Ending, Procedure, generator
 from ..estimates import refuse_extreme_quantiles
 from ..failed_runs import Claim
 from ..forecast import Cost
-from . import verdict
+from . import edges, verdict
 from .confirmation import Confirmation
 from .domain import Domain, start_of
 from .evidence import Evidence
 from .exploration import Exploration, gauging, is_fair
+from .pace import Pace
 from .race import Race
 
 _LEAST = 10  # runs: a few settings to choose from, and the confirmation's fewest
 _SMALL_SPACE, _RUNS_A_SETTING = 64, 15  # so few settings, with so many runs each, are simply selected from
 _RACING = (0.04, 0.12, 0.3)  # of the budget: with continuous factors, coarse ones too, and those under limits
 _LONGEST_RACE = (600, 200)  # runs, and more for each discrete factor, unless only the race can settle it
-_TIME_FOR_EXPLORING, _TIME_FOR_RACING = 0.8, 0.9  # of max_time; the rest is the confirmation's
 _FOOTHOLDS = 4  # replicates at a start whose first run fails
 _CLIMBS_AGAIN = 3  # from settings that fresh seeds preferred, each with four times the replicates
 _TRIES = 3  # of the confirmation, each further inside the limits
+_TRIAL_RUNS = 30  # that show whether a setting beside failures is fit to be confirmed
 
 
 class Search(Procedure):
@@ -69,18 +70,17 @@ class Search(Procedure):
         self._exploration: Exploration | None = None  # None where the few settings are simply selected from
         self._racing = self._kept = 0  # replicates kept back for the race, and from it
         self._favoured: Setting | None = None
-
-    def _is_late(self, share: float) -> bool:
-        limit = self.study.stop.max_time
-        return limit is not None and self._favoured is not None and self.driver.seconds > share * limit
+        self._pace = Pace(plan, driver, min(_LEAST, driver.budget))
 
     def _left(self) -> int:
+        self._pace.look()
         kept = self._racing + self._confirmation.reserve + gauging(self._evidence, self._confirmation)
-        return 0 if self._is_late(_TIME_FOR_EXPLORING) else self.driver.remaining - kept
+        return self.driver.remaining - kept
 
     def _left_to_race(self) -> int:
         self.driver.check_interrupt()
-        return 0 if self._is_late(_TIME_FOR_RACING) else self.driver.remaining - self._kept
+        self._pace.look()
+        return self.driver.remaining - self._kept
 
     def _tell(
         self, decision: str, reason: str, at: tuple[Setting, float] | None, **details: Unpack[BatchDetails]
@@ -101,7 +101,7 @@ class Search(Procedure):
             settled = f"of all {len(few):,} settings, none can be shown to be better" * self._race.is_decided
         else:
             settled = self._explore(start_works)
-        if not settled and not self._is_late(_TIME_FOR_EXPLORING):
+        if not settled:
             confirmation.use_what_is_left()
         confirmation.make_precise()
         ending = verdict.ending(self._evidence, self.driver, confirmation, settled, self._race.rivals)
@@ -115,6 +115,10 @@ class Search(Procedure):
         if not seen.point.worked and not evidence.is_exact:
             seen = evidence.measure([(self._start, min(_FOOTHOLDS, self.driver.remaining // 3))], block)[0]
         refuse_extreme_quantiles(self.plan, seen.point)
+        self._pace.look()
+        if self._pace.binds and seen.point.used == 1:  # a first run may be slow for its imports
+            seen = evidence.measure([(self._start, 2)], block)[0]
+            self._pace.look()
         if evidence.least_count() == 1:
             evidence.read([self._start], block, seen.point.used)
         return bool(seen.point.worked)
@@ -128,7 +132,7 @@ class Search(Procedure):
     def _explore(self, start_works: bool) -> str:
         """And race the finalists, and confirm the winner. Gives the reason if nothing is left to try."""
         domain, race, confirmation = self._domain, self._race, self._confirmation
-        total = self.study.stop.max_replicates
+        total = self.driver.budget
         coarse = domain.is_coarse + (domain.is_countable and bool(self.plan.constraints))
         self._racing = int(_RACING[coarse] * total) * (is_fair(self._evidence) or coarse == 2)
         self._racing = max(self._racing, self._evidence.is_exact)  # a run shows whether the favourite is best
@@ -159,7 +163,7 @@ class Search(Procedure):
         return "no step nearby promises a gain" * (exploration.is_settled and not is_gainsaid)
 
     def _returns_what_the_race_left(self, exploration: Exploration) -> bool:
-        spare, total = self._left_to_race() - self._evidence.is_exact, self.study.stop.max_replicates
+        spare, total = self._left_to_race() - self._evidence.is_exact, self.driver.budget
         if exploration.is_settled or self._domain.is_countable or spare < _RACING[0] * total + 2:
             return False
         self._racing = spare // 4 + self._evidence.is_exact
@@ -184,7 +188,7 @@ class Search(Procedure):
                 self.driver.points[0], f"all {self.driver.used:,} runs, at the start and elsewhere"
             )
         leader, confirmation = self._race.leader, self._confirmation
-        setting = leader.point.factors if leader else self._favoured or self._start
+        setting = self._clear_of_failures(leader.point.factors if leader else self._favoured or self._start)
         tries = _TRIES if self.plan.constraints else 1
         while not confirmation.attempt(setting, is_last=tries == 1):
             tries = min(tries - 1, confirmation.tries_left())
@@ -194,6 +198,21 @@ class Search(Procedure):
             reason = f"The constraints are not shown to hold there. Trying {wording.setting(setting)}."
             self.decided("back-off", reason)
         confirmation.compare_with_start()
+
+    def _clear_of_failures(self, setting: Setting) -> Setting:
+        """The confirmation would end the study at a setting that fails too often."""
+        evidence, widths = self._evidence, self._domain.first_widths
+        for turn in range(_TRIES + 1):
+            if (safer := edges.inside(evidence, setting, widths, 0.1)) != setting:
+                reason = f"The simulator fails too often there. Trying {wording.setting(safer)}."
+                self.decided("back-off", reason)
+            elif turn:
+                break
+            setting, count = safer, min(_TRIAL_RUNS, self.driver.remaining // 4)
+            if count < 2 or not edges.around(evidence, self._domain.place_of(setting), widths):
+                break
+            evidence.measure([(setting, count)], evidence.new_block())
+        return setting
 
     def _safer(self, setting: Setting, *, is_last: bool) -> Setting | None:
         """The last try goes where the runs have left least doubt."""
@@ -222,4 +241,5 @@ class Search(Procedure):
 
     def describe(self, findings: Findings) -> None:
         findings.private["goal"] = {"kind": "search", "output": self._goal.output, "sign": self._goal.sign}
-        self._confirmation.describe(findings, self._favoured)
+        seen = self._evidence.best_seen(np.zeros(1 + len(self.plan.constraints)), 0)
+        self._confirmation.describe(findings, self._favoured or (seen.point.factors if seen else None))

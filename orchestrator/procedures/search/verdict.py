@@ -1,5 +1,7 @@
 """How a search ended, and truly why."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ... import wording
@@ -9,15 +11,23 @@ from ..base import Ending
 from .confirmation import Confirmation
 from .evidence import Evidence
 
+_SURELY, _SEEN = (
+    3,
+    10,
+)  # standard errors inside the limits, and runs, with which a setting has seemed feasible
+_FEW_PAIRS = 100  # with the start: a loss in one run of fifty hides from one such set in eight
+
 
 def ending(
     evidence: Evidence, driver: Driver, confirmation: Confirmation, settled: str, rivals: list[Setting]
 ) -> Ending:
     """`settled` says why nothing is left to try, and is empty if something is."""
-    best, plan = confirmation.best, evidence.plan
+    best, stop = confirmation.best, evidence.plan.study.stop
     assert best is not None
     where, fresh = wording.setting(best.factors), wording.count(best.worked, "fresh replicate")
-    do = "does" if best.worked == 1 else "do"
+    key, limit = "max_replicates", f"{stop.max_replicates:,}"
+    if stop.max_time is not None and driver.budget < stop.max_replicates:
+        key, limit = "max_time", wording.duration(stop.max_time)
     if runaways := evidence.domain.runaways(best.factors):
         return Ending(
             "invalid",
@@ -25,58 +35,84 @@ def ending(
             f"{wording.some(runaways)} runs toward infinity, and the search gave up at {where}. "
             "Check minimize against maximize, or give a finite range.",
         )
-    if unshown := " and ".join(confirmation.unshown(best)):
-        if best.worked and (np.nanmean(evidence.signed(best), axis=0)[1:] <= 0).all():
-            return Ending(
-                "budget",
-                f"{where} seems feasible, but {fresh} {do} not show {unshown}. Raise max_replicates.",
-            )
-        return Ending(
-            "invalid" if settled else "budget",
-            f"No feasible point was found. The nearest is {where}, where {fresh} {do} not show {unshown}. "
-            + (
-                "Loosen the constraint, widen the ranges, or start elsewhere."
-                if settled
-                else "Raise max_replicates, or loosen the constraint."
-            ),
-        )
+    if not confirmation.limits.is_feasible(best):
+        return _not_feasible(evidence, confirmation, bool(settled), key)
+    imprecise, levelling = _imprecise(confirmation, key), ""
+    if far := wording.some(evidence.domain.runaways(best.factors, likely=True)):
+        levelling = f" If {evidence.goal.output} only levels off so far out, give {far} a finite range."
     if not settled:
         rivals = [each for each in rivals if each != best.factors and evidence.domain.is_coarse]
         others = f" {wording.some([f'({wording.setting(each)})' for each in rivals])} may yet be better."
         kept = ", the start," * confirmation.keeps_start or ","
         return Ending(
             "budget",
-            f"The budget ({_limit(evidence, driver, confirmation)}) ended the search before it had settled. "
-            f"The "
-            f"best setting found is {where}{kept} measured on {fresh}."
-            + (others if rivals else " A larger budget may gain a little more."),
+            f"The budget ({key} = {limit}) ended the search before it had settled. The best setting found is "
+            f"{where}{kept} measured on {fresh}."
+            + (others if rivals else " A larger budget may gain a little more.")
+            + f" There, {imprecise}." * bool(imprecise)
+            + levelling,
         )
-    if lack := _lack(confirmation, plan.floor):
+    if lack := imprecise or _lack(confirmation, evidence.plan.floor, key):
         return Ending("budget", f"The search settled at {where}, but {lack}, and run again.")
     if confirmation.keeps_start:
         settled = "no setting was shown to be better than this, the start"
-    return Ending("converged", f"The search settled at {where}: {settled}. It is confirmed on {fresh}.")
+    reason = f"The search settled at {where}: {settled}. It is confirmed on {fresh}."
+    pairs = min(confirmation.start.worked, best.worked) if confirmation.start else 0
+    if confirmation.start_may_do() and not evidence.is_exact and pairs < _FEW_PAIRS:
+        reason += f" Its {pairs} pairs of runs with the start could miss a rare loss."
+    return Ending("converged", reason + levelling)
 
 
-def _limit(evidence: Evidence, driver: Driver, confirmation: Confirmation) -> str:
-    stop = evidence.plan.study.stop
-    if stop.max_time is not None and driver.remaining > confirmation.reserve:
-        return f"max_time = {wording.duration(stop.max_time)}"
-    return f"max_replicates = {stop.max_replicates:,}"
+def _not_feasible(evidence: Evidence, confirmation: Confirmation, settled: bool, key: str) -> Ending:
+    best = confirmation.best
+    assert best is not None
+    where, fresh = wording.setting(best.factors), wording.count(best.worked, "fresh replicate")
+    exact = confirmation.limits.beyond_showing(best)
+    if not (unshown := " and ".join(confirmation.limits.unshown(best, but=exact))):
+        c = exact[0]
+        return Ending(
+            "invalid" if settled else "budget",
+            f"{where} meets {c} in all of its {fresh}, but no number of runs can show that an event never "
+            f"happens. Allow a little, as in {replace(c, bound=c.bound + 0.01 * c.sign, text='')}.",
+        )
+    doubt = f"{fresh} {'does' if best.worked == 1 else 'do'} not show {unshown}"
+    if confirmation.limits.seems_feasible(best):
+        kept = ", the start," * confirmation.keeps_start
+        return Ending("budget", f"{where}{kept} seems feasible, but {doubt}. Raise {key}.")
+    seen = evidence.best_seen(np.zeros(1 + len(evidence.plan.constraints)), _SURELY)
+    if seen is not None and seen.point.worked >= _SEEN and seen.point.factors != best.factors:
+        return Ending(
+            "budget",
+            f"At {where}, {doubt}. {wording.setting(seen.point.factors)} seemed feasible during the search: "
+            f"start there, or raise {key}.",
+        )
+    mend = f"Raise {key}, or loosen the constraint."
+    if settled:
+        mend = "Loosen the constraint, widen the ranges, or start elsewhere."
+    return Ending(
+        "invalid" if settled else "budget",
+        f"No feasible point was found. The nearest is {where}, where {doubt}. {mend}",
+    )
 
 
-def _lack(confirmation: Confirmation, floor: int) -> str:
-    """What keeps a settled search from being converged, and how to mend it."""
+def _imprecise(confirmation: Confirmation, key: str) -> str:
+    assert confirmation.best is not None
+    for each in confirmation.precisions(confirmation.best):
+        if each.ratios[0] > 1 or each.given_up[0]:
+            return f"{each.shortfall()}. " + (
+                "Give an absolute precision" if each.given_up[0] else f"Raise {key}"
+            )
+    return ""
+
+
+def _lack(confirmation: Confirmation, floor: int, key: str) -> str:
+    """What else keeps a settled search from being converged, and how to mend it."""
     best, gain = confirmation.best, confirmation.gain()
     assert best is not None
-    for each in confirmation.precisions(best):
-        if each.ratios[0] > 1 or each.given_up[0]:
-            mend = "Give an absolute precision" if each.given_up[0] else "Raise max_replicates"
-            return f"{each.shortfall()}. {mend}"
     if best.worked < floor:
-        return "too few replicates were left to confirm it. Raise max_replicates"
+        return f"too few replicates were left to confirm it. Raise {key}"
     if gain is not None and confirmation.start_may_do() and not (gain["low"] or 0) > 0:
         if gain["mean"] <= 0:
-            return "the start may be better, if more runs can show it to be feasible. Raise max_replicates"
-        return "its gain over the start is not clear of the noise. Raise max_replicates"
+            return f"the start may be better, if more runs can show it to be feasible. Raise {key}"
+        return f"its gain over the start is not clear of the noise. Raise {key}"
     return ""
