@@ -5,5 +5,5 @@ fits local `models` in a moving `region`, and walks each `path` on fresh seeds. 
 a `box` of the ranges. The `exploration` shares the budget between them. The `race` chooses among the `field`
 of their finalists and those finalists' `neighbours`, wary of the seeds' `disagreement`. The `confirmation`
 measures the winner and its `feasibility`, and the `verdict` says how the search ended. All of them keep off
-the `edges` of failures, and the `pace` turns a time limit into a budget.
+the `edges` of failures, and the `clock` turns a time limit into a budget.
 """

@@ -18,11 +18,11 @@ from ..estimates import refuse_extreme_quantiles
 from ..failed_runs import Claim
 from ..forecast import Cost
 from . import edges, verdict
+from .clock import Clock
 from .confirmation import Confirmation
 from .domain import Domain, start_of
 from .evidence import Evidence
 from .exploration import Exploration, gauging, is_fair
-from .pace import Pace
 from .race import Race
 
 _LEAST = 10  # runs: a few settings to choose from, and the confirmation's fewest
@@ -70,16 +70,16 @@ class Search(Procedure):
         self._exploration: Exploration | None = None  # None where the few settings are simply selected from
         self._racing = self._kept = 0  # replicates kept back for the race, and from it
         self._favoured: Setting | None = None
-        self._pace = Pace(plan, driver, min(_LEAST, driver.budget))
+        self._clock = Clock(plan, driver, min(_LEAST, driver.budget))
 
     def _left(self) -> int:
-        self._pace.look()
+        self._clock.look()
         kept = self._racing + self._confirmation.reserve + gauging(self._evidence, self._confirmation)
         return self.driver.remaining - kept
 
     def _left_to_race(self) -> int:
         self.driver.check_interrupt()
-        self._pace.look()
+        self._clock.look()
         return self.driver.remaining - self._kept
 
     def _tell(
@@ -115,10 +115,10 @@ class Search(Procedure):
         if not seen.point.worked and not evidence.is_exact:
             seen = evidence.measure([(self._start, min(_FOOTHOLDS, self.driver.remaining // 3))], block)[0]
         refuse_extreme_quantiles(self.plan, seen.point)
-        self._pace.look()
-        if self._pace.binds and seen.point.used == 1:  # a first run may be slow for its imports
+        self._clock.look()
+        if self._clock.binds and seen.point.used == 1:  # a first run may be slow for its imports
             seen = evidence.measure([(self._start, 2)], block)[0]
-            self._pace.look()
+            self._clock.look()
         if evidence.least_count() == 1:
             evidence.read([self._start], block, seen.point.used)
         return bool(seen.point.worked)

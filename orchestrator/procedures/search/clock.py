@@ -9,7 +9,7 @@ _USABLE = 0.93  # of max_time: the rest is for runs that are slower than the one
 _LOOKS_APART = 1.15  # times the replicates used
 
 
-class Pace:
+class Clock:
     """The store keeps each answer, since a clock gives another each time and a resumed search must replay."""
 
     def __init__(self, plan: Plan, driver: Driver, least: int) -> None:
