@@ -1,8 +1,13 @@
-"""The one place where users' files become text."""
+"""The one place where users' files, and what their programs print, become text."""
 
 import codecs
+import contextlib
+import ctypes
+import functools
+import locale
 import re
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from .errors import InputError
@@ -15,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "cp949")
+_CONSOLE_PAGES = ("cp437", "cp852", "cp866", "cp950", "cp1254", "cp1257")  # programs print in these too
 _SAMPLE_BYTES = 20_000  # from the first line that is not ASCII: enough words to tell code pages apart
 _LATIN, _SIGN = "À-ÖØ-öø-ɏ", r"[^\x00-\x7f\w’´–—°\xa0]"
 # What text in the wrong code page looks like: undefined bytes, a sign or a capital inside a word, a word of
@@ -94,6 +100,66 @@ def decode_saved(
         f"The file is not UTF-8, and was read as {page}, which gives {shown!r} in line {line}. "
         "If that is wrong, save it as UTF-8."
     ]
+
+
+def printed_encoding(blocks: Iterable[bytes], words: Iterable[str] = ()) -> str:
+    """Of a program's output, which is never refused: the one that spells most of the `words` expected in it.
+
+    Among equals it is UTF-8 if the bytes allow, or else the least garbled code page.
+    """
+    pages = ("utf-8", *_own_pages(), *_CODE_PAGES, *_CONSOLE_PAGES)
+    wanted = {word for word in words if not word.isascii()}
+    found: dict[str, set[str]] = {page: set() for page in pages}
+    sample, before = b"", None
+    for block in blocks:
+        if before is None and (marked := marked_encoding(block)) != "utf-8":
+            return marked
+        data = (before or b"") + block
+        before = data[-1000:]  # a word may lie across two blocks
+        if data.isascii():
+            continue
+        for page, seen in found.items():
+            seen.update([word for word in wanted - seen if _is_spelled(word, page, data)])
+        if len(sample) < _SAMPLE_BYTES and (first := re.search(rb"[\x80-\xff]", data)):
+            sample += data[max(0, first.start() - 30) :][:_SAMPLE_BYTES]
+    most = max(map(len, found.values()))
+    best = [page for page, seen in found.items() if len(seen) == most]
+    if best[0] == "utf-8" and (most or not _is_legacy(sample)):
+        return "utf-8"
+
+    def merit(page: str) -> int:
+        text = sample.decode(page, "replace")
+        return len(re.findall(r"\d ?± ?\d", text)) - len(_GARBLED.findall(text))
+
+    return max((page for page in best if page != "utf-8"), key=merit)
+
+
+def decode_printed(data: bytes, words: Iterable[str] = ()) -> str:
+    return data.decode(printed_encoding([data], words), "replace")
+
+
+def decode_log(data: bytes) -> str:
+    """Several programs may have written it, each in its own encoding."""
+    return "".join(map(decode_printed, data.replace(b"\r\n", b"\n").splitlines(keepends=True)))
+
+
+@functools.cache
+def _own_pages() -> tuple[str, ...]:
+    """This machine's: on Windows there is one for files and another for consoles."""
+    names, known = [locale.getencoding()], []
+    if sys.platform == "win32":
+        names.append(f"cp{ctypes.windll.kernel32.GetOEMCP()}")
+    for name in names:
+        with contextlib.suppress(LookupError):
+            known.append(codecs.lookup(name).name)
+    return tuple(known)
+
+
+def _is_spelled(word: str, page: str, data: bytes) -> bool:
+    try:
+        return word.encode(page) in data
+    except UnicodeEncodeError:
+        return False
 
 
 def _is_legacy(data: bytes) -> bool:

@@ -1,10 +1,13 @@
 """Studies and checks that many tests share."""
 
+import ctypes
 import importlib.util
+import io
 import json
 import os
 import sys
 import time
+import zipfile
 from pathlib import Path
 
 import psutil
@@ -15,6 +18,8 @@ import orchestrator
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "orchestrator"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or limits")
+windows_only = pytest.mark.skipif(os.name != "nt", reason="needs Windows; .ci/windows runs it under Wine")
+EXE = ".exe" * (os.name == "nt")
 
 
 def run(function, factors=None, outputs=None, *, store=None, workers=0, options=None, **tables):
@@ -52,6 +57,10 @@ def estimates(result, key="estimate", table="coefficients", output="y"):
     return {term: found[key] for term, found in result.metamodels[output][table].items()}
 
 
+def under_wine():
+    return os.name == "nt" and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
+
+
 def need(present, what):
     if not present:
         (pytest.fail if os.environ.get("SIMORCH_TEST_EVERYTHING") else pytest.skip)(f"needs {what}")
@@ -68,7 +77,7 @@ def reference(name):
     return folder, json.loads((folder / "expected.json").read_text(encoding="utf-8"))
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=120):
     end = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < end, "it never happened"
@@ -81,6 +90,22 @@ def is_gone(pid):
         return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def build(name, source):
+    """A Python program that starts by itself. On Windows it is made as pip makes a package's commands."""
+    path = Path(name + EXE)
+    path.parent.mkdir(exist_ok=True)
+    if EXE:
+        need_package("pip")
+        launcher = Path(importlib.util.find_spec("pip").origin).parent / "_vendor" / "distlib" / "t64.exe"
+        with zipfile.ZipFile(archive := io.BytesIO(), "w") as file:
+            file.writestr("__main__.py", source)
+        path.write_bytes(launcher.read_bytes() + f'#!"{sys.executable}" -S\n'.encode() + archive.getvalue())
+    else:
+        path.write_text(f"#!{os.path.realpath(sys.executable)} -S\n{source}")
+        path.chmod(0o755)
+    return path
 
 
 def run_file(write, source, factors=None, outputs=None, *, target="model.py:f", **keys):

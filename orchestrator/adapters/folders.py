@@ -1,9 +1,13 @@
-"""The files and folders that a study names: finding them, copying them, and noticing one in an error."""
+"""The files and folders that a study names: finding, copying and removing them, and seeing one in errors."""
 
+import contextlib
 import itertools
 import os
 import re
 import shutil
+import stat
+import sys
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -13,6 +17,8 @@ from ..limits import MAX_COPIED_BYTES
 _NOT_THE_MODELS = {".git", ".hg", "__pycache__", "node_modules"}
 _MARKS = ("store.sqlite", "pyvenv.cfg", "conda-meta")  # of a store, and of Python's environments
 _LONGEST_NAME = 255
+# Seconds between attempts on a file. On Windows a virus scanner or a dying process holds one briefly.
+PATIENCE = (0.01, 0.05, 0.2, 0.5) if sys.platform == "win32" else ()
 
 
 def existing(name: str, study_folder: Path, place: str) -> Path:
@@ -80,3 +86,19 @@ def copy(source: str | Path, target: str | Path) -> None:
     else:
         Path(target).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(source, target)
+
+
+def remove(folder: str | Path) -> None:
+    """As much of a folder as can be, with what is read-only in it."""
+    shutil.rmtree(folder, ignore_errors=True)
+    for pause in (0, *PATIENCE):
+        if not os.path.isdir(folder) or not (pause == 0 or any(files_in(Path(folder)))):
+            return
+        time.sleep(pause)
+        for parent, _, files in os.walk(folder):
+            # Elsewhere a file's own mode is no hindrance, and it may be a hard link to the user's.
+            for name in (".", *files) if sys.platform == "win32" else (".",):
+                with contextlib.suppress(OSError):
+                    if not os.path.islink(path := os.path.join(parent, name)):
+                        os.chmod(path, stat.S_IRWXU)
+        shutil.rmtree(folder, ignore_errors=True)

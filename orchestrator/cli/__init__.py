@@ -15,7 +15,10 @@ from .parser import parse
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+            # Redirected on Windows it would be in a code page, which lacks most letters.
+            is_narrow = sys.platform == "win32" and not stream.isatty() and not os.getenv("PYTHONIOENCODING")
+            encoding = "utf-8" if is_narrow else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     options = parse(sys.argv[1:] if arguments is None else arguments)
     # The driver's matrices are small, and threads would only take cores from the workers.
     for library in ("OMP", "OPENBLAS", "MKL"):

@@ -6,7 +6,6 @@ A program always runs inside a worker process, which owns the timeout and the ki
 import contextlib
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -14,19 +13,25 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from ...text import decode_log
 from .. import folders
-from ..returned import BadRun, read
+from ..returned import FATAL, BadRun, read
 from ..streams import Streams
-from .placeholders import escape_for, fill
-from .readers import Reader, as_text, default_outputs
+from . import batch, locating
+from .placeholders import escape_for, fill, names_in
+from .printed import Printed
+from .readers import Reader, default_outputs, words_in
 
 RUN_FOLDER = "SIMORCH_RUN_FOLDER"  # the environment variable by which a worker is told its folder
 _LAST_WORDS = 2000  # bytes of what a program printed
+_WINDOWS_ERRORS = 0xC0000000  # statuses from here up are those of crashes, and are known in hexadecimal
 
 
 def how_it_ended(code: int) -> str:
+    if code >= _WINDOWS_ERRORS:
+        return f"exited with status 0x{code:X}"
     if code >= 0:
         return f"exited with status {code}"
     names = {int(number): number.name for number in signal.Signals}
@@ -49,36 +54,53 @@ class Program:
     def values(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         return {"study_dir": self.study_dir, "python": sys.executable, **inputs}
 
-    def command(self, values: Mapping[str, Any]) -> list[str]:
-        return [text if i in self.verbatim else fill(text, values) for i, text in enumerate(self.arguments)]
+    def command(self, values: Mapping[str, Any]) -> list[str] | str:
+        """As `Popen` takes it. Raises `batch.Unsafe`."""
+        command = [
+            text if i in self.verbatim else fill(text, values) for i, text in enumerate(self.arguments)
+        ]
+        if sys.platform == "win32":
+            command[0] = locating.startable(command[0])
+            written = [text for i, text in enumerate(self.arguments) if i not in self.verbatim]
+            if (start := batch.position(command, written)) is not None:
+                for text in written:
+                    for name in {*names_in(text)} & values.keys() - {"study_dir", "python"}:
+                        batch.check(name, fill(f"{{{name}}}", values))
+                return batch.command_line(command[start:])
+        return command
 
     def start(self, values: Mapping[str, Any], **streams: Any) -> "subprocess.Popen[bytes]":
         """Start the program in a fresh folder. The worker's owner keeps that folder if the run fails."""
         folder = self.folder()
-        shutil.rmtree(folder, ignore_errors=True)
+        folders.remove(folder)
+        for name in (fill(each.file, values) for each in self.readers.values() if each.file):
+            if (left := folder / name).exists() and left.resolve().is_relative_to(folder.resolve()):
+                raise BadRun(f"an earlier run's {name} cannot be removed: a process still has it open")
         folder.mkdir(parents=True, exist_ok=True)
         for name, source in self.files.items():
             folders.copy(source, folder / name)
         for name, template in self.templates.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(fill(template, values, escape_for(name)), "utf-8", "surrogateescape")
-        command = self.command(values)
-        if os.name == "nt" and command[0].lower().endswith((".bat", ".cmd")):
-            # Windows hands these to a shell, whatever is asked.
-            for value in values.values():
-                if set(str(value)) & set('&|<>^%"\n'):
-                    raise BadRun(f"{value!r} is not safe in a batch file's arguments; use a template")
         try:
-            return subprocess.Popen(command, cwd=folder, **streams)
+            command = self.command(values)
+        except batch.Unsafe as error:
+            raise BadRun(str(error), "protocol") from None
+        # Into a file, Python on Windows prints in a code page, and fails at a letter that it lacks.
+        variables = {"PYTHONIOENCODING": "utf-8", **os.environ} if sys.platform == "win32" else None
+        try:
+            return subprocess.Popen(command, cwd=folder, env=variables, **streams)
         except OSError as error:
-            raise BadRun(f"{command[0]} could not be started: {error.strerror}") from None
+            raise BadRun(
+                f"{fill(self.arguments[0], values)} could not be started: {error.strerror}"
+            ) from None
 
     def failed(self, what: str) -> BadRun:
         """With the line to add, where the program's last words name a file that lies beside the study."""
         said = ""
         with contextlib.suppress(OSError):  # in a worker, standard error is a file that it can read
             os.lseek(2, max(0, os.lseek(2, 0, os.SEEK_END) - _LAST_WORDS), os.SEEK_SET)
-            said = os.read(2, _LAST_WORDS).decode(errors="replace")
+            said = decode_log(os.read(2, _LAST_WORDS))
         given = {Path(self.arguments[i]).name for i in self.verbatim}
         for name in folders.named_in(said, self.study_dir):
             if name not in given and not (self.folder() / name).exists():
@@ -95,43 +117,53 @@ class Program:
 class CommandSimulator:
     def __init__(self, program: Program) -> None:
         self._program = program
+        self._unread = tuple(name for name in program.outputs if name not in program.readers)
+        self._words = words_in(self._unread)
+        self._words += [word for each in program.readers.values() if not each.file for word in each.words]
 
     def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Any:
         program = self._program
+        values = program.values({**inputs, "seed": streams.seed})
         # A file, not a pipe: a launcher's children may hold a pipe open after it has ended.
         with tempfile.TemporaryFile() as file:
-            code = program.start(program.values({**inputs, "seed": streams.seed}), stdout=file).wait()
-            file.seek(0)
-            printed = file.read()
-        os.write(1, printed[-_LAST_WORDS:])  # into the tail that a failure reports
-        if code:
-            raise program.failed(f"the program {how_it_ended(code)}")
+            code = program.start(values, stdout=file).wait()
+            printed = Printed(file, self._words)
+            # Into the tail that a failure reports.
+            os.write(1, printed.ending(_LAST_WORDS).encode(errors="replace"))
+            if code:
+                raise program.failed(f"the program {how_it_ended(code)}")
+            outputs = self._outputs(printed, {**inputs, "seed": streams.seed})
+        if not read(outputs, program.outputs).failure(program.outputs, program.optional):
+            folders.remove(program.folder())
+        return outputs
+
+    def _outputs(self, printed: Printed, values: Mapping[str, Any]) -> dict[str, Any]:
+        program = self._program
         outputs: dict[str, Any] = {}
-        if not set(program.outputs) <= set(program.readers) or not program.readers:
-            rest = tuple(name for name in program.outputs if name not in program.readers)
+        if self._unread or not program.readers:
             try:
-                outputs = default_outputs(as_text(printed), rest)
+                outputs = default_outputs(printed, self._unread)
             except BadRun:
                 if not program.readers:
                     raise
         for name, reader in program.readers.items():
             try:
-                outputs[name] = reader.read(
-                    self._file(reader.file, inputs, streams) if reader.file else printed
-                )
+                if reader.file:
+                    with self._open(fill(reader.file, values)) as file:
+                        outputs[name] = reader.read(Printed(file, reader.words))
+                else:
+                    outputs[name] = reader.read(printed)
             except BadRun as error:
-                if name in program.optional and len(program.outputs) > 1:
+                if name in program.optional and len(program.outputs) > 1 and error.kind not in FATAL:
                     outputs[name] = None
                 elif name in program.outputs:
                     raise BadRun(
-                        f"reading '{name}' from {reader.file or 'standard output'}: {error}"
+                        f"reading '{name}' from {reader.file or 'standard output'}: {error}", error.kind
                     ) from None
-        if not read(outputs, program.outputs).failure(program.outputs, program.optional):
-            shutil.rmtree(program.folder(), ignore_errors=True)
         return outputs
 
-    def _file(self, name: str, inputs: Mapping[str, Any], streams: Streams) -> bytes:
+    def _open(self, name: str) -> IO[bytes]:
         try:
-            return (self._program.folder() / fill(name, {**inputs, "seed": streams.seed})).read_bytes()
+            return (self._program.folder() / name).open("rb")
         except OSError:
             raise BadRun("the program did not write that file") from None

@@ -1,5 +1,6 @@
 """An external program that is kept alive between replicates, and exchanges JSON lines."""
 
+import codecs
 import contextlib
 import json
 import os
@@ -10,11 +11,15 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from ...text import decode_printed
 from ..returned import BadRun, read
 from ..streams import Streams
+from . import printed
 from .command import Program, how_it_ended
-from .readers import unboxed
+from .readers import unboxed, words_in
 
+_MOST_UNREAD = 100  # answers; even one is a fault, which the first of them shows
+_BLANK = b" \t\r" + codecs.BOM_UTF8
 _LOOK_SECONDS = 0.5
 _BUSY = 0.05  # of a core; a runtime that only keeps house uses less
 _NEWLINE_SECONDS = 2.0  # after a whole answer without one; a slow writer needs far less
@@ -26,21 +31,61 @@ _PROMPT_SECONDS = 1.0
 
 
 class _Running:
-    """A thread reads its output, since Windows cannot wait on a pipe with a timeout."""
+    """A thread reads its output, since Windows cannot wait on a pipe with a timeout.
+
+    It keeps only the lines that may be answers. The rest goes on to the tail that a failure reports.
+    """
 
     def __init__(self, program: Program, fixed: Mapping[str, Any]) -> None:
         self.process = program.start(program.values(fixed), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.closed_at: float | None = None
-        self._chunks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._pending = bytearray()
+        self._words = words_in(program.outputs)
+        self._answers: queue.Queue[dict[str, Any] | BadRun | None] = queue.Queue()  # None ends it
+        self._line = bytearray()  # so far
+        self._is_chatter = False
+        self._sorting = threading.Lock()  # answers that came together are seen together
+        self._heard = time.monotonic()
         threading.Thread(target=self._read, daemon=True).start()
 
     def _read(self) -> None:
         assert self.process.stdout
-        with self.process.stdout as pipe:
-            while chunk := os.read(pipe.fileno(), 2**16):
-                self._chunks.put(chunk)
-        self._chunks.put(b"")
+        try:
+            with self.process.stdout as pipe:
+                while chunk := os.read(pipe.fileno(), 2**16):
+                    self._heard = time.monotonic()
+                    self._take(chunk)
+            self._take(b"\n" * bool(self._line))
+        except BadRun as error:
+            self._answers.put(error)
+        finally:
+            self._answers.put(None)
+
+    def _take(self, chunk: bytes) -> None:
+        answers, chatter = [], bytearray()
+        for part in chunk.splitlines(keepends=True):
+            self._line += part
+            start = self._line[:1000].lstrip(_BLANK)
+            self._is_chatter = self._is_chatter or (not start.startswith(b"{") and len(self._line) >= 1000)
+            if part.endswith(b"\n") or self._is_chatter:
+                line, self._line = self._line, bytearray()
+                if not self._is_chatter and (answer := self._parsed(line)) is not None:
+                    answers.append(answer)
+                else:
+                    chatter += line
+                self._is_chatter = not part.endswith(b"\n")
+        with contextlib.suppress(OSError):
+            os.write(1, chatter)
+        with self._sorting:
+            for answer in answers[: max(0, _MOST_UNREAD - self._answers.qsize())]:
+                self._answers.put(answer)
+        if len(self._line) > printed.LONGEST:
+            raise printed.too_long("an answer")
+
+    def _parsed(self, line: bytearray) -> dict[str, Any] | None:
+        with contextlib.suppress(ValueError, RecursionError):
+            if line[:1000].lstrip(_BLANK).startswith(b"{"):
+                return dict(json.loads(decode_printed(bytes(line), self._words)))
+        return None
 
     def ask(self, question: bytes, patience: float | None) -> Any:
         """The next line that is a JSON object; None if it ends first. Its input is closed past `patience`."""
@@ -48,43 +93,34 @@ class _Running:
         with contextlib.suppress(OSError):  # a dead program is reported by the caller
             self.process.stdin.write(question)
             self.process.stdin.flush()
-        heard = busy = time.monotonic()
-        work, searched = None, 0
+        asked = busy = time.monotonic()
+        work: float | None = None
+        looked_at = None
         while True:
-            while (end := self._pending.find(b"\n", searched)) >= 0:
-                line, searched = bytes(self._pending[: end + 1]), 0
-                del self._pending[: end + 1]
-                if (answer := _parsed(line)) is not None:
-                    return answer
-                os.write(1, line)
-            searched = len(self._pending)
             try:
-                chunk = self._chunks.get(timeout=_LOOK_SECONDS)
+                answer = self._answers.get(timeout=_LOOK_SECONDS)
             except queue.Empty:
-                now = time.monotonic()
-                if now - heard > _NEWLINE_SECONDS and _parsed(self._pending) is not None:
-                    raise BadRun(
-                        "the program's answer lacks its newline. End each answer with one", "protocol"
-                    ) from None
+                now, heard = time.monotonic(), max(asked, self._heard)
+                if now - heard > _NEWLINE_SECONDS and looked_at != heard:
+                    looked_at, line = heard, self._line.copy()
+                    if not line.endswith(b"\n") and self._parsed(line) is not None and self._heard <= heard:
+                        raise BadRun(
+                            "the program's answer lacks its newline. End each answer with one", "protocol"
+                        ) from None
                 if patience is not None and self.closed_at is None:
                     before, work = work, self._work()
                     busy = now if before is not None and work - before > _BUSY * _LOOK_SECONDS else busy
                     if now - max(busy, heard) > patience:
                         self.close_input()
                 continue
-            if not chunk:
-                return _parsed(self._pending)
-            self._pending += chunk
-            heard = time.monotonic()
+            if isinstance(answer, BadRun):
+                raise answer
+            return answer
 
-    def unasked(self) -> list[Any]:
-        """The JSON objects that have come since the last answer."""
-        while not self._chunks.empty():
-            if not (chunk := self._chunks.get()):
-                self._chunks.put(chunk)  # the end, which `ask` must see too
-                break
-            self._pending += chunk
-        return [found for line in self._pending.split(b"\n")[:-1] if (found := _parsed(line)) is not None]
+    def unasked(self) -> list[dict[str, Any]]:
+        """The JSON objects that have come since the last answer. `ask` still sees them."""
+        with self._sorting, self._answers.mutex:
+            return [each for each in self._answers.queue if isinstance(each, dict)]
 
     def _work(self) -> float:
         import psutil
@@ -105,15 +141,14 @@ class _Running:
         try:
             return self.process.wait(_PROMPT_SECONDS)
         except subprocess.TimeoutExpired:
+            import psutil
+
+            with contextlib.suppress(psutil.Error):  # it may be a launcher, such as a batch file
+                for child in psutil.Process(self.process.pid).children(recursive=True):
+                    with contextlib.suppress(psutil.Error):
+                        child.kill()
             self.process.kill()
             return self.process.wait()
-
-
-def _parsed(line: bytes | bytearray) -> Any:
-    with contextlib.suppress(ValueError):
-        if isinstance(answer := json.loads(line), dict):
-            return answer
-    return None
 
 
 class PersistentSimulator:

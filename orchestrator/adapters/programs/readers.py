@@ -1,34 +1,33 @@
 """Outputs from what a program printed or wrote."""
 
+import collections
 import csv
-import json
+import itertools
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree import ElementTree
 
 from ...errors import suggest
-from ...text import marked_encoding
+from ...limits import MAX_SERIES
 from ..returned import BadRun
+from . import scanning
+from .printed import BLOCK, LONGEST, Printed, too_long
 
 # Fortran writes 1.0D+03, and drops the letter from a three-digit exponent: 1.0+103.
-_FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))[dDqQ]([-+]?\d+)|([-+]?\d*\.\d+)([-+]\d{3})")
-_PAIR = re.compile(r'^[ \t]*(?:\[1\] ")?([^=\n]*[^=\s])[ \t]*=[ \t]*([^\s"]+)"?[ \t]*$', re.MULTILINE)
+_FORTRAN = re.compile(r"([-+]?(?:\d++\.?\d*|\.\d+))[dDqQ]([-+]?\d+)|([-+]?\d*\.\d+)([-+]\d{3})")
+_PAIR = re.compile(r'^[ \t]*+(?:\[1\] ")?([^=\n]*[^=\s])[ \t]*=[ \t]*([^\s"]+)"?[ \t]*$', re.MULTILINE)
+# Of name=value lines that no output names. More, or longer ones, are a log of the run and not its results.
+_MOST_SPARE, _LONGEST_SPARE = 10_000, 1_000
 
-_TAKE: dict[str, Callable[[list[float]], float]] = {
-    "first": lambda values: values[0],
-    "last": lambda values: values[-1],
-    "mean": lambda values: math.fsum(values) / len(values),
+_TAKE: dict[str, Callable[[Iterable[float]], float]] = {
+    "mean": math.fsum,
     "sum": math.fsum,
     "min": min,
     "max": max,
 }
-
-
-def as_text(data: bytes) -> str:
-    return data.decode(marked_encoding(data), errors="replace").replace("\r\n", "\n")
 
 
 def parse_number(text: Any) -> float | None:
@@ -57,30 +56,38 @@ def unboxed(value: Any) -> Any:
     return math.nan if value in ("NA", "NaN", "Inf", "-Inf") else value
 
 
-def json_objects(text: str) -> Iterator[dict[str, Any]]:
-    """The outermost JSON objects in a text that may hold other things."""
-    decoder, end = json.JSONDecoder(), 0
-    for match in re.finditer(r'\{\s*"', text):
-        if match.start() >= end:
-            try:
-                found, end = decoder.raw_decode(text, match.start())
-            except (ValueError, RecursionError):
-                continue
-            yield found
+def words_in(names: Iterable[str]) -> list[str]:
+    """The parts of names, paths and patterns that a program must print as they are."""
+    return [word for name in names for word in re.findall(r"(?:\w|[^\0-\x7f])+", re.sub(r"\\\w", " ", name))]
 
 
-def default_outputs(text: str, declared: tuple[str, ...]) -> dict[str, Any]:
+def _last(items: Iterable[Any]) -> list[Any]:
+    return list(collections.deque(items, maxlen=1))
+
+
+def _pairs(printed: Printed, declared: tuple[str, ...]) -> dict[str, Any]:
+    pairs: dict[str, str] = {}
+    wanted = set(declared)
+    for text in printed.paragraphs():
+        for name, value in _PAIR.findall(text) if "=" in text else ():
+            has_room = len(pairs) < _MOST_SPARE and len(name) + len(value) < _LONGEST_SPARE
+            if has_room or name in wanted or name in pairs:
+                pairs[name] = value
+    return {
+        name: value if (number := parse_number(value)) is None else number for name, value in pairs.items()
+    }
+
+
+def default_outputs(printed: Printed, declared: tuple[str, ...]) -> dict[str, Any]:
     """The last JSON object, or else the `name=value` lines, or else a lone number for a lone output."""
-    last: dict[str, Any] = unboxed(next(reversed(list(json_objects(text))), {}))
+    last: dict[str, Any] = unboxed(next(iter(_last(scanning.json_objects(printed.blocks()))), {}))
     if all(name in last or name.split(".")[0] in last for name in declared) and last:
         return last
-    pairs = {
-        name: value if (number := parse_number(value)) is None else number
-        for name, value in _PAIR.findall(text)
-    }
+    pairs = _pairs(printed, declared)
     if pairs and (not last or all(name in pairs for name in declared)):
         return pairs
-    if not last and len(declared) == 1 and (number := parse_number(text)) is not None:
+    is_lone = not last and len(declared) == 1 and printed.size <= BLOCK
+    if is_lone and (number := parse_number("".join(printed.blocks()))) is not None:
         return {declared[0]: number}
     if not last:
         raise BadRun(
@@ -103,27 +110,37 @@ class Reader:
     take: str | None
     time: str | None = field(default=None, repr=False)  # stores of format 1 have the repr without it
 
-    def read(self, data: bytes) -> object:
+    @property
+    def words(self) -> list[str]:
+        return words_in(
+            filter(None, (self.regex, self.json_path, self.csv, self.xml, self.attribute, self.time))
+        )
+
+    def read(self, printed: Printed) -> object:
         """A number, or for `take = "all"` a series."""
-        found = self._matches(data)
+        found = self._matches(printed)
         if self.take == "all":
-            values = _numbers(found)
-            return {"time": _numbers(self._times()._matches(data)), "value": values} if self.time else values
+            values = _series(found)
+            return (
+                {"time": _series(self._times()._matches(printed)), "value": values} if self.time else values
+            )
         if self.take == "count":
-            return float(len(found))
-        if not found:
+            return float(sum(1 for _ in found))
+        first = list(itertools.islice(found, 1))
+        if not first:
             query = self.regex or self.json_path or self.csv or self.xml
             raise BadRun(
                 f"nothing matches {query!r}"
                 + (f" with attribute {self.attribute!r}" if self.attribute else "")
             )
-        if self.take is None and len(found) > 1 and self.regex is None:
+        if self.take is None and self.regex is None and (more := sum(1 for _ in found)):
             raise BadRun(
-                f'{len(found)} values match; say which with take = "last", "first", "mean", "sum", ...'
+                f'{more + 1} values match; say which with take = "last", "first", "mean", "sum", ...'
             )
-        take = self.take or "last"
-        numbers = _numbers({"first": found[:1], "last": found[-1:]}.get(take, found))
-        return _TAKE[take](numbers) if all(map(math.isfinite, numbers)) else math.nan
+        if self.take in _TAKE:
+            return _reduced(map(_number, itertools.chain(first, found)), self.take)
+        number = _number((first if self.take == "first" else _last(found) or first)[0])
+        return number if math.isfinite(number) else math.nan
 
     def _times(self) -> "Reader":
         """The times are found as the values are; in XML, they are another attribute."""
@@ -131,30 +148,59 @@ class Reader:
         query: Any = {next((key for key in keys if getattr(self, key) is not None), "xml"): self.time}
         return replace(self, **query)
 
-    def _matches(self, data: bytes) -> list[Any]:
+    def _matches(self, printed: Printed) -> Iterator[Any]:
         if self.regex is not None:
-            return re.findall(self.regex, as_text(data), re.MULTILINE)
+            return scanning.matches(self.regex, printed.blocks())
         if self.json_path is not None:
-            return _json_values(as_text(data), self.json_path)
+            return iter(_json_values(printed, self.json_path))
         if self.csv is not None:
-            return _csv_column(as_text(data), self.csv)
-        try:
-            root = ElementTree.fromstring(data)
-        except ElementTree.ParseError as error:
-            raise BadRun(f"the XML is not well formed: {error}") from None
-        elements = xml_elements(root, self.xml or "")
+            return _csv_column(printed, self.csv)
+        elements = xml_elements(_xml_root(printed), self.xml or "")
         if self.attribute is None:
-            return [element.text for element in elements]
-        return [element.attrib[self.attribute] for element in elements if self.attribute in element.attrib]
+            return (element.text for element in elements)
+        return (element.attrib[self.attribute] for element in elements if self.attribute in element.attrib)
 
 
-def _numbers(found: list[Any]) -> list[float]:
-    numbers = []
-    for value in found:
-        if (number := parse_number(value)) is None:
-            raise BadRun(f"{str(value)[:40]!r} is not a number")
-        numbers.append(number)
+def _number(value: Any) -> float:
+    if (number := parse_number(value)) is None:
+        raise BadRun(f"{str(value)[:40]!r} is not a number")
+    return number
+
+
+def _series(found: Iterator[Any]) -> list[float]:
+    numbers = list(map(_number, itertools.islice(found, MAX_SERIES + 1)))
+    if len(numbers) > MAX_SERIES:
+        raise BadRun(f"over {MAX_SERIES:,} values match, which is the limit of a series", "too-long")
     return numbers
+
+
+def _reduced(numbers: Iterator[float], take: str) -> float:
+    count, are_finite = 0, True
+
+    def counted() -> Iterator[float]:
+        nonlocal count, are_finite
+        for number in numbers:
+            count, are_finite = count + 1, are_finite and math.isfinite(number)
+            yield number if are_finite else 0.0
+
+    result = _TAKE[take](counted())
+    return math.nan if not are_finite else result / count if take == "mean" else result
+
+
+def _xml_root(printed: Printed) -> ElementTree.Element:
+    """As it declares itself, or else as its text reads: a legacy code page often goes undeclared."""
+    if printed.size > LONGEST:
+        raise too_long("the XML")
+    blocks: Iterable[Any]
+    for blocks in (printed.raw(), printed.blocks()):
+        parser = ElementTree.XMLParser()
+        try:
+            for block in blocks:
+                parser.feed(block)
+            return parser.close()
+        except (ElementTree.ParseError, ValueError, LookupError) as error:
+            trouble = str(error)
+    raise BadRun(f"the XML is not well formed: {trouble}")
 
 
 def xml_elements(root: ElementTree.Element, path: str) -> list[ElementTree.Element]:
@@ -166,11 +212,8 @@ def xml_elements(root: ElementTree.Element, path: str) -> list[ElementTree.Eleme
     return document.findall(".//" + path.lstrip("./"), {"": "*"})
 
 
-def _json_values(text: str, path: str) -> list[Any]:
-    try:
-        values = [json.loads(text)]
-    except ValueError:
-        values = list(json_objects(text))[-1:]
+def _json_values(printed: Printed, path: str) -> list[Any]:
+    values = scanning.json_document(printed.blocks()) or _last(scanning.json_objects(printed.blocks()))
     for key in re.findall(r"[^.\[\]]+", path.removeprefix("$")):
         values = [child for value in values for child in _json_children(value, key)]
     return [item for value in values for item in (value if isinstance(value, list) else [value])]
@@ -186,17 +229,31 @@ def _json_children(value: Any, key: str) -> list[Any]:
     return []
 
 
-def _csv_column(text: str, column: str) -> list[str]:
-    lines = [line for line in text.split("\n") if line.strip()]
-    for start, line in enumerate(lines):
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader((line.strip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True)
+
+
+def _header(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(_rows([line], delimiter))]
+    except csv.Error:
+        return []
+
+
+def _csv_column(printed: Printed, column: str) -> Iterator[str]:
+    lines = (line for text in printed.paragraphs() for line in text.split("\n") if line.strip())
+    first = ""
+    for line in lines:
+        first = first or line
         for delimiter in ",;\t " if column in line else "":
-            rows = csv.reader(
-                (row.strip(" ") for row in lines[start:]), delimiter=delimiter, skipinitialspace=True
-            )
-            header = [cell.strip() for cell in next(rows)]
-            if column in header:
+            if column in (header := _header(line, delimiter)):
                 j = header.index(column)
-                cells = [row[j] if j < len(row) else "" for row in rows]
-                return [cell.replace(",", ".") for cell in cells] if delimiter == ";" else cells
-    names = re.split("[,;\t]", lines[0]) if lines else []
+                try:
+                    for row in itertools.islice(_rows(itertools.chain([line], lines), delimiter), 1, None):
+                        cell = row[j] if j < len(row) else ""
+                        yield cell.replace(",", ".") if delimiter == ";" else cell
+                except csv.Error as error:
+                    raise BadRun(f"the table cannot be read: {error}") from None
+                return
+    names = re.split("[,;\t]", first[:10_000]) if first else []
     raise BadRun(f"there is no column {column!r}. {suggest(column, names)}")

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-import shutil
+import sys
 import sysconfig
 from collections.abc import Callable
 from functools import partial
@@ -20,10 +20,12 @@ from .. import fingerprint, folders
 from ..runner import Recipe
 from ..sources import Sources
 from ..wired import Wired, identity_of, watched_files
-from . import placeholders
+from . import batch, locating, placeholders
 from .command import CommandSimulator, Program
 from .persistent import PersistentSimulator
 from .readers import Reader, xml_elements
+
+PROGRAM_ON_PATH = "the program "  # how the label starts of one that is both beside the study and on the PATH
 
 
 def parameters(section: SimulatorSection, folder: Path) -> list[str]:
@@ -44,23 +46,24 @@ def wire(
     templates = {name: _template(name, folder / path) for name, path in section.templates.items()}
     readers = {name: _reader(name, reading) for name, reading in section.read.items()}
     _check_placeholders(section, given, example, templates)
-    local = {*templates, *(reader.file for reader in readers.values())}  # these live in the run's folder
+    in_the_runs_folder = (*templates, *(reader.file for reader in readers.values() if reader.file))
+    local = set(map(os.path.normpath, in_the_runs_folder))
     files: dict[str, Path] = {}
     verbatim = set()
     for i, argument in enumerate(command):
         option, value = re.fullmatch(r"(-[^=]*=)?(.*)", argument, re.DOTALL).groups("")  # type: ignore[union-attr]
-        path = folder / placeholders.fill(value, {"study_dir": folder})
-        if os.path.isfile(path) and os.path.normpath(value) not in local and (i or not _on_path(value)):
-            files[f"the file {path.name}"] = path
+        name = placeholders.fill(value, {"study_dir": folder})
+        path = folder / name if i else locating.beside(name, folder)
+        if path and os.path.isfile(path) and os.path.normpath(value) not in local:
+            is_on_path = not i and locating.on_path(name) is not None and sys.platform != "win32"
+            files[f"{PROGRAM_ON_PATH if is_on_path else 'the file '}{path.name}"] = path
             command[i] = f"{option}{path}"
             verbatim.add(i)
-    if 0 in verbatim and not os.access(command[0], os.X_OK):
-        raise InputError(
-            f"simulator.command: {command[0]} is not executable. Run `chmod +x` on it, "
-            "or name its interpreter first."
-        )
+    if 0 in verbatim and not locating.is_program(command[0]):
+        mend = "Name" if sys.platform == "win32" else "Run `chmod +x` on it, or name"
+        raise InputError(f"simulator.command: {command[0]} is not executable. {mend} its interpreter first.")
     if 0 not in verbatim and not placeholders.names_in(command[0]):
-        command[0] = _find_program(command[0], folder)
+        command[0] = _find_program(command[0])
     program = Program(
         tuple(command),
         frozenset(verbatim),
@@ -71,6 +74,12 @@ def wire(
         optional,
         _files(section, folder),
     )
+    try:
+        program.command(
+            program.values(section.fixed | ({} if section.persistent else {**example, "seed": 1}))
+        )
+    except batch.Unsafe as error:
+        raise InputError(f"simulator.command: {error}.") from None
     watched = watched_files(section, folder)
     named = {
         "the command": section.command,
@@ -107,15 +116,11 @@ def _files(section: SimulatorSection, folder: Path) -> dict[str, str]:
     return files
 
 
-def _on_path(name: str) -> bool:
-    return not re.search(r"[/\\]", name) and shutil.which(name) is not None
-
-
-def _find_program(name: str, folder: Path) -> str:
-    if _on_path(name):
-        return name
+def _find_program(name: str) -> str:
+    if locating.on_path(name):
+        return name  # each machine looks for it itself
     # Programs that pip installed beside simorch are found even when the environment is not activated.
-    found = shutil.which(str(folder / name)) or shutil.which(name, path=sysconfig.get_path("scripts"))
+    found = locating.on_path(name, [sysconfig.get_path("scripts")])
     if found is None:
         mend = (
             "Give each argument as its own string."
@@ -123,7 +128,7 @@ def _find_program(name: str, folder: Path) -> str:
             else "Give its path, relative to the study file."
         )
         raise InputError(f"simulator.command: the program '{name}' was not found. {mend}")
-    return os.path.abspath(found)
+    return str(found)
 
 
 def _template(name: str, path: Path) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 from ...adapters import fingerprint, folders
 from ...adapters.file_use import MOST_FILES, FileUse
 from ...adapters.functions.targets import PACKAGE_FILE
+from ...adapters.programs.wiring import PROGRAM_ON_PATH
 from ...errors import InputError
 from .writer import Memory, Store
 
@@ -58,7 +59,8 @@ def admit(store: Store, parts: dict[str, str], data: DataFiles, *, allow_changed
         if old.get(label) != parts.get(label)
         and label not in volatile
         and ((label in old and label in parts) or not label.startswith(growing))
-        and (label in old or not label.startswith(PACKAGE_FILE))  # the first release did not look at those
+        # The first release did not look at these.
+        and (label in old or not label.startswith((PACKAGE_FILE, PROGRAM_ON_PATH)))
     ] + data.changes()
     if changes and not allow_changed:
         raise InputError(

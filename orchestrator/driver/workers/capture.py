@@ -8,6 +8,8 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any, TextIO
 
+from ...text import decode_log
+
 _TAIL_BYTES = 2000
 
 
@@ -15,7 +17,7 @@ def tail(descriptor: int) -> str:
     """The end of the file, which is left empty."""
     size = os.lseek(descriptor, 0, os.SEEK_END)
     os.lseek(descriptor, max(0, size - _TAIL_BYTES), os.SEEK_SET)
-    text = os.read(descriptor, _TAIL_BYTES).decode(errors="replace")
+    text = decode_log(os.read(descriptor, _TAIL_BYTES))
     clear(descriptor)
     return text
 

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from ...adapters.environment import Environment
 from ...adapters.runner import Outcome, Runner, explained, trace
-from . import capture
+from . import capture, processes
 
 HEADER = struct.Struct("<Q")
 
@@ -30,11 +30,13 @@ def receive(pipe: IO[bytes]) -> Any:
 
 
 def main() -> None:
+    processes.join_family()
     # The pipes move to private descriptors, so nothing that a simulator prints or reads can touch them.
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     faulthandler.enable()
     place, recipe, private = receive(inbox)
     environment = None

@@ -24,6 +24,7 @@ import cloudpickle
 import psutil
 
 from ... import wording
+from ...adapters import folders
 from ...adapters.environment import Workplace
 from ...adapters.importing import PROCESS
 from ...adapters.programs.command import RUN_FOLDER, how_it_ended
@@ -145,6 +146,7 @@ class _Process:
             "VECLIB_MAXIMUM_THREADS": "1"
         }
         search = [*filter(None, sys.path), str(Path(__file__).parents[3]), job.home or os.getcwd()]
+        self._family = processes.Family(self._tag)
         try:
             self._scratch = tempfile.mkdtemp(prefix="simorch-")
             self._folder = Path(self._scratch) / "run"
@@ -159,6 +161,7 @@ class _Process:
                 **processes.DETACHED,
             )
         except OSError as error:
+            self._family.end()
             raise Halt("failed", f"A worker could not start: {error}. Mend that, then run again.") from None
         assert self._popen.stdin and self._popen.stdout
         self._inbox, self._outbox = self._popen.stdin, self._popen.stdout
@@ -248,7 +251,7 @@ class _Process:
         self._outbox.close()
         self._output.close()
         processes.guard().forget(self._popen.pid)
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        folders.remove(self._scratch)
 
     def _watch(self) -> None:
         overdue = None
@@ -263,6 +266,7 @@ class _Process:
             # Two looks in a row, since the answer may be waiting for a reader that was held up.
             overdue = deadline if deadline is not None and time.monotonic() > deadline else None
         processes.kill_tree(self._popen.pid, self._tag, alive=self._popen.poll() is None)
+        self._family.end()
         self._popen.wait()
 
     def _death(self, seconds: float) -> Outcome:

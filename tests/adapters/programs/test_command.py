@@ -1,20 +1,28 @@
 import contextlib
+import io
 import sys
 from pathlib import Path
 
 import pytest
 
 from orchestrator import InputError, Streams
-from orchestrator.adapters.programs import persistent
+from orchestrator.adapters.programs import persistent, readers
 from orchestrator.adapters.programs.command import RUN_FOLDER, Program
-from orchestrator.adapters.programs.readers import Reader, default_outputs, parse_number
+from orchestrator.adapters.programs.printed import Printed
+from orchestrator.adapters.programs.readers import Reader, parse_number
 from orchestrator.adapters.returned import BadRun
-from tests.support import ONCE, is_gone, listed, mean, run, wait_for
+from tests.support import ONCE, is_gone, listed, mean, run, under_wine, wait_for
 
 
 def read(data, **keys):
     blank = dict.fromkeys(("file", "regex", "json_path", "csv", "xml", "attribute", "take"))
-    return Reader(**blank | keys).read(data if isinstance(data, bytes) else data.encode())
+    return Reader(**blank | keys).read(
+        Printed(io.BytesIO(data if isinstance(data, bytes) else data.encode()))
+    )
+
+
+def default_outputs(text, declared):
+    return readers.default_outputs(Printed(io.BytesIO(text.encode())), declared)
 
 
 @pytest.mark.parametrize(
@@ -179,6 +187,8 @@ SERVER = "import sys, time\nfor _ in sys.stdin:\n    "
 
 @pytest.fixture
 def served(write, monkeypatch):
+    if under_wine():
+        pytest.skip("Wine gives one's own processor time as any other process's, so none ever looks idle")
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     monkeypatch.setattr(persistent, "_IDLE_SECONDS", (0.3, 0.9))
     monkeypatch.setattr(persistent, "_PROMPT_SECONDS", 0.4)

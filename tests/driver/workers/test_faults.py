@@ -132,7 +132,7 @@ def test_a_model_may_start_processes(write, method):
     write("pooled.py", model)
     study = write("s.toml", 'simulator.function = "pooled.py:f"\noutputs.y = {}\nstop.max_replicates = 10')
     said = subprocess.run(
-        [*COMMAND, "run", study, "--workers", "0"], capture_output=True, text=True, timeout=100
+        [*COMMAND, "run", study, "--workers", "0"], capture_output=True, encoding="utf-8", timeout=200
     )
     assert "5 ± 0" in said.stdout
 
