@@ -181,6 +181,8 @@ class _Run:
         self._on_disk, self._files = wired.on_disk(), files
         self._data = identity.DataFiles(store, plan.source.folder)
         if isinstance(store, Store):
+            if store.missing_log:
+                options.tell(store.missing_log)
             self._mixed = identity.admit(
                 store, self._identity(), self._data, allow_changed=options.allow_changed
             )

@@ -114,6 +114,7 @@ def _workbook(options: Namespace) -> int:
 
 
 def export(options: Namespace, *, for_good: bool) -> int:
+    from ..driver.store import reader
     from ..driver.store.export import export
 
     with contextlib.suppress(AttributeError):
@@ -122,6 +123,8 @@ def export(options: Namespace, *, for_good: bool) -> int:
         failed = _workbook(options)
     else:
         failed = export(options.dir, sys.stdout, everything=options.all, observations=options.series)
+    if note := reader.missing_log(options.dir):
+        print(note, file=sys.stderr)
     if failed:
         print(f"Left out {wording.count(failed, 'failed replicate')}.", file=sys.stderr)
     return 0

@@ -1,4 +1,5 @@
 """The folder that keeps a study's replicates and its latest record.
 
-`database` is the format. One `writer` holds it at a time; `reader` and `export` are safe beside it.
+`database` is the format. One `writer` holds it at a time, by `locking`, and may first set the old data
+`aside`; `reader` and `export` are safe beside it.
 """

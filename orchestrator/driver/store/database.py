@@ -19,6 +19,8 @@ from ...errors import InputError
 
 FORMAT = 1
 FILE = "store.sqlite"
+WAL = f"{FILE}-wal"  # SQLite's write-ahead log, which has the latest commits until a checkpoint
+MOVING = "earlier-unfinished"  # where files gather as they are set aside; one renaming then ends the move
 RESULT = "result"  # the key of the latest record in the table `meta`
 HEARTBEAT_SECONDS = 2.0  # far below the silence that counts as death
 _SILENCE_SECONDS = 60.0  # after which a driver on another machine counts as dead
@@ -66,7 +68,26 @@ def is_local(folder: Path) -> bool:
     return mount is not None and mount.fstype.lower() in _LOCAL and "remote" not in mount.opts.split(",")
 
 
+def _has_empty_log(folder: Path) -> bool:
+    """SQLite makes an empty one as it opens a file that was parted from its own."""
+    with contextlib.suppress(OSError):
+        return (folder / WAL).stat().st_size == 0
+    return False
+
+
+def missing_log(connection: sqlite3.Connection, folder: Path) -> str:
+    """What to tell the user if the store is one that its driver never closed, and lacks its log."""
+    if get(connection, "driver") is None or not _has_empty_log(folder):
+        return ""
+    return (
+        f"The store's log, {WAL}, is missing, so it may lack its latest replicates. "
+        "If it is a copy, copy the whole folder."
+    )
+
+
 def damaged(folder: Path, cause: object) -> InputError:
+    if _has_empty_log(folder):
+        cause = f"{cause}; its log, {WAL}, is missing"
     return InputError(
         f"{folder}: the store is damaged ({cause}). Nothing was overwritten. Restore it from a copy, "
         "or run with --fresh, which sets these files aside and starts anew."
@@ -80,10 +101,23 @@ def is_disk_trouble(error: BaseException) -> bool:
     )
 
 
+def is_held_open(error: BaseException) -> bool:
+    """By Windows' sharing and lock violations, or by SQLite's own account."""
+    return getattr(error, "winerror", None) in (32, 33) or "BUSY" in getattr(error, "sqlite_errorname", "")
+
+
 def cannot_write(folder: Path, error: BaseException) -> str:
+    name = getattr(error, "sqlite_errorname", "")
+    cause, mend = "the disk may be full, over quota or read-only", "Free some space"
+    if is_held_open(error):
+        cause, mend = "another program has it open", "Close that"
+    elif name.endswith("LOCK"):
+        cause, mend = "its file system refuses the locks that SQLite needs", "Move it to another disk"
+    elif isinstance(error, PermissionError) or "CANTOPEN" in name or "READONLY" in name:
+        cause, mend = "it may be read-only, open in another program, or on a full disk", "Mend that"
     return (
-        f"The store {folder} cannot be written ({error}): the disk may be full, over quota or read-only. "
-        "What was saved before is intact. Free some space, then run the same command again."
+        f"The store {folder} cannot be written ({error}): {cause}. "
+        f"What was saved before is intact. {mend}, then run the same command again."
     )
 
 
@@ -110,6 +144,11 @@ def _has_tables(connection: sqlite3.Connection, folder: Path) -> bool:
             f"{FORMAT}. Nothing was changed. Upgrade simorch, or choose another --store."
         )
     if identity == version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        if _has_empty_log(folder):  # the first release kept everything in the log while it ran
+            raise InputError(
+                f"{folder}: {FILE} is empty, and its log, {WAL}, is missing. Nothing was overwritten. "
+                "If the store is a copy, copy the whole folder. Or run with --fresh to start anew."
+            )
         return False
     if identity != _APPLICATION_ID or version < 1:
         raise damaged(folder, f"{FILE} is not simorch's")
@@ -122,17 +161,26 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
         exists = _has_tables(connection, folder)
         if exists and (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise damaged(folder, " ".join(verdict.split()))
-        connection.execute(f"PRAGMA journal_mode = {'WAL' if is_local(folder) else 'DELETE'}")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA fullfsync = ON")
-        if not exists:
+        if not exists:  # before there is a log, so that the file is a store even without that
             connection.executescript(_SCHEMA)
-        for table in ("series", "draws"):
-            connection.execute(_BESIDE_REPLICATES.format(table))
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def begin_writing(connection: sqlite3.Connection, folder: Path) -> None:
+    connection.execute(f"PRAGMA journal_mode = {'WAL' if is_local(folder) else 'DELETE'}")
+    for table in ("series", "draws"):
+        connection.execute(_BESIDE_REPLICATES.format(table))
+
+
+def checkpoint(connection: sqlite3.Connection) -> None:
+    """Copy the log's commits into the main file. It waits for no reader, and a failure loses nothing."""
+    with contextlib.suppress(sqlite3.Error):
+        connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
 
 def insert(connection: sqlite3.Connection, writes: list[tuple[str, tuple[Any, ...]]]) -> None:
@@ -163,6 +211,8 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
     """
     path = folder / FILE
     if not path.is_file():
+        if (folder / MOVING).is_dir():
+            raise InputError(f"{folder}: a --fresh was cut short. Run its study, which puts its files back.")
         mend = (
             f"Give its store: {folder.with_suffix('.run')}."
             if folder.suffix == ".toml"
@@ -245,6 +295,10 @@ def heartbeat() -> Heartbeat:
 
 def is_elsewhere(driver: Heartbeat) -> bool:
     return bool(driver["host"] != socket.gethostname())
+
+
+def is_this_process(driver: Heartbeat) -> bool:
+    return not is_elsewhere(driver) and driver["pid"] == os.getpid()
 
 
 def is_alive(driver: Heartbeat | None) -> bool:

@@ -11,18 +11,26 @@ from . import database
 def load(folder: Path) -> Record:
     with database.reading(folder) as connection:
         record, driver = saved_record(connection, folder), database.get(connection, "driver")
-        if record.public["status"] != "running" or database.is_alive(driver):
-            return record
-        kept = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
-    record.public["status"] = "interrupted"
-    record.public["reason"] = (
-        "The study was killed or its machine went down, so this result is partial. "
-        f"Run it again to go on from the {kept:,} stored replicates."
-    )
+        note, public = database.missing_log(connection, folder), record.public
+        if public["status"] == "running" and (note or not database.is_alive(driver)):
+            kept = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
+            public["status"] = "interrupted"
+            public["reason"] = (
+                "The study was killed or its machine went down, so this result is partial. "
+                f"Run it again to go on from the {kept:,} stored replicates."
+            )
+    public["reason"] += f" {note}" * bool(note)
     return record
+
+
+def missing_log(folder: Path) -> str:
+    """What to say beside data from a store that lacks its log; else nothing."""
+    with database.reading(folder) as connection:
+        return database.missing_log(connection, folder)
 
 
 def saved_record(connection: sqlite3.Connection, folder: Path) -> Record:
     if (saved := database.get(connection, database.RESULT)) is None:
-        raise InputError(f"{folder}: the store holds no result yet. Run its study first.")
+        mend = database.missing_log(connection, folder) or "Run its study first."
+        raise InputError(f"{folder}: the store holds no result yet. {mend}")
     return Record(saved["data"], saved["state"])

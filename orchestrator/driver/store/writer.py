@@ -1,7 +1,6 @@
 """The one writer of a store. `Memory` stands in for it when nothing is to be kept."""
 
 import contextlib
-import itertools
 import json
 import sqlite3
 import threading
@@ -11,19 +10,18 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from ...adapters import series
 from ...adapters.runner import Layout, Outcome
 from ...errors import Halt, InputError
 from ...record.record import Record
-from . import database
+from . import aside, database, locking
 from .database import Row
 
 LOG, REPORT, FAILED = "log.jsonl", "report.html", "failed"
 # Together these keep what a kill loses under the second that docs/overnight.md promises.
 _COMMIT_SECONDS = 0.25
 _LATE_SECONDS = 0.5  # behind by this much, runs make way for the writer
+_CHECKPOINT_SECONDS = 1.0  # so the main file alone is about this far behind its log
 
 _QUEUED_BYTES = 2**25  # of series, past which runs wait for the commit
 _SPARE_BYTES = 2**28  # past this many of series, those that no output names are no longer stored
@@ -111,19 +109,23 @@ class Store(Memory):
         self.folder = folder
         self.set_aside: Path | None = None
         self._queue: list[tuple[str, tuple[Any, ...]]] = []
-        self._saved_until = time.monotonic()
+        self._saved_until = self._checkpoint_due = time.monotonic()
         self._using = threading.Lock()
         self._trouble: BaseException | None = None
         self._closing = threading.Event()
         self._heartbeat = database.heartbeat()
         with contextlib.ExitStack() as undo, database.explained(folder):
-            self._lock = _locked(folder)
-            undo.callback(self._lock.release)
-            _refuse_a_driver_elsewhere(folder)
+            _make(folder)
+            self._release = locking.acquire(folder)
+            undo.callback(self._release)
+            aside.put_back(folder)
+            locking.refuse_a_driver_elsewhere(folder)
             if fresh:
-                self.set_aside = _set_aside(folder)
+                self.set_aside = aside.set_aside(folder, (LOG, REPORT, FAILED))
             self._connection = connection = database.open_to_write(folder)
             undo.callback(connection.close)
+            self.missing_log = database.missing_log(connection, folder)
+            database.begin_writing(connection, folder)
             self.layouts = database.layouts(connection)
             self._layout_ids = {layout: i for i, layout in enumerate(self.layouts)}
             self._points = dict(connection.execute("SELECT key, id FROM points").fetchall())
@@ -132,6 +134,7 @@ class Store(Memory):
             size = connection.execute("SELECT total(length(data)) FROM series").fetchone()[0]
             self._series_bytes = self._saved_bytes = int(size)
             undo.pop_all()
+        self.commit()  # from here on the main file says that a driver has it, and so that it needs its log
         self._writer = threading.Thread(target=self._keep_committing, name="simorch-store", daemon=True)
         self._writer.start()
 
@@ -199,20 +202,16 @@ class Store(Memory):
 
     def commit(self) -> None:
         with self._using:
-            if (
-                not self._closing.is_set()
-                and time.time() - self._heartbeat["beat"] > database.HEARTBEAT_SECONDS
-            ):
+            is_due = time.time() - self._heartbeat["beat"] > database.HEARTBEAT_SECONDS
+            if is_due and not self._closing.is_set():
                 self._heartbeat["beat"] = time.time()
                 self.put("driver", self._heartbeat)
             now, self._saved_bytes, writes = time.monotonic(), self._series_bytes, self._queue[:]
-            if not writes:
-                self._saved_until = now
-                return
             try:
-                self._connection.execute("BEGIN IMMEDIATE")
-                database.insert(self._connection, writes)
-                self._connection.execute("COMMIT")
+                if writes:
+                    self._connection.execute("BEGIN IMMEDIATE")
+                    database.insert(self._connection, writes)
+                    self._connection.execute("COMMIT")
             except sqlite3.Error as error:
                 with contextlib.suppress(sqlite3.Error):
                     self._connection.rollback()
@@ -221,6 +220,9 @@ class Store(Memory):
             else:
                 del self._queue[: len(writes)]
                 self._saved_until = now
+                if now >= self._checkpoint_due or self._closing.is_set():
+                    database.checkpoint(self._connection)
+                    self._checkpoint_due = now + _CHECKPOINT_SECONDS
 
     def check(self) -> None:
         """Raise if a commit has failed."""
@@ -238,62 +240,20 @@ class Store(Memory):
             self._connection.execute("PRAGMA busy_timeout = 200")
             self._connection.execute("PRAGMA journal_mode = DELETE")
         self._connection.close()
-        self._lock.release()
+        self._release()
 
     def _keep_committing(self) -> None:
         while not self._closing.wait(_COMMIT_SECONDS):
             self.commit()
 
 
-def _in_use(folder: Path, by: str = "") -> InputError:
-    return InputError(
-        f"{folder}: another simorch{by} is already running on this store. Follow it with "
-        "`simorch status`, stop it, or choose another --store."
-    )
-
-
-def _locked(folder: Path) -> Any:
+def _make(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, and a store is a folder. Choose another --store.")
     folder.mkdir(parents=True, exist_ok=True)
+    is_ours = any((folder / own).exists() for own in (database.FILE, database.MOVING, locking.LOCK))
     for name in (LOG, REPORT):
-        if (folder / name).exists() and not any((folder / own).exists() for own in (database.FILE, "lock")):
+        if (folder / name).exists() and not is_ours:
             raise InputError(
                 f"{folder}: this is no store, and its {name} would be overwritten. Choose another --store."
             )
-    lock = filelock.FileLock(folder / "lock", thread_local=False)
-    try:
-        lock.acquire(timeout=0.5)
-    except filelock.Timeout:
-        raise _in_use(folder) from None
-    except NotImplementedError:
-        raise InputError(
-            f"{folder}: this file system has no locks. Put the --store on another disk."
-        ) from None
-    return lock
-
-
-def _refuse_a_driver_elsewhere(folder: Path) -> None:
-    """Some network file systems keep locks per machine, so the heartbeat is checked too."""
-    driver = None
-    with contextlib.suppress(InputError), database.reading(folder) as connection:
-        driver = database.get(connection, "driver")
-    if driver and database.is_elsewhere(driver) and database.is_alive(driver):
-        raise _in_use(folder, f" (on {driver['host']}, heard from within the last minute)")
-
-
-def _set_aside(folder: Path) -> Path | None:
-    """Move the store's files into a subfolder, which is a store in its own right."""
-    if not (folder / database.FILE).exists():
-        return None
-    aside = next(path for n in itertools.count(1) if not (path := folder / f"earlier-{n}").exists())
-    aside.mkdir()
-    for name in (
-        *(database.FILE + suffix for suffix in ("-wal", "-shm", "-journal", "")),
-        LOG,
-        REPORT,
-        FAILED,
-    ):
-        if (folder / name).exists():
-            (folder / name).rename(aside / name)
-    return aside
