@@ -18,6 +18,7 @@ import orchestrator
 from . import harness, models
 
 BUDGETS = (30, 60, 100, 200, 1000)
+LONG_SEEDS = 5
 SINGLE_RUNS, LATER_REPLICATES = 200, 10  # the Gaussian process replicates after that, to stay affordable
 
 
@@ -144,6 +145,11 @@ def ours(seed, name, budgets=BUDGETS):
     return [task.score(list(search(task, seed, budget).optimum["factors"].values())) for budget in budgets]
 
 
+def budgets_of(seed):
+    """Nine tenths of the peers' time goes to the last budget, so fewer of their seeds get it."""
+    return BUDGETS if seed < LONG_SEEDS else BUDGETS[:-1]
+
+
 def tpe(seed, name):
     """Its answer is its best trial. It does not plan for a budget, so one study serves them all."""
     import optuna
@@ -162,7 +168,7 @@ def tpe(seed, name):
 
     study, scores = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed)), []
     study.enqueue_trial(dict(zip(names, [0.5] * task.numeric + [0] * len(task.levels), strict=True)))
-    for budget in BUDGETS:
+    for budget in budgets_of(seed):
         study.optimize(objective, budget - len(study.trials))
         scores.append(task.score([study.best_params[each] for each in names]))
     return scores
@@ -202,7 +208,7 @@ def gaussian_process(seed, name):
         fitted = model.predict(encoded(X))
         if sum(counts) in BUDGETS:
             scores.append(task.score(X[fitted.argmin()]))
-            if len(scores) == len(BUDGETS):
+            if len(scores) == len(budgets_of(seed)):
                 return scores
         best = X[fitted.argmin()]
         for reach in (0.15, 0.04):  # anywhere and near the best point, then near the best candidate
@@ -217,13 +223,17 @@ def gaussian_process(seed, name):
         X, y = np.vstack([X, best]), [*y, observed(best, counts[-1])]
 
 
+def mean_scores(rows):
+    return np.nanmean(list(itertools.zip_longest(*rows, fillvalue=math.nan)), axis=1)
+
+
 def main():
     options = harness.options(__doc__, 20)
     harness.header("problem: simorch, TPE, Gaussian process", *map(str, BUDGETS))
     table = []
     for name in TASKS:
         scores = [harness.repeat(each, options.trials, name=name) for each in (ours, tpe, gaussian_process)]
-        table.append(means := np.mean(scores, axis=1))
+        table.append(means := np.array([mean_scores(each) for each in scores]))
         cells = [", ".join(f"{score:.2f}" for score in cell) for cell in means.T]
         harness.row(name, *cells, met=(means[0] >= means[1:].max(axis=0) - 0.1).all())
     means = np.mean(table, axis=0)

@@ -88,6 +88,12 @@ class Verdict:
         return self.state == "undecided" and self.share is not None
 
     @property
+    def shows_misfit(self) -> bool:
+        """Whether it is rejected, or undecided with a misfit that is surely not chance."""
+        is_off = self.misfit is not None and bool((self.misfit.lower > 0).any())
+        return self.state == "rejected" or (self.state == "undecided" and is_off)
+
+    @property
     def valid(self) -> bool | None:
         return {"valid": True, "rejected": False}.get(self.state)
 

@@ -15,10 +15,7 @@ from ..values import Setting
 from .estimates import make_estimable
 from .warnings import SEED_IGNORED
 
-_MOST_SETTINGS, _MOST_CELLS = (
-    40_000,
-    4_000_000,
-)  # settings, and settings times factors: a result lists them all
+_MOST_SETTINGS, _MOST_CELLS = 40_000, 4_000_000  # and settings times factors: a result lists them all
 # Runs at a setting, per squared relative spread of a series' length. The mean of one run's observations is
 # off by at most that spread times its own, and this keeps that to a third of a typical standard error.
 _RUNS_FOR_UNEVEN = 400

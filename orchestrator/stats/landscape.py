@@ -22,9 +22,8 @@ _USUAL_LENGTH = 0.35  # times the root of the number of factors
 _LENGTH_STRAY = (1.0, 0.7)  # of their logs: all together, and each from the others
 _FITTED_AWAY = 1.3  # times the squared misses, since the fit follows some of the noise
 _KNEE = 0.35  # the share of the values that are never flattened
-_FLATTER = (
-    3.0  # of log likelihood, which flattening must gain: it trades a mean for something nearer a median
-)
+# Of log likelihood, which flattening must gain: it trades a mean for something nearer a median.
+_FLATTER = 3.0
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,8 @@ from scipy.special import ndtri
 
 from .expansion import Expansion, involving
 
-_GUARD = (
-    1.1  # on standard errors, for terms and a stop that the same data chose; see benchmarks/sensitivity.py
-)
+# On standard errors, for terms and a stop that the same data chose; see benchmarks/sensitivity.py.
+_GUARD = 1.1
 _DIRECT_GUARD = 1.2  # besides, since products of residuals have long tails
 _CORNERS = 3  # points, each with as much of the variance as the large ones seen, that may have been missed
 _EXTRAPOLATED = 10  # times the residuals' spread: the most that the fit is taken to be off in those corners

@@ -13,9 +13,7 @@ from . import allocation
 from .fits import Fits, OutputFit
 from .stopping_rules import stopping_rule
 
-_UNKNOWN_POINTS = (
-    4  # new points that a forecast allows for where the need is unknown: the fewest check points
-)
+_UNKNOWN_POINTS = 4  # new points that a forecast allows for where the need is unknown: the fewest checks
 _LACKS_TOLD = 3
 
 

@@ -52,6 +52,7 @@ class Experiment(Procedure):
                     return self._stop(finished=True)
                 del fits  # it holds a copy of the replicates, and the refit makes another
         except OutOfBudget:
+            self._remedies.at_end_of_budget(self._refit_and_validate())
             self._planners.at_end_of_budget(self._refit_and_validate())
             return self._stop(finished=False)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ...analysis.metamodels import candidates
 from ...analysis.metamodels.protocol import Candidate, label_of
 from ...analysis.metamodels.transforms import label
+from ...designs.basis import POLYNOMIALS, Basis
 from ...study.plan import Plan
 from .design import Design, OutOfBudget
 from .fits import Fits, judged_outputs
@@ -76,6 +77,24 @@ class Remedies:
             self._current[name] = remedy.rejected
             self._left[name].insert(0, successor)
             raise
+
+    def at_end_of_budget(self, fits: Fits) -> None:
+        """A polynomial with a clear misfit gives way to the richest one that all the points support."""
+        space = self._plan.space
+        values = space.values([point.factors for point in self._design.usable])
+        for name in () if fits.that_are("valid") else self.replaceable:  # a valid one needs its check points
+            fit, current = fits.outputs.get(name), self._current[name]
+            if not (fit and fit.verdict and fit.verdict.shows_misfit) or len(fit.points) < len(values):
+                continue
+            richer = [
+                each for each in self._left[name] if each.kind in POLYNOMIALS and each.kind != current.kind
+            ]
+            for kind in reversed(dict.fromkeys(each.kind for each in richer)):
+                basis = Basis(space, kind)
+                if len(values) > len(basis.terms) and not basis.anchor(values).aliasing(values):
+                    self._current[name] = next(each for each in richer if each.kind == kind)
+                    self._design.promote_checks()
+                    break
 
 
 def _candidates(plan: Plan, name: str) -> list[Candidate]:

@@ -27,10 +27,8 @@ _REPEATED = 3  # one setting in so many is run again, to tell noise from misfit
 _FEWEST_REPEATS = 8
 _GROWTH = (1.25, 2)
 _MOST_FITTED, _MOST_FITTED_CELLS = 8192, 400_000  # settings, and times the factors: a fit then takes seconds
-_NOISY, _SHAPE_SHOWN = (
-    0.12,
-    300,
-)  # with noise above this share of the signal, so many settings get more runs each
+# With noise above this share of the signal, so many settings get more runs each.
+_NOISY, _SHAPE_SHOWN = 0.12, 300
 _FEWEST_ROWS, _ROW_SPREAD = 200, 2.5  # of direct estimates; a row's deviation, in variances of the residuals
 _DIRECT_SHARE = 3  # direct estimates take at most this many times the fit's runs, while the fit can grow
 _FLAT, _FLAT_RUNS = 0.02, 2000  # a mean whose variance is under this share of the noise, after so many runs

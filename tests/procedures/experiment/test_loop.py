@@ -3,7 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks import allocation, models, stops, verdicts
+import orchestrator
+from benchmarks import allocation, models, predictions, stops, verdicts
 from tests.support import codes, estimates, listed, run
 
 X = {"x": (0, 1)}
@@ -82,6 +83,15 @@ def test_a_budget_stop_forecasts_what_is_missing():
     forecast = int(re.search(r"About ([\d,]+) more", short.reason)[1].replace(",", ""))
     assert (short.status, short.replicates) == ("budget", 400)
     assert forecast == pytest.approx(full.replicates - 400, rel=0.3)
+
+
+def test_a_budget_stop_gives_the_richest_polynomial_that_the_points_support():
+    truth = predictions.TRUTHS["quadratic"]
+    result = orchestrator.run(predictions.study(0, truth, 2, max_replicates=200))
+    x, mean, _, _ = predictions.over_region(result, 2)
+    assert (result.status, result.metamodels["y"]["kind"]) == ("budget", "quadratic")
+    assert result.metamodels["y"]["valid"] is None
+    assert np.std(mean - truth(x)) < 0.25
 
 
 def test_a_mean_near_zero_asks_for_an_absolute_precision():

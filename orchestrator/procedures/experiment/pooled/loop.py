@@ -49,9 +49,8 @@ _FEWEST_IN_A_BATCH = 8
 # At least, so that the last steps do not crawl; more for Kriging, whose refits are slow.
 _LEAST_GROWTH, _LEAST_KRIGING_GROWTH = 0.02, 0.15
 _REPEAT_EVERY = 4  # of the first runs, one in this many repeats a point, to tell noise from misfit
-_RUNS_A_TERM = (
-    1.4  # of the richest form, before any run leaves the even points: corners would mislead a plane
-)
+# Of the richest form, before any run leaves the even points: corners would mislead a plane.
+_RUNS_A_TERM = 1.4
 _SURVEYS_A_FACTOR = 2  # times the points that cover the region: more even ones would only slow Kriging
 _INNER_NODES = 256
 _KRIGING_RUNS = 3  # at a new point, so that its points stay few
