@@ -47,6 +47,7 @@ STUDIES = {
     "pooled, 3 factors": study(3, **POOLED),
     "Kriging, 2 factors, 20 points": kriging(2, 20),
     "Kriging, 6 factors, 60 points": kriging(6, 60),
+    "the same, with correlated points": kriging(6, 60) | {"sampling": {"pilot": 20}},
     "Kriging, 6 factors, 200 points": kriging(6, 200),
 }
 

@@ -15,7 +15,9 @@ WIDTH = 80  # where there is no terminal to ask
 _NARROWEST, _WIDEST = 40, 110
 _INDENT = "  "
 _NARROW_LABEL, _NARROW_HEAD = 24, 12  # what long text is folded to before a table is split
-_WORD = re.compile(r"(?:[^ ]| ± | (?=\*(?: |$)))+")  # an estimate stays with its ± and its star
+# An estimate stays with its ± and its star, and a term with its sign.
+_WORD = re.compile(r"(?: ± |[^ ]| (?=\*(?: |$))|(?<= [-+]) )+")
+_JOINTS = re.compile(r"(?<=[_/\\=*])|(?<=[^\W\d]\.)")  # where a long name is best broken
 
 
 def width_of(stream: TextIO) -> int:
@@ -54,7 +56,7 @@ def _folded(text: str, first: int, later: int, *, whole: bool = False) -> list[s
         return [text]
     lines, least = [""], min(first, later)
     for word in _WORD.findall(text):
-        for part in [word] if whole or cell_len(word) <= least else chop_cells(word, least):
+        for part in [word] if whole or cell_len(word) <= least else _broken(word, least):
             if not lines[-1]:
                 lines[-1] = part
             elif cell_len(lines[-1]) + 1 + cell_len(part) <= (later if len(lines) > 1 else first):
@@ -62,6 +64,16 @@ def _folded(text: str, first: int, later: int, *, whole: bool = False) -> list[s
             else:
                 lines.append(part)
     return lines
+
+
+def _broken(word: str, size: int) -> list[str]:
+    """Each part but the last is too long to share a line with the next."""
+    parts = [""]
+    for piece in (piece for joint in _JOINTS.split(word) for piece in chop_cells(joint, size)):
+        if cell_len(parts[-1] + piece) > size:
+            parts.append("")
+        parts[-1] += piece
+    return parts
 
 
 def table(header: list[str], rows: list[list[str]], labels: int, width: int) -> list[str]:

@@ -17,7 +17,6 @@ from ..record.public import (
 from ..record.record import Record
 
 _ROWS = 20  # of a table, which then fits a screen
-_TRIFLE = 10  # seconds, of which "at least" says nothing
 _RIVALS, _TOO_NEAR = 12, 4
 _LOPSIDED = 0.75  # the shorter side of an interval over the longer, below which ± would mislead
 FEASIBILITY = {
@@ -78,11 +77,7 @@ def left_in_words(left: TimeLeft | None) -> str:
     seconds, most = wording.rough_duration(left["seconds"]), wording.rough_duration(left["most"])
     if left["kind"] == "about":
         return f"about {seconds} left"
-    if (
-        left["kind"] == "at most"
-        or seconds == most
-        or (left["kind"] == "at least" and left["seconds"] < _TRIFLE)
-    ):
+    if left["kind"] == "at most" or seconds == most:
         return f"at most {most} left at this pace"
     return f"{left['kind']} {seconds} left, at most {most}"
 

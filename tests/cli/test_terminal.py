@@ -1,6 +1,10 @@
 import contextlib
 import os
+import re
 import subprocess
+import time
+
+import pytest
 
 from tests.support import COMMAND, posix_only, run
 
@@ -9,7 +13,7 @@ STUDY = """
 function = "simulators.mm1:simulate"
 fixed = { traffic = 0.7 }
 [outputs]
-wait = { precision = "4%" }
+wait = { precision = "10%" }
 """
 
 
@@ -33,8 +37,10 @@ def test_a_budget_stop_exits_with_3(cli, write):
 @posix_only
 def test_progress_is_live_in_a_terminal(write):
     ours, theirs = os.openpty()
-    command, seen = [*COMMAND, "run", write("s.toml", STUDY)], b""
-    process = subprocess.Popen(command, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"})
+    pytest.importorskip("termios").tcsetwinsize(theirs, (24, 60))
+    command, seen = [*COMMAND, "run", write("s.toml", STUDY), "--workers", "1"], b""
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": ""}
+    process = subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment)
     os.close(theirs)
     with contextlib.suppress(OSError), open(ours, "rb", buffering=0) as terminal:
         while chunk := terminal.read(4096):
@@ -42,6 +48,8 @@ def test_progress_is_live_in_a_terminal(write):
     assert (
         process.wait() == 0 and b"\x1b[" in seen and b"of 100,000 replicates" in seen and b"Converged" in seen
     )
+    lines = re.split("[\r\n]", re.sub(r"\x1b\[[\d;?]*\w", "", seen.decode()))
+    assert max(map(len, lines)) < 60
 
 
 @posix_only
@@ -52,3 +60,38 @@ def test_a_reader_that_leaves_early_is_no_error(write):
     ) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_python_shows_progress_only_when_asked(capfd):
+    def simulate(rng):
+        time.sleep(0.01)
+        return rng.random()
+
+    run(simulate)
+    assert capfd.readouterr() == ("", "")
+    run(simulate, outputs={"y": {"precision": 0.1}}, options={"progress": True})
+    out, err = capfd.readouterr()
+    assert not out and re.search(r"\d replicates at 1 point in .*\nConverged: \d+ replicates", err, re.DOTALL)
+
+
+def test_the_status_of_a_running_study_has_the_time_left(cli, monkeypatch):
+    monkeypatch.setattr("orchestrator.running._SNAPSHOT_SECONDS", 0)
+    monkeypatch.setattr("orchestrator.running._SNAPSHOT_PAUSE", 0)
+
+    def simulate(rng):
+        time.sleep(0.02)
+        if re.search(r"Now, at \d+ replicates, .* left", cli("status", "store").out):
+            raise KeyboardInterrupt
+        return rng.random()
+
+    assert run(simulate, store="store", stop={"min_replicates": 1000}).status == "interrupted"
+    assert "left" not in cli("status", "store").out
+
+
+def test_a_store_among_other_files_says_so_once(cli, write, monkeypatch):
+    monkeypatch.setattr("orchestrator.running._Run.draw", lambda *_: None)
+    command = ["run", write("s.toml", STUDY.replace('precision = "10%"', "")), "--workers", 0, "--store"]
+    notes = write("mine/notes.txt", "keep me")
+    assert "mine holds other files: notes.txt." in cli(*command, "mine").err
+    assert notes.read_text() == "keep me"
+    assert "other files" not in cli(*command, "mine").err + cli(*command, "new").err
