@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import math
 import numbers
 import platform
@@ -27,7 +28,9 @@ from .driver.store import database, identity
 from .driver.store.log import Log
 from .driver.store.writer import FAILED, REPORT, Memory, Store
 from .driver.workers import remote
+from .driver.workers.cluster import Cluster
 from .driver.workers.pools import InProcess, LocalWorkers, Pool, usable_cores
+from .driver.workers.scheduler import is_dask
 from .driver.workers.worker import Job
 from .errors import Halt, InputError, NotReturned
 from .limits import MAX_WORKERS
@@ -205,11 +208,17 @@ class _Run:
         if options.executor is None and not (workers or timeout or self._wired.needs_a_worker):
             return InProcess(self._wired, interrupts)
         job = Job.of(self._wired, timeout, folder and folder / FAILED)
-        return (
-            LocalWorkers(job, workers or 1)
-            if options.executor is None
-            else remote.Remote(job, options.executor)
-        )
+        if options.executor is None:
+            return LocalWorkers(job, workers or 1)
+        if is_dask(options.executor):
+            return Cluster(job, options.executor, self._alert)
+        return remote.PlainExecutor(job, options.executor)
+
+    def _alert(self, text: str) -> None:
+        """A study that waits in silence looks hung, so this is said even where no progress is shown."""
+        self._log("cluster", message=text)
+        tell = self._options.tell
+        (logging.getLogger("orchestrator").warning if tell is Options.tell else tell)(text)
 
     def to_the_end(self, first: list[Setting], interrupts: Interrupts, spool: Spool) -> Record:
         plan, store = self._plan, self._store

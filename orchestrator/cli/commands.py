@@ -48,7 +48,7 @@ def _show(record: Record, as_json: bool, out: TextIO) -> None:
 
 def run(options: Namespace, *, for_good: bool) -> int:
     from ..driver.store.writer import REPORT
-    from ..driver.workers import remote
+    from ..driver.workers.scheduler import connect
     from ..running import Options, execute
     from ..views.progress import on_stream
 
@@ -59,9 +59,7 @@ def run(options: Namespace, *, for_good: bool) -> int:
     folder = options.store or options.study.with_suffix(".run")
     with shield(for_good=for_good) as streams, contextlib.ExitStack() as stack:
         client = (
-            stack.enter_context(contextlib.closing(remote.connect(options.scheduler)))
-            if options.scheduler
-            else None
+            stack.enter_context(contextlib.closing(connect(options.scheduler))) if options.scheduler else None
         )
         is_terminal = streams.out.isatty()
         with on_stream(streams.err) as progress:

@@ -1,4 +1,4 @@
-"""Where replicates run: in this process, or in local workers. `remote` adds executors."""
+"""Where replicates run: in this process, or in local workers. `remote` and `cluster` add executors."""
 
 import contextlib
 import os
@@ -22,7 +22,7 @@ Done = tuple[Order, Outcome]
 _CHUNK_SECONDS = 0.02  # of runs sent at once: long beside a message's cost, short beside what a user notices
 _LARGEST_CHUNK = 500
 _CHUNKS_AHEAD = 3  # for each worker: one running, one waiting, and one for the driver to be late with
-_BACKLOG_BYTES = 2**25  # of series that wait for the driver, past which workers get no more to do
+BACKLOG_BYTES = 2**25  # of series that wait for the driver, past which workers get no more to do
 _MOST_COLLECTED = 2000  # outcomes at a time, so that the driver gets back to its other duties
 
 
@@ -133,7 +133,7 @@ class Parallel:
                     self._done.put(item)  # finished work is saved first
                     break
                 done.append(item)
-                if (size := size + len(item[1].series or b"")) > _BACKLOG_BYTES:
+                if (size := size + len(item[1].series or b"")) > BACKLOG_BYTES:
                     break
         except queue.Empty:
             pass
@@ -159,7 +159,7 @@ class Parallel:
         self._done.put(done)
 
     def _has_work(self) -> bool:
-        return bool(self._waiting) and self._backlog <= _BACKLOG_BYTES
+        return bool(self._waiting) and self._backlog <= BACKLOG_BYTES
 
     def _take_chunk(self) -> list[Order]:
         with self._changed:

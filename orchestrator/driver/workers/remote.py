@@ -1,4 +1,4 @@
-"""Replicates on a Dask cluster, or on any `concurrent.futures` executor.
+"""Replicates on any `concurrent.futures` executor. `cluster` builds on this for Dask.
 
 An executor's task does not run the simulator itself: it hands its chunk to a kept worker process on
 that machine. So timeouts can kill, a crash stays one replicate's, and threads share no random state.
@@ -14,8 +14,9 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import psutil
@@ -23,12 +24,12 @@ import psutil
 from ...adapters.runner import Outcome, Task, summary
 from ...errors import Halt, InputError
 from .pools import Done, Order, Parallel
+from .scheduler import is_dask
 from .worker import Job, Worker
 
 _IDLE_SECONDS = 10.0  # a kept worker ends by itself, since a killed driver cannot tell it to
 _HOLD_SECONDS = 0.5  # how long finished outcomes may wait behind a slow replicate
 _CHUNK_SECONDS = 0.1  # longer than for local workers, since an executor's task costs more to send
-_RECOUNT_SECONDS = 2  # between counts of the workers, since a cluster grows and shrinks
 _UNKNOWN_WORKERS = 4  # assumed of an executor that does not say
 _LOSSES, _LOSSES_PER_WORKER = 10, 4  # chunks lost in a row: more than the death of every worker would explain
 
@@ -127,10 +128,6 @@ def _cancellation() -> Callable[[], bool]:
     return lambda: task.state == "cancelled"
 
 
-def is_dask(executor: Any) -> bool:
-    return hasattr(executor, "nthreads") and hasattr(executor, "submit")
-
-
 def check_executor(executor: Any) -> None:
     if not (isinstance(executor, Executor) or is_dask(executor)):
         raise InputError(
@@ -138,99 +135,31 @@ def check_executor(executor: Any) -> None:
         )
 
 
-def connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. Install simorch with its extra: pip install ".[dask]"'
-        ) from None
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except Exception as error:
-        raise InputError(
-            f"--scheduler: no Dask scheduler answers at {address} ({summary(error)}). "
-            "Start one with `dask scheduler`, and give the address that it prints."
-        ) from None
-
-
-def _briefly(call: Callable[[], Any], seconds: float) -> Any:
-    """The call's result, or None if a frozen cluster keeps it waiting."""
-    future: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(call())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future.result() if wait([future], seconds).done else None
-
-
 class Remote(Parallel):
-    def __init__(self, job: Job, executor: Any) -> None:
+    """What becomes of a chunk that was sent away."""
+
+    def __init__(self, job: Job) -> None:
         super().__init__()
-        self._job, self._executor = replace(job, home=None), executor
+        self._job = replace(job, home=None)
         self._study = secrets.token_hex(8)
-        self._futures: set[Any] = set()
         self._chunk_seconds = _CHUNK_SECONDS
-        self._size, self._counted = 1, -float("inf")
         self._losses = 0  # chunks lost in a row
-        self._lease = None
-        if not is_dask(executor):
-            with tempfile.NamedTemporaryFile(prefix="simorch-", delete=False) as file:
-                self._lease = Lease(socket.gethostname(), os.getpid(), file.name)
+        self._most_workers = 1
 
-    def workers(self) -> int:
-        return self._size
-
-    def collect(self, seconds: float) -> list[Done]:
-        try:
-            self._count_workers()
-            self._dispatch()
-        except Exception as error:
-            raise self._broken(error) from None
-        return super().collect(seconds)
-
-    def _count_workers(self) -> None:
-        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
-            executor = self._executor
-            threads = (
-                sum((_briefly(executor.nthreads, 2) or {"": self._size}).values())
-                if is_dask(executor)
-                else getattr(executor, "_max_workers", _UNKNOWN_WORKERS)
-            )
-            self._size, self._counted = max(1, threads), time.monotonic()
-
-    def _dispatch(self) -> None:
-        while len(self._futures) < 2 * self._size and self._has_work() and (orders := self._take_chunk()):
-            options = {"pure": False} if is_dask(self._executor) else {}  # Dask must not reuse a result
-            future = self._executor.submit(
-                run_chunk, self._study, self._job, self._lease, [task for _, task in orders], **options
-            )
-            self._futures.add(future)
-            future.add_done_callback(lambda future, orders=orders: self._finished(future, orders))
-
-    def _finished(self, future: Any, orders: list[Order]) -> None:
-        outcomes: list[Outcome] = []
-        try:
-            outcomes, seconds = future.result()
-            self._losses = 0
-            self._resize(len(outcomes), seconds)
-        except Halt as halt:
-            self._done.put(halt)
-        except (Exception, CancelledError) as error:
-            self._losses += 1
-            if (
-                isinstance(error, BrokenExecutor | ImportError)
-                or self._losses > _LOSSES + _LOSSES_PER_WORKER * self._size
-            ):
-                self._done.put(self._broken(error))
+    def _deliver(self, orders: list[Order], outcomes: list[Outcome], seconds: float) -> None:
+        self._losses, self._most_workers = 0, max(self._most_workers, self.workers())
+        self._resize(len(outcomes), seconds)
         self._put(orders[len(outcomes) :], urgent=True)
-        self._futures.discard(future)
         for done in zip(orders, outcomes, strict=False):
             self._finish(done)
+
+    def _note_loss(self, error: BaseException) -> None:
+        self._losses += 1
+        most = _LOSSES + _LOSSES_PER_WORKER * max(self._most_workers, self.workers())
+        if isinstance(error, Halt):
+            self._done.put(error)
+        elif isinstance(error, BrokenExecutor | ImportError) or self._losses > most:
+            self._done.put(self._broken(error))
 
     @staticmethod
     def _broken(error: BaseException) -> Halt:
@@ -241,16 +170,48 @@ class Remote(Parallel):
         )
 
     def close(self) -> list[Done]:
-        if self._lease:
-            with contextlib.suppress(OSError):
-                os.remove(self._lease.file)
-        with contextlib.suppress(Exception):  # a broken executor has no workers left to end
-            _briefly(self._call_off, 10)
         release(self._study)
         return self._leftovers()
 
-    def _call_off(self) -> None:
-        for future in list(self._futures):
-            future.cancel()
-        if is_dask(self._executor):
-            self._executor.run(release, self._study, on_error="ignore")
+
+class PlainExecutor(Remote):
+    def __init__(self, job: Job, executor: Executor) -> None:
+        super().__init__(job)
+        self._executor = executor
+        self._futures: set[Future[Any]] = set()
+        with tempfile.NamedTemporaryFile(prefix="simorch-", delete=False) as file:
+            self._lease = Lease(socket.gethostname(), os.getpid(), file.name)
+
+    def workers(self) -> int:
+        return max(1, getattr(self._executor, "_max_workers", _UNKNOWN_WORKERS))
+
+    def collect(self, seconds: float) -> list[Done]:
+        try:
+            while len(self._futures) < 2 * self.workers() and self._has_work():
+                orders = self._take_chunk()
+                future = self._executor.submit(
+                    run_chunk, self._study, self._job, self._lease, [task for _, task in orders]
+                )
+                self._futures.add(future)
+                future.add_done_callback(partial(self._finished, orders))
+        except Exception as error:
+            raise self._broken(error) from None
+        return super().collect(seconds)
+
+    def _finished(self, orders: list[Order], future: Future[Any]) -> None:
+        self._futures.discard(future)
+        try:
+            outcomes, seconds = future.result()
+        except (Exception, CancelledError) as error:
+            self._note_loss(error)
+            self._put(orders, urgent=True)
+        else:
+            self._deliver(orders, outcomes, seconds)
+
+    def close(self) -> list[Done]:
+        with contextlib.suppress(OSError):
+            os.remove(self._lease.file)
+        with contextlib.suppress(Exception):  # a broken executor has no workers left to end
+            for future in list(self._futures):
+                future.cancel()
+        return super().close()
