@@ -5,10 +5,14 @@ import contextlib
 import ctypes
 import functools
 import locale
+import os
 import re
+import stat
 import sys
+import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import BinaryIO
 
 from .errors import InputError
 
@@ -21,6 +25,7 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "cp949")
 _CONSOLE_PAGES = ("cp437", "cp852", "cp866", "cp950", "cp1254", "cp1257")  # programs print in these too
+_PIECE_BYTES = 2**20
 _SAMPLE_BYTES = 20_000  # from the first line that is not ASCII: enough words to tell code pages apart
 _LATIN, _SIGN = "À-ÖØ-öø-ɏ", r"[^\x00-\x7f\w’´–—°\xa0]"
 # What text in the wrong code page looks like: undefined bytes, a sign or a capital inside a word, a word of
@@ -35,15 +40,29 @@ _GARBLED = re.compile(
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = _at_most(file, limit)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the name and the folder.") from None
     except OSError as error:
         cause = "it is a folder, not a file" if path.is_dir() else error.strerror
         raise InputError(f"{path}: cannot be read: {cause}.") from None
-    if len(data) > limit:
+    if data is None:
         raise InputError(f"{path}: the file is over the limit of {limit >> 20:,} MB. Is it the right file?")
     return data
+
+
+def _at_most(file: BinaryIO, limit: int) -> bytes | None:
+    """None if there is more. A pipe does not tell its size, so it waits on disk until that is known."""
+    status = os.fstat(file.fileno())
+    if stat.S_ISREG(status.st_mode) and status.st_size:
+        return file.read(status.st_size) if status.st_size <= limit else None
+    with tempfile.SpooledTemporaryFile(_PIECE_BYTES) as spool:
+        while piece := file.read(_PIECE_BYTES):
+            if spool.tell() + len(piece) > limit:
+                return None
+            spool.write(piece)
+        spool.seek(0)
+        return spool.read()
 
 
 def marked_encoding(data: bytes) -> str:

@@ -91,7 +91,8 @@ def _describe(error: Any) -> str:
         options = re.findall("'([^']+)'", error["ctx"]["expected"])
         cause = f"{given!r} is not an option. {suggest(given, options)}"
     elif kind == "too_long":
-        cause = f"{error['ctx']['actual_length']} entries are over the limit of {error['ctx']['max_length']}."
+        count, most = error["ctx"]["actual_length"], error["ctx"]["max_length"]  # an iterator is not counted
+        cause = f"{'the' if count is None else f'{count:,}'} entries are over the limit of {most:,}."
     elif kind in ("model_type", "dict_type", "list_type"):
         example = _EXAMPLES.get(path[0] if len(path) == 2 and path[0] != "simulator" else path[-1])
         shape = "a list" if kind == "list_type" else "a table"

@@ -1,11 +1,13 @@
 """From a file or a DataFrame to named columns of cells."""
 
+import copy
 import csv
 import io
 import itertools
 import os
 import re
 import warnings
+import zipfile
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
@@ -26,6 +28,9 @@ _HEAD = 200  # the header is looked for in this many rows
 _BLOCK = 500  # rows at a time: too few new lists to set off the garbage collector, which walks every column
 _SHARED_CELLS = 4_000  # a column's equal texts are made one object among this many, which fit the cache
 _DELIMITERS = ";\t,|"  # a lone column is read with the first, so that its decimal commas survive
+_COMPRESSED = re.compile(
+    rb"\x1f\x8b|BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf"
+)  # gz, bz2, xz, zst, 7z
 
 Block = tuple[Sequence[int], Sequence[Sequence[Any]]]  # some rows' numbers, and their cells
 
@@ -47,6 +52,8 @@ def read_table(
         return _from_workbook(data, str(path), names, sheet, head_only)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if _COMPRESSED.match(data):
+        raise InputError(f"{path}: this file is compressed. Unpack it first.")
     if encoding is None:
         text, notes = decode_saved(
             data, str(path), lambda head: sum(map(folded(head).__contains__, map(folded, names)))
@@ -238,12 +245,34 @@ def _move(cells: list[Any], columns: list[list[Any]]) -> None:
     cells.clear()
 
 
+def _unpacks_past(data: bytes, limit: int) -> bool:
+    """By the sizes that the archive states, which is quick, and then by counting, since they may be wrong."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts, size = archive.infolist(), 0
+        if sum(part.file_size for part in parts) > limit:
+            return True
+        for part in map(copy.copy, parts):
+            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("it is packed in a way that workbooks are not")  # nor in bounded pieces
+            part.file_size = 2 * limit
+            with archive.open(part) as file:
+                while piece := file.read(2**20):
+                    if (size := size + len(piece)) > limit:
+                        return True
+    return False
+
+
 def _from_workbook(
     data: bytes, source: str, names: Sequence[str], sheet: str | None, head_only: bool
 ) -> Table:
     import openpyxl
 
     try:
+        if _unpacks_past(data, MAX_TABLE_BYTES):
+            raise InputError(
+                f"{source}: unpacked, the workbook is over the limit of {MAX_TABLE_BYTES >> 20:,} MB. "
+                "Save the sheet that you need as CSV."
+            )
         with warnings.catch_warnings(
             action="ignore"
         ):  # about styles and extensions, which do not matter here

@@ -1,6 +1,9 @@
+import itertools
+
 import pytest
 
-from tests.support import answer
+from orchestrator import InputError
+from tests.support import answer, run
 
 MODEL = """
 def simulate(rate=1.0, servers=1, rng=None):
@@ -68,3 +71,17 @@ def test_a_file_from_windows_reads_as_a_clean_one(cli, write, encoding):
 def test_a_missing_path_is_named(cli, command):
     said = cli(command, "nowhere")
     assert said.status == 2 and "nowhere" in said.err
+
+
+@pytest.mark.parametrize(
+    ("factors", "said"),
+    [
+        ({f"x{j}": (0, 1) for j in range(101)}, "factors: 101 are over the limit of 100"),
+        ({"x": {"levels": list(range(2000))}}, "levels: 2,000 entries are over the limit of 1,000"),
+        ({"x": {"levels": range(2000)}}, "levels: the entries are over the limit of 1,000"),
+        ({"x": {"levels": itertools.count()}}, "levels: the entries are over the limit of 1,000"),
+    ],
+)
+def test_too_many_are_counted_or_not_but_never_none(factors, said):
+    with pytest.raises(InputError, match=said):
+        run(lambda **x: 1, factors)
