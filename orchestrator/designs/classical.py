@@ -1,5 +1,6 @@
 """The named designs, in coded units and inside the factors' ranges."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -10,11 +11,20 @@ from ..errors import InputError
 from ..limits import MAX_POINTS
 from ..study.region import Region
 from ..study.space import Space
-from . import region
+from . import orthogonal, region
 
 # The defaults that docs/study.md gives. Ten points a factor is the usual rule for a Gaussian process.
 GRID_LEVELS, _RESOLUTION, _POINTS_A_FACTOR, _FEWEST_POINTS = 5, 4, 10, 20
 _OPTIMIZED_CELLS = 2000  # points times factors: past this, improving a hypercube's pairing takes too long
+# The factors that vary together in Box and Behnken's designs, where those are not all the pairs: a block to
+# be shifted through the factors, or each block with a hexadecimal digit for a factor.
+_CYCLES = {6: (0, 1, 3), 7: (0, 1, 3), 11: (0, 1, 2, 4, 7), 12: (0, 1, 4, 6)}
+_BLOCKS = {
+    9: "036 147 258 012 345 678 048 237 156 057 138 246 036 147 258",
+    10: "1569 0149 1267 1358 0789 2349 0367 2468 0258 3457",
+    16: "0158 237a 49cd 6bef 1269 034b 5ade 78cf 145c 367e 089d 2abf "
+    "256d 047f 19ae 38bc 02ce 13df 468a 579b 359f 248e 06ac 17bd",
+}
 
 
 def _refuse_if_large(size: float, kind: str) -> None:
@@ -43,24 +53,16 @@ def fraction(k: int, resolution: int) -> np.ndarray:
     """The smallest two-level fraction of at least this resolution."""
     if k < resolution:
         return _product([(-1, 1)] * k, "fractional")
-    # Rao's bound on the size, so that a hopeless request is refused before any search.
-    _refuse_if_large(sum(math.comb(k, i) for i in range((resolution - 1) // 2 + 1)), "fractional")
-    import pydoe
-
-    try:
-        return np.asarray(pydoe.fracfact_by_res(k, resolution), dtype=float)
-    except ValueError:
+    if (design := orthogonal.fraction(k, resolution, MAX_POINTS)) is None:
         raise InputError(
-            f"design: no fraction of resolution {resolution} in {k} factors was found. Lower it."
-        ) from None
+            f"design: no fraction of resolution {resolution} in {k} factors was found within the limit of "
+            f'{MAX_POINTS:,} points. Use kind = "fractional" with a lower resolution, or "auto".'
+        )
+    return design
 
 
 def plackett_burman(k: int) -> np.ndarray:
-    if k < 3:
-        return fraction(k, 3)
-    import pydoe
-
-    return np.asarray(pydoe.pbdesign(k), dtype=float)
+    return fraction(k, 3) if k < 3 else orthogonal.plackett_burman(k)
 
 
 def axial(k: int) -> np.ndarray:
@@ -76,9 +78,19 @@ def box_behnken(k: int) -> np.ndarray:
     if k < 3:
         raise InputError('design: box-behnken needs three numeric factors. Use kind = "central-composite".')
     _refuse_if_large(2 * k * (k - 1) + 1, "box-behnken")
-    import pydoe
-
-    return np.asarray(pydoe.bbdesign(k, center=1), dtype=float)
+    if k in _CYCLES:
+        blocks = [sorted((j + shift) % k for j in _CYCLES[k]) for shift in range(k)]
+    elif k in _BLOCKS:
+        blocks = [[int(j, 16) for j in block] for block in _BLOCKS[k].split()]
+    else:
+        blocks = [list(pair) for pair in itertools.combinations(range(k), 2)]
+    corners = _product([(-1, 1)] * len(blocks[0]), "box-behnken")
+    if k == 11:  # half of its 32 corners are enough
+        corners = corners[corners.prod(axis=1) > 0]
+    coded = np.zeros((len(blocks) * len(corners) + 1, k))
+    for i, block in enumerate(blocks):
+        coded[i * len(corners) : (i + 1) * len(corners), block] = corners
+    return coded
 
 
 def crossed(space: Space, make: Callable[[int], np.ndarray], kind: str, *, two_level: bool) -> np.ndarray:
@@ -106,8 +118,9 @@ def latin_hypercube(space: Space, size: int, rng: np.random.Generator) -> np.nda
     from scipy.stats import qmc
 
     k = len(space.axes)
-    sampler = qmc.LatinHypercube(
-        k, scramble=False, optimization="random-cd" if size * k <= _OPTIMIZED_CELLS else None, rng=rng
+    generator = {"rng" if "rng" in inspect.signature(qmc.LatinHypercube).parameters else "seed": rng}
+    sampler = qmc.LatinHypercube(  # before SciPy 1.15 the same argument has the other name
+        k, scramble=False, optimization="random-cd" if size * k <= _OPTIMIZED_CELLS else None, **generator
     )
     unit = sampler.random(size)
     numeric = [not axis.levels for axis in space.axes]

@@ -1,13 +1,30 @@
 """How many replicates each point needs for some linear combinations of the averages to be precise."""
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from .sample import Sample
 
 _DENSE_POINTS = 1000  # past this the covariance matrix is too costly, and correlated points get equal counts
 _REWEIGHTINGS = 12  # of the combinations, toward the worst; the best of them is kept, so more could only help
 _BISECTIONS, _CLOSE_ENOUGH = 24, 0.99  # for the total, which is only a forecast
+
+
+def descending(values: np.ndarray) -> np.ndarray:
+    """The nearest sequence that never rises, by pooling neighbours. SciPy has this only from 1.12."""
+    ahead = values.tolist()  # taken from the end
+    means: list[float] = []
+    counts: list[int] = []
+    while ahead:
+        total, count = ahead.pop(), 1
+        if means and means[-1] >= total:
+            total, count = total + counts[-1] * means.pop(), count + counts.pop()
+            while ahead and total / count >= ahead[-1]:
+                total, count = total + ahead.pop(), count + 1
+            while means and means[-1] >= total / count:
+                total, count = total + counts[-1] * means.pop(), count + counts.pop()
+        means.append(total / count)
+        counts.append(count)
+    return np.repeat(means, counts)[::-1]
 
 
 class Forecast:
@@ -48,7 +65,7 @@ class Forecast:
         emphasis = np.ones(len(goal))
         for _ in range(0 if self._only_equal else _REWEIGHTINGS):
             order = np.argsort(-(emphasis / goal) @ self._own, kind="stable")
-            pooled = isotonic_regression((emphasis / goal) @ self._parts(order), increasing=False).x
+            pooled = descending((emphasis / goal) @ self._parts(order))
             if not pooled[0] > 0:
                 break
             shares = np.empty(n)

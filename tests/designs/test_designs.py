@@ -1,8 +1,11 @@
+import contextlib
+import hashlib
 import itertools
 
 import numpy as np
 import pytest
 
+from orchestrator import InputError
 from orchestrator.designs import classical
 from tests.support import ONCE, estimates, run
 
@@ -39,10 +42,32 @@ def test_a_fraction_has_no_word_shorter_than_its_resolution(k, resolution):
     assert len(X) < 2**k and not any(X[:, word].prod(axis=1).sum() for word in words)
 
 
-@pytest.mark.parametrize("k", [3, 11, 19, 27, 40])
-def test_plackett_burman_is_orthogonal(k):
-    X = classical.plackett_burman(k)
-    assert np.array_equal(X.T @ X, len(X) * np.eye(k))
+def test_plackett_burman_is_orthogonal():
+    for k in range(3, 104):
+        X = classical.plackett_burman(k)
+        assert np.array_equal(X.T @ X, len(X) * np.eye(k)) and not X.sum(axis=0).any()
+
+
+def digest(designs):
+    return hashlib.sha256(b"".join(X.astype(np.int8).tobytes() for X in designs)).hexdigest()[:16]
+
+
+def test_the_designs_are_those_of_stored_studies():
+    """These are the digests of pydoe 1.8's designs. Never change them."""
+
+    def fractions():
+        for resolution in range(3, 9):
+            with contextlib.suppress(InputError):
+                yield from (classical.fraction(k, resolution) for k in range(resolution, 101))
+
+    assert digest(fractions()) == "e35140107513cfc0"
+    assert digest(map(classical.plackett_burman, range(3, 101))) == "87a99c232d5c8c76"
+    assert digest(map(classical.box_behnken, range(3, 21))) == "9c48e69679a550d5"
+
+
+def test_a_fraction_that_is_too_large_is_refused():
+    with pytest.raises(InputError, match="resolution 5 in 68 factors .* 10,000 points"):
+        classical.fraction(68, 5)
 
 
 def test_auto_stays_small_for_many_factors():
