@@ -1,4 +1,4 @@
-"""Install simorch outside the checkout, from a wheel and from a git URL, and run studies with each."""
+"""Install simorch outside the checkout, from a wheel and from a git URL, and run each kind of study."""
 
 import json
 import shutil
@@ -30,6 +30,7 @@ def main():
                 result = json.loads(subprocess.run(command, cwd=work, stdout=-1, check=True).stdout)
                 assert (work / study).with_suffix(".run").joinpath("report.html").is_file()
                 print(f"{kind}: {study} {result['status']} after {result['replicates']:,} replicates")
+            subprocess.run([scripts / "python", "-I", ROOT / ".ci" / "each_kind.py"], check=True, cwd=work)
 
 
 if __name__ == "__main__":

@@ -1,40 +1,29 @@
 """Does a study give the same answer after twenty kills at random moments, and what does a kill lose?"""
 
+import contextlib
 import itertools
 import json
 import os
 import random
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from orchestrator import InputError
 from orchestrator.driver.store import database
 
-from . import harness
+from . import harness, kinds
 
-MODEL = """
-import os, random, time
-
-def simulate(x):
-    time.sleep(float(os.environ["PAUSE"]))
-    y = 1 + x * x + (1 + x) * random.gauss(0, 1) + random.Random(random.random() + x).gauss(0, 0.5)
-    return {"y": y, "log": [x + random.random() for _ in range(100)]}
-"""
+KILLS = 20
 STUDY = """
 simulator.function = "model.py:simulate"
 factors.x = { low = 0, high = 2 }
 outputs.y = { precision = 0.1 }
 """
-KINDS = {rule: f'sampling.allocation = "{rule}"' for rule in ("one-at-a-time", "two-stage", "equal")} | {
-    "optimal": 'sampling.allocation = "optimal"\nstop.precision_of = "effects"',
-    "quantile": 'outputs.p90 = { of = "y", quantile = 0.9, precision = 0.3 }',
-    "series": 'outputs.p90 = { of = "log", quantile = 0.9, precision = 0.02 }\nsteady_state = {}',
-    "Kriging": 'metamodel.kind = "kriging"',
-    "search": 'optimize.minimize = "y"\nstop.max_replicates = 5000',
-    "selection": 'select = { minimize = "y", indifference = 0.02 }\ndesign = { kind = "grid", levels = 20 }',
-}
 BUSY_MODEL = """
 import os, time
 
@@ -58,7 +47,7 @@ def start(folder, store, pause, workers=2):
 
 
 def finish(folder, store):
-    result = json.loads(start(folder, store, 0).communicate()[0])
+    result = json.loads(start(folder, store, 0, 0).communicate()[0])
     return result.pop("execution")["runs"], result
 
 
@@ -73,10 +62,9 @@ def loss(workers, pause, after):
             process.kill()
             killed = time.time()
         ends = sorted(float(end) for log in Path(folder).glob("*.ends") for end in log.read_text().split())
-        with database.reading(Path(folder, "killed")) as connection:
-            stored = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
+        kept = stored(Path(folder, "killed"))
     assert ends, "it was killed before any run had finished"
-    return max(0.0, killed - ends[stored]) if stored < len(ends) else 0.0
+    return max(0.0, killed - ends[kept]) if kept < len(ends) else 0.0
 
 
 def losses():
@@ -87,24 +75,47 @@ def losses():
         harness.row(workers, f"{1000 * pause:g}", f"{lost[2]:.2f}", f"{lost[-1]:.2f}", met=lost[-1] <= 1)
 
 
+def stored(store):
+    with contextlib.suppress(InputError, sqlite3.Error), database.reading(store) as connection:
+        return connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
+    return 0  # it was killed before it had a store
+
+
+def killed_often(kind):
+    """Each start has 0, 1 or 2 workers, and runs are slowed so that the kills are spread over the study."""
+    rng, kills, places = random.Random(kind), 0, set()
+    with tempfile.TemporaryDirectory() as folder:
+        kinds.write(Path(folder), kind)
+        (runs, expected), log = finish(folder, "whole"), Path(folder, "killed", "log.jsonl")
+
+        def starts():
+            return log.read_text().count('"started"') if log.exists() else 0
+
+        for to_come in range(KILLS, 0, -1):
+            workers, before, left = rng.choice((0, 1, 2)), starts(), max(1, runs - stored(log.parent))
+            with start(folder, "killed", 1.2 * (to_come + 1) * max(1, workers) / left, workers) as process:
+                while to_come % 5 and starts() == before and process.poll() is None:  # each fifth comes early
+                    time.sleep(0.05)
+                time.sleep(rng.uniform(0.2, 2.2))
+                kills += process.poll() is None
+                process.kill()
+            places.add(stored(log.parent))
+        left, found = finish(folder, "killed")
+    return kills, len(places), f"{found['replicates']:,}", f"{1 - left / runs:.0%}", found == expected
+
+
 def answers():
-    harness.header("study", "kills", "replicates", "of those, run between the kills", "same answer")
-    rng = random.Random(0)
-    for name, tail in KINDS.items():
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "model.py").write_text(MODEL)
-            Path(folder, "s.toml").write_text(STUDY + tail)
-            (runs, expected), kills = finish(folder, "whole"), 0
-            for _ in range(20):
-                with start(folder, "killed", 60 / runs) as process:
-                    time.sleep(rng.uniform(0.3, 3))
-                    kills += process.poll() is None
-                    process.kill()
-            left, found = finish(folder, "killed")
-        same = found == expected
-        harness.row(
-            name, kills, f"{found['replicates']:,}", f"{1 - left / runs:.0%}", same, met=same and kills == 20
-        )
+    harness.header(
+        "study",
+        "kills",
+        "at different counts",
+        "replicates",
+        "of those, run between the kills",
+        "same answer",
+    )
+    with ThreadPoolExecutor(4) as threads:  # the runs mostly sleep
+        for kind, row in zip(kinds.STUDIES, threads.map(killed_often, kinds.STUDIES), strict=True):
+            harness.row(kind, *row, met=row[0] == KILLS and row[-1])
 
 
 def main():
