@@ -3,22 +3,26 @@
 import contextlib
 import itertools
 import json
+import multiprocessing
 import os
 import random
 import sqlite3
-import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from orchestrator import InputError
+from orchestrator import InputError, cli
 from orchestrator.driver.store import database
 
 from . import harness, kinds
 
 KILLS = 20
+# Where it can be, each driver is forked from a process that has done its imports, which are most of a start.
+CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+PROCESSES = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
+PROCESSES.set_forkserver_preload(["__main__", "orchestrator.running", "scipy.stats", "structlog"])
 STUDY = """
 simulator.function = "model.py:simulate"
 factors.x = { low = 0, high = 2 }
@@ -38,16 +42,25 @@ def simulate(x, seed):
 """
 
 
-def start(folder, store, pause, workers=2):
-    command = [sys.executable, "-m", "orchestrator", "run", "s.toml", "--json", "--store", store]
-    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    return subprocess.Popen(
-        [*command, "--workers", str(workers)], cwd=folder, env=os.environ | {"PAUSE": str(pause)}, **streams
-    )
+def drive(folder, store, pause, workers):
+    os.chdir(folder)
+    os.environ["PAUSE"] = str(pause)
+    with open(os.devnull, "w") as sys.stderr, open(f"{store}.json", "w") as sys.stdout:
+        cli.main(["run", "s.toml", "--json", "--store", store, "--workers", str(workers)])
+
+
+@contextlib.contextmanager
+def start(*arguments):
+    process = PROCESSES.Process(target=drive, args=arguments)
+    process.start()
+    yield process
+    process.join()
 
 
 def finish(folder, store):
-    result = json.loads(start(folder, store, 0, 0).communicate()[0])
+    with start(folder, store, 0, 0):
+        pass
+    result = json.loads(Path(folder, f"{store}.json").read_text())
     return result.pop("execution")["runs"], result
 
 
@@ -58,7 +71,7 @@ def loss(workers, pause, after):
         Path(folder, "s.toml").write_text(STUDY + "stop.max_replicates = 5_000_000")
         with start(folder, "killed", pause, workers) as process:
             time.sleep(after)
-            assert process.poll() is None
+            assert process.is_alive()
             process.kill()
             killed = time.time()
         ends = sorted(float(end) for log in Path(folder).glob("*.ends") for end in log.read_text().split())
@@ -92,12 +105,13 @@ def killed_often(kind):
             return log.read_text().count('"started"') if log.exists() else 0
 
         for to_come in range(KILLS, 0, -1):
-            workers, before, left = rng.choice((0, 1, 2)), starts(), max(1, runs - stored(log.parent))
+            workers, before, left = rng.choice((0, 0, 0, 1, 2)), starts(), max(1, runs - stored(log.parent))
+            is_early = to_come % 10 == 0  # as it opens the store
             with start(folder, "killed", 1.2 * (to_come + 1) * max(1, workers) / left, workers) as process:
-                while to_come % 5 and starts() == before and process.poll() is None:  # each fifth comes early
+                while starts() == before and process.is_alive() and not is_early:
                     time.sleep(0.05)
-                time.sleep(rng.uniform(0.2, 2.2))
-                kills += process.poll() is None
+                time.sleep(rng.uniform(0, 0.3 if is_early else 2.2))
+                kills += process.is_alive()
                 process.kill()
             places.add(stored(log.parent))
         left, found = finish(folder, "killed")
