@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..record.private import SavedMetamodel
+from ..record.private import SavedMetamodel, SavedSpread
 from ..record.public import Difference, FitRow, Mean, MetamodelEntry, MetamodelHead
 from .data import Data
 from .metamodels.protocol import Metamodel, label_of
@@ -16,6 +16,8 @@ _STATES = {
     "unjudged": "is not validated",
 }
 _NEAR_ZERO = 0.01  # of the largest prediction: a misfit relative to less than that would widen every interval
+_PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
+_FEWEST_RUNS, _MOST_SPREADS = 5, 300  # for a box; and the points that get one, the most simulated first
 
 
 def means(data: Data) -> list[Mean]:
@@ -25,6 +27,19 @@ def means(data: Data) -> list[Mean]:
     return [
         {"mean": mean, "sd": sd, "low": low, "high": high}
         for (mean, _, low, high), sd in zip(data.means().rows(), sds.tolist(), strict=True)
+    ]
+
+
+def spreads(data: Data) -> list[SavedSpread]:
+    """None where single runs have no values of their own, or only 0 and 1."""
+    if not data.has_own_values or data.is_binary or data.deterministic:
+        return []
+    sample = data.sample
+    runs = np.split(sample.values[np.argsort(sample.points, kind="stable")], np.cumsum(sample.counts)[:-1])
+    return [
+        {"factors": data.settings[i], "percentiles": np.percentile(runs[i], _PERCENTILES).tolist()}
+        for i in np.argsort(-sample.counts, kind="stable")[:_MOST_SPREADS]
+        if sample.counts[i] >= _FEWEST_RUNS
     ]
 
 

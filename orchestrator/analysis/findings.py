@@ -20,7 +20,7 @@ from ..record.record import Record
 from ..study.plan import Aim
 from ..study.quantities import Target
 from ..study.space import Space
-from . import diagnostics, entries, sufficiency
+from . import contrasts, diagnostics, entries, sufficiency
 from .data import Data
 from .metamodels.protocol import Metamodel
 from .validity import Verdict
@@ -64,6 +64,9 @@ class Findings:
                 entry = known.setdefault(tuple(setting.values()), {"factors": setting, "outputs": {}})
                 entry["outputs"][data.output] = found
             self.differences = list(known.values())
+            if not self._brief:
+                self.private.setdefault("effects", {})[data.output] = contrasts.effects(data)
+                self.private.setdefault("ends", {})[data.output] = contrasts.ends(data)
             level = (data.differences().se == 0) & (data.sample.squares[1:] > 0)
             if level.any() and not data.deterministic and not data.is_chance:
                 i = 1 + int(level.argmax())
@@ -90,6 +93,8 @@ class Findings:
             self.diagnostics[data.output] = diagnostics.diagnose(data, model, locate, self.warnings)
             if data.statistic == "mean" and not data.is_binary:
                 self.private["residuals"][data.output] = diagnostics.residuals_for_plots(data)
+            if spreads := entries.spreads(data):
+                self.private.setdefault("spreads", {})[data.output] = spreads
 
     def record(self, status: Status, reason: str, execution: Execution) -> Record:
         # Runs of different lengths share little, and nothing in the model can mend that.

@@ -123,6 +123,11 @@ class Basis:
                 parts.append(f"log({axis.name})" if natural and axis.log else axis.name)
         return f"{parts[0]}^2" if len(set(term)) < len(term) else "*".join(parts) or "intercept"
 
+    @property
+    def columns(self) -> list[tuple[int | Expression, int]]:
+        """What `terms` are products of: a factor or a formula, and a level or 0."""
+        return self._columns
+
     def factors_of(self, term: tuple[int, ...]) -> set[int]:
         sources = [self._columns[c][0] for c in term]
         return {

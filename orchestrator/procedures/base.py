@@ -22,7 +22,7 @@ from ..record.record import Progress
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
-from . import curves, kept_state, savings, warnings
+from . import curves, kept_state, runners_up, savings, warnings
 from .estimates import data_at, having
 from .failed_runs import Claim, nearest_tipping
 from .forecast import Cost
@@ -237,6 +237,7 @@ class Procedure(ABC):
             if known := having(plan, name, points):
                 warn_of_codes(savings.of_runs(data_at(plan, name, known)), findings.warnings)
         self.describe(findings)
+        runners_up.add(findings, plan, points, brief=brief)
         if not brief:
             kept_state.warn(findings.warnings, plan, points)
             curves.add(findings, plan, points)

@@ -6,7 +6,8 @@ It is stored, so it is part of the store's format: a new key is `NotRequired`. J
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict, final
 
-from ..values import Setting
+from ..values import Setting, Value
+from .public import Difference
 
 if TYPE_CHECKING:  # `simorch status` needs neither NumPy nor SciPy
     from ..designs.basis import SavedBasis
@@ -68,6 +69,7 @@ class SavedLimit(TypedDict):
     output: str
     bound: float
     text: str
+    sign: NotRequired[int]  # 1 where the bound is the most that is allowed, and -1 where it is the least
 
 
 class SavedGoal(TypedDict):
@@ -77,6 +79,43 @@ class SavedGoal(TypedDict):
     output: str
     sign: int
     limits: NotRequired[list[SavedLimit]]  # the constraints on outputs
+    indifference: NotRequired[float]  # of a selection
+
+
+class SavedSpread(TypedDict):
+    """Of a setting's single runs: the least, the 5th, 25th, 50th, 75th and 95th, and the most."""
+
+    factors: Setting
+    percentiles: list[float]
+
+
+class SavedGap(TypedDict):
+    factors: Setting
+    gap: Difference
+
+
+class SavedGaps(TypedDict):
+    """Other settings less the one at `factors`, nearest first. The intervals allow for its being picked."""
+
+    factors: Setting
+    others: list[SavedGap]
+
+
+class SavedStep(TypedDict):
+    """How the output changes as a factor goes from `start` to `end`."""
+
+    start: Value
+    end: Value
+    change: Difference
+
+
+class SavedEffect(TypedDict):
+    """One step, or one for each stretch between turns. `size` is how far the factor moves the output."""
+
+    steps: list[SavedStep]
+    size: float
+    between: NotRequired[tuple[float, float]]  # the longest step at other settings, if that differs much
+    partner: NotRequired[str]  # the factor that it then depends on most
 
 
 class SavedSource(TypedDict):
@@ -130,3 +169,8 @@ class PrivateDict(TypedDict):
     warm_ups: NotRequired[list[Mapping[str, float] | float]]  # in the order of `points`
     courses: NotRequired[list[SavedWarmUp]]
     simultaneous: NotRequired[bool]
+    # By output
+    spreads: NotRequired[dict[str, list[SavedSpread]]]
+    effects: NotRequired[dict[str, dict[str, SavedEffect]]]  # among scenarios, by factor
+    ends: NotRequired[dict[str, list[SavedGaps]]]  # from the lowest scenario, and from the highest
+    runners_up: NotRequired[SavedGaps]  # in the goal, from the optimum

@@ -38,6 +38,44 @@ class Surface(ABC):
     def _fitted(self, values: np.ndarray) -> list[Fitted]:
         """The first is the prediction. The interval holds the intervals of them all."""
 
+    @abstractmethod
+    def _centres(self, values: np.ndarray) -> np.ndarray:
+        """The predictions on the fitted scale."""
+
+    @abstractmethod
+    def _summed(self, values: np.ndarray, weights: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        """As `_fitted`, with the standard error of the weighted sum of the predictions in their own units."""
+
+    def _slopes(self, z: np.ndarray) -> np.ndarray:
+        return 1 / self._scale.slope(self._scale.back(z))
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """The first of `at`, for far less work."""
+        parts = np.array_split(values, 1 + len(values) // max(_CELLS_AT_ONCE // self._width, _FEWEST_AT_ONCE))
+        found = self._scale.back(np.concatenate(list(map(self._centres, parts))))
+        return np.clip(found, 0, 1) if self._is_chance else found
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def error_of_change(self, values: np.ndarray, weights: np.ndarray, widening: float = 1) -> float:
+        """The half-width of `weights @ means(values)`, where the weights sum to 1 and to -1 at its two ends.
+
+        Each end may be off by as much misfit as a prediction allows for. `widening` is of the noise's part.
+        """
+        parts, sizes = self._summed(values, weights), np.abs(self.means(values))
+        totals = [weights @ self._scale.back(z) for z, _ in parts]
+        noise = np.max(
+            [
+                abs(total - totals[0]) + widening * self._multiplier * se
+                for total, (_, se) in zip(totals, parts, strict=True)
+            ]
+        )
+        least, misfit = (
+            (amount or 0.0) * np.array([np.maximum(side * weights, 0) @ sizes**relative for side in (1, -1)])
+            for amount, relative in (self._least, self._misfit)
+        )
+        return float(np.maximum(noise, np.hypot(*least)) + misfit.sum())
+
     def at(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Means, lows and highs at these rows of factor values."""
         step = max(_CELLS_AT_ONCE // self._width, _FEWEST_AT_ONCE)
@@ -74,14 +112,26 @@ class PolynomialSurface(Surface):
         self.basis, self._saved = Basis.restored(space, saved["basis"]), saved
         self._fits = list(map(_arrays, saved["fits"]))
 
-    def _fitted(self, values: np.ndarray) -> list[Fitted]:
+    def _regressions(self, values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """X, the coefficients and their covariance's root, of each fit."""
         X = self.basis.matrix(values)
-        parts = [(X @ b, np.linalg.norm(X @ root, axis=1)) for b, root in self._fits]
+        found = [(X, b, root) for b, root in self._fits]
         if wider := self._saved.get("with_power"):
-            X = np.column_stack([X, self._scale.by_power(self._scale.back(parts[0][0]))])
-            b, root = _arrays(wider)
-            parts.append((X @ b, np.linalg.norm(X @ root, axis=1)))
-        return parts
+            power = self._scale.by_power(self._scale.back(X @ self._fits[0][0]))
+            found.append((np.column_stack([X, power]), *_arrays(wider)))
+        return found
+
+    def _fitted(self, values: np.ndarray) -> list[Fitted]:
+        return [(X @ b, np.linalg.norm(X @ root, axis=1)) for X, b, root in self._regressions(values)]
+
+    def _centres(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(self.basis.matrix(values) @ self._fits[0][0])
+
+    def _summed(self, values: np.ndarray, weights: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        return [
+            (X @ b, float(np.linalg.norm(weights * self._slopes(X @ b) @ X @ root)))
+            for X, b, root in self._regressions(values)
+        ]
 
     def test(self, terms: list[int]) -> Test | None:
         """That these coefficients are all zero."""
@@ -108,6 +158,16 @@ class KrigingSurface(Surface):
         at = self._space.code(values)
         mean, variance = self._process.predict(at)
         return [(mean, np.sqrt(variance + self._shared_error(at) if self._common.any() else variance))]
+
+    def _centres(self, values: np.ndarray) -> np.ndarray:
+        return self._process.mean(self._space.code(values))
+
+    def _summed(self, values: np.ndarray, weights: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        at = self._space.code(values)
+        z = self._process.mean(at)
+        weights = weights * self._slopes(z)
+        shared = weights @ np.sqrt(self._shared_error(at)) if self._common.any() else 0.0
+        return [(z, float(np.sqrt(max(weights @ self._process.covariance(at) @ weights, 0) + shared**2)))]
 
     def _shared_error(self, at: np.ndarray) -> np.ndarray:
         """The variance that common random numbers put into all points alike.

@@ -118,6 +118,23 @@ class Expression:
             line = walk(self._tree)
         return line if np.isfinite(line).all() else None
 
+    def nested(self) -> Any:
+        """As JSON: a number, ["at", position], or NumPy's name for a function and then its arguments."""
+
+        def walk(node: ast.expr) -> Any:
+            match node:
+                case ast.Name(id=name):
+                    return ["at", int(name[2:])]
+                case ast.BinOp(left, op, right):
+                    return [_OPERATORS[type(op)].__name__, walk(left), walk(right)]
+                case ast.UnaryOp(op, operand):
+                    return [_OPERATORS[type(op)].__name__, walk(operand)]
+                case ast.Call(func=ast.Name(id=name), args=parts):
+                    return [(_FUNCTIONS | _EXTREMES)[name].__name__, *map(walk, parts)]
+            return self._evaluate(node, np.empty((0, 0)))
+
+        return walk(self._tree)
+
     def _evaluate(self, node: ast.expr, values: np.ndarray) -> Any:
         match node:
             case ast.Constant(value=int() | float() as number):

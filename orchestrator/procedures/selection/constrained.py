@@ -276,15 +276,7 @@ class ConstrainedSelection(Selection):
                         yield Claim(data, [point], np.ones(1), data.sample.means[0] - limit.bound, reverse)
 
     def describe(self, findings: Findings) -> None:
-        findings.private["goal"] = {
-            "kind": "selection",
-            "output": self._goal.output,
-            "sign": self._goal.sign,
-            "limits": [
-                {"output": each.output, "bound": each.bound, "text": str(each)}
-                for each in self.plan.constraints
-            ],
-        }
+        findings.private["goal"] = {"kind": "selection", "output": self._goal.output, "sign": self._goal.sign}
         for point, entry in zip(self._points, findings.points, strict=True):
             entry["feasibility"] = self._verdict(point)
         if best := self._best_feasible() or self._nearest():
