@@ -1,6 +1,8 @@
 """The self-contained HTML report.
 
-`page` puts it together: the answer in `plain_words`, then the plots of the `answers`, of the `evidence` and
-of what changes `over_time`, which are built from the pieces in `charts`. `within` draws a metamodel whose
-factors have constraints, and `what_matters` a screening or Sobol indices.
+`reading` works out once what the parts share. `opening` and `trust` word the first screen, `contents` lays
+out the rest, and `page` writes it all with the files in `web/`. The plots are built from the pieces in
+`charts`, by `effects` and `what_matters`, `scenarios`, `decisions` and `search_path`, `responses`,
+`over_time`, `parallel` and `evidence`; `figures` hands them to Python. `moves` measures the factors' effects
+on a metamodel, and `rough` where the study has none. `profiler` packs the metamodels for the browser.
 """

@@ -1,6 +1,7 @@
 """Plotly's figures as plain data, in one style. Users' text passes through `text` on its way in."""
 
 import html
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, Unpack
@@ -25,7 +26,9 @@ DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 ROLES = {"design": (BLUE, "circle"), "check": (RED, "diamond"), "search": (GREY, "circle-open")}
 
 MOST_ROWS = 30  # of a chart with a row for each thing, which then fits a screen
-MOST_DOTS = 2000  # of a scatter, which keeps the page small
+MOST_DOTS = 400  # of a scatter, which keeps the page small
+_LINE = 36  # characters of a label in a notebook; the page wraps them anew to fit
+_VAST = 200  # the largest value over the least, past which an axis is logarithmic
 
 Item = TypeVar("Item")
 
@@ -38,10 +41,10 @@ class Chart:
     layout: Layout
 
 
-def text(value: Any, most: int = 200) -> str:
-    """Plotly reads tags and entities in every label."""
+def text(value: Any, most: int = 300) -> str:
+    """Plotly reads tags and entities in every label, and in a notebook mathematics between dollar signs."""
     shown = wording.printable(wording.level(value))
-    return html.escape(shown if len(shown) <= most else f"{shown[: most - 1]}…", quote=False)
+    return html.escape(shown if len(shown) <= most else f"{shown[: most - 1]}…", quote=False).replace("$", "&#36;")
 
 
 def chart(
@@ -62,22 +65,24 @@ def chart(
 
 
 def _tick(label: Any) -> str:
-    """A long setting takes two lines, which leaves a phone room for the plot."""
-    parts = wording.level(label).split(", ")
-    half = -(-len(parts) // 2) if sum(map(len, parts)) > 22 else len(parts)
-    return "<br>".join(text(", ".join(line), 36) for line in (parts[:half], parts[half:]) if line)
+    lines = textwrap.wrap(wording.level(label), _LINE, break_long_words=False, break_on_hyphens=False)
+    return "<br>".join(map(text, lines))
+
+
+def is_vast(values: Sequence[float]) -> bool:
+    return 0 < _VAST * min(values) < max(values)
 
 
 def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[Any] = ()) -> PlotAxis:
     """With `labels`, positions 0, 1, 2 and so on carry them."""
     made: PlotAxis = {
-        "title": {"text": text(title, 60), "standoff": 8},
+        "title": {"text": text(title) + " (log scale)" * log, "standoff": 8},
         "type": "log" if log else "linear",
         "automargin": True,
         "zeroline": zero,
         "zerolinecolor": "#222",
         "gridcolor": "#e6e6e6",
-        "exponentformat": "power",
+        "exponentformat": "e",
         "minexponent": 6,
     }
     if log:
@@ -116,6 +121,20 @@ def line(
     return {"type": "scatter", "mode": "lines", "x": list(x), "y": list(y), "line": style, **more}
 
 
+def bar(lengths: Iterable[Any], rows: Iterable[int], colour: str, name: str) -> Trace:
+    marker: Marker = {"color": colour}
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "x": list(lengths),
+        "y": list(rows),
+        "marker": marker,
+        "name": name,
+        "width": 0.6,
+        "hoverinfo": "x",
+    }
+
+
 def band(
     x: Sequence[Any], low: Sequence[Any], high: Sequence[Any], colour: str = BLUE, **more: Unpack[Style]
 ) -> Trace:
@@ -135,18 +154,14 @@ def bars(found: Sequence[Estimate], colour: str) -> ErrorBars:
     }
 
 
-def rows(title: str, caption: str, labels: Sequence[str], traces: list[Trace], x: PlotAxis) -> Chart:
+def rows(title: str, caption: str, labels: Sequence[str], traces: list[Trace], x: PlotAxis, *, tall: bool = False) -> Chart:
     """A chart with one labelled row for each thing, the first on top."""
     y = axis("", labels=labels)
     y["range"] = y["range"][::-1]
-    return chart(
-        title,
-        caption,
-        traces,
-        x,
-        y,
-        110 + (36 if "<br>" in "".join(y.get("ticktext", ())) else 24) * len(labels),
-    )
+    least, lines = 36 if tall else 28, 1 + max((each.count("<br>") for each in y["ticktext"]), default=0)
+    made = chart(title, caption, traces, x, y, 110 + max(least, 16 * lines + 6) * len(labels))
+    made.layout.update({"barmode": "overlay", "meta": {"row": least}})
+    return made
 
 
 def thinned(items: list[Item]) -> list[Item]:

@@ -10,8 +10,12 @@ from ...record.record import Record
 from ...stats.assumptions import FEWEST_RESIDUALS
 from ...values import frozen
 from . import charts
-from .charts import BLUE, GREEN, GREY, MOST_ROWS, RED, Chart
-from .plotly_json import ErrorBars, Style, Trace
+from .charts import BLUE, GREEN, GREY, RED, Chart
+from .plotly_json import ErrorBars, Style
+from .reading import Reading
+
+_BUSIEST = 12  # points whose replicates are drawn
+_HOVERED = 20_000  # characters that name a plot's points, past which none is named
 
 
 def fit(name: str, record: Record) -> Iterator[Chart]:
@@ -27,10 +31,9 @@ def fit(name: str, record: Record) -> Iterator[Chart]:
         off.append(charts.band(x, [-each for each in allowed], allowed, GREEN, name="tolerance"))
     for role, (colour, symbol) in charts.ROLES.items():
         if own := [row for row in rows if roles[frozen(row["factors"])] == role]:
-            more: Style = {
-                "name": f"{role} points",
-                "hovertext": [wording.setting(row["factors"]) for row in own],
-            }
+            more: Style = {"name": f"{role} points"}
+            if sum(map(len, hover := [wording.setting(row["factors"]) for row in own])) < _HOVERED:
+                more["hovertext"] = hover
             simulated, predicted = [row["simulated"] for row in own], [row["predicted"] for row in own]
             misses = np.subtract(simulated, np.array(predicted, float)).tolist()
             against.append(charts.dots(simulated, predicted, colour, symbol, **more))
@@ -78,9 +81,9 @@ def normal(name: str, residuals: list[float]) -> Iterator[Chart]:
         )
 
 
-def convergence(record: Record) -> Iterator[Chart]:
+def convergence(record: Record, outputs: list[str]) -> Iterator[Chart]:
     traces, spent = [], list[int]()
-    for i, name in enumerate(record.private["aims"]):
+    for i, name in enumerate(outputs):
         steps = []
         for batch in record.public["batches"]:
             found = batch.get("outputs", {}).get(name, {})
@@ -89,7 +92,7 @@ def convergence(record: Record) -> Iterator[Chart]:
         if steps:
             style = (charts.COLOURS[i % 6], charts.DASHES[i % 6])
             x, y = zip(*steps, strict=True)
-            traces.append(charts.line(x, y, *style, name=charts.text(name, 40)) | {"mode": "lines+markers"})
+            traces.append(charts.line(x, y, *style, name=charts.text(name)) | {"mode": "lines+markers"})
             spent += x
     if traces:
         traces.append(charts.line([min(spent), max(spent)], [1, 1], GREY, "dash", name="target"))
@@ -105,33 +108,23 @@ def convergence(record: Record) -> Iterator[Chart]:
         )
 
 
-def effort(record: Record) -> Iterator[Chart]:
-    points = sorted(record.public["points"], key=lambda point: -point["replicates"] - point["failed"])
-    if len(points) > 1:
-        more, points = (
-            f" These are the top {MOST_ROWS} of {len(points):,} points." * (len(points) > MOST_ROWS),
-            points[:MOST_ROWS],
-        )
+def effort(reading: Reading) -> Iterator[Chart]:
+    every = sorted(reading.public["points"], key=lambda point: -point["replicates"] - point["failed"])
+    if len(points := every[:_BUSIEST]) > 1:
         worked, failed = [point["replicates"] for point in points], [point["failed"] for point in points]
-        traces: list[Trace] = [
-            {
-                "type": "bar",
-                "orientation": "h",
-                "x": counts,
-                "y": list(range(len(points))),
-                "name": name,
-                "marker": {"color": colour},
-            }
+        traces = [
+            charts.bar(counts, range(len(points)), colour, name)
             for counts, name, colour in ((worked, "worked", BLUE), (failed, "failed", RED))
             if any(counts)
         ]
-        labels = [wording.setting(point["factors"]) for point in points]
+        for trace in traces:
+            trace |= {"hovertext": [charts.text(reading.words(p["factors"])) for p in points], "hoverinfo": "x+text"}
+            if trace["name"] == "failed":
+                trace["marker"]["pattern"] = {"shape": "/"}
+        more = f" These are the top {len(points)} of {len(every):,}." * (len(points) < len(every))
+        labels = [reading.label(point["factors"]) for point in points]
         made = charts.rows(
-            "Where the replicates went",
-            f"The number at each point.{more}",
-            labels,
-            traces,
-            charts.axis("replicates"),
+            "Where the replicates went", f"The number at each point.{more}", labels, traces, charts.axis("replicates")
         )
         made.layout["barmode"] = "stack"
         yield made
@@ -142,7 +135,7 @@ def contention(record: Record) -> Iterator[Chart]:
         used, left = zip((0, len(record.public["points"])), *steps, strict=True)
         trace = charts.line(used, left) | {"mode": "lines+markers"}
         trace["line"]["shape"] = "hv"
-        y = charts.axis("points in contention") | {"rangemode": "tozero", "dtick": -(-left[0] // 10)}
+        y = charts.axis("points in contention") | {"rangemode": "tozero", "dtick": -(-left[0] // 8)}
         yield charts.chart(
             "Points still in contention",
             "Clear losers are dropped early.",

@@ -3,15 +3,33 @@
 from typing import TYPE_CHECKING
 
 from ...record.record import Record, strict
-from . import charts, page
+from . import charts, contents, responses
+from .reading import Reading
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 
 def figures(record: Record) -> "dict[str, Figure]":
-    """By their titles in the report. The first is the main one; a study with nothing to draw has none."""
-    return {each.title: _figure(each) for each in page.every_chart(record)}
+    """By their titles in the report. The first is the main one; a study with nothing to draw has none.
+
+    The profiler's curves and contours are among them, through the middle of the ranges.
+    """
+    reading = Reading(record)
+    found = list(filter(None, [contents.main_chart(reading)]))
+    for part in contents.parts(reading, None):
+        found += part.charts()
+        for name in reading.outputs if part.name == "Profiler" else ():
+            if name in reading.surfaces:
+                found += responses.curves(reading, name)
+                found += [contour[0]] if (contour := responses.contour(reading, name)) else []
+    return {title: _figure(each) for title, each in {each.title: each for each in found}.items()}
+
+
+def main_figure(record: Record) -> "Figure | None":
+    """The first screen's plot alone, which is far quicker than all of them."""
+    chart = contents.main_chart(Reading(record))
+    return None if chart is None else _figure(chart)
 
 
 def _figure(chart: charts.Chart) -> "Figure":

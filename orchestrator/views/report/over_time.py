@@ -12,7 +12,7 @@ from .plotly_json import Trace
 
 
 def _label(factors: Setting) -> str:
-    return charts.text(wording.setting(factors) if factors else "mean", 60)
+    return charts.text(wording.setting(factors) if factors else "mean")
 
 
 def _first_of(count: int) -> str:

@@ -19,6 +19,7 @@ class Marker(TypedDict, total=False):
     color: str
     symbol: str
     size: int
+    pattern: object
     line: Stroke
 
 
@@ -35,8 +36,7 @@ class Style(TypedDict, total=False):
     """The keys of a trace that a chart may add to `dots` or `line`."""
 
     name: str
-    legendrank: int
-    hovertext: list[str]
+    hovertext: list[str] | str
     hoverinfo: str
     error_x: ErrorBars
     error_y: ErrorBars
@@ -56,9 +56,11 @@ class Trace(Style, total=False):
     showlegend: bool
     cliponaxis: bool
     connectgaps: bool
-    colorscale: str
+    colorscale: object
+    showscale: bool
+    opacity: float
+    width: float
     contours: object
-    colorbar: object
 
 
 class PlotAxis(TypedDict, total=False):
@@ -91,3 +93,4 @@ class Layout(TypedDict, total=False):
     hovermode: str
     dragmode: bool
     barmode: str
+    meta: dict[str, object]  # for web/plots.js: the least `row` height, and whether to `follow` a hovered line

@@ -9,16 +9,17 @@ from ...record.record import Record
 from ...study.space import Axis, Space
 from ...values import Setting, Value
 from . import charts
-from .answers import factor_axis
 from .charts import GREEN, RED, Chart
 from .plotly_json import Trace
+from .responses import factor_axis
 
 Along = Callable[[Batch], Value]
 
 
 def both(record: Record, space: Space) -> Iterator[Chart]:
     if steps := [batch for batch in record.public["batches"] if "estimate" in batch]:
-        yield _path(record, space, steps)
+        if not space.categorical.all():
+            yield _path(record, space, steps)
         yield _progress(record, steps)
 
 
@@ -50,17 +51,17 @@ def _progress(record: Record, steps: list[Batch]) -> Chart:
 
 
 def _path(record: Record, space: Space, steps: list[Batch]) -> Chart:
-    """In the two factors that moved most; with one factor, the goal against it."""
+    """In the two numeric factors that moved most; with only one, the goal against it."""
     goal, best = record.private["goal"]["output"], record.public["optimum"]
     tried = space.values([point["factors"] for point in record.public["points"]])
     moved = np.ptp(space.values([step["centre"] for step in steps]), axis=0) / (
         np.ptp(tried, axis=0) + 1e-300
     )
-    across, *up = (space.axes[j] for j in sorted(np.argsort(-moved, kind="stable")[:2]))
+    order = [j for j in np.argsort(-moved, kind="stable") if not space.axes[j].levels]
+    across, *up = (space.axes[j] for j in sorted(order[:2]))
 
     def along(axis: Axis, setting: Setting) -> Value:
-        """A level is drawn at its position."""
-        return Space((axis,)).values([setting])[0, 0].item()
+        return setting[axis.name]
 
     def height(point: PointEntry | Optimum) -> Value | None:
         if up:
@@ -82,8 +83,8 @@ def _path(record: Record, space: Space, steps: list[Batch]) -> Chart:
         lambda step: along(up[0], step["centre"]) if up else step["estimate"],
     )
     traces.append(dots(record.public["points"][:1], "#222222", "square", 10, "start"))
-    traces += [dots([best], GREEN, "star", 15, "recommended")] if best else []
-    most = ", in the two factors that moved most" * (len(space.axes) > 2)
+    traces += [dots([best], GREEN, "star", 15, "chosen" if best["feasible"] else "nearest")] if best else []
+    most = ", in the two factors that moved most" * (len(order) > 2)
     side = factor_axis(up[0]) if up else charts.axis(goal)
     caption = f"The settings that the search favoured, step by step{most}."
     return charts.chart("The search path", caption, traces, factor_axis(across), side)

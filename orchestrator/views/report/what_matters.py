@@ -13,19 +13,20 @@ _STYLES = {"yes": ("matters", BLUE, "circle"), "no": ("does not", GREY, "circle-
 _UNDECIDED = ("undecided", ORANGE, "diamond")
 _BELOW = 6  # factors under the threshold that are drawn, to show how far under the largest are
 _APART = 0.15  # of a row, between a factor's two indices
-_NAMED = 5  # factors in a sentence
+_OVERLAP = 1.05  # the sum of the total shares, past which a reader would wonder
+_NAMED = 8  # factors in a sentence
 
 
-def plots(name: str, record: Record) -> Iterator[Chart]:
+def plots(name: str, record: Record, most: int = MOST_ROWS) -> Iterator[Chart]:
     if effects := record.public.get("screening", {}).get(name):
-        yield _effects(name, effects)
+        yield _effects(name, effects, most)
     if shares := record.public.get("sensitivity", {}).get(name):
-        yield _indices(name, shares)
+        yield _indices(name, shares, most)
 
 
-def _effects(name: str, entry: ScreeningEntry) -> Chart:
+def _effects(name: str, entry: ScreeningEntry, most: int) -> Chart:
     calls = summary.calls(entry)
-    shown = list(calls)[: min(len(entry["important"]) + len(entry["undecided"]) + _BELOW, MOST_ROWS)]
+    shown = list(calls)[: min(len(entry["important"]) + len(entry["undecided"]) + _BELOW, most)]
     limit, bottom = entry["threshold"], len(shown) - 0.4
     edges = [-limit, -limit], [limit, limit]
     traces = [charts.line(edges[0], [-0.6, bottom], RED, "dash", width=1, name="threshold")]
@@ -44,8 +45,8 @@ def _effects(name: str, entry: ScreeningEntry) -> Chart:
     )
 
 
-def _indices(name: str, entry: SensitivityEntry) -> Chart:
-    shown, traces = summary.by_total(entry)[:MOST_ROWS], []
+def _indices(name: str, entry: SensitivityEntry, most: int) -> Chart:
+    shown, traces = summary.by_total(entry)[:most], []
     for indices, label, colour, symbol, shift in (
         (entry["total"], "total", BLUE, "circle", -_APART),
         (entry["first"], "alone", RED, "diamond", _APART),
@@ -56,7 +57,7 @@ def _indices(name: str, entry: SensitivityEntry) -> Chart:
     caption = "Each factor's share of the variation in the mean. The total counts its interactions too."
     x_axis = charts.axis("share", zero=True) | {"tickformat": ".0%", "rangemode": "tozero"}
     return charts.rows(
-        f"What moves {name}", caption + _largest(len(shown), len(entry["total"])), shown, traces, x_axis
+        f"Shares of the variation in {name}", caption + _largest(len(shown), len(entry["total"])), shown, traces, x_axis
     )
 
 
@@ -84,17 +85,21 @@ def precision(record: Record) -> list[str]:
     return lines
 
 
-def matters(record: Record) -> list[str]:
-    lines = []
-    for name, entry in record.public.get("screening", {}).items():
-        moves = [f"{factor} ({entry['effects'][factor]['estimate']:+.3g})" for factor in entry["important"]]
-        none = f"no factor is shown to reach the threshold of {wording.number(entry['threshold'], 3)}"
-        lines.append(f"For {name}: {wording.some(moves, _NAMED) or none}.")
-    for name, shares in record.public.get("sensitivity", {}).items():
+def answer(name: str, record: Record) -> str:
+    if entry := record.public.get("screening", {}).get(name):
+        limit, important = wording.number(entry["threshold"], 3), entry["important"]
+        text = f"No factor is shown to move {name} by {limit} or more."
+        if important:
+            verb = "moves" if len(important) == 1 else "move"
+            text = f"{len(important):,} of {wording.count(len(entry['effects']), 'factor')} {verb} {name} by "
+            text += f"{limit} or more: {wording.some(important, _NAMED)}."
+        return text + f" Undecided: {wording.some(entry['undecided'], _NAMED)}." * bool(entry["undecided"])
+    if shares := record.public.get("sensitivity", {}).get(name):
         totals = {factor: shares["total"][factor]["estimate"] for factor in summary.by_total(shares)}
-        if parts := [f"{factor} ({share:.0%})" for factor, share in totals.items() if round(share, 2)]:
-            lines.append(f"By total share of the variation in {name}: {wording.some(parts, _NAMED)}.")
-    return lines
+        if parts := [f"{factor} ({share:.0%})" for factor, share in totals.items() if round(share, 2) > 0]:
+            shared = " Shares overlap where factors interact." * (sum(totals.values()) > _OVERLAP)
+            return f"The variation in {name} comes from {wording.some(parts, _NAMED)}.{shared}"
+    return ""
 
 
 def next_step(record: Record) -> str:

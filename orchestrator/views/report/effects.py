@@ -1,0 +1,189 @@
+"""What matters: the factors ranked, each with its direction and its effect in the output's own units."""
+
+import math
+from collections.abc import Iterator
+
+from ... import wording
+from ...record.private import SavedEffect, SavedStep
+from ...record.public import Difference
+from .. import summary
+from ..summary import Section, interval, is_clear
+from . import charts
+from .charts import BLUE, GREY, MOST_ROWS, ORANGE, Chart
+from .plotly_json import Trace
+from .reading import Reading
+
+_NAMED = 4  # factors in a sentence
+_BARS = {"rises": BLUE, "falls": ORANGE, "no clear change": "#cccccc"}
+
+
+def magnitude(change: Difference) -> str:
+    """Without its sign, for a sentence that gives the direction in words."""
+    mean, low, high = change["mean"], change["low"], change["high"]
+    if low is None or high is None:
+        return f"about {wording.number(abs(mean), 3)}"
+    if low == high:
+        return wording.number(abs(mean))
+    return interval(change if mean > 0 else Difference(mean=-mean, low=-high, high=-low))
+
+
+def _is_rough(reading: Reading) -> bool:
+    return reading.is_search or "sensitivity" in reading.public
+
+
+def _direction(change: Difference) -> str:
+    if is_clear(change) or (change["low"] is None and change["mean"]):
+        return "rises" if change["mean"] > 0 else "falls"
+    return "no clear change"
+
+
+def _shows(effect: SavedEffect) -> bool:
+    return "between" in effect or any(_direction(s["change"]) != "no clear change" for s in effect["steps"])
+
+
+def _longest(effect: SavedEffect) -> SavedStep:
+    return max(effect["steps"], key=lambda step: abs(step["change"]["mean"]))
+
+
+def _span(step: SavedStep, word: str = "to") -> str:
+    return f"{wording.level(step['start'])} {word} {wording.level(step['end'])}"
+
+
+def _changes(reading: Reading, change: Difference) -> str:
+    if (direction := _direction(change)) == "no clear change":
+        if change["low"] == change["high"]:
+            return "does not change"
+        return "shows no clear change" + f" ({interval(change)})" * (not _is_rough(reading))
+    rough = f"about {wording.number(float(format(abs(change['mean']), '.2g')))}"
+    return f"{direction} by {rough if _is_rough(reading) else magnitude(change)}"
+
+
+def sentence(reading: Reading, output: str, factor: str) -> str:
+    effect = reading.effects[output][factor]
+    first, *more = effect["steps"]
+    text = f"As {factor} goes from {_span(first)}, {output} {_changes(reading, first['change'])}"
+    for step in more:
+        text += f"; from there to {wording.level(step['end'])} it {_changes(reading, step['change'])}"
+    if "between" in effect:
+        least, most = (f"{'+' * (end > 0)}{wording.number(end, 3)}" for end in effect["between"])
+        which = f"the change from {_span(_longest(effect))}" if more else "the change"
+        text += f". That is an average: depending mainly on {effect['partner']}, {which} is {least} to {most}"
+    return f"{text}."
+
+
+def _ranked(reading: Reading, output: str) -> list[str]:
+    """The factors that are shown to matter, largest first."""
+    if shares := reading.public.get("sensitivity", {}).get(output):
+        return [name for name in summary.by_total(shares) if round(shares["total"][name]["estimate"], 2) > 0]
+    if entry := reading.public.get("screening", {}).get(output):
+        return entry["important"]
+    return [name for name, effect in reading.effects[output].items() if _shows(effect)]
+
+
+def _are_level(reading: Reading, output: str, pair: list[str]) -> bool:
+    """Whether the first two are too close to rank."""
+    if shares := reading.public.get("sensitivity", {}).get(output):
+        sizes = [shares["total"][name]["estimate"] for name in pair]
+        halves = [(shares["total"][name]["high"] or 0) - size for name, size in zip(pair, sizes, strict=True)]
+    else:
+        own = [reading.effects[output][name] for name in pair]
+        changes = [_longest(each)["change"] for each in own]
+        sizes = [each["size"] for each in own]
+        halves = [0 if each["high"] is None else each["high"] - each["mean"] for each in changes]
+    return sizes[0] - sizes[1] <= math.hypot(*halves) + 1e-9 * sizes[0]
+
+
+def leader(reading: Reading, output: str) -> str:
+    """Which factor matters most for the output, and how; empty if the study cannot tell."""
+    effects, ranked = reading.effects[output], _ranked(reading, output)
+    if not ranked:
+        if entry := reading.public.get("screening", {}).get(output):
+            return f"No factor is shown to move {output} by {wording.number(entry['threshold'], 3)} or more."
+        is_known = effects and not _is_rough(reading)
+        return f"No factor has an effect on {output} that is clear of the noise." if is_known else ""
+    first = ranked[0]
+    told = [sentence(reading, output, first)] if first in effects else []
+    if len(reading.varying) == 1:
+        return " ".join(told)
+    head, rest = f"For {output}, {first} matters most", ranked[1:]
+    if rest and _are_level(reading, output, ranked[:2]):
+        head, rest = f"For {output}, {first} and {rest[0]} matter most, too close to rank", rest[1:]
+        told += [sentence(reading, output, ranked[1])] if ranked[1] in effects else []
+    if shares := reading.public.get("sensitivity", {}).get(output):
+        own = [f"{shares['total'][name]['estimate']:.0%}" for name in ranked[: len(ranked) - len(rest)]]
+        head += f", with {wording.some(own)} of its variation"
+    told += [f"Next {'comes' if len(rest) == 1 else 'come'} {wording.some(rest, _NAMED)}."] * bool(rest)
+    unknown = [name for name in reading.varying if name not in effects]
+    if unknown and not summary.is_scattered(reading.record):
+        told.append(f"The study cannot tell the effect of {wording.some(unknown)} alone.")
+    if reading.surfaces.get(output) and reading.surfaces[output].valid is False:
+        told.append("This rests on a metamodel that is not valid.")
+    return " ".join([f"{head}.", *told])
+
+
+def basis(reading: Reading, output: str) -> str:
+    """What the effects on this output are effects of."""
+    if reading.is_search:
+        return (
+            "Rough figures, from a fit to the search's own runs: each factor over the values that were "
+            "tried, with the others as at the best setting."
+        )
+    if "sensitivity" in reading.public:
+        return "The shares have intervals. The changes are rough, and averaged over the other factors."
+    if "screening" in reading.public:
+        return f"Each change is averaged over the ends of the other factors ({reading.confidence})."
+    several = len(reading.varying) > 1
+    if output not in reading.surfaces:
+        over = ", averaged over the scenarios that differ in that factor alone" * several
+        return f"From the simulated means{over} ({reading.confidence})."
+    over = ", averaged over the other factors' ranges" * several
+    if (region := reading.slices.region) and several:
+        over = f", as far as the constraints allow from {reading.words(region.settings(region.centre[None])[0])}"
+        over += ", with other factors making up for an equality" * bool(region.rules.equalities.any())
+    doubt = " The metamodel is not valid, so these may be far off." * (reading.surfaces[output].valid is False)
+    return f"From the metamodel{over} ({reading.confidence}, with room for its misfit).{doubt}"
+
+
+def table(reading: Reading, output: str, most: int) -> Iterator[Section]:
+    effects, public = reading.effects[output], reading.public
+    order, name, extra = list(effects), "", dict[str, str]()
+    if shares := public.get("sensitivity", {}).get(output):
+        order, name = summary.by_total(shares), "total share"
+        extra = {factor: f"{max(shares['total'][factor]['estimate'], 0):.0%}" for factor in order}
+    elif entry := public.get("screening", {}).get(output):
+        extra, name = summary.calls(entry), "matters"
+        order = list(extra)
+    rows = [
+        [str(rank), factor, *[extra.get(factor, "")] * bool(extra)]
+        + [sentence(reading, output, factor) if factor in effects else "n/a"]
+        for rank, factor in enumerate(order, 1)
+    ]
+    if rows:
+        header = ["rank", "factor", *[name] * bool(extra), "effect"]
+        title = f"The factors, by their effect on {output}"
+        yield Section(title, [basis(reading, output)], header, rows, len(header)).cut(most)
+
+
+def chart(reading: Reading, output: str, most: int = MOST_ROWS) -> Iterator[Chart]:
+    every = [(name, each, step) for name, each in reading.effects[output].items() for step in each["steps"]]
+    if not (rows := every[:most]):
+        return
+    traces: list[Trace] = []
+    for direction, colour in _BARS.items():
+        own = {i: s["change"] for i, (_, _, s) in enumerate(rows) if _direction(s["change"]) == direction}
+        if own:
+            bar = charts.bar([each["mean"] for each in own.values()], list(own), colour, direction)
+            if not _is_rough(reading):
+                bar["error_x"] = charts.bars(list(own.values()), "#222222")
+            traces.append(bar)
+    x, y = list[float | None](), list[float | None]()
+    for i, (_, effect, step) in enumerate(rows):
+        if "between" in effect and step is _longest(effect):
+            x, y = [*x, *effect["between"], None], [*y, i + 0.42, i + 0.42, None]
+    if x:
+        traces.append(charts.line(x, y, GREY, "dot", name="at single settings of the others"))
+    labels = [f"{name}: {_span(step, '→')}" for name, _, step in rows]
+    shown, count = len({name for name, _, _ in rows}), len(reading.effects[output])
+    caption = basis(reading, output) + f" These are the largest {shown} of {count:,}." * (shown < count)
+    x_axis = charts.axis(f"change in {output}", zero=True)
+    yield charts.rows(f"What moves {output}", caption, labels, traces, x_axis)

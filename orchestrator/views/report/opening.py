@@ -1,0 +1,211 @@
+"""The first screen's words: the question, the answer, what matters most, and what to do."""
+
+from ... import wording
+from ...record.private import SavedGaps
+from ...record.public import Optimum
+from .. import summary
+from ..summary import interval, is_clear
+from . import decisions, effects, trust, what_matters
+from .reading import Reading
+
+_TOLD = 3  # outputs that get a sentence each
+_NAMED = 6  # factors or outputs in a sentence
+_NEXT = {
+    "budget": "Raise the budget or ask for less, and run the same study again: "
+    "it goes on from the stored replicates.",
+    "invalid": "Change the study as suggested above, and run it again. The replicates are reused.",
+    "failed": "Mend the simulator, starting from the failure shown below, "
+    "then run again with --retry-failed.",
+    "interrupted": "Run the same study again to go on from here.",
+    "running": "Wait: these figures will change. This page renews itself until the study ends.",
+}
+
+
+def question(reading: Reading) -> str:
+    public, names = reading.public, reading.varying
+    outputs = wording.some(list(reading.private["aims"]), _NAMED)
+    factors = wording.some(names, _NAMED) if len(names) <= _NAMED else f"the {len(names):,} factors"
+    settled = " in the long run" * any("steady_state" in point for point in public["points"])
+    if goal := reading.goal:
+        end = "lowest" if goal["sign"] > 0 else "highest"
+        held = [each["text"] for each in reading.limits] + reading.rules.texts
+        among = f"of {len(public['points']):,} settings" if not reading.is_search else "setting"
+        limits = f", with {wording.some(held, _NAMED)}" * bool(held)
+        return f"Which {among}{f' of {factors}' * bool(names)} gives the {end} {goal['output']}{settled}{limits}?"
+    if "screening" in public:
+        return f"Which of {len(names):,} factors matter for {outputs}?"
+    if "sensitivity" in public:
+        return f"How much of the variation in {outputs} comes from each factor?"
+    if not names:
+        return f"What {'is' if len(reading.outputs) == 1 else 'are'} {outputs}{settled}?"
+    where = f", where {wording.some(reading.rules.texts)}" * bool(reading.rules)
+    return f"How {'does' if len(names) == 1 else 'do'} {factors} affect {outputs}{settled}{where}?"
+
+
+def answer(reading: Reading) -> list[str]:
+    """The first line can stand alone."""
+    public = reading.public
+    if public["status"] == "failed":
+        errors = [each["error"] for each in public["execution"].get("failures", [])]
+        return ["There is no answer: the simulator failed.", *errors[:1]]
+    if reading.goal:
+        lines = _choice(reading, reading.best) if reading.best else []
+    elif summary.is_scattered(reading.record):
+        lines = [what_matters.answer(name, reading.record) for name in reading.outputs[:_TOLD]]
+    else:
+        lines = [_of_output(reading, name) for name in reading.outputs[:_TOLD]]
+    lines = list(filter(None, lines))
+    if lines and not reading.goal and (rest := list(reading.private["aims"].keys() - reading.outputs[:_TOLD])):
+        lines.append(f"See below for {wording.count(len(rest), 'more output')}.")
+    return lines or ["There is no answer yet." if public["status"] == "running" else "There is no answer."]
+
+
+def _choice(reading: Reading, best: Optimum) -> list[str]:
+    assert reading.goal is not None
+    name, where, found = reading.goal["output"], reading.words(best["factors"]), best["outputs"]
+    head = {
+        "chosen": f"The best setting is {where}.",
+        "best so far": f"The best setting so far is {where}.",
+        "nearest": f"No setting was shown to meet the limits. The nearest is {where}.",
+    }[decisions.standing(reading, best["factors"])]
+    if reading.public["status"] == "invalid" and best["feasible"]:
+        head = f"No setting can be recommended. The study ended at {where}."
+    if not found:
+        return [f"The most promising setting so far is {where}.", "It has not been measured on fresh seeds."]
+    there = [f"There, {name} is {_estimate(reading, name, best)}."] if name in found else []
+    sides = {"feasible": "which meets", "infeasible": "which breaks"}
+    for limit in (each for each in reading.limits[:_NAMED] if each["output"] in found):
+        side = "feasible" if best["feasible"] else decisions.side(limit, found[limit["output"]])
+        value = _estimate(reading, limit["output"], best)
+        there.append(f"{limit['output']} is {value}, {sides.get(side, 'not shown to meet')} {limit['text']}.")
+    if (start := best.get("start")) and (gain := best.get("improvement")) and start["factors"] != best["factors"]:
+        size, origin = effects.magnitude(gain), f"the start ({reading.words(start['factors'])})"
+        if not is_clear(gain):
+            there.append(f"Its gain over {origin} is not clear: {interval(gain)}.")
+        elif gain["mean"] > 0:
+            there.append(f"That is better than {origin} by {size} in {name}.")
+        else:
+            there.append(f"That is worse by {size} in {name} than {origin}, which is not shown to be feasible.")
+    return [head, " ".join(there), _runner_up(reading, best)]
+
+
+def _estimate(reading: Reading, name: str, best: Optimum) -> str:
+    found = best["outputs"][name]
+    return wording.number(found["mean"], 6) if found["low"] == found["high"] else interval(found)
+
+
+def _runner_up(reading: Reading, best: Optimum) -> str:
+    assert reading.goal is not None
+    name, sign, lines = reading.goal["output"], reading.goal["sign"], []
+    rivals = [each for each in decisions.rivals(reading) if each.gap and best["feasible"]]
+    may_do = [each for each in rivals if each.standing not in ("infeasible", "too near to call")]
+    if may_do and (gap := may_do[0].gap):
+        doubt = " Its limits were not judged." * (may_do[0].standing == "not judged")
+        where = reading.words(may_do[0].factors)
+        lines.append(f"The runner-up is {where}, where {decisions.compared(name, gap)}.{doubt}")
+    better = [each for each in rivals if each.gap and sign * each.gap["mean"] < 0 and each.standing == "infeasible"]
+    if better and not reading.is_search:
+        lines.append(f"{wording.count(len(better), 'setting')} with a better {name} {'breaks' if len(better) == 1 else 'break'} a limit.")
+    return " ".join(lines + summary.too_near(best)[:1])
+
+
+def _of_output(reading: Reading, name: str) -> str:
+    noun = reading.noun(name)
+    noun = f"Mean {name}" if noun != name else name
+    if curves := _of_curves(reading, name):
+        return curves
+    if ends := reading.extremes.get(name):
+        (low_at, low), (high_at, high) = ends
+        if not any(each["size"] for each in reading.effects[name].values()):
+            return f"{noun} is {interval(low)} everywhere."
+        if reading.surfaces[name].valid is not False and len(reading.varying) <= _NAMED:
+            return (
+                f"{noun} is predicted to be lowest, {interval(low)}, at {reading.words(low_at)}; "
+                f"and highest, {interval(high)}, at {reading.words(high_at)}."
+            )
+        if reading.surfaces[name].valid is not False:
+            return f"{noun} is predicted to range from {interval(low)} to {interval(high)}."
+    points = sorted(reading.having(name), key=lambda point: point["outputs"][name]["mean"])
+    if len(points) == 1:
+        text = f"{noun} is {interval(points[0]['outputs'][name])}."
+        if spread := reading.spread_at(name, points[0]["factors"]):
+            low_run, high_run = wording.number(spread[1], 3), wording.number(spread[-2], 3)
+            text += f" Of single runs, 9 in 10 gave {low_run} to {high_run}."
+        return text
+    if not points:
+        return ""
+    lowest, highest = (f"{interval(p['outputs'][name])}, at {reading.words(p['factors'])}" for p in (points[0], points[-1]))
+    among = "Among the settings simulated, " * (name in reading.surfaces)
+    text = f"{among}{reading.noun(name) if among else noun} is lowest, {lowest}; and highest, {highest}."
+    saved = reading.private.get("ends", {}).get(name)
+    if saved and not any(is_clear(other["gap"]) for end in saved for other in end["others"]) and len(points) <= len(saved[0]["others"]) + 1:
+        return f"No scenario differs clearly in {name}. {text}"
+    return text
+
+
+def _of_curves(reading: Reading, name: str) -> str:
+    peaks = sorted(
+        (
+            (*max(zip(curve["mean"], curve["time"], strict=True), key=lambda each: each[0]), reading.words(point["factors"]))
+            for point in reading.public["points"]
+            if (curve := point.get("curves", {}).get(name)) and curve["time"]
+        ),
+    )
+    told = [f"about {wording.number(top, 3)} at time {wording.number(time)}" for top, time, _ in peaks]
+    if len(peaks) < 2:
+        return f"The mean curve of {name} peaks at {told[0]}." if peaks else ""
+    return (
+        f"The mean curve of {name} has its lowest peak, {told[0]}, for {peaks[0][2]}; "
+        f"and its highest, {told[-1]}, for {peaks[-1][2]}."
+    )
+
+
+def matters(reading: Reading) -> list[str]:
+    if reading.public["status"] == "failed":
+        return []
+    names = reading.outputs[:_TOLD]
+    if reading.goal:
+        names = [name for name in names if name == names[0] or any(each["output"] == name for each in reading.limits)]
+    lines = list(filter(None, (effects.leader(reading, name) for name in names)))
+    if reading.is_search and len(reading.varying) > 1:
+        unknown = "The search's runs cannot rank the factors. A [sensitivity] or [screen] study would."
+        return [*lines[:-1], f"{lines[-1]} (Rough figures, over the values tried.)"] if lines else [unknown] * (reading.public["status"] != "running")
+    return lines
+
+
+def _lead(reading: Reading, name: str, word: str, end: SavedGaps) -> str:
+    level = [each for each in end["others"] if not is_clear(each["gap"])]
+    text = f"If {word} {name} is better, choose {reading.words(end['factors'])}"
+    if level:
+        others = wording.some([f"({reading.words(each['factors'])})" for each in level], 2)
+        return f"{text}, though {others} may be as good."
+    return f"{text}: it leads the next by {effects.magnitude(end['others'][0]['gap'])}."
+
+
+def advice(reading: Reading) -> list[str]:
+    record, public, best = reading.record, reading.public, reading.best
+    if public["status"] in _NEXT:
+        is_usable = public["status"] == "budget" and best and best["feasible"] and best["outputs"]
+        now = f"If you must choose now, use {reading.words(best['factors'])}. Or else: " if best and is_usable else ""
+        return [now + _NEXT[public["status"]]]
+    if trust.doubts(record):
+        return ["Settle the warnings before acting on these numbers."]
+    if summary.is_scattered(record):
+        return [what_matters.next_step(record)]
+    if best:
+        text = f"Use {reading.words(best['factors'])}."
+        if near := [each["factors"] for each in best.get("too_near", []) if each["possibly_better"]]:
+            text += f" If a limit may be missed narrowly, consider {reading.words(near[0])}."
+        return [text + " To test for a better one far away, search again from another start." * reading.is_search]
+    if reading.surfaces:
+        within = "ranges and constraints" if reading.rules else "ranges"
+        return [
+            f"Try your own settings in the profiler below, inside the factors' {within}. "
+            "The study named no goal: for the best setting under limits, run it with [optimize]."
+        ]
+    name = reading.outputs[0]
+    ends = reading.private.get("ends", {}).get(name, [])
+    if any(is_clear(other["gap"]) for end in ends for other in end["others"]) and not _of_curves(reading, name):
+        return [" ".join(_lead(reading, name, word, end) for word, end in zip(("lower", "higher"), ends, strict=True))]
+    more = " Narrower intervals take more replicates: four times as many for half the width."
+    return ["Use these estimates." + more * (not reading.is_exact)]

@@ -1,0 +1,141 @@
+"""What several parts of the report need to know of a record, worked out once."""
+
+import contextlib
+import json
+import tomllib
+from functools import cached_property
+
+from ... import wording
+from ...record.predictions import Predictor
+from ...record.private import SavedEffect, SavedLimit
+from ...record.public import Mean, PointEntry
+from ...record.record import Record
+from ...study.comparisons import comparisons
+from ...values import Setting, frozen
+from .. import summary
+from . import moves, rough
+from .moves import Slices
+
+_OUTPUTS_DRAWN = 12  # which keeps the page small and quick however large the study
+_LONGEST_LABEL = 60  # characters; if a setting takes more, all go by their numbers
+
+
+class Reading:
+    """`outputs` are those that get plots: a goal first, then what is limited, then what has a precision."""
+
+    def __init__(self, record: Record) -> None:
+        self.record, self.public, self.private = record, record.public, record.private
+        self.goal, self.best = self.private.get("goal"), self.public["optimum"]
+        self.is_search = self.goal is not None and self.goal["kind"] == "search"
+        self.is_exact = bool(self.private.get("deterministic"))
+        self.confidence = f"{wording.percent(self.public['confidence'])} confidence"
+        predictor = Predictor(record)
+        self.space, self.rules, self.surfaces = predictor.space, predictor.rules, predictor.surfaces
+        self.limits = _limits(record)
+        aims = self.private["aims"]
+        first = [self.goal["output"], *(each["output"] for each in self.limits)] if self.goal else []
+        order = dict.fromkeys([*first, *sorted(aims, key=lambda name: not aims[name]["precision"])])
+        self.outputs = [name for name in order if name in aims][:_OUTPUTS_DRAWN]
+
+    def having(self, output: str) -> list[PointEntry]:
+        return [point for point in self.public["points"] if output in point["outputs"]]
+
+    def noun(self, output: str) -> str:
+        """What its estimate is of."""
+        is_plain = self.is_exact or output in self.private.get("formulas", ())
+        return output if is_plain or output in summary.derived_outputs(self.record) else f"mean {output}"
+
+    @cached_property
+    def _by_setting(self) -> dict[object, PointEntry]:
+        """A search may have several points at a setting. This has the most simulated."""
+        points = sorted(self.public["points"], key=lambda point: point["replicates"])
+        return {frozen(point["factors"]): point for point in points}
+
+    def point_at(self, setting: Setting) -> PointEntry | None:
+        return self._by_setting.get(frozen(setting))
+
+    def estimates_at(self, setting: Setting) -> dict[str, Mean]:
+        if self.best and self.best["outputs"] and self.best["factors"] == setting:
+            return self.best["outputs"]
+        return point["outputs"] if (point := self.point_at(setting)) else {}
+
+    def spread_at(self, output: str, setting: Setting) -> list[float] | None:
+        spreads = self.private.get("spreads", {}).get(output, ())
+        return next((each["percentiles"] for each in spreads if each["factors"] == setting), None)
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The factors that take more than one value."""
+        return [axis.name for axis in self.space.axes if axis.size > 1]
+
+    def words(self, setting: Setting) -> str:
+        return wording.setting({name: setting[name] for name in self.varying} or setting)
+
+    @cached_property
+    def _numbers(self) -> dict[object, int]:
+        settings = [point["factors"] for point in self.public["points"]]
+        if all(len(self.words(each)) <= _LONGEST_LABEL for each in settings):
+            return {}
+        return {key: i for i, key in enumerate(dict.fromkeys(map(frozen, settings)), 1)}
+
+    def label(self, setting: Setting) -> str:
+        """For a plot's axis."""
+        number = self._numbers.get(frozen(setting))
+        return f"#{number}" if number else self.words(setting)
+
+    def full_label(self, setting: Setting) -> str:
+        """For the table beside that plot."""
+        number = self._numbers.get(frozen(setting))
+        return f"#{number}: {self.words(setting)}" if number else self.words(setting)
+
+    @cached_property
+    def slices(self) -> Slices:
+        return Slices(self.space, self.rules)
+
+    @cached_property
+    def effects(self) -> dict[str, dict[str, SavedEffect]]:
+        """By output and factor, largest first. Those of a search or of Sobol indices are `rough`."""
+        found = {}
+        for name in self.outputs:
+            if surface := self.surfaces.get(name):
+                own = moves.effects(self.slices, surface, self.public["confidence"])
+            elif "screening" in self.public:
+                own = moves.screened(self.space, self.public["screening"].get(name))
+            elif "sensitivity" in self.public:
+                own = rough.additive(self.space, self.having(name), name)
+            elif self.is_search:
+                is_held = name in (self.outputs[0], *(each["output"] for each in self.limits))
+                is_wanted = is_held and self.public["status"] != "running"
+                own = rough.near_the_best(self.record, self.rules, name) if is_wanted else {}
+            else:
+                own = self.private.get("effects", {}).get(name, {})
+            found[name] = dict(sorted(own.items(), key=lambda item: -(item[1]["size"] or 0)))
+        return found
+
+    @cached_property
+    def extremes(self) -> dict[str, list[tuple[Setting, Mean]]]:
+        """Where each metamodel is lowest, and where highest."""
+        found = {
+            name: moves.extremes(self.slices, self.surfaces[name], self.having(name), name)
+            for name in self.outputs
+            if name in self.surfaces
+        }
+        return {name: each for name, each in found.items() if each}
+
+
+def _limits(record: Record) -> list[SavedLimit]:
+    """The first release kept a search's only in the study's text, and none with its sign."""
+    goal, text = record.private.get("goal"), record.private["source"].get("text", "")
+    if goal is None:
+        return []
+    if "limits" in goal:
+        return [{"sign": comparisons(each["text"])[0].sign, **each} for each in goal["limits"]]
+    with contextlib.suppress(ValueError, KeyError):
+        study = json.loads(text) if text.startswith("{") else tomllib.loads(text)
+        return [
+            {"output": each.left, "bound": float(each.right), "text": each.text, "sign": each.sign}
+            for written in study["optimize"]["constraints"]
+            for each in comparisons(written)
+            if each.left in record.private["aims"]
+        ]
+    return []

@@ -1,0 +1,246 @@
+// Predictions from the saved metamodels. This mirrors record/surfaces.py, and a test holds the two together.
+// A setting is an array with each factor's value in the user's units; a level is its position.
+"use strict";
+
+const metamodels = (() => {
+  const JITTER = 1e-10; // as in stats/kriging.py
+  const MOST_WEIGHT = 30; // as in stats/noise.py
+
+  const FUNCTIONS = {
+    add: (a, b) => a + b, subtract: (a, b) => a - b, multiply: (a, b) => a * b, divide: (a, b) => a / b,
+    power: (a, b) => a ** b, negative: (a) => -a, positive: (a) => a, absolute: Math.abs,
+    log: Math.log, log2: Math.log2, log10: Math.log10, exp: Math.exp, sqrt: Math.sqrt, sin: Math.sin, cos: Math.cos,
+    minimum: Math.min, maximum: Math.max,
+  };
+
+  /** A formula, as `Expression.nested` gives it, as a function of a setting. */
+  function formula(node) {
+    if (typeof node === "number" || node === null) return () => node ?? Infinity;
+    const [name, ...rest] = node;
+    if (name === "at") return (x) => x[rest[0]];
+    const [apply, parts] = [FUNCTIONS[name], rest.map(formula)];
+    return parts.length === 2 ? (x) => apply(parts[0](x), parts[1](x)) : (x) => apply(...parts.map((part) => part(x)));
+  }
+
+  function unpacked(text) {
+    const letters = atob(text);
+    const bytes = new Uint8Array(letters.length);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+    return new Float64Array(bytes.buffer);
+  }
+
+  const coded = (factor, value) =>
+    factor.coding ? ((factor.log ? Math.log(value) : value) - factor.coding[0]) / factor.coding[1] : value;
+
+  function dot(a, b) {
+    let sum = 0;
+    for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
+    return sum;
+  }
+
+  function interpolated(at, xs, ys) {
+    if (Number.isNaN(at)) return NaN;
+    const i = xs.findIndex((x) => x > at);
+    if (i <= 0) return i ? ys.at(-1) : ys[0];
+    return ys[i - 1] + ((ys[i] - ys[i - 1]) * (at - xs[i - 1])) / (xs[i] - xs[i - 1]);
+  }
+
+  function scaleOf({ name, power, unit, knots }) {
+    const boxCox = (y, p) => (Math.abs(p) < 1e-19 ? Math.log(y) : Math.expm1(p * Math.log(y)) / p);
+    return {
+      isPositive: name === "log" || name === "box-cox",
+      back(z) {
+        if (knots) return interpolated(z, ...knots);
+        if (name === "none") return z;
+        return unit * Math.min(power ? Math.max(1 + power * z, 1e-12) ** (1 / power) : Math.exp(z), 1e60);
+      },
+      byPower(y) {
+        const at = Math.max(y / unit, 1e-60);
+        return (boxCox(at, power + 1e-4) - boxCox(at, power - 1e-4)) / 2e-4;
+      },
+    };
+  }
+
+  /** One regression. Along a factor's curve few terms change, so X times the root is kept and amended. */
+  function regression({ coefficients, root, rank }) {
+    const b = unpacked(coefficients);
+    if (root === undefined) return { b, error: () => NaN };
+    const [entries, last, product] = [unpacked(root), new Float64Array(b.length), new Float64Array(rank)];
+    function error(X, isAfresh) {
+      if (isAfresh || !Number.isFinite(product[0])) [last, product].forEach((each) => each.fill(0));
+      for (let t = 0, start = 0; t < b.length; t++) {
+        const change = X[t] - last[t];
+        const count = Math.min(t + 1, rank);
+        if (change !== 0) for (let i = 0; i < count; i++) product[i] += change * entries[start + i];
+        last[t] = X[t];
+        start += count;
+      }
+      return Math.sqrt(dot(product, product));
+    }
+    return { b, error };
+  }
+
+  function polynomial(saved, factors, scale) {
+    const columns = saved.columns.map(({ formula: own, factor: j, level, span, ranks }) => {
+      const raw = own ? formula(own) : level ? (x) => (x[j] === level) - (x[j] === 0) : (x) => coded(factors[j], x[j]);
+      return ranks ? (x) => interpolated(raw(x), ...ranks) : (x) => (raw(x) - span[0]) / span[1];
+    });
+    // Each term is the product of two columns, of which one or both may be the constant after the last.
+    const [first, second] = [0, 1].map((i) => Int32Array.from(saved.terms, (term) => term[i] ?? columns.length));
+    const [values, X] = [new Float64Array(columns.length + 1).fill(1), new Float64Array(first.length + 1)];
+    const [fits, wider] = [saved.fits.map(regression), saved.withPower && regression(saved.withPower)];
+    function centre(x) {
+      for (let c = 0; c < columns.length; c++) values[c] = columns[c](x);
+      for (let t = 0; t < first.length; t++) X[t] = values[first[t]] * values[second[t]];
+      return values.every(Number.isFinite) ? dot(fits[0].b, X) : NaN;
+    }
+    function fitted(x, isAfresh) {
+      const z = centre(x);
+      if (Number.isNaN(z)) return [[NaN, NaN]];
+      if (wider) X[first.length] = scale.byPower(scale.back(z));
+      return (wider ? [...fits, wider] : fits).map((fit) => [dot(fit.b, X), fit.error(X, isAfresh)]);
+    }
+    return { centre, fitted };
+  }
+
+  /** The rows of Cholesky's factor of the matrix with these entries, or null if round-off forbids one. */
+  function factorized(n, entry) {
+    const L = [];
+    for (let i = 0; i < n; i++) {
+      const row = (L[i] = new Float64Array(i + 1));
+      for (let j = 0; j <= i; j++) {
+        const other = L[j];
+        let rest = entry(i, j);
+        for (let k = 0; k < j; k++) rest -= row[k] * other[k];
+        if (j === i && !(rest > 0)) return null;
+        row[j] = j === i ? Math.sqrt(rest) : rest / other[j];
+      }
+    }
+    return L;
+  }
+
+  function forward(L, b) {
+    const x = new Float64Array(L.length);
+    for (let i = 0; i < L.length; i++) {
+      const row = L[i];
+      let rest = b[i];
+      for (let k = 0; k < i; k++) rest -= row[k] * x[k];
+      x[i] = rest / row[i];
+    }
+    return x;
+  }
+
+  function backward(L, b) {
+    const x = Float64Array.from(b);
+    for (let i = L.length - 1; i >= 0; i--) {
+      const row = L[i];
+      const own = (x[i] /= row[i]);
+      for (let k = 0; k < i; k++) x[k] -= row[k] * own;
+    }
+    return x;
+  }
+
+  function kriging(saved, factors) {
+    const [[family, variance, lengths], [shared, local, reach]] = [saved.kernel, saved.coupling];
+    const [flat, y, counts, variances] = [saved.x, saved.y, saved.counts, saved.variances].map(unpacked);
+    const [n, width] = [y.length, factors.length];
+    const isLevel = Uint8Array.from(factors, (factor) => !factor.coding);
+    const [scaled, even] = [Float64Array.from(lengths, (length) => length ** -2), new Float64Array(width).fill(1)];
+    const sds = variances.map(Math.sqrt);
+
+    function distances(at, weights, count = n) {
+      const found = new Float64Array(count);
+      for (let i = 0, cell = 0; i < count; i++) {
+        let sum = 0;
+        for (let j = 0; j < width; j++) {
+          const gap = at[j] - flat[cell++];
+          sum += weights[j] * (isLevel[j] ? (gap === 0 ? 0 : 1) : gap * gap);
+        }
+        found[i] = sum;
+      }
+      return found;
+    }
+    function covariances(at, count) {
+      const found = distances(at, scaled, count);
+      for (let i = 0; i < found.length; i++) {
+        const r = family === "gaussian" ? 0.5 * Math.min(found[i], 400) : Math.sqrt(5 * Math.min(found[i], 8000));
+        found[i] = variance * ((family === "gaussian" ? 1 : 1 + r + (r * r) / 3) * Math.exp(-r));
+      }
+      return found;
+    }
+
+    // Lower triangles: the kernel, and what common random numbers make two averages share.
+    const pointAt = (i) => flat.subarray(i * width, (i + 1) * width);
+    const kernel = Array.from(y, (_, i) => covariances(pointAt(i), i + 1));
+    const common = Array.from(y, (_, i) =>
+      distances(pointAt(i), even, i + 1).map(
+        (squared, j) => (shared + local * Math.exp(-Math.min(squared / reach ** 2, 50))) / Math.max(counts[i], counts[j]),
+      ),
+    );
+    const own = variances.map((each, i) => each / counts[i]);
+    let [L, jitter] = [null, own.every((each) => each > 100 * JITTER * variance) ? 0 : JITTER];
+    for (; !L && jitter < 1e10; jitter = 100 * Math.max(jitter, JITTER)) {
+      L = factorized(n, (i, j) => (i === j ? kernel[i][i] + own[i] + jitter * variance : kernel[i][j] + common[i][j] * sds[i] * sds[j]));
+    }
+    const ones = forward(L, new Float64Array(n).fill(1));
+    const trendVariance = 1 / dot(ones, ones);
+    const trend = y[0] + trendVariance * dot(ones, forward(L, y.map((each) => each - y[0])));
+    const residuals = forward(L, y.map((each) => each - trend));
+    const weights = backward(L, residuals);
+
+    const known = [...y.keys()].filter((i) => counts[i] > 1);
+    const dfs = known.map((i) => counts[i] - 1).sort((a, b) => a - b);
+    const medianDf = (dfs[dfs.length >> 1] + dfs[(dfs.length - 1) >> 1]) / 2;
+
+    function nearbyVariance(at) {
+      if (!known.length) return 0;
+      const squared = distances(at, even);
+      const third = Float64Array.from(known, (i) => squared[i]).sort()[Math.min(2 + (width >> 1), known.length - 1)];
+      let [sum, total] = [0, 0];
+      for (const i of known) {
+        const weight = Math.exp(-Math.min(squared[i] / (third + 1e-12), 50)) * Math.min(counts[i] - 1, MOST_WEIGHT);
+        sum += weight * sds[i];
+        total += weight;
+      }
+      return (sum / total) ** 2 * (1 + 0.5 / medianDf);
+    }
+    function sharedBy(w) {
+      let sum = 0;
+      for (let i = 0; i < n; i++) sum += w[i] * (2 * dot(common[i], w) - common[i][i] * w[i]);
+      return sum;
+    }
+    const code = (x) => Float64Array.from(x, (value, j) => coded(factors[j], value));
+
+    function fitted(x) {
+      const at = code(x);
+      const k = forward(L, covariances(at));
+      const unexplained = 1 - dot(ones, k);
+      let error = Math.max(variance - dot(k, k) + trendVariance * unexplained ** 2, 0);
+      if (shared || local) {
+        const plain = backward(L, k.map((each, i) => each + ones[i] * trendVariance * unexplained));
+        error += Math.max(nearbyVariance(at) * sharedBy(plain) - sharedBy(plain.map((each, i) => each * sds[i])), 0);
+      }
+      return [[trend + dot(residuals, k), Math.sqrt(error)]];
+    }
+    return { centre: (x) => trend + dot(weights, covariances(code(x))), fitted };
+  }
+
+  /** `mean(x)` is quick. `at(x)` gives the mean, the low and the high; `near` may reuse the call before. */
+  function surface(saved, factors) {
+    const scale = scaleOf(saved.scale);
+    const family = saved.polynomial ? polynomial(saved.polynomial, factors, scale) : kriging(saved.kriging, factors);
+    const clipped = (value) => (saved.isChance ? Math.min(Math.max(value, 0), 1) : value);
+    const multiplier = saved.multiplier ?? NaN;
+    function predicted(x, isAfresh) {
+      const parts = family.fitted(x, isAfresh);
+      const mean = scale.back(parts[0][0]);
+      const [least, misfit] = [saved.least, saved.misfit].map(([amount, isRelative]) => (amount ?? 0) * (isRelative ? Math.abs(mean) : 1));
+      const low = Math.min(scale.back(Math.min(...parts.map(([z, se]) => z - multiplier * se))), mean - least);
+      const high = Math.max(scale.back(Math.max(...parts.map(([z, se]) => z + multiplier * se))), mean + least);
+      return [mean, Math.max(low - misfit, scale.isPositive ? 0 : -Infinity), high + misfit].map(clipped);
+    }
+    return { mean: (x) => clipped(scale.back(family.centre(x))), at: (x) => predicted(x, true), near: (x) => predicted(x, false) };
+  }
+
+  return { surface, formula, unpacked, coded };
+})();
