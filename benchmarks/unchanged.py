@@ -169,7 +169,7 @@ def said(*arguments):
 
 def observed(result, folder):
     page = re.sub(
-        "its latest run took .*|(?s:<h2>Failures.*?<h2>)",
+        'its latest run took .*|(?s:<details id="failures".*?</details>)',
         "",
         result.report(folder / "r.html").read_text("utf-8"),
     )

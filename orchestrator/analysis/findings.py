@@ -82,6 +82,9 @@ class Findings:
         self.metamodels[name] = entries.metamodel(model, verdict, self.warnings, brief=self._brief)
         relative = tolerance is not None and tolerance.relative
         self.private["surfaces"][name] = saved or entries.surface(model, verdict, relative)
+        data = model.data
+        if verdict.valid is False and not self._brief and (data.sample.replicated or data.deterministic):
+            self.private.setdefault("effects", {})[name] = contrasts.effects(data)
 
     def add_diagnostics(self, data: Data, model: Metamodel | None, locate: diagnostics.Locate) -> None:
         if not self._brief:

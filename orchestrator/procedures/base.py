@@ -212,6 +212,7 @@ class Procedure(ABC):
         findings.points, findings.batches = list(by_point.values()), self.batches
         findings.private["point_ids"] = [point.number for point in points]
         findings.private["deterministic"] = self.study.simulator.deterministic
+        findings.private["budget"] = self.study.stop.max_replicates
         findings.private["precision_of"] = self.study.stop.precision_of
         if optional := sorted(plan.optional):
             findings.private["optional"] = optional

@@ -20,8 +20,6 @@ def add(findings: Findings, plan: Plan, points: Sequence[Point], *, brief: bool)
         {"output": each.output, "bound": each.bound, "text": str(each), "sign": each.sign}
         for each in plan.constraints
     ]
-    if plan.study.select:
-        goal["indifference"] = plan.study.select.indifference
     if brief or (best := findings.optimum) is None:
         return
     least = 1 if plan.study.simulator.deterministic else 2 if plan.study.select else _FEWEST_RUNS

@@ -79,7 +79,6 @@ class SavedGoal(TypedDict):
     output: str
     sign: int
     limits: NotRequired[list[SavedLimit]]  # the constraints on outputs
-    indifference: NotRequired[float]  # of a selection
 
 
 class SavedSpread(TypedDict):
@@ -158,6 +157,7 @@ class PrivateDict(TypedDict):
     goal: NotRequired[SavedGoal]
     deterministic: NotRequired[bool]
     time_left: NotRequired[TimeLeft]  # while it runs
+    budget: NotRequired[int]  # its max_replicates
     precision_of: NotRequired[str]
     optional: NotRequired[list[str]]  # the outputs that a run may lack
     # The study's keys for each, where some output is derived.
@@ -171,6 +171,6 @@ class PrivateDict(TypedDict):
     simultaneous: NotRequired[bool]
     # By output
     spreads: NotRequired[dict[str, list[SavedSpread]]]
-    effects: NotRequired[dict[str, dict[str, SavedEffect]]]  # among scenarios, by factor
+    effects: NotRequired[dict[str, dict[str, SavedEffect]]]  # by factor, where no metamodel is valid
     ends: NotRequired[dict[str, list[SavedGaps]]]  # from the lowest scenario, and from the highest
     runners_up: NotRequired[SavedGaps]  # in the goal, from the optimum

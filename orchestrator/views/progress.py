@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any, NamedTuple, TextIO
 
 from .. import wording
+from ..record.public import Batch
 from ..record.record import Progress, Record
 from . import fitting, summary
 
@@ -138,9 +139,13 @@ def _doing(progress: Progress) -> str:
 
 
 def _bars(progress: Progress) -> list[_Bar]:
+    return bars_of(progress.latest, progress.used, progress.budget)
+
+
+def bars_of(latest: Batch | None, used: int, budget: int | None) -> list[_Bar]:
     """An output's is the share of the replicates that its precision needs."""
     bars = []
-    for name, found in (progress.latest.get("outputs", {}) if progress.latest else {}).items():
+    for name, found in (latest.get("outputs", {}) if latest else {}).items():
         half, target = found.get("half_width"), found.get("target")
         if half is not None and target is not None:
             done = 1.0 if half <= target else (target / half) ** 2 if half > target else 0.0  # or NaN
@@ -149,7 +154,7 @@ def _bars(progress: Progress) -> list[_Bar]:
             bars.append(_Bar(wording.printable(name), done, state))
     if len(bars) > _MOST_BARS:
         bars = sorted(bars, key=lambda bar: bar.done)[:_MOST_BARS]
-    return [*bars, _Bar("budget", progress.used / progress.budget, f"of {progress.budget:,} replicates")]
+    return [*bars, _Bar("budget", used / budget, f"of {budget:,} replicates")] if budget else bars
 
 
 def _ending(record: Record) -> str:

@@ -44,7 +44,9 @@ class Chart:
 def text(value: Any, most: int = 300) -> str:
     """Plotly reads tags and entities in every label, and in a notebook mathematics between dollar signs."""
     shown = wording.printable(wording.level(value))
-    return html.escape(shown if len(shown) <= most else f"{shown[: most - 1]}…", quote=False).replace("$", "&#36;")
+    return html.escape(shown if len(shown) <= most else f"{shown[: most - 1]}…", quote=False).replace(
+        "$", "&#36;"
+    )
 
 
 def chart(
@@ -154,7 +156,9 @@ def bars(found: Sequence[Estimate], colour: str) -> ErrorBars:
     }
 
 
-def rows(title: str, caption: str, labels: Sequence[str], traces: list[Trace], x: PlotAxis, *, tall: bool = False) -> Chart:
+def rows(
+    title: str, caption: str, labels: Sequence[str], traces: list[Trace], x: PlotAxis, *, tall: bool = False
+) -> Chart:
     """A chart with one labelled row for each thing, the first on top."""
     y = axis("", labels=labels)
     y["range"] = y["range"][::-1]

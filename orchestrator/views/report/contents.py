@@ -7,7 +7,18 @@ from dataclasses import dataclass, field
 from ... import wording
 from .. import summary
 from ..summary import Section
-from . import decisions, effects, evidence, over_time, parallel, responses, scenarios, search_path, trust, what_matters
+from . import (
+    decisions,
+    effects,
+    evidence,
+    over_time,
+    parallel,
+    responses,
+    scenarios,
+    search_path,
+    trust,
+    what_matters,
+)
 from .charts import Chart
 from .reading import Reading
 
@@ -21,7 +32,7 @@ _MAIN_ROWS = 10  # of the first screen's plot
 
 @dataclass
 class Part:
-    """`name` is its word in the contents. `tabs` has blocks by output, and comes before the other `blocks`."""
+    """`name` is its word in the contents. `tabs` has blocks by output, and `blocks` those for all."""
 
     name: str
     title: str
@@ -53,7 +64,9 @@ def _main_charts(reading: Reading, name: str) -> Iterator[Chart]:
     if name in reading.surfaces:
         numeric = [axis for axis in reading.space.axes if axis.size > 1 and not axis.levels]
         if len(numeric) == 1 and len(reading.varying) <= 2:
-            yield from (each for each in responses.curves(reading, name) if "ticktext" not in each.layout["xaxis"])
+            yield from (
+                each for each in responses.curves(reading, name) if "ticktext" not in each.layout["xaxis"]
+            )
         if len(reading.varying) > 1:
             yield from effects.chart(reading, name, _MAIN_ROWS)
     if not summary.is_scattered(record):
@@ -69,24 +82,58 @@ def parts(reading: Reading, main: Chart | None) -> list[Part]:
         return {name: blocks for name, blocks in found.items() if blocks}
 
     found = [
-        Part("Warnings", "Warnings", list(_warnings(reading)), is_open=bool(trust.doubts(record)) or len(public["warnings"]) <= 3),
-        Part("Failures", "Failures", [*summary.failures(public["execution"])[:_FAILURES]], is_open=public["status"] == "failed"),
+        Part(
+            "Warnings",
+            "Warnings",
+            list(_warnings(reading)),
+            is_open=bool(trust.doubts(record)) or len(public["warnings"]) <= 3,
+        ),
+        Part(
+            "Failures",
+            "Failures",
+            [*summary.failures(public["execution"])[:_FAILURES]],
+            is_open=public["status"] == "failed",
+        ),
     ]
     if reading.goal:
-        found.append(Part("Choice", "The choice and its runners-up", list(decisions.table(reading)), tabs(decisions.field, decisions.trade_off)))
+        found.append(
+            Part(
+                "Choice",
+                "The choice and its runners-up",
+                list(decisions.table(reading)),
+                tabs(decisions.field, decisions.trade_off),
+            )
+        )
     found.append(Part("Curves", "Over time", tabs=tabs(lambda _, name: over_time.curves(name, record))))
     risk = Part("Risk", "Single runs beside the means", is_open=not reading.surfaces)
     if not reading.goal and not is_scattered:
         risk.tabs = tabs(scenarios.means, scenarios.differences, scenarios.percentiles)
     found += [risk] * (not reading.surfaces)
     found.append(Part("Effects", "What matters", tabs=tabs(_effects)))
-    found += [Part("Profiler", "Try a setting"), risk] * any(name in reading.surfaces for name in reading.outputs)
+    found += [Part("Profiler", "Try a setting"), risk] * any(
+        name in reading.surfaces for name in reading.outputs
+    )
     if reading.is_search:
-        found.append(Part("Search", "How the search went", list(search_path.both(record, reading.space)), is_open=False))
+        found.append(
+            Part(
+                "Search", "How the search went", list(search_path.both(record, reading.space)), is_open=False
+            )
+        )
     found += [
-        Part("Outputs", "The outputs together", list(parallel.chart(reading)), is_open=not reading.surfaces and not is_scattered),
+        Part(
+            "Outputs",
+            "The outputs together",
+            list(parallel.chart(reading)),
+            is_open=not reading.surfaces and not is_scattered,
+        ),
         Part("Numbers", "The numbers", list(_numbers(reading)), is_open=False),
-        Part("Checks", "The evidence, and the assumptions checked", list(_progress(reading)), tabs(_checks), is_open=False),
+        Part(
+            "Checks",
+            "The evidence, and the assumptions checked",
+            list(_progress(reading)),
+            tabs(_checks),
+            is_open=False,
+        ),
         Part("Log", "What was decided after each batch", list(_log(reading)), is_open=False),
         Part("Repeat", "How to repeat it", list(_source(reading)), is_open=False),
     ]
@@ -96,12 +143,11 @@ def parts(reading: Reading, main: Chart | None) -> list[Part]:
 
 
 def _leave_out(part: Part, main: Chart | None) -> None:
-    """The first screen's plot is not shown again, unless it has its like under other tabs."""
+    """The first screen's plot is not shown again."""
     if main:
         part.blocks = [each for each in part.blocks if not _is_same(each, main)]
-        if len(part.tabs) == 1:
-            kept = {name: [each for each in own if not _is_same(each, main)] for name, own in part.tabs.items()}
-            part.tabs = {name: own for name, own in kept.items() if own}
+        kept = {name: [each for each in own if not _is_same(each, main)] for name, own in part.tabs.items()}
+        part.tabs = {name: own for name, own in kept.items() if own}
 
 
 def _is_same(block: Block, main: Chart) -> bool:
@@ -150,7 +196,9 @@ def _checks(reading: Reading, name: str) -> Iterator[Block]:
     findings = reading.public["diagnostics"].get(name, {}).values()
     rows = [["holds" if each["ok"] else "note", each["message"]] for each in findings]
     if rows or model:
-        yield Section(f"Assumptions for {name}", [model["verdict"]] if model else [], ["check", "finding"], rows, 2)
+        yield Section(
+            f"Assumptions for {name}", [model["verdict"]] if model else [], ["check", "finding"], rows, 2
+        )
     if model:
         yield from evidence.fit(name, reading.record)
         yield from responses.coefficients(reading, name)
@@ -163,20 +211,28 @@ def _tests(reading: Reading, name: str) -> Iterator[Section]:
     model = reading.public["metamodels"][name]
     tests = [(f"fit: {key}", found) for key, found in model["tests"].items()]
     tests += [(f"no effect of {key}", found) for key, found in model.get("term_tests", {}).items()]
-    rows = [[key, wording.number(found["statistic"], 3), wording.number(found["p"], 2)] for key, found in tests]
-    note = "With many replicates a test of fit rejects even a harmless misfit; the verdict says which rule decided."
+    rows = [
+        [key, wording.number(found["statistic"], 3), wording.number(found["p"], 2)] for key, found in tests
+    ]
+    note = "With many replicates a test of fit rejects even a harmless misfit. The verdict names its rule."
     if rows:
-        yield Section(f"Tests for {name}", [note] * bool(model["tests"]), ["test", "statistic", "p"], rows).cut(_TEST_ROWS)
+        yield Section(
+            f"Tests for {name}", [note] * bool(model["tests"]), ["test", "statistic", "p"], rows
+        ).cut(_TEST_ROWS)
     if both := model.get("comparison"):
         rows = [[term, *(summary.interval(both[e][term]) for e in both)] for term in both["ols"]]
-        yield Section(f"OLS beside EGLS for {name}", [], ["term", *map(str.upper, both)], rows).cut(_TEST_ROWS)
+        yield Section(f"OLS beside EGLS for {name}", [], ["term", *map(str.upper, both)], rows).cut(
+            _TEST_ROWS
+        )
 
 
 def _log(reading: Reading) -> Iterator[Section]:
     batches, half = reading.public["batches"], _BATCHES // 2
     shown = batches if len(batches) <= _BATCHES else batches[:half] + batches[-half:]
     if rows := [[f"{each['replicates']:,}", each["decision"], each["reason"]] for each in shown]:
-        yield Section("", [], ["replicates", "decision", "reason"], rows, 3, left_out=len(batches) - len(shown))
+        yield Section(
+            "", [], ["replicates", "decision", "reason"], rows, 3, left_out=len(batches) - len(shown)
+        )
 
 
 def _source(reading: Reading) -> Iterator[Section]:
@@ -184,6 +240,7 @@ def _source(reading: Reading) -> Iterator[Section]:
     if text := source.get("text"):
         versions = ", ".join(f"{name} {version}" for name, version in source["versions"].items())
         took = wording.duration(reading.public["execution"]["seconds"])
-        line = f"Run this study with seed {source['seed']}. It was run with {versions}; its latest run took {took}."
+        line = f"Run this study with seed {source['seed']}. It was run with {versions}; "
+        line += f"its latest run took {took}."
         cut = [f"Only its first {_STUDY_TEXT:,} characters are shown."] * (len(text) > _STUDY_TEXT)
         yield Section("", [line, *cut], verbatim=text[:_STUDY_TEXT])

@@ -1,4 +1,4 @@
-"""The choice of a search or a selection: its limits, the feasible settings, and what the others would cost."""
+"""The choice of a search or a selection: its limits, the feasible settings, and what others would cost."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -29,6 +29,8 @@ _MARKS = {
     "chosen": (GREEN, "star"),
 }
 _RIVALS_OF_A_SEARCH = 8
+_APART = 0.05  # of a factor's range
+_DRAWN = 12  # settings in a plot of the choice and its rivals
 _WITH_BARS = 40  # settings, past which their intervals would hide the plot
 
 
@@ -68,7 +70,11 @@ def _unpaired(one: Mean, base: Mean) -> Difference:
     gap, ends = one["mean"] - base["mean"], [(each["low"], each["high"]) for each in (one, base)]
     halves = [(high - low) / 2 for low, high in ends if low is not None and high is not None]
     half = math.hypot(*halves)
-    return Difference(mean=gap, low=gap - half, high=gap + half) if len(halves) == 2 else Difference(mean=gap, low=None, high=None)
+    return (
+        Difference(mean=gap, low=gap - half, high=gap + half)
+        if len(halves) == 2
+        else Difference(mean=gap, low=None, high=None)
+    )
 
 
 def rivals(reading: Reading) -> list[Rival]:
@@ -85,6 +91,8 @@ def rivals(reading: Reading) -> list[Rival]:
             if point["factors"] != best["factors"]
         ]
     start = best.get("start", {}).get("factors")
+    if reading.is_search:
+        gaps = [each for each in gaps if _is_apart(reading, each["factors"], best["factors"])]
     found = [
         Rival(each["factors"], each["gap"], standing(reading, each["factors"]))
         for each in sorted(gaps, key=lambda each: goal["sign"] * each["gap"]["mean"])
@@ -93,10 +101,24 @@ def rivals(reading: Reading) -> list[Rival]:
     return _nearest(found, _RIVALS_OF_A_SEARCH) if reading.is_search else found
 
 
+def _is_apart(reading: Reading, one: Setting, other: Setting) -> bool:
+    """A search's last small steps are no alternatives to its answer."""
+    for axis, (a, b) in zip(reading.space.axes, reading.space.values([one, other]).T.tolist(), strict=True):
+        if a != b and (axis.levels or axis.size < 1 / _APART):
+            return True
+        span = max(abs(a), abs(b)) if axis.log or math.isinf(axis.high - axis.low) else axis.high - axis.low
+        if abs(a - b) > _APART * span:
+            return True
+    return False
+
+
 def _nearest(found: list[Rival], most: int) -> list[Rival]:
-    """The best that may be feasible, and a few of the infeasible ones that come just before them."""
-    first = next((i for i, each in enumerate(found) if each.standing != "infeasible"), len(found))
-    return found[max(min(first - most // 3, len(found) - most), 0) :][:most]
+    """The best that may be feasible; then, for a third of the room, the infeasible ones nearest to them."""
+    may_do, barred = ([each for each in found if (each.standing == "infeasible") is b] for b in (False, True))
+    ahead = found.index(may_do[0]) if may_do else 0
+    may_do = may_do[: most - min(len(barred), most // 3)]
+    room = most - len(may_do)
+    return may_do + barred[max(ahead - room, 0) :][:room]
 
 
 def _rows(reading: Reading, most: int) -> list[Rival]:
@@ -107,7 +129,9 @@ def _rows(reading: Reading, most: int) -> list[Rival]:
     if (start := best.get("start")) and start["factors"] != best["factors"]:
         gap = None
         if gain := best.get("improvement"):
-            ends = [None if end is None else reading.goal["sign"] * end for end in (gain["low"], gain["high"])]
+            ends = [
+                None if end is None else reading.goal["sign"] * end for end in (gain["low"], gain["high"])
+            ]
             low, high = ends[:: reading.goal["sign"]]
             gap = Difference(mean=reading.goal["sign"] * gain["mean"], low=low, high=high)
         rows.append(Rival(start["factors"], gap, "start"))
@@ -142,12 +166,14 @@ def table(reading: Reading) -> Iterator[Section]:
     yield Section("The runners-up", [note], header, cells, 2)
 
 
-def field(reading: Reading, output: str, most: int = MOST_ROWS) -> Iterator[Chart]:
+def field(reading: Reading, output: str, most: int = _DRAWN) -> Iterator[Chart]:
     """The choice and its rivals."""
     if rows := [each for each in _rows(reading, most) if output in reading.estimates_at(each.factors)]:
         note = " The first row's interval allows for its having been picked." * is_corrected(reading.record)
         every = len(reading.having(output))
-        note += f" These are {len(rows)} of {every:,} settings." * (not reading.is_search and len(rows) < every)
+        note += f" These are {len(rows)} of {every:,} settings." * (
+            not reading.is_search and len(rows) < every
+        )
         settings, groups = [each.factors for each in rows], [each.standing for each in rows]
         yield scenarios.smore(reading, output, settings, groups, _MARKS, note)
 
@@ -161,7 +187,9 @@ def trade_off(reading: Reading, output: str) -> Iterator[Chart]:
     settings = [p["factors"] for p in reading.having(output) if reading.point_at(p["factors"]) is p]
     best = reading.best
     special = [best["factors"], best.get("start", best)["factors"]] if best and best["outputs"] else []
-    for setting in [each for each in charts.thinned(settings) if each not in special] + special[: 1 + (special[:1] != special[1:])]:
+    for setting in [each for each in charts.thinned(settings) if each not in special] + special[
+        : 1 + (special[:1] != special[1:])
+    ]:
         if name in (found := reading.estimates_at(setting)) and output in found:
             group = standing(reading, setting)
             if reading.is_search and setting not in special[:1]:
@@ -182,15 +210,25 @@ def trade_off(reading: Reading, output: str) -> Iterator[Chart]:
             traces.append(charts.dots(*at, colour, symbol, size=size, **more))
     heights = [found[name]["mean"] for own in groups.values() for _, found in own]
     pad = (max(heights) - min(heights)) / 20 or abs(heights[0]) / 20 or 1
+    ends = [min(heights) * 0.8 if charts.is_vast(heights) else min(heights) - pad, max(heights) + pad]
     for each in limits:
-        ends = [min(heights) - pad, max(heights) + pad]
         traces.append(charts.line([each["bound"]] * 2, ends, RED, "dash", name=charts.text(each["text"])))
-    allowed = "between the lines" if len(limits) > 1 else f"{'left' if limits[0]['sign'] > 0 else 'right'} of the line"
-    caption = f"Each mark is a setting. Allowed is {allowed}, and {'lower' if goal['sign'] > 0 else 'higher'} is better."
-    caption += " Most rest on a few runs, so some met the limit by luck." * (reading.is_search and not reading.is_exact)
+    allowed = (
+        "between the lines"
+        if len(limits) > 1
+        else f"{'left' if limits[0]['sign'] > 0 else 'right'} of the line"
+    )
+    better = "lower" if goal["sign"] > 0 else "higher"
+    caption = f"Each mark is a setting. Those {allowed} are allowed, and {better} is better."
+    caption += " Most rest on a few runs, so some met the limit by luck." * (
+        reading.is_search and not reading.is_exact
+    )
     widths = [found[output]["mean"] for own in groups.values() for _, found in own]
     widths += [each["bound"] for each in limits]
-    x_axis, y_axis = charts.axis(output, log=charts.is_vast(widths)), charts.axis(name)
+    x_axis, y_axis = (
+        charts.axis(output, log=charts.is_vast(widths)),
+        charts.axis(name, log=charts.is_vast(heights)),
+    )
     yield charts.chart(f"{name} against the limit on {output}", caption, traces, x_axis, y_axis)
 
 

@@ -14,6 +14,7 @@ from .plotly_json import Trace
 from .reading import Reading
 
 _NAMED = 4  # factors in a sentence
+_EXACT = 1e-9  # of a change: an interval so narrow is round-off
 _BARS = {"rises": BLUE, "falls": ORANGE, "no clear change": "#cccccc"}
 
 
@@ -22,7 +23,7 @@ def magnitude(change: Difference) -> str:
     mean, low, high = change["mean"], change["low"], change["high"]
     if low is None or high is None:
         return f"about {wording.number(abs(mean), 3)}"
-    if low == high:
+    if high - low <= _EXACT * abs(mean):
         return wording.number(abs(mean))
     return interval(change if mean > 0 else Difference(mean=-mean, low=-high, high=-low))
 
@@ -54,24 +55,32 @@ def _changes(reading: Reading, change: Difference) -> str:
         if change["low"] == change["high"]:
             return "does not change"
         return "shows no clear change" + f" ({interval(change)})" * (not _is_rough(reading))
-    rough = f"about {wording.number(float(format(abs(change['mean']), '.2g')))}"
+    rough = f"about {_two_digits(abs(change['mean']))}"
     return f"{direction} by {rough if _is_rough(reading) else magnitude(change)}"
+
+
+def _two_digits(value: float) -> str:
+    return wording.number(float(f"{value:.2g}"))
 
 
 def sentence(reading: Reading, output: str, factor: str) -> str:
     effect = reading.effects[output][factor]
-    first, *more = effect["steps"]
-    text = f"As {factor} goes from {_span(first)}, {output} {_changes(reading, first['change'])}"
-    for step in more:
-        text += f"; from there to {wording.level(step['end'])} it {_changes(reading, step['change'])}"
-    if "between" in effect:
-        least, most = (f"{'+' * (end > 0)}{wording.number(end, 3)}" for end in effect["between"])
-        which = f"the change from {_span(_longest(effect))}" if more else "the change"
-        text += f". That is an average: depending mainly on {effect['partner']}, {which} is {least} to {most}"
+    text = f"As {factor} goes from {_span(effect['steps'][0])}, {reading.called(output)} "
+    for i, step in enumerate(effect["steps"]):
+        text += f"; from there to {wording.level(step['end'])} it " * (i > 0) + _changes(
+            reading, step["change"]
+        )
+        if "between" in effect and step is _longest(effect):
+            least, most = effect["between"]
+            if least * most > 0 and is_clear(step["change"]):
+                ends = [_two_digits(end) for end in sorted((abs(least), abs(most)))]
+            else:
+                ends = ["+" * (end > 0) + _two_digits(end) for end in (least, most)]
+            text += f" on average ({' to '.join(ends)}, depending mainly on {effect['partner']})"
     return f"{text}."
 
 
-def _ranked(reading: Reading, output: str) -> list[str]:
+def ranked_by(reading: Reading, output: str) -> list[str]:
     """The factors that are shown to matter, largest first."""
     if shares := reading.public.get("sensitivity", {}).get(output):
         return [name for name in summary.by_total(shares) if round(shares["total"][name]["estimate"], 2) > 0]
@@ -93,9 +102,18 @@ def _are_level(reading: Reading, output: str, pair: list[str]) -> bool:
     return sizes[0] - sizes[1] <= math.hypot(*halves) + 1e-9 * sizes[0]
 
 
+def foremost(reading: Reading, output: str) -> list[str]:
+    """The factor that matters most, or the two that are too close to rank."""
+    ranked = ranked_by(reading, output)
+    return ranked[: 1 + (len(ranked) > 1 and _are_level(reading, output, ranked[:2]))]
+
+
 def leader(reading: Reading, output: str) -> str:
     """Which factor matters most for the output, and how; empty if the study cannot tell."""
-    effects, ranked = reading.effects[output], _ranked(reading, output)
+    effects, ranked = reading.effects[output], ranked_by(reading, output)
+    is_doubtful = reading.effects_are_modelled(output) and reading.surfaces[output].valid is False
+    if not ranked and is_doubtful:
+        return f"The metamodel of {output} is too far off to tell."
     if not ranked:
         if entry := reading.public.get("screening", {}).get(output):
             return f"No factor is shown to move {output} by {wording.number(entry['threshold'], 3)} or more."
@@ -103,10 +121,11 @@ def leader(reading: Reading, output: str) -> str:
         return f"No factor has an effect on {output} that is clear of the noise." if is_known else ""
     first = ranked[0]
     told = [sentence(reading, output, first)] if first in effects else []
+    doubt = ["This rests on a metamodel that is not valid."] * is_doubtful
     if len(reading.varying) == 1:
-        return " ".join(told)
+        return " ".join(told + doubt)
     head, rest = f"For {output}, {first} matters most", ranked[1:]
-    if rest and _are_level(reading, output, ranked[:2]):
+    if len(foremost(reading, output)) > 1:
         head, rest = f"For {output}, {first} and {rest[0]} matter most, too close to rank", rest[1:]
         told += [sentence(reading, output, ranked[1])] if ranked[1] in effects else []
     if shares := reading.public.get("sensitivity", {}).get(output):
@@ -116,9 +135,7 @@ def leader(reading: Reading, output: str) -> str:
     unknown = [name for name in reading.varying if name not in effects]
     if unknown and not summary.is_scattered(reading.record):
         told.append(f"The study cannot tell the effect of {wording.some(unknown)} alone.")
-    if reading.surfaces.get(output) and reading.surfaces[output].valid is False:
-        told.append("This rests on a metamodel that is not valid.")
-    return " ".join([f"{head}.", *told])
+    return " ".join([f"{head}.", *told, *doubt])
 
 
 def basis(reading: Reading, output: str) -> str:
@@ -133,14 +150,18 @@ def basis(reading: Reading, output: str) -> str:
     if "screening" in reading.public:
         return f"Each change is averaged over the ends of the other factors ({reading.confidence})."
     several = len(reading.varying) > 1
-    if output not in reading.surfaces:
-        over = ", averaged over the scenarios that differ in that factor alone" * several
+    if not reading.effects_are_modelled(output):
+        over = ", averaged over the settings that differ in that factor alone" * several
         return f"From the simulated means{over} ({reading.confidence})."
     over = ", averaged over the other factors' ranges" * several
     if (region := reading.slices.region) and several:
-        over = f", as far as the constraints allow from {reading.words(region.settings(region.centre[None])[0])}"
+        over = (
+            f", as far as the constraints allow from {reading.words(region.settings(region.centre[None])[0])}"
+        )
         over += ", with other factors making up for an equality" * bool(region.rules.equalities.any())
-    doubt = " The metamodel is not valid, so these may be far off." * (reading.surfaces[output].valid is False)
+    doubt = " The metamodel is not valid, so these may be far off." * (
+        reading.surfaces[output].valid is False
+    )
     return f"From the metamodel{over} ({reading.confidence}, with room for its misfit).{doubt}"
 
 
@@ -161,7 +182,8 @@ def table(reading: Reading, output: str, most: int) -> Iterator[Section]:
     if rows:
         header = ["rank", "factor", *[name] * bool(extra), "effect"]
         title = f"The factors, by their effect on {output}"
-        yield Section(title, [basis(reading, output)], header, rows, len(header)).cut(most)
+        is_drawn = len(effects) > 1 and not summary.is_scattered(reading.record)  # with the same words
+        yield Section(title, [basis(reading, output)] * (not is_drawn), header, rows, len(header)).cut(most)
 
 
 def chart(reading: Reading, output: str, most: int = MOST_ROWS) -> Iterator[Chart]:
@@ -185,5 +207,5 @@ def chart(reading: Reading, output: str, most: int = MOST_ROWS) -> Iterator[Char
     labels = [f"{name}: {_span(step, '→')}" for name, _, step in rows]
     shown, count = len({name for name, _, _ in rows}), len(reading.effects[output])
     caption = basis(reading, output) + f" These are the largest {shown} of {count:,}." * (shown < count)
-    x_axis = charts.axis(f"change in {output}", zero=True)
+    x_axis = charts.axis(f"change in {reading.called(output)}", zero=True)
     yield charts.rows(f"What moves {output}", caption, labels, traces, x_axis)

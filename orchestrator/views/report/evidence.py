@@ -118,13 +118,20 @@ def effort(reading: Reading) -> Iterator[Chart]:
             if any(counts)
         ]
         for trace in traces:
-            trace |= {"hovertext": [charts.text(reading.words(p["factors"])) for p in points], "hoverinfo": "x+text"}
+            trace |= {
+                "hovertext": [charts.text(reading.words(p["factors"])) for p in points],
+                "hoverinfo": "x+text",
+            }
             if trace["name"] == "failed":
                 trace["marker"]["pattern"] = {"shape": "/"}
         more = f" These are the top {len(points)} of {len(every):,}." * (len(points) < len(every))
         labels = [reading.label(point["factors"]) for point in points]
         made = charts.rows(
-            "Where the replicates went", f"The number at each point.{more}", labels, traces, charts.axis("replicates")
+            "Where the replicates went",
+            f"The number at each point.{more}",
+            labels,
+            traces,
+            charts.axis("replicates"),
         )
         made.layout["barmode"] = "stack"
         yield made

@@ -18,10 +18,15 @@ from ...study.rules.rules import Rules
 from ...study.space import Axis, Space
 from ...values import Setting, Value
 
-_BACKGROUNDS = 36  # settings of the other factors that an effect is averaged over; 2, 3, 4 or 6 levels share it
+_BACKGROUNDS = (
+    36  # settings of the other factors that an effect is averaged over; 2, 3, 4 or 6 levels share it
+)
 STEPS = 21  # of a factor's range
 _FINE_STEPS = 201  # at which the ends that constraints leave are looked for
-_CANDIDATES, _SWEEPS = 256, 3  # for an extreme: settings to start from, and turns of each factor from the best
+_CANDIDATES, _SWEEPS = (
+    256,
+    3,
+)  # for an extreme: settings to start from, and turns of each factor from the best
 
 
 def steps(axis: Axis, count: int) -> np.ndarray:
@@ -37,7 +42,9 @@ def steps(axis: Axis, count: int) -> np.ndarray:
 
 
 def as_given(axis: Axis, value: float) -> Value:
-    return axis.levels[int(value)] if axis.levels else round(value) if axis.integer else float(f"{value:.12g}")
+    return (
+        axis.levels[int(value)] if axis.levels else round(value) if axis.integer else float(f"{value:.12g}")
+    )
 
 
 class Slices:
@@ -93,7 +100,11 @@ def means_at(surface: Surface, rows: np.ndarray) -> np.ndarray:
         return surface.means(rows)
     except InputError:
         halves = np.array_split(rows, 2)
-        return np.concatenate([means_at(surface, each) for each in halves]) if len(rows) > 1 else rows[:, 0] * np.nan
+        return (
+            np.concatenate([means_at(surface, each) for each in halves])
+            if len(rows) > 1
+            else rows[:, 0] * np.nan
+        )
 
 
 def effects(slices: Slices, surface: Surface, confidence: float) -> dict[str, SavedEffect]:
@@ -136,7 +147,9 @@ def screened(space: Space, entry: ScreeningEntry | None) -> dict[str, SavedEffec
     return found
 
 
-def extremes(slices: Slices, surface: Surface, points: list[PointEntry], name: str) -> list[tuple[Setting, Mean]]:
+def extremes(
+    slices: Slices, surface: Surface, points: list[PointEntry], name: str
+) -> list[tuple[Setting, Mean]]:
     """The lowest and the highest prediction that moving one factor at a time finds, from many starts."""
     space, rng = slices.space, np.random.Generator(np.random.PCG64(0))
     tried = sorted(points, key=lambda point: point["outputs"][name]["mean"])

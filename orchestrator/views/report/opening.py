@@ -1,5 +1,7 @@
 """The first screen's words: the question, the answer, what matters most, and what to do."""
 
+import math
+
 from ... import wording
 from ...record.private import SavedGaps
 from ...record.public import Optimum
@@ -10,9 +12,9 @@ from .reading import Reading
 
 _TOLD = 3  # outputs that get a sentence each
 _NAMED = 6  # factors or outputs in a sentence
+_MORE = "Raise the budget or ask for less, and run the same study again. It reuses the stored replicates."
 _NEXT = {
-    "budget": "Raise the budget or ask for less, and run the same study again: "
-    "it goes on from the stored replicates.",
+    "budget": _MORE,
     "invalid": "Change the study as suggested above, and run it again. The replicates are reused.",
     "failed": "Mend the simulator, starting from the failure shown below, "
     "then run again with --retry-failed.",
@@ -31,13 +33,15 @@ def question(reading: Reading) -> str:
         held = [each["text"] for each in reading.limits] + reading.rules.texts
         among = f"of {len(public['points']):,} settings" if not reading.is_search else "setting"
         limits = f", with {wording.some(held, _NAMED)}" * bool(held)
-        return f"Which {among}{f' of {factors}' * bool(names)} gives the {end} {goal['output']}{settled}{limits}?"
+        among += f" of {factors}" * bool(names)
+        return f"Which {among} gives the {end} {goal['output']}{settled}{limits}?"
     if "screening" in public:
         return f"Which of {len(names):,} factors matter for {outputs}?"
     if "sensitivity" in public:
         return f"How much of the variation in {outputs} comes from each factor?"
     if not names:
-        return f"What {'is' if len(reading.outputs) == 1 else 'are'} {outputs}{settled}?"
+        asked = wording.some([reading.noun(name) for name in reading.private["aims"]], _NAMED)
+        return f"What {'is' if len(reading.outputs) == 1 else 'are'} the {asked}{settled}?"
     where = f", where {wording.some(reading.rules.texts)}" * bool(reading.rules)
     return f"How {'does' if len(names) == 1 else 'do'} {factors} affect {outputs}{settled}{where}?"
 
@@ -55,8 +59,8 @@ def answer(reading: Reading) -> list[str]:
     else:
         lines = [_of_output(reading, name) for name in reading.outputs[:_TOLD]]
     lines = list(filter(None, lines))
-    if lines and not reading.goal and (rest := list(reading.private["aims"].keys() - reading.outputs[:_TOLD])):
-        lines.append(f"See below for {wording.count(len(rest), 'more output')}.")
+    if lines and not reading.goal and (rest := len(reading.private["aims"]) - _TOLD) > 0:
+        lines.append(f"See below for {wording.count(rest, 'more output')}.")
     return lines or ["There is no answer yet." if public["status"] == "running" else "There is no answer."]
 
 
@@ -78,14 +82,20 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
         side = "feasible" if best["feasible"] else decisions.side(limit, found[limit["output"]])
         value = _estimate(reading, limit["output"], best)
         there.append(f"{limit['output']} is {value}, {sides.get(side, 'not shown to meet')} {limit['text']}.")
-    if (start := best.get("start")) and (gain := best.get("improvement")) and start["factors"] != best["factors"]:
+    if (
+        (start := best.get("start"))
+        and (gain := best.get("improvement"))
+        and start["factors"] != best["factors"]
+    ):
         size, origin = effects.magnitude(gain), f"the start ({reading.words(start['factors'])})"
         if not is_clear(gain):
             there.append(f"Its gain over {origin} is not clear: {interval(gain)}.")
         elif gain["mean"] > 0:
             there.append(f"That is better than {origin} by {size} in {name}.")
         else:
-            there.append(f"That is worse by {size} in {name} than {origin}, which is not shown to be feasible.")
+            there.append(
+                f"That is worse by {size} in {name} than {origin}, which is not shown to be feasible."
+            )
     return [head, " ".join(there), _runner_up(reading, best)]
 
 
@@ -103,9 +113,11 @@ def _runner_up(reading: Reading, best: Optimum) -> str:
         doubt = " Its limits were not judged." * (may_do[0].standing == "not judged")
         where = reading.words(may_do[0].factors)
         lines.append(f"The runner-up is {where}, where {decisions.compared(name, gap)}.{doubt}")
-    better = [each for each in rivals if each.gap and sign * each.gap["mean"] < 0 and each.standing == "infeasible"]
-    if better and not reading.is_search:
-        lines.append(f"{wording.count(len(better), 'setting')} with a better {name} {'breaks' if len(better) == 1 else 'break'} a limit.")
+    own = sign * best["outputs"][name]["mean"] if best["feasible"] and name in best["outputs"] else -math.inf
+    ruled_out = [point for point in reading.having(name) if point.get("feasibility") == "infeasible"]
+    if better := sum(sign * point["outputs"][name]["mean"] < own for point in ruled_out):
+        verb = "breaks" if better == 1 else "break"
+        lines.append(f"{wording.count(better, 'setting')} with a better {name} {verb} a limit.")
     return " ".join(lines + summary.too_near(best)[:1])
 
 
@@ -114,17 +126,15 @@ def _of_output(reading: Reading, name: str) -> str:
     noun = f"Mean {name}" if noun != name else name
     if curves := _of_curves(reading, name):
         return curves
-    if ends := reading.extremes.get(name):
-        (low_at, low), (high_at, high) = ends
-        if not any(each["size"] for each in reading.effects[name].values()):
-            return f"{noun} is {interval(low)} everywhere."
-        if reading.surfaces[name].valid is not False and len(reading.varying) <= _NAMED:
-            return (
-                f"{noun} is predicted to be lowest, {interval(low)}, at {reading.words(low_at)}; "
-                f"and highest, {interval(high)}, at {reading.words(high_at)}."
-            )
-        if reading.surfaces[name].valid is not False:
-            return f"{noun} is predicted to range from {interval(low)} to {interval(high)}."
+    if (ends := reading.extremes.get(name)) and reading.surfaces[name].valid is not False:
+        low, high = (interval(found) for _, found in ends)
+        if low == high:
+            return f"{noun} is {low} everywhere."
+        first = effects.foremost(reading, name) if len(reading.varying) > 1 else []
+        driven = f", driven most by {wording.some(first)}" * bool(first)
+        if len(reading.varying) == 1:
+            low, high = (f"{interval(found)} at {reading.words(setting)}" for setting, found in ends)
+        return f"{noun} ranges from {low} to {high}{driven}."
     points = sorted(reading.having(name), key=lambda point: point["outputs"][name]["mean"])
     if len(points) == 1:
         text = f"{noun} is {interval(points[0]['outputs'][name])}."
@@ -134,11 +144,17 @@ def _of_output(reading: Reading, name: str) -> str:
         return text
     if not points:
         return ""
-    lowest, highest = (f"{interval(p['outputs'][name])}, at {reading.words(p['factors'])}" for p in (points[0], points[-1]))
+    lowest, highest = (
+        f"{interval(p['outputs'][name])}, at {reading.words(p['factors'])}" for p in (points[0], points[-1])
+    )
     among = "Among the settings simulated, " * (name in reading.surfaces)
     text = f"{among}{reading.noun(name) if among else noun} is lowest, {lowest}; and highest, {highest}."
     saved = reading.private.get("ends", {}).get(name)
-    if saved and not any(is_clear(other["gap"]) for end in saved for other in end["others"]) and len(points) <= len(saved[0]["others"]) + 1:
+    if (
+        saved
+        and not any(is_clear(other["gap"]) for end in saved for other in end["others"])
+        and len(points) <= len(saved[0]["others"]) + 1
+    ):
         return f"No scenario differs clearly in {name}. {text}"
     return text
 
@@ -146,7 +162,10 @@ def _of_output(reading: Reading, name: str) -> str:
 def _of_curves(reading: Reading, name: str) -> str:
     peaks = sorted(
         (
-            (*max(zip(curve["mean"], curve["time"], strict=True), key=lambda each: each[0]), reading.words(point["factors"]))
+            (
+                *max(zip(curve["mean"], curve["time"], strict=True), key=lambda each: each[0]),
+                reading.words(point["factors"]),
+            )
             for point in reading.public["points"]
             if (curve := point.get("curves", {}).get(name)) and curve["time"]
         ),
@@ -165,11 +184,19 @@ def matters(reading: Reading) -> list[str]:
         return []
     names = reading.outputs[:_TOLD]
     if reading.goal:
-        names = [name for name in names if name == names[0] or any(each["output"] == name for each in reading.limits)]
+        names = [
+            name
+            for name in names
+            if name == names[0] or any(each["output"] == name for each in reading.limits)
+        ]
     lines = list(filter(None, (effects.leader(reading, name) for name in names)))
     if reading.is_search and len(reading.varying) > 1:
         unknown = "The search's runs cannot rank the factors. A [sensitivity] or [screen] study would."
-        return [*lines[:-1], f"{lines[-1]} (Rough figures, over the values tried.)"] if lines else [unknown] * (reading.public["status"] != "running")
+        return (
+            [*lines[:-1], f"{lines[-1]} (Rough figures, over the values tried.)"]
+            if lines
+            else [unknown] * (reading.public["status"] != "running")
+        )
     return lines
 
 
@@ -177,35 +204,59 @@ def _lead(reading: Reading, name: str, word: str, end: SavedGaps) -> str:
     level = [each for each in end["others"] if not is_clear(each["gap"])]
     text = f"If {word} {name} is better, choose {reading.words(end['factors'])}"
     if level:
-        others = wording.some([f"({reading.words(each['factors'])})" for each in level], 2)
+        others = reading.words(level[0]["factors"]) if len(level) == 1 else f"{len(level)} others"
         return f"{text}, though {others} may be as good."
     return f"{text}: it leads the next by {effects.magnitude(end['others'][0]['gap'])}."
 
 
+def _ends_of_a_metamodel(reading: Reading, name: str) -> str:
+    """In the factors that are shown to matter."""
+    ranked, ends = effects.ranked_by(reading, name), reading.extremes.get(name)
+    if not ends or not ranked or reading.surfaces[name].valid is False:
+        return ""
+    named = reading.varying if reading.rules else ranked[:_NAMED]
+    low, high = (wording.setting({key: at[key] for key in reading.varying if key in named}) for at, _ in ends)
+    text = f"For the lowest {name}, use {low}; for the highest, {high}. "
+    if len(ranked) > len(named):
+        return f"{text}The profiler's buttons give the other factors' values. "
+    idle = [each for each in reading.varying if each not in named]
+    return (
+        text
+        + f"{wording.some(idle)} {'makes' if len(idle) == 1 else 'make'} no clear difference to it. "
+        * bool(idle)
+    )
+
+
 def advice(reading: Reading) -> list[str]:
-    record, public, best = reading.record, reading.public, reading.best
+    public, best = reading.public, reading.best
+    if public["status"] == "budget" and best and best["feasible"] and best["outputs"]:
+        return [f"If you must choose now, use {reading.words(best['factors'])}.", f"To be surer: {_MORE}"]
     if public["status"] in _NEXT:
-        is_usable = public["status"] == "budget" and best and best["feasible"] and best["outputs"]
-        now = f"If you must choose now, use {reading.words(best['factors'])}. Or else: " if best and is_usable else ""
-        return [now + _NEXT[public["status"]]]
-    if trust.doubts(record):
-        return ["Settle the warnings before acting on these numbers."]
-    if summary.is_scattered(record):
-        return [what_matters.next_step(record)]
-    if best:
+        return [_NEXT[public["status"]]]
+    if trust.doubts(reading.record):
+        return [
+            "Settle the warnings before acting on these numbers.",
+            f"If they prove harmless: {_action(reading)}",
+        ]
+    return [_action(reading)]
+
+
+def _action(reading: Reading) -> str:
+    name = reading.outputs[0]
+    if summary.is_scattered(reading.record):
+        return what_matters.next_step(reading.record, name)
+    if best := reading.best:
         text = f"Use {reading.words(best['factors'])}."
         if near := [each["factors"] for each in best.get("too_near", []) if each["possibly_better"]]:
             text += f" If a limit may be missed narrowly, consider {reading.words(near[0])}."
-        return [text + " To test for a better one far away, search again from another start." * reading.is_search]
+        return (
+            text + " To test for a better one far away, search again from another start." * reading.is_search
+        )
     if reading.surfaces:
-        within = "ranges and constraints" if reading.rules else "ranges"
-        return [
-            f"Try your own settings in the profiler below, inside the factors' {within}. "
-            "The study named no goal: for the best setting under limits, run it with [optimize]."
-        ]
-    name = reading.outputs[0]
+        return _ends_of_a_metamodel(reading, name) + "Try other settings in the profiler below."
     ends = reading.private.get("ends", {}).get(name, [])
-    if any(is_clear(other["gap"]) for end in ends for other in end["others"]) and not _of_curves(reading, name):
-        return [" ".join(_lead(reading, name, word, end) for word, end in zip(("lower", "higher"), ends, strict=True))]
+    if any(is_clear(other["gap"]) for end in ends for other in end["others"]):
+        leads = zip(("lower", "higher"), ends, strict=True)
+        return " ".join(_lead(reading, reading.called(name), word, end) for word, end in leads)
     more = " Narrower intervals take more replicates: four times as many for half the width."
-    return ["Use these estimates." + more * (not reading.is_exact)]
+    return "Use these estimates." + more * (not reading.is_exact)

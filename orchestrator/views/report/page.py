@@ -1,8 +1,10 @@
 """Puts the report together, and writes it."""
 
 import contextlib
+import html
 import json
 import os
+import re
 from functools import cache
 from importlib import resources, util
 from pathlib import Path
@@ -31,8 +33,16 @@ def _web(name: str) -> str:
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
-    environment.filters["figure"] = lambda chart: _json(_short(strict({"data": chart.traces, "layout": chart.layout})))
+    environment.filters["figure"] = lambda chart: _json(
+        _short(strict({"data": chart.traces, "layout": chart.layout}))
+    )
+    environment.filters["unbroken"] = _unbroken
     return environment.from_string(_web("page.html"))
+
+
+def _unbroken(text: str) -> str:
+    """As HTML, in which an estimate stays on one line with its half-width."""
+    return re.sub(r"[-+]?[\d.,]{1,15} ± [\d.,]{1,15}", r'<span class="whole">\g<0></span>', html.escape(text))
 
 
 def _short(value: Any) -> Any:
@@ -78,6 +88,7 @@ def render(record: Record) -> str:
     modelled = next((name for name in reading.outputs if name in reading.surfaces), None)
     contour = responses.contour(reading, modelled) if modelled else None
     has_plots = main or contour or any(part.charts() for part in parts)
+    latest = public["batches"][-1] if public["batches"] else None
     return _template().render(
         result=public,
         name=record.private["source"].get("name") or "Study",
@@ -92,7 +103,7 @@ def render(record: Record) -> str:
         matters=opening.matters(reading),
         advice=opening.advice(reading),
         time_left=summary.time_left(record),
-        to_go=progress.precision_bars(public["batches"][-1] if public["batches"] else None),
+        to_go=progress.bars_of(latest, public["replicates"], record.private.get("budget")),
         main=main,
         parts=parts,
         contour=contour and contour[0],

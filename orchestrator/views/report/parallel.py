@@ -11,6 +11,7 @@ from .plotly_json import Trace
 from .reading import Reading
 
 _FEWEST_OUTPUTS, _MOST_OUTPUTS, _MOST_FACTORS, _MOST_LINES = 3, 24, 6, 120
+_ROW = 52  # pixels
 _LOOKS = {"infeasible": (RED, "dot"), "too near to call": (GREY, "dash"), "not judged": (GREY, "dash")}
 
 
@@ -28,8 +29,12 @@ def chart(reading: Reading) -> Iterator[Chart]:
     settings = [point["factors"] for point in shown]
     numeric = [a.name for a in reading.space.axes if not a.levels and a.size > 1]
     factors = numeric if len(shown) > len(COLOURS) and len(numeric) <= _MOST_FACTORS else []
-    means = [[p["outputs"][name]["mean"] if name in p["outputs"] else np.nan for name in names] for p in shown]
-    values = np.column_stack([np.array([[each[name] for name in factors] for each in settings], float), means])
+    means = [
+        [p["outputs"][name]["mean"] if name in p["outputs"] else np.nan for name in names] for p in shown
+    ]
+    values = np.column_stack(
+        [np.array([[each[name] for name in factors] for each in settings], float), means]
+    )
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     for limit in (each for each in reading.limits if each["output"] in names):
         row = len(factors) + names.index(limit["output"])
@@ -44,7 +49,9 @@ def chart(reading: Reading) -> Iterator[Chart]:
         elif reading.goal:
             name = decisions.standing(reading, settings[i])
             name = "a setting" if name == "runner-up" else name
-            colour, dash, width = (GREEN, "solid", 4) if settings[i] == chosen else (*_LOOKS.get(name, (BLUE, "solid")), 1)
+            colour, dash, width = (
+                (GREEN, "solid", 4) if settings[i] == chosen else (*_LOOKS.get(name, (BLUE, "solid")), 1)
+            )
         line = charts.line(places[i], rows, colour, dash, width=width, hoverinfo="text")
         line |= {"hovertext": charts.text(reading.words(settings[i])), "opacity": 1 if width > 1 else 0.45}
         traces.append(line | ({} if name in named else {"name": charts.text(name)}))
@@ -62,5 +69,5 @@ def chart(reading: Reading) -> Iterator[Chart]:
     caption = "Each line is one setting. Lines that cross between two rows show a trade-off."
     caption += f" These are the {len(shown)} most simulated of {len(points):,}." * (len(shown) < len(points))
     made = charts.rows("All outputs at once", caption, labels, traces, x, tall=True)
-    made.layout["meta"] = {**made.layout["meta"], "follow": True}
+    made.layout["meta"] = {"row": _ROW, "follow": True}
     yield made

@@ -23,8 +23,11 @@ def _fit(fit: SavedFit, *, with_errors: bool) -> dict[str, Any]:
     """The root is made triangular, which halves it: term t has its first t + 1 entries, or `rank` of them."""
     found: dict[str, Any] = {"coefficients": _packed(fit["coefficients"])}
     if with_errors and np.isfinite(root := np.array(fit["root"], float)).all():
-        lower = np.linalg.qr(root.T, mode="r").T
-        found |= {"rank": lower.shape[1], "root": _packed(lower[np.tril_indices(len(lower), 0, lower.shape[1])])}
+        lower = np.asarray(np.linalg.qr(root.T, mode="r")).T
+        found |= {
+            "rank": lower.shape[1],
+            "root": _packed(lower[np.tril_indices(len(lower), 0, lower.shape[1])]),
+        }
     return found
 
 
@@ -35,7 +38,11 @@ def _polynomial(reading: Reading, saved: SavedPolynomial, room: int) -> dict[str
     has_room = (len(fits) + bool(wider)) * (size * rank - rank * (rank - 1) // 2) * 32 / 3 <= room
     spans, ranks = saved["basis"]["spans"], dict(saved["basis"]["ranks"])
     columns = [
-        ({"formula": source.nested()} if isinstance(source, Expression) else {"factor": source, "level": level})
+        (
+            {"formula": source.nested()}
+            if isinstance(source, Expression)
+            else {"factor": source, "level": level}
+        )
         | {"span": spans[c] if spans else [0, 1], "ranks": ranks.get(c)}
         for c, (source, level) in enumerate(basis.columns)
     ]
@@ -55,10 +62,14 @@ def _size(part: Any) -> int:
 
 
 def _outputs(reading: Reading) -> list[dict[str, Any]]:
-    found, room = [], _ROOM
-    for name in dict.fromkeys(name for name in [*reading.outputs, *reading.surfaces] if name in reading.surfaces):
+    found, room = list[dict[str, Any]](), _ROOM
+    for name in dict.fromkeys(
+        name for name in [*reading.outputs, *reading.surfaces] if name in reading.surfaces
+    ):
         saved, extremes = reading.private["surfaces"][name], reading.extremes.get(name, [])
-        means = [each["mean"] for _, each in extremes] + [p["outputs"][name]["mean"] for p in reading.having(name)] * (not extremes)
+        means = [each["mean"] for _, each in extremes] + [
+            p["outputs"][name]["mean"] for p in reading.having(name)
+        ] * (not extremes)
         output: dict[str, Any] = {
             "name": name,
             "valid": saved["valid"],
@@ -88,7 +99,11 @@ def _outputs(reading: Reading) -> list[dict[str, Any]]:
 
 def data(reading: Reading, contour: tuple[int, int] | None) -> dict[str, Any]:
     """`contour` has the factors that the contour plot starts with."""
-    space, slices, first = reading.space, reading.slices, next(n for n in reading.outputs if n in reading.surfaces)
+    space, slices, first = (
+        reading.space,
+        reading.slices,
+        next(n for n in reading.outputs if n in reading.surfaces),
+    )
     order = [space.names.index(name) for name in dict.fromkeys([*reading.effects[first], *reading.varying])]
     factors = [
         {

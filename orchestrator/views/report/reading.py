@@ -21,7 +21,7 @@ _LONGEST_LABEL = 60  # characters; if a setting takes more, all go by their numb
 
 
 class Reading:
-    """`outputs` are those that get plots: a goal first, then what is limited, then what has a precision."""
+    """`outputs` are those that get plots: a goal first, then what is limited, then what is asked most of."""
 
     def __init__(self, record: Record) -> None:
         self.record, self.public, self.private = record, record.public, record.private
@@ -34,11 +34,17 @@ class Reading:
         self.limits = _limits(record)
         aims = self.private["aims"]
         first = [self.goal["output"], *(each["output"] for each in self.limits)] if self.goal else []
-        order = dict.fromkeys([*first, *sorted(aims, key=lambda name: not aims[name]["precision"])])
+        self.curves = {name for point in self.public["points"] for name in point.get("curves", ())}
+        asked = [name for name, aim in aims.items() if aim["precision"] or name in self.curves]
+        order = dict.fromkeys([*first, *asked, *aims])
         self.outputs = [name for name in order if name in aims][:_OUTPUTS_DRAWN]
 
     def having(self, output: str) -> list[PointEntry]:
         return [point for point in self.public["points"] if output in point["outputs"]]
+
+    def called(self, output: str) -> str:
+        """A curve's one number is its average."""
+        return f"{output} (averaged over time)" if output in self.curves else output
 
     def noun(self, output: str) -> str:
         """What its estimate is of."""
@@ -92,13 +98,18 @@ class Reading:
     def slices(self) -> Slices:
         return Slices(self.space, self.rules)
 
+    def effects_are_modelled(self, output: str) -> bool:
+        """A metamodel that is not valid gives way to the simulated means, if those cover every factor."""
+        simulated = self.private.get("effects", {}).get(output, {})
+        return output in self.surfaces and not simulated.keys() >= set(self.varying)
+
     @cached_property
     def effects(self) -> dict[str, dict[str, SavedEffect]]:
         """By output and factor, largest first. Those of a search or of Sobol indices are `rough`."""
         found = {}
         for name in self.outputs:
-            if surface := self.surfaces.get(name):
-                own = moves.effects(self.slices, surface, self.public["confidence"])
+            if self.effects_are_modelled(name):
+                own = moves.effects(self.slices, self.surfaces[name], self.public["confidence"])
             elif "screening" in self.public:
                 own = moves.screened(self.space, self.public["screening"].get(name))
             elif "sensitivity" in self.public:

@@ -41,7 +41,11 @@ def _grid(reading: Reading, j: int, count: int) -> np.ndarray:
 def _others(reading: Reading, free: list[int]) -> str:
     space, moving = reading.space, reading.slices.making_up(free)
     middle = space.settings(reading.slices.middle[None])[0]
-    held = [f"{name}={wording.level(middle[name])}" for j, name in enumerate(space.names) if j not in free + moving]
+    held = [
+        f"{name}={wording.level(middle[name])}"
+        for j, name in enumerate(space.names)
+        if j not in free + moving
+    ]
     kept = f" The constraints are kept by {wording.some([space.names[j] for j in moving])}."
     return f" Held at {wording.some(held, 6)}." * bool(held) + kept * bool(moving)
 
@@ -87,7 +91,10 @@ def _curve(reading: Reading, output: str, j: int, split: int | None) -> Chart:
         on_it = np.isclose(np.delete(values, j, axis=1), np.delete(through, j), rtol=1e-5, atol=0).all(axis=1)
         for role, (own, symbol) in charts.ROLES.items():
             if simulated := [r for r in np.flatnonzero(on_it) if points[r]["role"] == role]:
-                found, own = [points[r]["outputs"][output] for r in simulated], own if split is None else colour
+                found, own = (
+                    [points[r]["outputs"][output] for r in simulated],
+                    own if split is None else colour,
+                )
                 more: Style = {"error_y": charts.bars(found, own)} if len(found) <= MOST_ROWS else {}
                 more |= {} if role in named else {"name": f"{role} points"}
                 named.add(role)
@@ -98,7 +105,9 @@ def _curve(reading: Reading, output: str, j: int, split: int | None) -> Chart:
     caption += ", and the means that were simulated" * bool(named & charts.ROLES.keys())
     caption += "." + _others(reading, [j] + ([] if split is None else [split]))
     caption += " The metamodel is not valid." * (reading.surfaces[output].valid is False)
-    return charts.chart(f"{output} against {axis.name}", caption, traces, factor_axis(axis), charts.axis(output))
+    return charts.chart(
+        f"{output} against {axis.name}", caption, traces, factor_axis(axis), charts.axis(output)
+    )
 
 
 def contour(reading: Reading, output: str) -> tuple[Chart, int, int] | None:
@@ -133,8 +142,18 @@ def _contour(reading: Reading, output: str, grids: dict[int, np.ndarray], z: np.
             "line": {"color": "rgba(34, 34, 34, 0.5)"},
             "hoverinfo": "x+y+z",
         },
-        charts.dots(values[:, i], values[:, j], "#555555", "circle-open", size=5, name="simulated", hoverinfo="skip"),
-        charts.dots(*reading.slices.middle[[i, j], None], RED, "cross", size=13, name="the setting", hoverinfo="skip"),
+        charts.dots(
+            values[:, i], values[:, j], "#555555", "circle-open", size=5, name="simulated", hoverinfo="skip"
+        ),
+        charts.dots(
+            [reading.slices.middle[i]],
+            [reading.slices.middle[j]],
+            RED,
+            "cross",
+            size=13,
+            name="the setting",
+            hoverinfo="skip",
+        ),
     ]
     for trace in traces[1:]:
         trace["cliponaxis"] = False
@@ -142,7 +161,9 @@ def _contour(reading: Reading, output: str, grids: dict[int, np.ndarray], z: np.
         factor_axis(axis) | {"range": (np.log10 if axis.log else np.array)(side[[0, -1]]).tolist()}
         for axis, side in ((space.axes[i], x), (space.axes[j], y))
     ]
-    caption = "The metamodel's prediction." + " It is blank where a constraint is broken." * bool(reading.rules)
+    caption = "The metamodel's prediction." + " It is blank where a constraint is broken." * bool(
+        reading.rules
+    )
     title = f"{output} over {space.names[i]} and {space.names[j]}"
     return charts.chart(title, caption + _others(reading, [i, j]), traces, sides[0], sides[1], 380)
 

@@ -51,7 +51,9 @@ def additive(space: Space, points: list[PointEntry], name: str) -> dict[str, Sav
     inverse = np.linalg.pinv(X.T @ X, hermitian=True)
     b, found = inverse @ X.T @ y, {}
     covariance = inverse * np.sum((y - X @ b) ** 2) / (len(X) - X.shape[1])
-    for axis, block, end in zip(space.axes, blocks, np.cumsum([each.shape[1] for each in blocks]), strict=True):
+    for axis, block, end in zip(
+        space.axes, blocks, np.cumsum([each.shape[1] for each in blocks]), strict=True
+    ):
         if block.shape[1]:
             own, at = slice(end - block.shape[1], end), _terms(axis, x := steps(axis, STEPS))
             found[axis.name] = _effect(axis, x, at @ b[own], at @ covariance[own, own] @ at.T)
@@ -71,7 +73,10 @@ def near_the_best(record: Record, rules: Rules, name: str) -> dict[str, SavedEff
     groups = list(totals.values())
     values = rules.space.values([group[0]["factors"] for group in groups])
     counts = np.array([sum(point["replicates"] for point in group) for group in groups])
-    y = np.array([sum(p["replicates"] * p["outputs"][name]["mean"] for p in group) for group in groups]) / counts
+    y = (
+        np.array([sum(p["replicates"] * p["outputs"][name]["mean"] for p in group) for group in groups])
+        / counts
+    )
     ends = zip(rules.space.axes, values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
     space = Space(tuple(replace(axis, low=low, high=high) for axis, low, high in ends))
     kept = _spread_out(space.code(values), space.categorical)

@@ -46,7 +46,17 @@ def _boxes(spreads: list[list[float] | None]) -> list[Trace]:
         if spread:
             _, p05, p25, median, p75, p95, _ = spread
             top, bottom, gap = i - _BOX, i + _BOX, (None, None)
-            whiskers += [(p05, i), (p25, i), gap, (p75, i), (p95, i), gap, (median, top), (median, bottom), gap]
+            whiskers += [
+                (p05, i),
+                (p25, i),
+                gap,
+                (p75, i),
+                (p95, i),
+                gap,
+                (median, top),
+                (median, bottom),
+                gap,
+            ]
             boxes += [(p25, top), (p75, top), (p75, bottom), (p25, bottom), (p25, top), gap]
     if not boxes:
         return []
@@ -54,7 +64,14 @@ def _boxes(spreads: list[list[float] | None]) -> list[Trace]:
     shade, edge = "rgba(120, 120, 120, 0.16)", "#8a8a8a"
     return [
         charts.line(
-            box_x, box_y, edge, width=1, fill="toself", fillcolor=shade, name="half the runs", hoverinfo="skip"
+            box_x,
+            box_y,
+            edge,
+            width=1,
+            fill="toself",
+            fillcolor=shade,
+            name="half the runs",
+            hoverinfo="skip",
         ),
         charts.line(x, y, edge, width=1, name="9 runs in 10", hoverinfo="skip"),
     ]

@@ -59,29 +59,20 @@ def verdict(record: Record) -> str:
 
 def details(reading: Reading) -> list[str]:
     """What the study's own reason leaves unsaid."""
-    record, models = reading.record, reading.public["metamodels"]
-    lines = _guarantee(reading) if reading.goal else _precision(record, reading.outputs)[:_TOLD]
-    shown = {True: "valid", False: "not valid", None: "not shown to be valid"}
-    for valid, state in shown.items():
-        if names := [name for name, model in models.items() if model["valid"] is valid]:
-            subject = "metamodels of {} are" if len(names) > 1 else "metamodel of {} is"
-            lines.append(f"The {subject.format(wording.some(names))} {state}.")
-    return [" ".join(lines)] if lines else []
-
-
-def _guarantee(reading: Reading) -> list[str]:
-    goal, best = reading.goal, reading.best
-    if not goal or not best or not best["outputs"]:
+    record, public = reading.record, reading.public
+    if public["status"] == "failed":
         return []
-    lines = [] if reading.is_exact else [f"Each ± is a {reading.confidence} interval."]
+    lines = (
+        [] if reading.is_exact and not reading.surfaces else [f"Each ± is a {reading.confidence} interval."]
+    )
     if reading.is_search:
         lines.append("A search cannot rule out a better setting that it never came near.")
-    elif reading.public["status"] == "converged" and "indifference" in goal and not reading.is_exact:
-        which = "the best setting that is clearly within the limits" if reading.limits else "the best setting"
-        lines.append(
-            f"If {which} leads by {wording.number(goal['indifference'])} or more, this is it "
-            f"({reading.confidence})."
-        )
+    elif not reading.goal and public["status"] not in ("converged", "invalid"):
+        lines = _precision(record, reading.outputs)[:_TOLD] or lines
+    for valid, state in ((False, "not valid"), (None, "not shown to be valid")):
+        if names := [name for name, model in public["metamodels"].items() if model["valid"] is valid]:
+            subject = "metamodels of {} are" if len(names) > 1 else "metamodel of {} is"
+            lines.append(f"The {subject.format(wording.some(names))} {state}.")
     return lines
 
 
@@ -123,7 +114,7 @@ def _precision(record: Record, outputs: list[str]) -> list[str]:
             )
             size = f"{wording.number(100 * widest, 2)}%" if relative else wording.number(widest, 2)
             lines.append(
-                f"{'Every' if len(found) > 1 else 'The'} {'estimate' if name in derived else 'simulated mean'} "
+                f"{'Every' if len(found) > 1 else 'The'} {'estimate' if name in derived else 'mean'} "
                 f"of {name} is known to ±{size}{' or better' * (len(found) > 1)} "
                 f"({level})."
             )

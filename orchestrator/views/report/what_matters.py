@@ -13,6 +13,7 @@ _STYLES = {"yes": ("matters", BLUE, "circle"), "no": ("does not", GREY, "circle-
 _UNDECIDED = ("undecided", ORANGE, "diamond")
 _BELOW = 6  # factors under the threshold that are drawn, to show how far under the largest are
 _APART = 0.15  # of a row, between a factor's two indices
+_SLIGHT = 0.02  # a total share below which a factor is not worth pinning down
 _OVERLAP = 1.05  # the sum of the total shares, past which a reader would wonder
 _NAMED = 8  # factors in a sentence
 
@@ -57,7 +58,11 @@ def _indices(name: str, entry: SensitivityEntry, most: int) -> Chart:
     caption = "Each factor's share of the variation in the mean. The total counts its interactions too."
     x_axis = charts.axis("share", zero=True) | {"tickformat": ".0%", "rangemode": "tozero"}
     return charts.rows(
-        f"Shares of the variation in {name}", caption + _largest(len(shown), len(entry["total"])), shown, traces, x_axis
+        f"Shares of the variation in {name}",
+        caption + _largest(len(shown), len(entry["total"])),
+        shown,
+        traces,
+        x_axis,
     )
 
 
@@ -102,9 +107,29 @@ def answer(name: str, record: Record) -> str:
     return ""
 
 
-def next_step(record: Record) -> str:
+def next_step(record: Record, name: str) -> str:
+    """The factors to go on with are those of this output. Those that can be fixed matter for none."""
     if "screening" not in record.public:
-        return "Pin down the factors with large totals first. Those with totals near 0 can be fixed."
+        entries = record.public["sensitivity"]
+        if name not in entries:
+            return "Read the shares below."
+        idle = [
+            factor
+            for factor in entries[name]["total"]
+            if all(each["total"][factor]["estimate"] < _SLIGHT for each in entries.values())
+        ]
+        text = f"To narrow down {name}, pin down {summary.by_total(entries[name])[0]} first."
+        return text + f" {wording.some(idle, _NAMED)} can be fixed, with under {_SLIGHT:.0%} each." * bool(
+            idle
+        )
+    found = record.public["screening"].values()
+    kept = list(dict.fromkeys(factor for each in found for factor in each["important"] + each["undecided"]))
+    if not kept:
+        return "No factor needs further study at this threshold."
+    text = f"Study {wording.some(kept, _NAMED)} further."
+    if not (others := max(len(each["effects"]) for each in found) - len(kept)):
+        return text
+    rest = f"the other {others:,}" if others > 1 else "the other one"
     if any(each["code"] == "not-linear" for each in record.public["warnings"]):
-        return "Study the factors that matter further. Read the warning not-linear before fixing the others."
-    return "Fix the factors that do not matter, and study the others further."
+        return f"{text} Read the warning not-linear before fixing {rest}."
+    return f"{text} Fix {rest}."

@@ -1,127 +1,111 @@
 """The report in a real browser. With SIMORCH_SCREENSHOTS set to a folder, each page's picture goes there."""
 
+import dataclasses
 import os
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import orchestrator
-from benchmarks import models, selection_limits
-from tests.support import listed, need, run
+from benchmarks.report_studies import FAULTS, KINDS, SCRIPT, UNFOLD, model
+from tests.support import ROOT, run
+from tests.views.report.support import opened, result_of
 
 pytestmark = pytest.mark.xdist_group("browser")
-SCRIPT = "<script>alert(1)</script>"
-RULES = [SCRIPT, '</script><a href="x">y</a>', "$fifo$"]
-BOX = {"speed": (1, 5), "load": {"low": 0.1, "high": 10, "scale": "log"}}
-DELAY = {"delay": {"precision": 0.3}}
-
-
-def model(seed, speed=2, load=1, rule=SCRIPT):
-    noise = models.correlated_normal(seed, 0.7, speed, load, len(rule))
-    return 10 + (speed - 3.5) ** 2 + np.log(load) * (np.log(load) + speed / 4) + len(rule) / 10 + noise
-
-
-def fragile(speed, seed):
-    if seed % 14 == 0:
-        raise ValueError(SCRIPT)
-    return model(seed, speed)
-
-
-NAMED = BOX | {"rule": {"levels": RULES}, SCRIPT: (0, 1)}
-
-
-def named(seed, **factors):
-    return 3 * factors.pop(SCRIPT) + model(seed, **factors)
-
-
-def from_a_table():
-    rows = [
-        {"rule": r, "speed": x, SCRIPT: model(s + 1, x, 1, r)}
-        for r in RULES
-        for x in (1, 3, 5)
-        for s in range(12)
-    ]
-    return orchestrator.analyze(rows, ["rule", "speed"], [SCRIPT], seeds="common")
-
-
-def outbreak(rng, rule):
-    days = np.arange(60)
-    sick = rng.poisson(80 * np.exp(-(((days - rng.normal(15 + len(rule), 3)) / 9) ** 2)))
-    return {"sick": sick, "stay": rng.exponential(3 + len(rule) / 9, 50)}
-
-
-OVER_TIME = {
-    "sick": {"curve": True},
-    "p90": {"of": "stay", "quantile": 0.9, "precision": "5%"},
-    "swamped": {"of": "sick", "take": "max", "above": 95},
+STATUSES = {
+    "invalid": "invalid",
+    "budget": "budget",
+    "failed": "failed",
+    "analyzed": "analyzed",
+    "wordy": "analyzed",
 }
-KINDS = {
-    "curves": lambda: run(outbreak, None, OVER_TIME, design=listed("rule", *RULES)),
-    "steady": lambda: run(
-        "simulators.mm1:waits",
-        {"traffic": (0.4, 0.8)},
-        {"wait": {"precision": "8%"}},
-        simulator={"fixed": {"backlog": 40}},
-        steady_state={"length": "customers"},
-    ),
-    "one-mean": lambda: run(model, None, DELAY),
-    "regression": lambda: run(model, BOX, DELAY),
-    "levels": lambda: run(model, {"speed": (1, 5), "rule": {"levels": RULES}}, DELAY),
-    "scenarios": lambda: run(model, None, DELAY, design=listed("rule", *RULES)),
-    "kriging": lambda: run(model, BOX, DELAY, metamodel={"kind": "kriging"}),
-    "search": lambda: run(model, BOX, DELAY, optimize={"minimize": "delay"}, stop={"max_replicates": 2000}),
-    "selection": lambda: run(
-        model, {"rule": {"levels": RULES}}, {}, select={"minimize": "delay", "indifference": 0.1}
-    ),
-    "screening": lambda: run(named, NAMED, screen={"threshold": 1}),
-    "sensitivity": lambda: run(named, NAMED, sensitivity={"precision": 0.1}),
-    "limits": lambda: orchestrator.run(selection_limits.STAFFING),
-    "invalid": lambda: run(model, BOX, DELAY, metamodel={"kind": "linear"}),
-    "budget": lambda: run(fragile, {"speed": (1, 5)}, DELAY, stop={"max_replicates": 150}),
-    "failed": lambda: run(lambda speed: fragile(speed, 0), {"speed": (1, 5)}),
-    "analyzed": from_a_table,
-}
+WITH_MARKUP = ("levels", "scenarios", "selection", "analyzed", "curves", "screening", "sensitivity")
 
 
-@pytest.fixture(scope="module")
-def browser():
-    need(path := shutil.which("chromium") or shutil.which("chromium-browser"), "chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+def at_width(page, width):
+    page.set_viewport_size({"width": width, "height": 900})
+    page.wait_for_selector(f'body[data-drawn="{width}"]')
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_page_draws_itself_offline(browser, tmp_path, kind):
-    result = KINDS[kind]()
-    assert result.status == (kind if kind in ("invalid", "budget", "failed", "analyzed") else "converged")
-    address = result.report(tmp_path / "report.html").as_uri()
-    page, trouble = browser.new_page(viewport={"width": 1200, "height": 900}), []
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(error))
-    page.on("dialog", lambda dialog: trouble.append(dialog.dismiss()))
-    page.on("request", lambda request: request.url == address or trouble.append(request.url))
-    page.goto(address)
-    if kind != "failed":
-        page.wait_for_selector("body[data-drawn]")
-        assert (
-            page.locator(".plot").count() == page.locator(".plot:has(.trace path, .contour path)").count() > 0
-        )
-    if kind in ("levels", "scenarios", "selection", "analyzed", "curves", "screening", "sensitivity"):
-        assert any(SCRIPT in text for text in page.locator("svg text").all_text_contents())
-    if kind in ("levels", "scenarios", "selection", "analyzed", "budget", "failed"):
-        assert SCRIPT in page.inner_text("body")
-    assert page.locator("a").count() == 0
-    for width in (1200, 380):
-        page.set_viewport_size({"width": width, "height": 900})
-        page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
-        if folder := os.environ.get("SIMORCH_SCREENSHOTS"):
-            page.wait_for_timeout(500)
-            page.screenshot(path=Path(folder, f"{kind}-{width}.png"), full_page=True)
+def test_the_page_draws_itself_offline_with_every_label_whole(browser, tmp_path, kind):
+    assert result_of(kind).status == STATUSES.get(kind, "converged")
+    with opened(browser, result_of(kind), tmp_path) as page:
+        assert kind == "wordy" or page.evaluate("document.documentElement.scrollHeight") < 4000
+        page.evaluate(UNFOLD)
+        for width in (400, 1280):
+            at_width(page, width)
+            assert page.evaluate(FAULTS) == []
+            if folder := os.environ.get("SIMORCH_SCREENSHOTS"):
+                page.screenshot(path=Path(folder, f"{kind}-{width}.png"), full_page=True)
+        drawn = page.locator(".plot:has(.trace path, .contour path)").count()
+        assert page.locator(".plot").count() == drawn > 0
+        if kind in WITH_MARKUP:
+            assert any(SCRIPT in text for text in page.locator("figure").all_text_contents())
+        if kind in (*WITH_MARKUP, "budget", "failed"):
+            assert SCRIPT in page.text_content("main")
+        assert page.locator("a:not(nav a), main script").count() == 0
+
+
+def test_a_cut_label_and_one_on_another_would_be_seen(browser):
+    page = browser.new_page()
+    page.set_content(
+        '<svg width="99" height="40"><text x="-9" y="15">left</text><text x="40" y="30">one</text>'
+        '<text x="50" y="34">two</text></svg>'
+    )
+    assert page.evaluate(FAULTS) == ["cut: left", "overlap: one | two"]
     page.close()
-    assert trouble == []
+
+
+def test_contents_tabs_sorting_and_printing(browser, tmp_path):
+    with opened(browser, result_of("selection-limits"), tmp_path) as page:
+        assert page.locator("header").bounding_box()["height"] < 720
+        page.click("#choice th:has-text('wait')")
+        waits = [
+            float(row.split("\t")[-1].split()[0])
+            for row in page.locator("#choice tbody tr").all_inner_texts()
+        ]
+        assert len(waits) == 15 and waits == sorted(waits)
+        page.click("#choice [role=tab]:text-is('wait')")
+        assert "As nurses goes from 2 to 6, wait falls" in page.inner_text("#effects")
+        assert "cost rises" not in page.inner_text("#effects")
+        page.click("nav >> text=Numbers")
+        assert page.locator("#numbers table").first.is_visible()
+        assert page.locator("nav").bounding_box()["y"] == 0
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")  # the browser waits for nothing after this
+        assert page.locator("#effects .plot:has(.trace path)").count() == 3
+        assert "cost rises" in page.inner_text("#effects") and page.evaluate(FAULTS) == []
+
+
+def test_a_running_study_shows_what_is_left_and_renews_itself(browser, tmp_path):
+    record = result_of("regression")._record
+    first = next(i for i, batch in enumerate(record.public["batches"]) if "outputs" in batch)
+    running = dataclasses.replace(
+        record,
+        public=record.public | {"status": "running", "batches": record.public["batches"][: first + 1]},
+        private=record.private | {"time_left": {"kind": "about", "seconds": 170, "most": 900}},
+    )
+    with opened(browser, orchestrator.Result(running), tmp_path, with_clock=True) as page:
+        assert "about 3 min left" in page.inner_text(".to-go")
+        assert 0 < page.locator("progress").first.evaluate("bar => bar.value") < 1
+        page.evaluate("document.getElementById('log').open = true; profiler.go([2, 3])")
+        result_of("regression").report(tmp_path / "report.html")
+        with page.expect_navigation():
+            page.clock.fast_forward(16_000)
+        page.wait_for_selector("body[data-status=converged][data-drawn] #log[open]")
+        assert page.input_value("#factor-1") == "3" and page.locator(".to-go").count() == 0
+
+
+@pytest.mark.parametrize(
+    "store", ["store", "kinds/kriging", "kinds/program", "kinds/search", "kinds/selection"]
+)
+def test_a_store_of_the_first_release_has_a_report_and_figures(tmp_path, store):
+    from orchestrator.views.report.figures import figures
+
+    result = orchestrator.load(shutil.copytree(ROOT / "tests/promises/format-1" / store, tmp_path / "store"))
+    assert "What to do?" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert next(iter(figures(result._record).values())).data
 
 
 def test_a_failure_in_drawing_never_harms_a_study(tmp_path, monkeypatch):

@@ -67,12 +67,12 @@ const plots = (() => {
   function fitted(given, width) {
     const layout = structuredClone(given);
     const { xaxis, yaxis } = layout;
-    Object.assign(layout, { width, showlegend: false, height: given.height - 50, margin: { l: 40, r: 18, t: 10, b: 24 } });
+    Object.assign(layout, { width, showlegend: false, height: given.height - 70, margin: { l: 40, r: 18, t: 10, b: 24, pad: 4 } });
     if (layout.meta?.row) {
       const labels = yaxis.ticktext.map((label) => wrapped(plain(label), LABELS_SHARE * width));
       const row = Math.max(layout.meta.row, ...labels.map((lines) => lines.length * LINE + 8));
       Object.assign(yaxis, { ticktext: labels.map((lines) => lines.map(escaped).join("<br>")), automargin: false });
-      layout.margin.l = Math.ceil(Math.max(...labels.flat().map(widthOf))) + 10;
+      layout.margin.l = Math.ceil(Math.max(...labels.flat().map(widthOf))) + 12;
       layout.height = Math.ceil(Math.max(row, Math.min(60, 150 / labels.length)) * (labels.length + 0.2)) + 34;
     }
     Object.assign(xaxis, { title: {}, tickangle: 0, nticks: Math.max(3, Math.floor((width - layout.margin.l) / TICK_ROOM) + 1) });

@@ -73,7 +73,7 @@ const profiler = (() => {
       const word = ["lowest", "highest"][i];
       return button(word, `Go to where ${output.name} is predicted to be ${word}`, () => go(at));
     });
-    const doubt = { false: "Its metamodel is not valid.", null: "Its metamodel is not shown to be valid." }[output.valid];
+    const doubt = { false: "Metamodel not valid", null: "Metamodel not validated" }[output.valid];
     const notes = [doubt && element("div", { class: "flag" }, doubt)];
     if (output.polynomial?.isTooLarge) notes.push(element("div", { class: "quiet" }, "Its interval is too large for this page; predict gives it."));
     output.shown = element("output");
@@ -111,7 +111,7 @@ const profiler = (() => {
     } else {
       card.field = element("select", { id: `factor-${j}` }, ...factor.levels.map((level, i) => element("option", { value: i }, level)));
       card.field.addEventListener("input", () => move(j, Number(card.field.value)));
-      controls.push(element("div", { class: "ends" }, "its levels, in the menu's order"));
+      controls.push(element("div", { class: "ends" }, "levels, as in the menu"));
       card.values = [...factor.levels.keys()];
     }
     const name = element("label", { for: `factor-${j}` }, factor.name);

@@ -1,0 +1,161 @@
+"""The profiler's JavaScript against `predict`."""
+
+import re
+
+import numpy as np
+import pytest
+
+import orchestrator
+from benchmarks.report_studies import BOX, DELAY, LEVELS, model, study
+from orchestrator.record.record import strict
+from orchestrator.views.report import page as report
+from orchestrator.views.report import profiler
+from orchestrator.views.report.reading import Reading
+from tests.views.report.support import opened, result_of
+
+pytestmark = pytest.mark.xdist_group("browser")
+PREDICT = """([saved, rows]) => saved.outputs.map((output) => {
+    const surface = metamodels.surface(output, saved.factors);
+    return rows.map((x, i) => [...(i % 3 ? surface.near(x) : surface.at(x)), surface.mean(x)]);
+})"""
+
+
+def table(**options):
+    rows = [
+        {"speed": x, "load": load, "y": model(seed + 1, x, load)}
+        for x in (1, 2, 4, 5)
+        for load in (0.2, 1, 6)
+        for seed in range(6)
+    ]
+    return orchestrator.analyze(rows, ["speed", "load"], ["y"], seeds="common", **options)
+
+
+def rare(rng, speed):
+    return float(rng.random() < 0.02 + 0.23 * (speed - 1))
+
+
+def kriged(function, factors, **tables):
+    return study(function, factors, DELAY, metamodel={"kind": "kriging"}, **tables)
+
+
+MORE = {
+    "box-cox": lambda: table(metamodel="quadratic", transform="box-cox"),
+    "rank": lambda: table(metamodel="interactions", estimator="rank"),
+    "egls": lambda: table(metamodel="linear", estimator="egls"),
+    "terms": lambda: table(
+        terms=["speed", "-speed^3 / 2", "abs(ln(load))", "max(speed, load, 2) * sqrt(load)"]
+    ),
+    "log-kriging": lambda: table(metamodel="kriging", transform="log"),
+    "chance": lambda: study(rare, {"speed": BOX["speed"]}, {"y": {"precision": 0.1}}),
+    "kriged-levels": lambda: kriged(
+        model, BOX | LEVELS, stop={"max_replicates": 500}, sampling={"seeds": "independent"}
+    ),
+    "exact-kriging": lambda: kriged(
+        lambda speed, load: np.sin(speed) * load**0.3, BOX, simulator={"deterministic": True}
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def bare(browser):
+    """A page with only the scripts that compute."""
+    page = browser.new_page()
+    for name in ("metamodel.js", "rules.js"):
+        page.add_script_tag(content=report._web(name))
+    return page
+
+
+def scattered(space, count):
+    """Random settings, a few of them outside the ranges."""
+    coded = space.from_unit(np.random.default_rng(1).random((count, len(space.axes))))
+    coded[: count // 5] *= np.where(space.categorical, 1, 1.1)
+    values = space.natural(coded)
+    settings = [
+        {
+            axis.name: axis.levels[int(x)] if axis.levels else x
+            for axis, x in zip(space.axes, row, strict=True)
+        }
+        for row in values.tolist()
+    ]
+    return values.tolist(), settings
+
+
+@pytest.mark.parametrize("kind", ["levels", "kriging", "six-factors", "mixture", "steady", "invalid", *MORE])
+def test_it_agrees_with_predict_to_six_digits(bare, kind):
+    result = MORE[kind]() if kind in MORE else result_of(kind)
+    reading = Reading(result._record)
+    saved, (values, settings) = strict(profiler.data(reading, None)), scattered(reading.space, 30)
+    assert {output["name"] for output in saved["outputs"]} == result.metamodels.keys()
+    for output, found in zip(saved["outputs"], bare.evaluate(PREDICT, [saved, values]), strict=True):
+        wanted = [result.predict(setting)[output["name"]] for setting in settings]
+        wanted = np.array([[each.mean, each.low, each.high, each.mean] for each in wanted], float)
+        np.testing.assert_allclose(found, wanted, rtol=5e-7, atol=1e-12)
+
+
+def test_it_knows_which_constraints_a_setting_breaks(bare):
+    rules = ["speed * load < 9", "min(speed, 3) >= load / 2 + 0.1 + 0.2"]
+    result = study(model, BOX, {"delay": {}}, design={"constraints": rules}, metamodel={"kind": "linear"})
+    reading = Reading(result._record)
+    values, settings = scattered(reading.space, 100)
+    values, settings = (
+        values + [[3, 3], [1, 1.4]],
+        settings + [{"speed": 3, "load": 3}, {"speed": 1, "load": 1.4}],
+    )
+    found = bare.evaluate(
+        "([saved, rows]) => rows.map(rulesOf(saved.rules, saved.factors).broken)",
+        [strict(profiler.data(reading, None)), values],
+    )
+    assert found == list(map(reading.rules.broken_by, settings))
+    assert found[-2:] == [rules[:1], []] and rules in found
+
+
+def shown(page):
+    return [
+        list(map(float, re.findall(r"[-\d.e]+", each.get_attribute("title"))))
+        for each in page.locator("output").all()
+    ]
+
+
+def test_every_output_follows_a_slider_a_menu_and_a_typed_value(browser, tmp_path):
+    result = result_of("six-factors")
+    with opened(browser, result, tmp_path) as page:
+        page.locator("input[type=range][aria-label=nurses]").fill("6")
+        page.locator("input[type=range][aria-label=triage_minutes]").fill("1000")
+        page.select_option("#factor-5", "shortest first")
+        assert "Inside the ranges" in page.inner_text("#flags")
+        page.fill("#factor-2", "17.5")
+        page.press("#factor-2", "Enter")
+        setting = {"nurses": 6, "doctors": 3, "arrivals_per_hour": 17.5, "triage_minutes": 12, "beds": 25}
+        setting["discipline"] = "shortest first"
+        wanted = [[each.mean, each.low, each.high] for each in result.predict(setting).values()]
+        np.testing.assert_allclose(shown(page), wanted, rtol=5e-7)
+        assert "outside the range of arrivals_per_hour" in page.inner_text("#flags")
+        page.wait_for_selector("#factors[aria-busy=false]")
+        assert all(
+            page.locator(".band:visible").evaluate_all("bands => bands.map((each) => each.getAttribute('d'))")
+        )
+
+        page.locator("#contour select").nth(1).select_option("triage_minutes")
+        page.locator("#contour select").nth(2).select_option("cost")
+        assert page.inner_text("#contour h3") == "cost over nurses and triage_minutes"
+        corner = page.evaluate("document.querySelector('#contour .plot').data[0].z[0].at(-1)")
+        assert corner == pytest.approx(result.predict(setting | {"triage_minutes": 3})["cost"].mean, rel=1e-9)
+
+
+def test_a_mixture_keeps_its_sum_and_a_broken_constraint_is_marked(browser, tmp_path):
+    with opened(browser, result_of("mixture"), tmp_path) as page:
+        page.locator("input[type=range][aria-label=road]").fill("900")
+        setting = page.evaluate("profiler.setting()")
+        assert setting[0] == 0.9 and min(setting) >= 0 and sum(setting) == pytest.approx(1, abs=1e-13)
+        assert page.inner_text("#flags") == "Inside the ranges and constraints."
+        page.locator("input[type=range][aria-label=sea]").fill("800")
+        assert "breaks sea <= 0.7" in page.inner_text("#flags")
+
+
+def test_a_regression_too_large_for_the_page_keeps_its_means(bare, monkeypatch):
+    monkeypatch.setattr(profiler, "_ROOM", 100)
+    result = result_of("regression")
+    saved = strict(profiler.data(Reading(result._record), None))
+    [[(mean, low, high, _)]] = bare.evaluate(PREDICT, [saved, [[2, 3]]])
+    assert mean == pytest.approx(result.predict({"speed": 2, "load": 3})["delay"].mean)
+    assert np.isnan([low, high]).all() and saved["outputs"][0]["polynomial"]["isTooLarge"]

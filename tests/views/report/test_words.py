@@ -1,0 +1,159 @@
+"""What the report says, against models whose truth is known."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import orchestrator
+from benchmarks.report_studies import BOX, listed, study
+from orchestrator.record.effects import effect_of
+from orchestrator.record.record import Record
+from orchestrator.views.report import contents, decisions, effects, opening, responses
+from orchestrator.views.report.figures import figures, main_figure
+from orchestrator.views.report.reading import Reading
+from tests.views.report.support import result_of
+
+pytestmark = pytest.mark.xdist_group("browser")  # to share the studies
+
+
+def reading_of(kind):
+    return Reading(result_of(kind)._record)
+
+
+def holds(change, truth):
+    return change["low"] <= truth <= change["high"]
+
+
+def test_effects_are_ranked_with_their_directions_in_the_outputs_units():
+    reading = reading_of("six-factors")
+    assert result_of("six-factors").metamodels["wait"]["transform"] == "log"
+    assert list(reading.effects["wait"])[:2] == ["nurses", "arrivals_per_hour"]
+    others = np.mean(np.exp(-0.15 * np.arange(-1, 2))) * np.mean((np.linspace(8, 16, 99) / 12) ** 0.9) * 0.925
+    others *= np.mean(np.exp(0.03 * (np.geomspace(3, 12, 99) - 6)))
+    [step] = reading.effects["wait"]["nurses"]["steps"]
+    assert holds(step["change"], 30 * (np.exp(-0.9) - np.exp(0.3)) * others)
+    assert holds(reading.effects["cost"]["doctors"]["steps"][0]["change"], 1400)
+    wait, cost, utilisation = opening.matters(reading)
+    assert re.match(
+        r"For wait, nurses matters most\. As nurses goes from 2 to 6, wait falls by 2\d\.\d ± ", wait
+    )
+    assert "doctors matters most" in cost and "too close to rank" in utilisation
+    assert "shows no clear change" in effects.sentence(reading, "wait", "beds")
+    assert "use nurses=6, doctors=4, arrivals_per_hour=8" in opening.advice(reading)[0]
+    assert next(responses.coefficients(reading, "wait")).title == "Coefficients of log(wait)"
+
+
+@pytest.mark.parametrize("kind", ["regression", "kriging"])
+def test_a_bowl_is_told_in_two_steps(kind):
+    down, up = reading_of(kind).effects["delay"]["speed"]["steps"]
+    assert (down["start"], up["end"]) == (1, 5) and 3.3 < down["end"] == up["start"] < 3.7
+    assert holds(down["change"], (down["end"] - 3.5) ** 2 - 6.25)
+    assert holds(up["change"], 2.25 - (down["end"] - 3.5) ** 2)
+
+
+def test_a_factor_that_acts_only_with_another_is_not_called_idle():
+    def twisted(rng, a, b, c):
+        return 5 * a * b + c + rng.normal(0, 0.3)
+
+    result = study(twisted, {name: {"low": -1, "high": 1} for name in "abc"}, {"y": {"precision": 0.2}})
+    reading = Reading(result._record)
+    assert list(reading.effects["y"])[-1] == "c"
+    assert "depending mainly on b" in effects.sentence(reading, "y", "a")
+
+
+def test_a_metamodel_that_is_not_valid_gives_way_to_the_simulated_means():
+    reading = reading_of("invalid")
+    assert "simulated means" in effects.basis(reading, "delay")
+    assert holds(reading.effects["delay"]["speed"]["steps"][0]["change"], -4)
+    assert opening.answer(reading)[0].startswith("Among the settings simulated")
+
+
+@given(st.lists(st.floats(-1e6, 1e6), min_size=2, max_size=12), st.floats(0, 1e5))
+def test_the_steps_join_up_from_end_to_end(curve, half):
+    steps = effect_of(range(len(curve)), np.array([curve]), lambda *_: half, {}, is_ordered=True)["steps"]
+    assert [0] + [step["end"] for step in steps] == [step["start"] for step in steps] + [len(curve) - 1]
+    assert sum(step["change"]["mean"] for step in steps) == pytest.approx(curve[-1] - curve[0], abs=1e-3)
+    assert len(steps) == 1 or all(abs(step["change"]["mean"]) > half for step in steps)
+
+
+def test_of_many_equal_levels_none_is_called_better():
+    def idle(rng, rule):
+        return rng.normal(10, 1)
+
+    claims = 0
+    for seed in range(10):
+        design, sampling = listed("rule", *"abcdefghijklmnopqrst"), {"seeds": "independent"}
+        reading = Reading(
+            study(idle, None, {"y": {"precision": 3}}, design=design, sampling=sampling, seed=seed)._record
+        )
+        claims += bool(effects.ranked_by(reading, "y")) + ("it leads the next" in opening.advice(reading)[0])
+    assert claims <= 1
+
+
+def test_the_boxes_are_the_percentiles_of_the_runs():
+    rows = [{"rule": rule, "y": scale * i} for i in range(101) for rule, scale in (("a", 1), ("b", -2))]
+    reading = Reading(orchestrator.analyze(rows, ["rule"], ["y"], metamodel="none")._record)
+    assert reading.spread_at("y", {"rule": "a"}) == [0, 5, 25, 50, 75, 95, 100]
+    assert reading.spread_at("y", {"rule": "b"}) == pytest.approx([-200, -190, -150, -100, -50, -10, 0])
+    boxes = contents.main_chart(reading).traces[0]
+    assert set(boxes["x"]) == {25, 75, -150, -50, None}
+    assert reading_of("curves").spread_at("p90", result_of("curves").points[0]["factors"]) is None
+
+
+@pytest.mark.parametrize("kind", ["selection-limits", "search-limits"])
+def test_a_decision_shows_its_limit_and_what_the_runner_up_would_cost(kind):
+    reading = reading_of(kind)
+    assert "lowest cost, with wait <= 20?" in opening.question(reading)
+    head, there, second = opening.answer(reading)
+    assert head.startswith("The best setting is nurses=5, doctors=2") and "which meets wait <= 20" in there
+    assert second.startswith("The runner-up is nurses=6, doctors=2")
+    rival = next(each for each in decisions.rivals(reading) if each.factors["nurses"] == 6)
+    assert holds(rival.gap, 300)
+    limit = main_figure(reading.record).data[-1]
+    assert (limit.name, limit.x) == ("wait &lt;= 20", (20, 20))
+    cost, wait = opening.matters(reading)
+    assert "doctors matters most" in cost and "cost rises" in cost
+    assert "nurses matters most" in wait and "wait falls" in wait
+
+
+def test_a_maximum_has_its_signs_the_right_way_round():
+    def hill(rng, speed, load):
+        return -3 * (speed - 4) ** 2 - np.log(load) ** 2 / 4 + rng.normal(0, 0.2)
+
+    goal = {"maximize": "y"}
+    reading = Reading(study(hill, BOX, optimize=goal, stop={"max_replicates": 300})._record)
+    start = next(decisions.table(reading)).rows[-1]
+    assert start[1] == "start" and -3.3 < float(start[2].split()[0]) < -2.5
+    assert "better than the start" in opening.answer(reading)[1]
+    assert re.search("speed matters most.* y rises", opening.matters(reading)[0])
+
+
+@pytest.mark.parametrize("kind", ["selection-limits", "search-limits"])
+def test_a_record_without_the_newer_keys_still_shows_its_limit(kind):
+    record = result_of(kind)._record
+    private = {
+        k: v for k, v in record.private.items() if k not in ("spreads", "effects", "ends", "runners_up")
+    }
+    goal = private["goal"] = dict(private["goal"])
+    limits = goal.pop("limits")
+    if kind == "selection-limits":
+        goal["limits"] = [{k: v for k, v in limits[0].items() if k != "sign"}]
+    assert Reading(Record(record.public, private)).limits == limits
+    assert "cost against the limit on wait" in figures(Record(record.public, private))
+
+
+def test_sobol_indices_come_with_directions():
+    assert re.search(
+        "load matters most, with 5.% .* y falls by about .* rises by about",
+        opening.matters(reading_of("sensitivity"))[0],
+    )
+
+
+@pytest.mark.parametrize("kind", ["six-factors", "curves", "search", "screening"])
+def test_the_main_figure_comes_first(kind):
+    found = figures(result_of(kind)._record)
+    assert next(iter(found)) == contents.main_chart(reading_of(kind)).title
+    assert all(figure.data for figure in found.values())
