@@ -12,6 +12,7 @@ FAULTS = Path(__file__).with_name("report_faults.js").read_text(encoding="utf-8"
 UNFOLD = """() => {
     document.querySelectorAll("details").forEach((part) => (part.open = true));
     document.querySelectorAll(".panel").forEach((panel) => (panel.hidden = false));
+    dispatchEvent(new Event("resize"));
 }"""
 SCRIPT = "<script>alert(1)</script>"
 RULES = [SCRIPT, '</script><a href="x">y</a>', "$fifo$ &lt;"]

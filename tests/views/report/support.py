@@ -4,6 +4,7 @@ import contextlib
 import functools
 
 from benchmarks.report_studies import KINDS
+from orchestrator.views.report.page import write
 
 
 @functools.cache
@@ -12,9 +13,9 @@ def result_of(kind):
 
 
 @contextlib.contextmanager
-def opened(browser, result, folder, *, with_clock=False):
+def opened(browser, record, folder, *, with_clock=False):
     """Its report, which must cause no error, no dialog and no request."""
-    address = result.report(folder / "report.html").as_uri()
+    address = write(record, folder / "report.html").as_uri()
     page, trouble = browser.new_page(viewport={"width": 1280, "height": 900}), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(error))

@@ -31,10 +31,10 @@ def at_width(page, width):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_page_draws_itself_offline_with_every_label_whole(browser, tmp_path, kind):
     assert result_of(kind).status == STATUSES.get(kind, "converged")
-    with opened(browser, result_of(kind), tmp_path) as page:
+    with opened(browser, result_of(kind)._record, tmp_path) as page:
         assert kind == "wordy" or page.evaluate("document.documentElement.scrollHeight") < 4000
         page.evaluate(UNFOLD)
-        for width in (400, 1280):
+        for width in (1280, 400):
             at_width(page, width)
             assert page.evaluate(FAULTS) == []
             if folder := os.environ.get("SIMORCH_SCREENSHOTS"):
@@ -59,7 +59,7 @@ def test_a_cut_label_and_one_on_another_would_be_seen(browser):
 
 
 def test_contents_tabs_sorting_and_printing(browser, tmp_path):
-    with opened(browser, result_of("selection-limits"), tmp_path) as page:
+    with opened(browser, result_of("selection-limits")._record, tmp_path) as page:
         assert page.locator("header").bounding_box()["height"] < 720
         page.click("#choice th:has-text('wait')")
         waits = [
@@ -86,7 +86,7 @@ def test_a_running_study_shows_what_is_left_and_renews_itself(browser, tmp_path)
         public=record.public | {"status": "running", "batches": record.public["batches"][: first + 1]},
         private=record.private | {"time_left": {"kind": "about", "seconds": 170, "most": 900}},
     )
-    with opened(browser, orchestrator.Result(running), tmp_path, with_clock=True) as page:
+    with opened(browser, running, tmp_path, with_clock=True) as page:
         assert "about 3 min left" in page.inner_text(".to-go")
         assert 0 < page.locator("progress").first.evaluate("bar => bar.value") < 1
         page.evaluate("document.getElementById('log').open = true; profiler.go([2, 3])")
@@ -101,11 +101,9 @@ def test_a_running_study_shows_what_is_left_and_renews_itself(browser, tmp_path)
     "store", ["store", "kinds/kriging", "kinds/program", "kinds/search", "kinds/selection"]
 )
 def test_a_store_of_the_first_release_has_a_report_and_figures(tmp_path, store):
-    from orchestrator.views.report.figures import figures
-
     result = orchestrator.load(shutil.copytree(ROOT / "tests/promises/format-1" / store, tmp_path / "store"))
     assert "What to do?" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert next(iter(figures(result._record).values())).data
+    assert next(iter(result.figures().values())).data
 
 
 def test_a_failure_in_drawing_never_harms_a_study(tmp_path, monkeypatch):

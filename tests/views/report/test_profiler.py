@@ -118,7 +118,7 @@ def shown(page):
 
 def test_every_output_follows_a_slider_a_menu_and_a_typed_value(browser, tmp_path):
     result = result_of("six-factors")
-    with opened(browser, result, tmp_path) as page:
+    with opened(browser, result._record, tmp_path) as page:
         page.locator("input[type=range][aria-label=nurses]").fill("6")
         page.locator("input[type=range][aria-label=triage_minutes]").fill("1000")
         page.select_option("#factor-5", "shortest first")
@@ -143,7 +143,7 @@ def test_every_output_follows_a_slider_a_menu_and_a_typed_value(browser, tmp_pat
 
 
 def test_a_mixture_keeps_its_sum_and_a_broken_constraint_is_marked(browser, tmp_path):
-    with opened(browser, result_of("mixture"), tmp_path) as page:
+    with opened(browser, result_of("mixture")._record, tmp_path) as page:
         page.locator("input[type=range][aria-label=road]").fill("900")
         setting = page.evaluate("profiler.setting()")
         assert setting[0] == 0.9 and min(setting) >= 0 and sum(setting) == pytest.approx(1, abs=1e-13)
