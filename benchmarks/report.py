@@ -18,7 +18,7 @@ from . import harness
 from .report_studies import FAULTS, KINDS, UNFOLD, study
 
 FRAME = 1000 / 60  # milliseconds
-# The script's time for one move of a slider: until the predictions are shown, and until every curve and band is.
+# The script's time for a slider's move: until the predictions are shown, and until every curve and band is.
 # A plain Plotly update of one small plot in the same page is the baseline.
 MOVES = """() => {
     const slider = document.querySelector("input[type=range]"), times = [];
@@ -82,8 +82,13 @@ def table_of(factors, points, replicates, outputs=1):
 
 def slider(browser, folder):
     harness.header("20 factors", "predictions (ms)", "all curves and bands (ms)", "over one Plotly update")
-    for name, kind, points in (("quadratic, 231 terms", "quadratic", 300), ("Kriging, 200 points", "kriging", 200)):
-        result = orchestrator.analyze(*table_of(20, points, 4), metamodel=kind, seeds="independent" if kind == "quadratic" else "common")
+    for name, kind, points in (
+        ("quadratic, 231 terms", "quadratic", 300),
+        ("Kriging, 200 points", "kriging", 200),
+    ):
+        result = orchestrator.analyze(
+            *table_of(20, points, 4), metamodel=kind, seeds="independent" if kind == "quadratic" else "common"
+        )
         page = opened(browser, result, folder, [])
         shown, drawn, baseline = np.median(page.evaluate(MOVES), axis=0).tolist()
         page.close()
@@ -123,12 +128,17 @@ TRIED = {
 
 
 def covered(seed, name):
-    """Whether the intervals of the three effects hold. Each is linear in the others, so 0.5 is their average."""
-    effects = Reading(study(noisy, outputs={"y": {"precision": 1}}, seed=seed, **TRIED[name])._record).effects["y"]
+    """Whether the three effects' intervals hold. The truth is linear in b, so 0.5 gives its average."""
+    effects = Reading(
+        study(noisy, outputs={"y": {"precision": 1}}, seed=seed, **TRIED[name])._record
+    ).effects["y"]
     b_at = truth(np.array([0, 0.5, 1]), 1) - truth(np.array([0, 0.5, 1]), 0)
     true = {"a": lambda x: truth(x, 0.5), "b": lambda x: x * b_at.mean(), "idle": lambda x: 0}
     return [
-        all(s["change"]["low"] <= at(s["end"]) - at(s["start"]) <= s["change"]["high"] for s in effects[factor]["steps"])
+        all(
+            s["change"]["low"] <= at(s["end"]) - at(s["start"]) <= s["change"]["high"]
+            for s in effects[factor]["steps"]
+        )
         for factor, at in true.items()
     ]
 

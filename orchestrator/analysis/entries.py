@@ -1,9 +1,12 @@
 """Estimates and fitted metamodels as the entries of a record."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..record.private import SavedMetamodel, SavedSpread
 from ..record.public import Difference, FitRow, Mean, MetamodelEntry, MetamodelHead
+from ..values import Setting
 from .data import Data
 from .metamodels.protocol import Metamodel, label_of
 from .validity import Misfit, Verdict
@@ -30,16 +33,16 @@ def means(data: Data) -> list[Mean]:
     ]
 
 
-def spreads(data: Data) -> list[SavedSpread]:
-    """None where single runs have no values of their own, or only 0 and 1."""
-    if not data.has_own_values or data.is_binary or data.deterministic:
+def spreads(settings: Sequence[Setting], runs: Sequence[np.ndarray]) -> list[SavedSpread]:
+    """`runs` has each setting's own values. There are none to draw if they are only 0 and 1."""
+    runs = [each[~np.isnan(each)] for each in runs]
+    busiest = sorted(range(len(runs)), key=lambda i: -len(runs[i]))[:_MOST_SPREADS]
+    if all(np.isin(runs[i], (0, 1)).all() for i in busiest):
         return []
-    sample = data.sample
-    runs = np.split(sample.values[np.argsort(sample.points, kind="stable")], np.cumsum(sample.counts)[:-1])
     return [
-        {"factors": data.settings[i], "percentiles": np.percentile(runs[i], _PERCENTILES).tolist()}
-        for i in np.argsort(-sample.counts, kind="stable")[:_MOST_SPREADS]
-        if sample.counts[i] >= _FEWEST_RUNS
+        {"factors": settings[i], "percentiles": np.percentile(runs[i], _PERCENTILES).tolist()}
+        for i in busiest
+        if len(runs[i]) >= _FEWEST_RUNS
     ]
 
 

@@ -1,5 +1,9 @@
 """Gathers what was found, output by output, into a record."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from .. import wording
 from ..record.private import PrivateDict, SavedAim, SavedMetamodel, SavedSource, SavedTarget
 from ..record.public import (
@@ -96,8 +100,16 @@ class Findings:
             self.diagnostics[data.output] = diagnostics.diagnose(data, model, locate, self.warnings)
             if data.statistic == "mean" and not data.is_binary:
                 self.private["residuals"][data.output] = diagnostics.residuals_for_plots(data)
-            if spreads := entries.spreads(data):
-                self.private.setdefault("spreads", {})[data.output] = spreads
+
+    def add_spreads(self, data: Data, runs: Sequence[np.ndarray] | None = None) -> None:
+        """`runs` has each point's own values, where the data are pooled over the runs' observations."""
+        if runs is None and data.has_own_values:
+            sample = data.sample
+            runs = np.split(
+                sample.values[np.argsort(sample.points, kind="stable")], np.cumsum(sample.counts)[:-1]
+            )
+        if runs and not data.deterministic and (spreads := entries.spreads(data.settings, runs)):
+            self.private.setdefault("spreads", {})[data.output] = spreads
 
     def record(self, status: Status, reason: str, execution: Execution) -> Record:
         # Runs of different lengths share little, and nothing in the model can mend that.

@@ -49,6 +49,7 @@ def analyze_table(
                     "invalid-metamodel", f"{name}: the {label_of(model)} is rejected. {_mend(model, aim)}"
                 )
         findings.add_diagnostics(data, model, locate)
+        findings.add_spreads(data)
     reason = " ".join([rows.account, *verdicts])
     return findings.record("analyzed", reason, {"runs": 0, "seconds": time.monotonic() - began})
 

@@ -23,7 +23,7 @@ from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
 from . import curves, kept_state, runners_up, savings, warnings
-from .estimates import data_at, having
+from .estimates import data_at, having, own_values
 from .failed_runs import Claim, nearest_tipping
 from .forecast import Cost
 from .idle_factors import IdleFactors
@@ -236,7 +236,9 @@ class Procedure(ABC):
         self.steady_state.describe(findings, points)
         for name in () if brief else plan.outputs:
             if known := having(plan, name, points):
-                warn_of_codes(savings.of_runs(data_at(plan, name, known)), findings.warnings)
+                data = savings.of_runs(data_at(plan, name, known))
+                warn_of_codes(data, findings.warnings)
+                findings.add_spreads(data, own_values(plan, data, known))
         self.describe(findings)
         runners_up.add(findings, plan, points, brief=brief)
         if not brief:

@@ -70,6 +70,15 @@ def data_at(
     return controlled(plan, plain, Sample.of(rows, plan.paired))
 
 
+def own_values(plan: Plan, data: Data, points: Sequence[Point]) -> list[np.ndarray] | None:
+    """Each run's own mean or share, where the data are pooled over the runs' observations."""
+    definition = plan.definitions[data.output]
+    if not data.is_pooled or not isinstance(definition, Statistic) or definition.kind == "quantile":
+        return None
+    j = points[0].responses.measures.columns.index(definition)
+    return [point.responses.column(j, point.used) for point in points]
+
+
 def make_estimable(plan: Plan, driver: Driver, points: Sequence[Point]) -> bool:
     """Add replicates until every output that is needed has an estimate and an interval at each point.
 

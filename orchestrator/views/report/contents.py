@@ -11,6 +11,7 @@ from . import (
     decisions,
     effects,
     evidence,
+    opening,
     over_time,
     parallel,
     responses,
@@ -109,7 +110,8 @@ def parts(reading: Reading, main: Chart | None) -> list[Part]:
     if not reading.goal and not is_scattered:
         risk.tabs = tabs(scenarios.means, scenarios.differences, scenarios.percentiles)
     found += [risk] * (not reading.surfaces)
-    found.append(Part("Effects", "What matters", tabs=tabs(_effects)))
+    if len(reading.varying) > 1 or len(reading.outputs) > opening.TOLD:  # or the first screen has said it all
+        found.append(Part("Effects", "What matters", tabs=tabs(_effects)))
     found += [Part("Profiler", "Try a setting"), risk] * any(
         name in reading.surfaces for name in reading.outputs
     )

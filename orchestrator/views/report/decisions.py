@@ -20,6 +20,7 @@ _MARKS = {
     "not judged": (GREY, "circle-open"),
     "dropped": (GREY, "circle-open"),
     "too near to call": (ORANGE, "diamond"),
+    "not shown feasible": (ORANGE, "diamond"),
     "feasible": (BLUE, "circle"),
     "in contention": (BLUE, "circle"),
     "runner-up": (BLUE, "circle"),
@@ -28,6 +29,7 @@ _MARKS = {
     "best so far": (GREEN, "star"),
     "chosen": (GREEN, "star"),
 }
+BARRED = ("infeasible", "too near to call", "not shown feasible")
 _RIVALS_OF_A_SEARCH = 8
 _APART = 0.05  # of a factor's range
 _DRAWN = 12  # settings in a plot of the choice and its rivals
@@ -47,7 +49,7 @@ def side(limit: SavedLimit, found: Mean | None) -> str:
     if found is None or found["low"] is None or found["high"] is None:
         return "not judged"
     excesses = [limit["sign"] * (end - limit["bound"]) for end in (found["low"], found["high"])]
-    return "feasible" if max(excesses) <= 0 else "infeasible" if min(excesses) > 0 else "too near to call"
+    return "feasible" if max(excesses) <= 0 else "infeasible" if min(excesses) > 0 else "not shown feasible"
 
 
 def standing(reading: Reading, setting: Setting) -> str:
@@ -113,8 +115,8 @@ def _is_apart(reading: Reading, one: Setting, other: Setting) -> bool:
 
 
 def _nearest(found: list[Rival], most: int) -> list[Rival]:
-    """The best that may be feasible; then, for a third of the room, the infeasible ones nearest to them."""
-    may_do, barred = ([each for each in found if (each.standing == "infeasible") is b] for b in (False, True))
+    """The best that may be feasible; then, for a third of the room, the others that are nearest to them."""
+    may_do, barred = ([each for each in found if (each.standing in BARRED) is b] for b in (False, True))
     ahead = found.index(may_do[0]) if may_do else 0
     may_do = may_do[: most - min(len(barred), most // 3)]
     room = most - len(may_do)

@@ -54,7 +54,11 @@ def _changes(reading: Reading, change: Difference) -> str:
     if (direction := _direction(change)) == "no clear change":
         if change["low"] == change["high"]:
             return "does not change"
-        return "shows no clear change" + f" ({interval(change)})" * (not _is_rough(reading))
+        return (
+            "changes too little for these runs to show"
+            if _is_rough(reading)
+            else f"shows no clear change ({interval(change)})"
+        )
     rough = f"about {_two_digits(abs(change['mean']))}"
     return f"{direction} by {rough if _is_rough(reading) else magnitude(change)}"
 

@@ -15,7 +15,7 @@ from .plotly_json import ErrorBars, Style
 from .reading import Reading
 
 _BUSIEST = 12  # points whose replicates are drawn
-_HOVERED = 20_000  # characters that name a plot's points, past which none is named
+_HOVERED = 8000  # characters that name a plot's points, past which none is named
 
 
 def fit(name: str, record: Record) -> Iterator[Chart]:

@@ -10,7 +10,7 @@ from ..summary import interval, is_clear
 from . import decisions, effects, trust, what_matters
 from .reading import Reading
 
-_TOLD = 3  # outputs that get a sentence each
+TOLD = 3  # outputs that get a sentence each
 _NAMED = 6  # factors or outputs in a sentence
 _MORE = "Raise the budget or ask for less, and run the same study again. It reuses the stored replicates."
 _NEXT = {
@@ -55,11 +55,11 @@ def answer(reading: Reading) -> list[str]:
     if reading.goal:
         lines = _choice(reading, reading.best) if reading.best else []
     elif summary.is_scattered(reading.record):
-        lines = [what_matters.answer(name, reading.record) for name in reading.outputs[:_TOLD]]
+        lines = [what_matters.answer(name, reading.record) for name in reading.outputs[:TOLD]]
     else:
-        lines = [_of_output(reading, name) for name in reading.outputs[:_TOLD]]
+        lines = [_of_output(reading, name) for name in reading.outputs[:TOLD]]
     lines = list(filter(None, lines))
-    if lines and not reading.goal and (rest := len(reading.private["aims"]) - _TOLD) > 0:
+    if lines and not reading.goal and (rest := len(reading.private["aims"]) - TOLD) > 0:
         lines.append(f"See below for {wording.count(rest, 'more output')}.")
     return lines or ["There is no answer yet." if public["status"] == "running" else "There is no answer."]
 
@@ -77,11 +77,6 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
     if not found:
         return [f"The most promising setting so far is {where}.", "It has not been measured on fresh seeds."]
     there = [f"There, {name} is {_estimate(reading, name, best)}."] if name in found else []
-    sides = {"feasible": "which meets", "infeasible": "which breaks"}
-    for limit in (each for each in reading.limits[:_NAMED] if each["output"] in found):
-        side = "feasible" if best["feasible"] else decisions.side(limit, found[limit["output"]])
-        value = _estimate(reading, limit["output"], best)
-        there.append(f"{limit['output']} is {value}, {sides.get(side, 'not shown to meet')} {limit['text']}.")
     if (
         (start := best.get("start"))
         and (gain := best.get("improvement"))
@@ -91,11 +86,16 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
         if not is_clear(gain):
             there.append(f"Its gain over {origin} is not clear: {interval(gain)}.")
         elif gain["mean"] > 0:
-            there.append(f"That is better than {origin} by {size} in {name}.")
+            there.append(f"That is better than {origin} by {size}.")
         else:
-            there.append(
-                f"That is worse by {size} in {name} than {origin}, which is not shown to be feasible."
-            )
+            there.append(f"That is worse by {size} than {origin}, which is not shown to be feasible.")
+    sides = {"feasible": "which meets", "infeasible": "which breaks"}
+    for limit in (each for each in reading.limits[:_NAMED] if each["output"] in found):
+        side = "feasible" if best["feasible"] else decisions.side(limit, found[limit["output"]])
+        value = _estimate(reading, limit["output"], best)
+        there.append(
+            f"Its {limit['output']} is {value}, {sides.get(side, 'not shown to meet')} {limit['text']}."
+        )
     return [head, " ".join(there), _runner_up(reading, best)]
 
 
@@ -108,7 +108,7 @@ def _runner_up(reading: Reading, best: Optimum) -> str:
     assert reading.goal is not None
     name, sign, lines = reading.goal["output"], reading.goal["sign"], []
     rivals = [each for each in decisions.rivals(reading) if each.gap and best["feasible"]]
-    may_do = [each for each in rivals if each.standing not in ("infeasible", "too near to call")]
+    may_do = [each for each in rivals if each.standing not in decisions.BARRED]
     if may_do and (gap := may_do[0].gap):
         doubt = " Its limits were not judged." * (may_do[0].standing == "not judged")
         where = reading.words(may_do[0].factors)
@@ -123,7 +123,7 @@ def _runner_up(reading: Reading, best: Optimum) -> str:
 
 def _of_output(reading: Reading, name: str) -> str:
     noun = reading.noun(name)
-    noun = f"Mean {name}" if noun != name else name
+    noun = f"Mean {reading.called(name)}" if noun != name else name
     if curves := _of_curves(reading, name):
         return curves
     if (ends := reading.extremes.get(name)) and reading.surfaces[name].valid is not False:
@@ -182,7 +182,7 @@ def _of_curves(reading: Reading, name: str) -> str:
 def matters(reading: Reading) -> list[str]:
     if reading.public["status"] == "failed":
         return []
-    names = reading.outputs[:_TOLD]
+    names = reading.outputs[:TOLD]
     if reading.goal:
         names = [
             name
@@ -253,10 +253,14 @@ def _action(reading: Reading) -> str:
             text + " To test for a better one far away, search again from another start." * reading.is_search
         )
     if reading.surfaces:
-        return _ends_of_a_metamodel(reading, name) + "Try other settings in the profiler below."
+        ends_of_it = _ends_of_a_metamodel(reading, name)
+        if ends_of_it and len(reading.surfaces) > 1:
+            return f"{ends_of_it}That looks at {name} alone; the profiler below shows the other outputs too."
+        return f"{ends_of_it}Try {'other' if ends_of_it else 'your own'} settings in the profiler below."
     ends = reading.private.get("ends", {}).get(name, [])
     if any(is_clear(other["gap"]) for end in ends for other in end["others"]):
         leads = zip(("lower", "higher"), ends, strict=True)
-        return " ".join(_lead(reading, reading.called(name), word, end) for word, end in leads)
+        text = " ".join(_lead(reading, reading.called(name), word, end) for word, end in leads)
+        return text + f" That looks at {name} alone." * (len(reading.outputs) > 1)
     more = " Narrower intervals take more replicates: four times as many for half the width."
     return "Use these estimates." + more * (not reading.is_exact)

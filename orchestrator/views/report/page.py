@@ -18,9 +18,10 @@ from ...record.record import Record, strict
 from .. import progress, summary
 from . import contents, opening, profiler, responses, trust
 from .charts import Chart
-from .reading import Reading
+from .reading import MOST_OUTPUTS, Reading
 
 _SCRIPTS = ("plots.js", "tables.js", "metamodel.js", "rules.js", "profiler.js", "contour.js", "page.js")
+_MOST_BYTES = 8_000_000
 _DIGITS = 9  # of a plot's numbers: far more than the eye or a hover needs, and half of what a float has
 
 
@@ -82,7 +83,15 @@ def write(record: Record, path: Path) -> Path:
 
 
 def render(record: Record) -> str:
-    reading, public = Reading(record), record.public
+    """With fewer outputs drawn, if it would otherwise be too large to send."""
+    for most in (MOST_OUTPUTS, MOST_OUTPUTS // 3, 1):
+        if len((page := _rendered(Reading(record, most))).encode(errors="backslashreplace")) < _MOST_BYTES:
+            break
+    return page
+
+
+def _rendered(reading: Reading) -> str:
+    record, public = reading.record, reading.public
     main = contents.main_chart(reading)
     parts = contents.parts(reading, main)
     modelled = next((name for name in reading.outputs if name in reading.surfaces), None)
@@ -105,6 +114,7 @@ def render(record: Record) -> str:
         time_left=summary.time_left(record),
         to_go=progress.bars_of(latest, public["replicates"], record.private.get("budget")),
         main=main,
+        undrawn=len(record.private["aims"]) - len(reading.outputs),
         parts=parts,
         contour=contour and contour[0],
         metamodels=_json(strict(profiler.data(reading, contour and contour[1:]))) if modelled else "",

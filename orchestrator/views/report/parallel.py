@@ -12,7 +12,7 @@ from .reading import Reading
 
 _FEWEST_OUTPUTS, _MOST_OUTPUTS, _MOST_FACTORS, _MOST_LINES = 3, 24, 6, 120
 _ROW = 52  # pixels
-_LOOKS = {"infeasible": (RED, "dot"), "too near to call": (GREY, "dash"), "not judged": (GREY, "dash")}
+_LOOKS = dict.fromkeys((*decisions.BARRED, "not judged"), (GREY, "dash")) | {"infeasible": (RED, "dot")}
 
 
 def chart(reading: Reading) -> Iterator[Chart]:

@@ -12,30 +12,34 @@ from ...study.expressions import Expression
 from .charts import MOST_DOTS
 from .reading import Reading
 
-_ROOM = 1_600_000  # characters for all the metamodels; past that, a regression's interval is left out
+_ROOM = 1_600_000  # characters for all the metamodels: past that, errors get seven digits, and then none
 
 
-def _packed(numbers: Any) -> str:
-    return base64.b64encode(np.asarray(numbers, "<f8").tobytes()).decode()
+def _packed(numbers: Any, size: int = 8) -> str:
+    return base64.b64encode(np.asarray(numbers, f"<f{size}").tobytes()).decode()
 
 
-def _fit(fit: SavedFit, *, with_errors: bool) -> dict[str, Any]:
-    """The root is made triangular, which halves it: term t has its first t + 1 entries, or `rank` of them."""
+def _fit(fit: SavedFit, size: int) -> dict[str, Any]:
+    """The root is made triangular, which halves it: term t has its first t + 1 entries, or `rank` of them.
+
+    `size` is the bytes of an entry, and 0 leaves the root out.
+    """
     found: dict[str, Any] = {"coefficients": _packed(fit["coefficients"])}
-    if with_errors and np.isfinite(root := np.array(fit["root"], float)).all():
+    if size and np.isfinite(root := np.array(fit["root"], float)).all():
         lower = np.asarray(np.linalg.qr(root.T, mode="r")).T
-        found |= {
-            "rank": lower.shape[1],
-            "root": _packed(lower[np.tril_indices(len(lower), 0, lower.shape[1])]),
-        }
+        entries = lower[np.tril_indices(len(lower), 0, lower.shape[1])]
+        found |= {"rank": lower.shape[1], "root": _packed(entries, size), "size": size}
     return found
 
 
 def _polynomial(reading: Reading, saved: SavedPolynomial, room: int) -> dict[str, Any]:
     basis, fits = Basis.restored(reading.space, saved["basis"]), saved["fits"]
     wider = saved.get("with_power")
-    size, rank = len(basis.terms), min(len(basis.terms), len(fits[0]["root"][0]))
-    has_room = (len(fits) + bool(wider)) * (size * rank - rank * (rank - 1) // 2) * 32 / 3 <= room
+    terms, rank = len(basis.terms), min(len(basis.terms), len(fits[0]["root"][0]))
+    letters = (
+        (len(fits) + bool(wider)) * (terms * rank - rank * (rank - 1) // 2) * 4 / 3
+    )  # for a byte of each entry
+    size = 8 if 8 * letters <= _ROOM / len(reading.surfaces) else 4 if 4 * letters <= room else 0
     spans, ranks = saved["basis"]["spans"], dict(saved["basis"]["ranks"])
     columns = [
         (
@@ -49,9 +53,9 @@ def _polynomial(reading: Reading, saved: SavedPolynomial, room: int) -> dict[str
     return {
         "columns": columns,
         "terms": basis.terms,
-        "fits": [_fit(fit, with_errors=has_room) for fit in fits],
-        "withPower": _fit(wider, with_errors=has_room) if wider else None,
-        "isTooLarge": not has_room,
+        "fits": [_fit(fit, size) for fit in fits],
+        "withPower": _fit(wider, size) if wider else None,
+        "isTooLarge": not size,
     }
 
 

@@ -16,14 +16,14 @@ from .. import summary
 from . import moves, rough
 from .moves import Slices
 
-_OUTPUTS_DRAWN = 12  # which keeps the page small and quick however large the study
+MOST_OUTPUTS = 12  # that are drawn, which keeps the page small and quick however large the study
 _LONGEST_LABEL = 60  # characters; if a setting takes more, all go by their numbers
 
 
 class Reading:
     """`outputs` are those that get plots: a goal first, then what is limited, then what is asked most of."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, most: int = MOST_OUTPUTS) -> None:
         self.record, self.public, self.private = record, record.public, record.private
         self.goal, self.best = self.private.get("goal"), self.public["optimum"]
         self.is_search = self.goal is not None and self.goal["kind"] == "search"
@@ -37,7 +37,7 @@ class Reading:
         self.curves = {name for point in self.public["points"] for name in point.get("curves", ())}
         asked = [name for name, aim in aims.items() if aim["precision"] or name in self.curves]
         order = dict.fromkeys([*first, *asked, *aims])
-        self.outputs = [name for name in order if name in aims][:_OUTPUTS_DRAWN]
+        self.outputs = [name for name in order if name in aims][:most]
 
     def having(self, output: str) -> list[PointEntry]:
         return [point for point in self.public["points"] if output in point["outputs"]]
@@ -49,7 +49,11 @@ class Reading:
     def noun(self, output: str) -> str:
         """What its estimate is of."""
         is_plain = self.is_exact or output in self.private.get("formulas", ())
-        return output if is_plain or output in summary.derived_outputs(self.record) else f"mean {output}"
+        return (
+            output
+            if is_plain or output in summary.derived_outputs(self.record)
+            else f"mean {self.called(output)}"
+        )
 
     @cached_property
     def _by_setting(self) -> dict[object, PointEntry]:
@@ -65,9 +69,17 @@ class Reading:
             return self.best["outputs"]
         return point["outputs"] if (point := self.point_at(setting)) else {}
 
+    @cached_property
+    def _spreads(self) -> dict[tuple[str, object], list[float]]:
+        """Of a search's points at one setting, the most simulated comes first."""
+        return {
+            (name, frozen(each["factors"])): each["percentiles"]
+            for name, own in self.private.get("spreads", {}).items()
+            for each in reversed(own)
+        }
+
     def spread_at(self, output: str, setting: Setting) -> list[float] | None:
-        spreads = self.private.get("spreads", {}).get(output, ())
-        return next((each["percentiles"] for each in spreads if each["factors"] == setting), None)
+        return self._spreads.get((output, frozen(setting)))
 
     @cached_property
     def varying(self) -> list[str]:

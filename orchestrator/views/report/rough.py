@@ -4,6 +4,7 @@ The fits here are not validated as a study's are, so the page gives their number
 serves only to tell a change from noise.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -78,7 +79,7 @@ def near_the_best(record: Record, rules: Rules, name: str) -> dict[str, SavedEff
         / counts
     )
     ends = zip(rules.space.axes, values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
-    space = Space(tuple(replace(axis, low=low, high=high) for axis, low, high in ends))
+    space = Space(tuple(_narrowed(axis, low, high) for axis, low, high in ends))
     kept = _spread_out(space.code(values), space.categorical)
     x, y, none = space.code(values[kept]), y[kept], np.zeros((len(kept), len(kept)))
     fit = likeliest(x, y, none, space.categorical, nugget=True)
@@ -93,6 +94,18 @@ def near_the_best(record: Record, rules: Rules, name: str) -> dict[str, SavedEff
             at = space.code(rows)
             found[axis.name] = _effect(axis, rows[:, j], process.mean(at), process.covariance(at))
     return found
+
+
+def _narrowed(axis: Axis, low: float, high: float) -> Axis:
+    """To the values that were tried, rounded outward."""
+    if axis.levels or axis.integer or low == high:
+        return replace(axis, low=low, high=high)
+    units = [
+        10.0 ** math.floor(math.log10(min(high - low, end if axis.log else math.inf)) - 1)
+        for end in (low, high)
+    ]
+    low, high = math.floor(low / units[0]) * units[0], math.ceil(high / units[1]) * units[1]
+    return replace(axis, low=max(low, axis.low), high=min(high, axis.high))
 
 
 def _spread_out(x: np.ndarray, categorical: np.ndarray) -> list[int]:

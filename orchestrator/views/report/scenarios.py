@@ -13,6 +13,7 @@ from .reading import Reading
 
 Marks = dict[str, tuple[str, str]]  # each group's colour and symbol
 
+_OF_A_DESIGN = 12  # settings that are drawn where a metamodel chose them
 _BOX = 0.27  # of a row: half a box's height
 
 
@@ -96,7 +97,7 @@ def smore(
         if each["output"] == output
     ]
     noun = reading.noun(output)
-    title = f"Mean {output}" if noun != output else output
+    title = f"Mean {reading.called(output)}" if noun != output else output
     labels = [reading.label(each) if each else output for each in settings]
     return charts.rows(title, f"{caption}.{note}", labels, traces, charts.axis(output), tall=True)
 
@@ -105,6 +106,7 @@ def _shown(reading: Reading, output: str, most: int) -> tuple[list[Setting], str
     """In the study's order if all fit, and else the lowest and the highest."""
     points = reading.having(output)
     if reading.surfaces:
+        most = min(most, _OF_A_DESIGN)
         points = [point for point in points if reading.spread_at(output, point["factors"])]
     note = f" These are the lowest and the highest {most // 2} of {len(points):,}." * (len(points) > most)
     if note or reading.surfaces:

@@ -72,7 +72,11 @@ def details(reading: Reading) -> list[str]:
     for valid, state in ((False, "not valid"), (None, "not shown to be valid")):
         if names := [name for name, model in public["metamodels"].items() if model["valid"] is valid]:
             subject = "metamodels of {} are" if len(names) > 1 else "metamodel of {} is"
-            lines.append(f"The {subject.format(wording.some(names))} {state}.")
+            is_idle = public["status"] == "converged" and not any(
+                reading.private["aims"][name]["precision"] for name in names
+            )
+            why = " (no precision was asked for)" * is_idle
+            lines.append(f"The {subject.format(wording.some(names))} {state}{why}.")
     return lines
 
 

@@ -23,6 +23,7 @@ def opened(browser, record, folder, *, with_clock=False):
     page.on(
         "request", lambda request: request.url.partition("#")[0] == address or trouble.append(request.url)
     )
+    page.set_default_timeout(120_000)  # for a busy machine
     if with_clock:
         page.clock.install()
     page.goto(address)

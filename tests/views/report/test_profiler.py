@@ -152,10 +152,12 @@ def test_a_mixture_keeps_its_sum_and_a_broken_constraint_is_marked(browser, tmp_
         assert "breaks sea <= 0.7" in page.inner_text("#flags")
 
 
-def test_a_regression_too_large_for_the_page_keeps_its_means(bare, monkeypatch):
-    monkeypatch.setattr(profiler, "_ROOM", 100)
+def test_a_regression_too_large_for_the_page_keeps_six_digits_and_then_its_means(bare, monkeypatch):
     result = result_of("regression")
-    saved = strict(profiler.data(Reading(result._record), None))
-    [[(mean, low, high, _)]] = bare.evaluate(PREDICT, [saved, [[2, 3]]])
-    assert mean == pytest.approx(result.predict({"speed": 2, "load": 3})["delay"].mean)
-    assert np.isnan([low, high]).all() and saved["outputs"][0]["polynomial"]["isTooLarge"]
+    wanted = result.predict({"speed": 2, "load": 3})["delay"]
+    for room, ends in ((150, [wanted.low, wanted.high]), (50, [np.nan] * 2)):
+        monkeypatch.setattr(profiler, "_ROOM", room)
+        saved = strict(profiler.data(Reading(result._record), None))
+        assert saved["outputs"][0]["polynomial"]["fits"][0].get("size") == (4 if room > 50 else None)
+        [[found]] = bare.evaluate(PREDICT, [saved, [[2, 3]]])
+        np.testing.assert_allclose(found[:3], [wanted.mean, *ends], rtol=5e-7)

@@ -103,6 +103,14 @@ def test_the_boxes_are_the_percentiles_of_the_runs():
     assert reading_of("curves").spread_at("p90", result_of("curves").points[0]["factors"]) is None
 
 
+def test_the_box_of_a_series_is_of_each_runs_own_mean():
+    def queue(rng):
+        return {"wait": [2.0] * 9 if rng.random() < 0.5 else [7.0]}
+
+    reading = Reading(study(queue, None, {"wait": {}})._record)
+    assert reading.spread_at("wait", {})[::6] == [2, 7]
+
+
 @pytest.mark.parametrize("kind", ["selection-limits", "search-limits"])
 def test_a_decision_shows_its_limit_and_what_the_runner_up_would_cost(kind):
     reading = reading_of(kind)

@@ -22,11 +22,11 @@ const metamodels = (() => {
     return parts.length === 2 ? (x) => apply(parts[0](x), parts[1](x)) : (x) => apply(...parts.map((part) => part(x)));
   }
 
-  function unpacked(text) {
+  function unpacked(text, size) {
     const letters = atob(text);
     const bytes = new Uint8Array(letters.length);
     for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
-    return new Float64Array(bytes.buffer);
+    return size === 4 ? Float64Array.from(new Float32Array(bytes.buffer)) : new Float64Array(bytes.buffer);
   }
 
   const coded = (factor, value) =>
@@ -62,10 +62,10 @@ const metamodels = (() => {
   }
 
   /** One regression. Along a factor's curve few terms change, so X times the root is kept and amended. */
-  function regression({ coefficients, root, rank }) {
+  function regression({ coefficients, root, rank, size }) {
     const b = unpacked(coefficients);
     if (root === undefined) return { b, error: () => NaN };
-    const [entries, last, product] = [unpacked(root), new Float64Array(b.length), new Float64Array(rank)];
+    const [entries, last, product] = [unpacked(root, size), new Float64Array(b.length), new Float64Array(rank)];
     function error(X, isAfresh) {
       if (isAfresh || !Number.isFinite(product[0])) [last, product].forEach((each) => each.fill(0));
       for (let t = 0, start = 0; t < b.length; t++) {
@@ -142,7 +142,7 @@ const metamodels = (() => {
 
   function kriging(saved, factors) {
     const [[family, variance, lengths], [shared, local, reach]] = [saved.kernel, saved.coupling];
-    const [flat, y, counts, variances] = [saved.x, saved.y, saved.counts, saved.variances].map(unpacked);
+    const [flat, y, counts, variances] = [saved.x, saved.y, saved.counts, saved.variances].map((each) => unpacked(each));
     const [n, width] = [y.length, factors.length];
     const isLevel = Uint8Array.from(factors, (factor) => !factor.coding);
     const [scaled, even] = [Float64Array.from(lengths, (length) => length ** -2), new Float64Array(width).fill(1)];

@@ -13,7 +13,7 @@ function element(tag, attributes = {}, ...children) {
 const plots = (() => {
   const LINE = 15.6; // pixels that Plotly gives a line of a label
   const LABELS_SHARE = 0.42; // of a plot's width
-  const TICK_ROOM = 85; // pixels for each number on the horizontal axis
+  const TICK_ROOM = 75; // pixels for each number on the horizontal axis
   const ENTITIES = { "&lt;": "<", "&gt;": ">", "&#36;": "$", "&amp;": "&" };
   const GLYPHS = {
     circle: "●", "circle-open": "○", diamond: "◆", square: "■", star: "★", x: "✖", "x-thin-open": "×", cross: "✚",
@@ -75,7 +75,7 @@ const plots = (() => {
       layout.margin.l = Math.ceil(Math.max(...labels.flat().map(widthOf))) + 12;
       layout.height = Math.ceil(Math.max(row, Math.min(60, 150 / labels.length)) * (labels.length + 0.2)) + 34;
     }
-    Object.assign(xaxis, { title: {}, tickangle: 0, nticks: Math.max(3, Math.floor((width - layout.margin.l) / TICK_ROOM) + 1) });
+    Object.assign(xaxis, { title: {}, tickangle: 0, nticks: Math.max(5, Math.floor((width - layout.margin.l) / TICK_ROOM) + 1) });
     yaxis.title = {};
     return layout;
   }
@@ -92,6 +92,20 @@ const plots = (() => {
         if (box[first] < end + gap) tick.setAttribute("visibility", "hidden");
         else end = box[last];
       }
+    }
+  }
+
+  /** Plotly cuts a contour's label where the colours end. */
+  function dropCutLabels(plot) {
+    const [{ z }, frame] = [plot.data[0] ?? {}, plot.querySelector(".nsewdrag")?.getBoundingClientRect()];
+    const isFilled = (x, y) =>
+      [Math.floor, Math.ceil].every((round) => {
+        const row = z[round(((frame.bottom - y) / frame.height) * (z.length - 1))];
+        return [Math.floor, Math.ceil].every((too) => Number.isFinite(row?.[too(((x - frame.left) / frame.width) * (row.length - 1))]));
+      });
+    for (const label of plot.querySelectorAll(".contourlabels text")) {
+      const { left, right, top, bottom } = label.getBoundingClientRect();
+      if (![left, right].every((x) => isFilled(x, top) && isFilled(x, bottom))) label.remove();
     }
   }
 
@@ -114,8 +128,9 @@ const plots = (() => {
     plot.style.height = `${layout.height}px`;
     const drawn = Plotly.react(plot, structuredClone(figure.data), layout, { displayModeBar: false });
     if (isNew && layout.meta?.follow) follow(plot);
-    thinTicks(plot);
-    return drawn.then(() => thinTicks(plot));
+    const tidy = () => [thinTicks, dropCutLabels].forEach((each) => each(plot));
+    tidy(); // printing does not wait
+    return drawn.then(tidy);
   }
 
   function replace(plot, figure) {

@@ -26,6 +26,7 @@ const tables = (() => {
     heads.forEach((head, j) => {
       for (const cell of [head, ...[...body.rows].map((row) => row.cells[j])]) {
         cell.dataset.name = head.textContent;
+        cell.classList.toggle("wide", cell.textContent.length > 30);
         cell.classList.toggle("number", j >= Number(table.dataset.labels));
       }
       if (count < 2) return;
@@ -53,11 +54,15 @@ const tables = (() => {
     show();
   }
 
+  /** Whether sentences are left a column too narrow to read. */
+  const isSqueezed = (table) =>
+    [...table.querySelectorAll("tr:not([hidden]) td:last-child")].some((cell) => cell.textContent.length > 40 && cell.offsetWidth < 230);
+
   function fit(table) {
     const room = table.parentNode.clientWidth;
     for (const form of room ? ["", "tight", "stacked"] : []) {
       table.className = form;
-      if (table.offsetWidth <= room) break;
+      if (table.offsetWidth <= room && !isSqueezed(table)) break;
     }
   }
 
