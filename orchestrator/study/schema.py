@@ -30,8 +30,14 @@ def _table_of(name: str) -> Schema:
 
 
 def _or_dotted(name: str, own: Schema) -> Schema:
-    """TOML reads an unquoted `a.b = ...` as tables within tables."""
-    return {"anyOf": [own, _table_of(name) | {"minProperties": 1}]}
+    """TOML reads an unquoted `a.b = ...` as tables within tables.
+
+    An editor names the mistake only from a plain branch, and completes keys only from `anyOf`.
+    """
+    tables = {"type": "object", "minProperties": 1, "additionalProperties": {"type": "object"}}
+    keys = _named(f"{name}-keys")
+    either = {"if": tables, "then": _table_of(name), "else": keys, "anyOf": [keys, {}]}
+    return {name: either, f"{name}-keys": own}
 
 
 def _one_of(*choices: str) -> Schema:
@@ -60,7 +66,7 @@ _KEYS: dict[type[model.Section], dict[str, Schema]] = {
     model.Stop: {"max_time": _DURATION},
     model.SteadyState: {"warmup": {"anyOf": [{"enum": ["auto"]}, {"type": "number", "minimum": 0}]}},
     model.Select: {"margin": _table_of("amount")},
-    model.Screen: {"threshold": {"anyOf": [_AMOUNT, _table_of("amount")]}},
+    model.Screen: {"threshold": {"anyOf": [_named("amount")]}},
 }
 _PAIRS = {
     model.SimulatorSection: _one_of("function", "command"),
@@ -77,9 +83,9 @@ def schema() -> Schema:
         "title": "A simorch study",
         **_table(model.Study),
         "definitions": {
-            "factor": _or_dotted("factor", _table(model.Factor)),
-            "output": _or_dotted("output", _table(model.Output)),
-            "amount": _or_dotted("amount", _AMOUNT),
+            **_or_dotted("factor", _table(model.Factor)),
+            **_or_dotted("output", _table(model.Output)),
+            "amount": {"anyOf": [_AMOUNT, _table_of("amount")]},
         },
     }
 
