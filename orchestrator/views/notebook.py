@@ -1,28 +1,71 @@
-"""A record as HTML for a notebook. The report's tables are made here too."""
+"""A record as HTML for a notebook: the answer, the main plot, and then the summary's tables.
 
+It has no script and asks nothing of the network, so it shows wherever HTML does.
+"""
+
+import base64
 import html
 
+from .. import wording
 from ..record.record import Record
-from . import summary
+from . import picture, summary
+from .report import contents, opening, trust
+from .report.charts import Chart
+from .report.reading import Reading
 from .summary import Section
 
 
 def as_html(record: Record) -> str:
     """The classes keep a notebook from reading dollar signs as mathematics."""
-    head = f"<p><strong>{summary.headline(record)}.</strong> {html.escape(record.public['reason'])}</p>"
-    body = "".join(map(section_html, summary.sections(record)))
-    return f'<div class="tex2jax_ignore mathjax_ignore">{head}{body}</div>'
+    reading, public, sections = Reading(record), record.public, summary.sections(record)
+    answer, *more = opening.answer(reading)
+    chart = contents.main_chart(reading)
+    tables = len(summary.tables(record, 0))
+    said = [f"<p><strong>{_text(answer)}</strong></p>", *(f"<p>{_text(line)}</p>" for line in more)]
+    verdict = f"<p><strong>{summary.headline(record)}.</strong> {_text(public['reason'])}</p>"
+    parts = [
+        *([*said, verdict] if trust.tone(record) == "good" else [verdict, *said]),
+        _figure(chart) + _key(reading, chart) if chart else "",
+        *map(_section, sections[tables:]),  # warnings and failures are never folded away
+    ]
+    if numbers := "".join(map(_section, sections[:tables])):
+        parts.append(f"<details{' open' * (chart is None)}><summary>The numbers</summary>{numbers}</details>")
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def section_html(section: Section) -> str:
+def _text(words: str) -> str:
+    return html.escape(wording.harmless(words))
+
+
+def _figure(chart: Chart) -> str:
+    """As an image, since a notebook that is not trusted drops SVG that stands in the page."""
+    data, title = base64.b64encode(picture.svg(chart).encode()).decode(), _text(chart.title)
+    return (
+        f'<h3>{title}</h3><img src="data:image/svg+xml;base64,{data}" alt="{title}" style="max-width:100%">'
+        f"<p><small>{_text(chart.caption)}</small></p>"
+    )
+
+
+def _key(reading: Reading, chart: Chart) -> str:
+    """To the settings that were too long for the plot, and have numbers there."""
+    ticks, settings = (
+        chart.layout["yaxis"].get("ticktext", ()),
+        (p["factors"] for p in reading.public["points"]),
+    )
+    labels = {reading.label(each): reading.full_label(each) for each in settings} if ticks else {}
+    lines = [labels[tick] for tick in ticks if labels.get(tick, tick) != tick]
+    return "".join(f"<div><small>{_text(line)}</small></div>" for line in lines)
+
+
+def _section(section: Section) -> str:
     def row(cells: list[str], tag: str) -> str:
         sides = ["left" if j < section.labels else "right" for j in range(len(cells))]
         return "".join(
-            f'<{tag} style="text-align:{side};white-space:pre">{html.escape(cell)}</{tag}>'
+            f'<{tag} style="text-align:{side};white-space:pre">{_text(cell)}</{tag}>'
             for cell, side in zip(cells, sides, strict=True)
         )
 
-    parts = [f"<h3>{html.escape(section.title)}</h3>", *(f"<p>{html.escape(s)}</p>" for s in section.lines)]
+    parts = [f"<h3>{_text(section.title)}</h3>", *(f"<p>{_text(line)}</p>" for line in section.lines)]
     if section.rows:
         body = "".join(f"<tr>{row(cells, 'td')}</tr>" for cells in section.rows)
         parts.append(
@@ -30,7 +73,7 @@ def section_html(section: Section) -> str:
             f"<tbody>{body}</tbody></table></div>"
         )
     if section.left_out:
-        parts.append(f"<p>and {section.left_out:,} more, in the result's JSON</p>")
+        parts.append(f"<p>and {section.left_out:,} more, in to_frames()</p>")
     if section.verbatim:
-        parts.append(f"<pre>{html.escape(section.verbatim)}</pre>")
+        parts.append(f'<pre style="white-space:pre-wrap">{_text(section.verbatim)}</pre>')
     return "".join(parts)

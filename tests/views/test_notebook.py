@@ -1,8 +1,10 @@
 """In a real kernel, which all these tests share."""
 
 import ast
+import base64
 import os
 import re
+from xml.etree import ElementTree
 
 import nbformat
 import psutil
@@ -85,6 +87,8 @@ def test_the_example_is_stored_bare_and_runs(kernel):
     assert progress["text/plain"].startswith("Converged: ")
     assert "nurses=5 is selected" in cells[4].outputs[-1].data["text/plain"]
     assert "<script" not in result["text/html"] and len(nbformat.writes(book)) < 100_000
+    picture = base64.b64decode(re.search('src="data:image/svg\\+xml;base64,(.*?)"', result["text/html"])[1])
+    assert "nurses" in "".join(ElementTree.fromstring(picture).itertext())
 
 
 @pytest.mark.parametrize("workers", [0, 2])

@@ -31,6 +31,7 @@ def at_width(page, width):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_page_draws_itself_offline_with_every_label_whole(browser, tmp_path, kind):
     assert result_of(kind).status == STATUSES.get(kind, "converged")
+    assert kind == "failed" or "<img" in result_of(kind)._repr_html_()
     with opened(browser, result_of(kind)._record, tmp_path) as page:
         assert kind == "wordy" or page.evaluate("document.documentElement.scrollHeight") < 4000
         page.evaluate(UNFOLD)
@@ -103,7 +104,7 @@ def test_a_running_study_shows_what_is_left_and_renews_itself(browser, tmp_path)
 def test_a_store_of_the_first_release_has_a_report_and_figures(tmp_path, store):
     result = orchestrator.load(shutil.copytree(ROOT / "tests/promises/format-1" / store, tmp_path / "store"))
     assert "What to do?" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert next(iter(result.figures().values())).data
+    assert next(iter(result.figures().values())).data and "<img" in result._repr_html_()
 
 
 def test_a_failure_in_drawing_never_harms_a_study(tmp_path, monkeypatch):
