@@ -114,7 +114,7 @@ def test_renewed_output_keeps_its_cuts():
 
 @pytest.mark.parametrize("page", PAGES, ids=label)
 def test_links_and_paths_exist(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text(page)):
+    for target, anchor in re.findall(r"\]\((?!https://)([^)#]+)#?([^)]*)\)", text(page)):
         assert (page.parent / target).is_file()
         if anchor:
             headings = re.findall("^#+ (.*)", text(page.parent / target).lower(), re.MULTILINE)
