@@ -1,9 +1,12 @@
 """Contact with a Dask scheduler: whether it answers, which workers it has, and a new client if need be."""
 
 import contextlib
+import json
 import os
+import socket
 import threading
 import time
+from pathlib import Path
 from typing import Any
 
 from ...adapters.runner import summary
@@ -92,7 +95,7 @@ class Scheduler:
         while True:
             self._asked = self._asked or time.monotonic()
             with contextlib.suppress(Exception):  # whatever the cause, it is silence
-                if not self.connection.is_open():
+                if not (self.connection.is_open() or self.is_shut_down()):
                     self._reconnect()
                 self.threads, self._asked = self.connection.client.nthreads(), None
                 self._answered.set()
@@ -109,14 +112,20 @@ class Scheduler:
     def _reconnect(self) -> None:
         """With a client of our own: the user's closes for good once its timeout has passed."""
         from distributed import Client
+        from distributed.comm import get_address_host_port
 
         self._hang_up()
-        file = self._given.scheduler_file  # a scheduler that starts again writes its new address there
-        place = {"scheduler_file": file} if file and os.path.exists(file) else {"address": self.address}
+        address = self.address
+        if (file := self._given.scheduler_file) and os.path.exists(file):  # a new scheduler writes there
+            address = json.loads(Path(file).read_text())["address"]
+        # One knock first. Dask would keep trying after the study has ended, and draws from `random` as it
+        # does, which would disturb a simulator that the next study runs in this process.
+        if address.startswith(("tcp://", "tls://")):
+            socket.create_connection(get_address_host_port(address), _CONNECT_SECONDS).close()
         client = Client(
-            **place, security=self._given.security, timeout=_CONNECT_SECONDS, set_as_default=False
+            address, security=self._given.security, timeout=_CONNECT_SECONDS, set_as_default=False
         )
-        self.address, self.connection = client.scheduler.address, Connection(client)
+        self.address, self.connection = address, Connection(client)
 
     def _hang_up(self) -> None:
         if self.connection.client is not self._given:

@@ -1,6 +1,7 @@
 """Dask clusters that grow, stall and vanish. benchmarks/cluster.py has every kind of study, and more."""
 
 import json
+import re
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -78,7 +79,7 @@ def test_a_study_outlasts_its_scheduler_and_the_patience_of_its_client(slow, sta
             wait_for(lambda: "does not answer" in caplog.text and client.status == "closed" or study.done())
             assert not study.done()
             dask.scheduler(), dask.worker()
-            wait_for(lambda: "answers again" in caplog.text)
+            wait_for(lambda: re.search("answers again|has 1 worker", caplog.text))
             slow.unlink()
             assert answer(study.result(120)) == expected
     assert "does not answer" in Path("s.run/log.jsonl").read_text()
