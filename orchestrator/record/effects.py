@@ -96,5 +96,5 @@ def _explained(changes: np.ndarray, codes: np.ndarray) -> float:
     """By a parabola in one other factor, less what so many terms would explain by chance."""
     terms = min(len(np.unique(codes)), 3)
     X = np.vander(codes - codes.mean(), terms)
-    left = changes - X @ np.linalg.lstsq(X, changes)[0]
+    left = changes - X @ np.linalg.lstsq(X, changes, rcond=None)[0]
     return -float(left @ left) / max(len(changes) - terms, 0.5)
