@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
+from . import nonnegative
 from .kriging import squared_distances
 from .sample import Sample
 
@@ -84,7 +84,9 @@ class Noise:
         root = np.sqrt(overlap[pairs])
         reaches = np.sqrt(squared.max()) * np.array(_REACHES) + 1e-9
         fits = [
-            nnls(np.column_stack([root, root * np.exp(-squared[pairs] / reach**2)]), root * r[pairs])
+            nonnegative.least_squares(
+                np.column_stack([root, root * np.exp(-squared[pairs] / reach**2)]), root * r[pairs]
+            )
             for reach in reaches
         ]
         best = int(np.argmin([misfit for _, misfit in fits]))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize
 
+from . import nonnegative
 from .canonical import ridge_point
 from .local import Quadratic
 
@@ -130,7 +131,7 @@ class Problem:
         is_pinned = not directions.size
         if binding and not is_pinned:
             normals = np.array([self.limits[i].slope(s) @ directions for i in binding])
-            multipliers = optimize.nnls(normals.T, -self.goal.slope(s) @ directions)[0]
+            multipliers = nonnegative.least_squares(normals.T, -self.goal.slope(s) @ directions)[0]
             for i, multiplier in zip(binding, np.minimum(multipliers, self.prices[binding]), strict=True):
                 gain -= multiplier * self.limits[i].change(s)
                 H, scatter = (

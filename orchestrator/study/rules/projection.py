@@ -78,7 +78,7 @@ def _alone(
         E = np.column_stack([G, h])[h > -1e12].T
         try:
             residual = E @ nnls(E, target, maxiter=30 * len(h))[0] - target
-        except RuntimeError:
+        except (RuntimeError, np.linalg.LinAlgError):
             continue
         if residual[k] < -1e-14:
             step = -residual[:k] / residual[k]
