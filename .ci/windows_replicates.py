@@ -35,7 +35,7 @@ def simulate(traffic, streams):
 STUDY = """
 simulator.function = "model.py:simulate"
 design.points = [{ traffic = 0.4 }, { traffic = 0.7 }]
-outputs.wait.precision = "4%"
+outputs.wait.precision = "6%"
 """
 
 

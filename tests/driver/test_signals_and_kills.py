@@ -15,13 +15,13 @@ import pytest
 
 import orchestrator
 from orchestrator.driver.workers.pools import Parallel
-from tests.support import COMMAND, is_gone, posix_only, run, wait_for
+from tests.support import COMMAND, is_gone, posix_only, run, under_wine, wait_for
 
 MODEL = """
 import os, time
 
 def simulate(seed):
-    with open("finished", "a") as file:
+    with open(f"finished-{os.getpid()}", "a") as file:  # on Windows, two that append to one file lose lines
         file.write(f"{os.getpid()} {seed} {time.time()}\\n")
     time.sleep(600 if os.path.exists("hang") else 0.01)
     return seed % 1000
@@ -30,12 +30,12 @@ STUDY = '[simulator]\nfunction = "model.py:simulate"\n[outputs]\ny = { precision
 
 
 def started():
-    return [line.split() for line in Path("finished").read_text().splitlines()]
+    return [line.split() for path in Path().glob("finished-*") for line in path.read_text().split("\n")[:-1]]
 
 
 @pytest.fixture
 def start(write):
-    write("model.py", MODEL), write("s.toml", STUDY), write("finished", "")
+    write("model.py", MODEL), write("s.toml", STUDY)
     processes = []
 
     def start(workers, hang_up="SIG_DFL"):
@@ -97,7 +97,7 @@ def test_a_signal_at_the_end_of_a_wait_does_not_make_it_endless():
 def test_a_kill_loses_no_finished_run_and_leaves_no_worker(start, workers):
     process = start(workers)
     Path("hang").touch()
-    time.sleep(1.5)
+    time.sleep(5 if under_wine() else 1.5)
     process.kill()
     process.wait()
     wait_for(lambda: all(is_gone(pid) for pid in {pid for pid, _, _ in started()}))
@@ -108,8 +108,8 @@ def test_a_kill_loses_no_finished_run_and_leaves_no_worker(start, workers):
 
 def test_readers_are_welcome_and_a_second_driver_is_not(start, cli):
     process = start(1)
-    assert cli("status", "s.run", "--json").json["status"] == "running"
     wait_for(lambda: cli("export", "s.run").out.count("\n") > 50)
+    assert cli("status", "s.run", "--json").json["status"] == "running"
     second = cli("run", "s.toml", "--fresh")
     assert second.status == 2 and "already running" in second.err
     count = len(started())

@@ -105,6 +105,7 @@ def test_a_failed_run_keeps_its_folder_and_its_last_words(write):
     assert Path(failure["folder"], "clue").read_text() == "here"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no sessions; see test_process_trees.py")
 def test_a_timeout_kills_what_a_launcher_started(write):
     write(
         "launcher.py",

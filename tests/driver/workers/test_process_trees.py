@@ -61,7 +61,7 @@ def start(write):
 
 def test_a_timeout_ends_every_descendant(start):
     windows = sys.platform == "win32"  # where processes are slow to start
-    driver = start(COMMANDS[windows].values[0], 15 if windows else 2)
+    driver = start(COMMANDS[windows].values[0], 12 if windows else 3)
     assert driver.wait(200) == 1
     wait_for(lambda: all(map(is_gone, pids())))
 
