@@ -203,6 +203,24 @@ def insert(connection: sqlite3.Connection, writes: list[tuple[str, tuple[Any, ..
             done += count
 
 
+def _open_to_read(path: Path) -> sqlite3.Connection:
+    """After a crash without a log, SQLite must roll back the unfinished commit before anyone can read.
+
+    SQLite is left to say so: on Windows, even a look at the journal can keep a driver from deleting it.
+    """
+    uri = path.resolve().as_uri()
+    uri = uri.replace("file://", "file:////", not uri.startswith("file:///"))
+    connection = sqlite3.connect(f"{uri}?mode=ro", uri=True, timeout=60)
+    try:
+        connection.execute("PRAGMA user_version").fetchall()
+    except sqlite3.Error as error:
+        connection.close()
+        if error.sqlite_errorname != "SQLITE_READONLY_ROLLBACK":
+            raise
+        return sqlite3.connect(f"{uri}?mode=rw", uri=True, timeout=60)
+    return connection
+
+
 @contextlib.contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
     """A connection that changes nothing.
@@ -219,17 +237,7 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
             else "Check the path."
         )
         raise InputError(f"{folder}: there is no store here. {mend}")
-    # After a crash on a network disk, SQLite must roll back the unfinished commit before anyone can read.
-    mode = "rw" if path.with_name(f"{FILE}-journal").exists() else "ro"
-    uri = (
-        path.resolve()
-        .as_uri()
-        .replace("file://", "file:////", not path.resolve().as_uri().startswith("file:///"))
-    )
-    with (
-        explained(folder),
-        contextlib.closing(sqlite3.connect(f"{uri}?mode={mode}", uri=True, timeout=60)) as connection,
-    ):
+    with explained(folder), contextlib.closing(_open_to_read(path)) as connection:
         connection.execute("PRAGMA query_only = ON")
         if not _has_tables(connection, folder):
             raise InputError(f"{folder}: the store holds nothing yet. Run its study first.")

@@ -70,7 +70,8 @@ def killed(tmp_path_factory):
         [sys.executable, "-c", script], cwd=folder, env=os.environ | {"STALL": "1"}
     ) as driver:
         try:
-            wait_for(lambda: stored(folder / STORE) == 30)
+            wait_for(lambda: driver.poll() is not None or stored(folder / STORE) == 30)
+            assert driver.poll() is None
             wait_for(lambda: time.sleep(0.3) or stored(copy_alone(folder / STORE, next(copies))) == 30)
         finally:
             driver.kill()
@@ -114,6 +115,15 @@ def test_a_store_that_was_closed_beside_a_reader_is_whole_alone(first, monkeypat
     with database.reading(copy := copy_alone(STORE, Path("copy"))) as connection:
         assert database.get(connection, "note") == 1
     assert answer(orchestrator.load(copy)) == answer(first)
+
+
+def test_a_reader_gets_past_a_commit_that_a_crash_cut_short(first):
+    with contextlib.closing(sqlite3.connect(STORE / "store.sqlite", isolation_level=None)) as connection:
+        connection.executescript("PRAGMA cache_size = 1; BEGIN; DELETE FROM meta")
+        connection.execute("INSERT INTO meta VALUES ('filling', zeroblob(200000))")
+        shutil.copy(STORE / "store.sqlite-journal", copy_alone(STORE, Path("copy")))
+    assert Path("copy/store.sqlite").stat().st_size > (STORE / "store.sqlite").stat().st_size
+    assert answer(orchestrator.load("copy")) == answer(first)
 
 
 def names():
