@@ -10,7 +10,7 @@ import time
 import pytest
 
 import orchestrator
-from tests.support import COMMAND, answer, codes, is_gone, listed, mean, run, wait_for
+from tests.support import COMMAND, answer, codes, is_gone, listed, mean, run, under_wine, wait_for
 
 
 def test_hangs_crashes_and_nan_are_counted_and_harm_no_neighbour(tmp_path):
@@ -22,7 +22,7 @@ def test_hangs_crashes_and_nan_are_counted_and_harm_no_neighbour(tmp_path):
         return math.nan if seed % 100 == 4 else x + seed % 7
 
     tables = {"design": listed("x", 1), "stop": {"min_replicates": 250}}
-    result = run(simulate, simulator={"timeout": 1, "retries": 0}, workers=2, **tables)
+    result = run(simulate, simulator={"timeout": 5 if under_wine() else 1, "retries": 0}, workers=2, **tables)
     assert result.points == run(lambda x, seed: x + seed % 7 if seed % 100 > 4 else None, **tables).points
     assert result.status == "converged" and "failed-replicates" in codes(result)
     assert {each["kind"] for each in result.execution["failures"]} == {
@@ -53,7 +53,7 @@ def test_an_exception_shows_its_traceback_factors_and_seed(cli, write):
     failure = orchestrator.load("s.run").execution["failures"][0]
     assert said.status == 1 and f"2.5/{failure['seed']}" in failure["error"]
     for words in ("Traceback", 'm.py", line 3', f"rate=2.5 and seed {failure['seed']}", "last words"):
-        assert words in said.out
+        assert "".join(words.split()) in "".join(said.out.split())  # a long path is wrapped
 
 
 def test_a_simulator_that_never_works_is_given_up_at_once():
