@@ -18,25 +18,19 @@ from . import harness
 from .report_studies import FAULTS, KINDS, UNFOLD, study
 
 FRAME = 1000 / 60  # milliseconds
-# The script's time for a slider's move: until the predictions are shown, and until every curve and band is.
-# A plain Plotly update of one small plot in the same page is the baseline.
-MOVES = """() => {
-    const slider = document.querySelector("input[type=range]"), times = [];
-    const plot = document.body.appendChild(document.createElement("div"));
-    Plotly.newPlot(plot, [{ y: [1, 2, 3] }]);
-    for (let i = 0; i < 40; i++) {
-        const began = performance.now();
+MOVES = 30
+# What is timed: a slider's move until the predictions are shown, the same until every curve and band is, and
+# as a baseline one update of a small Plotly plot in the same page.
+TIMED = """([what, moves]) => {
+    const slider = document.querySelector("input[type=range]");
+    window.small ??= document.body.appendChild(document.createElement("div"));
+    for (let i = 0; i < moves; i++) {
         slider.value = 25 * i;
-        slider.dispatchEvent(new Event("input"));
+        if (what === "plotly") Plotly.react(small, [{ y: [1, i, 3] }]);
+        else slider.dispatchEvent(new Event("input"));
+        if (what === "curves") profiler.finish();
         document.body.offsetHeight;
-        const shown = performance.now();
-        profiler.finish();
-        document.body.offsetHeight;
-        const drawn = performance.now();
-        Plotly.react(plot, [{ y: [1, i, 3] }]);
-        times.push([shown - began, drawn - began, performance.now() - drawn]);
     }
-    return times;
 }"""
 
 
@@ -80,19 +74,33 @@ def table_of(factors, points, replicates, outputs=1):
     return table, list(table)[:factors], list(table)[factors:]
 
 
+def milliseconds(page, what):
+    """Of the page's own thread for one move, layout included, so that a busy machine does not count."""
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+    def spent():
+        return next(m["value"] for m in session.send("Performance.getMetrics")["metrics"] if m["name"] == "ThreadTime")
+
+    page.evaluate(TIMED, [what, 3])
+    page.wait_for_selector("#factors[aria-busy=false]")
+    before = spent()
+    page.evaluate(TIMED, [what, MOVES])
+    return 1000 * (spent() - before) / MOVES
+
+
 def slider(browser, folder):
-    harness.header("20 factors", "predictions (ms)", "all curves and bands (ms)", "over one Plotly update")
-    for name, kind, points in (
-        ("quadratic, 231 terms", "quadratic", 300),
-        ("Kriging, 200 points", "kriging", 200),
+    harness.header("20 factors", "predictions (ms)", "with all curves and bands (ms)", "one Plotly update (ms)")
+    for name, kind, points, seeds in (
+        ("quadratic, 231 terms", "quadratic", 300, "independent"),
+        ("Kriging, 200 points", "kriging", 200, "independent"),
+        ("Kriging, 200 points, common seeds", "kriging", 200, "common"),
     ):
-        result = orchestrator.analyze(
-            *table_of(20, points, 4), metamodel=kind, seeds="independent" if kind == "quadratic" else "common"
-        )
-        page = opened(browser, result, folder, [])
-        shown, drawn, baseline = np.median(page.evaluate(MOVES), axis=0).tolist()
+        page = opened(browser, orchestrator.analyze(*table_of(20, points, 6), metamodel=kind, seeds=seeds), folder, [])
+        page.evaluate("document.getElementById('contour').hidden = true")  # it waits for the slider to rest
+        found = [milliseconds(page, what) for what in ("predictions", "curves", "plotly")]
         page.close()
-        harness.row(name, f"{shown:.1f}", f"{drawn:.1f}", f"{drawn / baseline:.1f}", met=shown < 2 * FRAME)
+        harness.row(name, *(f"{each:.1f}" for each in found), met=found[0] < FRAME)
 
 
 def size(folder):
