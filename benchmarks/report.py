@@ -80,7 +80,9 @@ def milliseconds(page, what):
     session.send("Performance.enable", {"timeDomain": "threadTicks"})
 
     def spent():
-        return next(m["value"] for m in session.send("Performance.getMetrics")["metrics"] if m["name"] == "ThreadTime")
+        return next(
+            m["value"] for m in session.send("Performance.getMetrics")["metrics"] if m["name"] == "ThreadTime"
+        )
 
     page.evaluate(TIMED, [what, 3])
     page.wait_for_selector("#factors[aria-busy=false]")
@@ -90,13 +92,17 @@ def milliseconds(page, what):
 
 
 def slider(browser, folder):
-    harness.header("20 factors", "predictions (ms)", "with all curves and bands (ms)", "one Plotly update (ms)")
+    harness.header(
+        "20 factors", "predictions (ms)", "with all curves and bands (ms)", "one Plotly update (ms)"
+    )
     for name, kind, points, seeds in (
         ("quadratic, 231 terms", "quadratic", 300, "independent"),
         ("Kriging, 200 points", "kriging", 200, "independent"),
         ("Kriging, 200 points, common seeds", "kriging", 200, "common"),
     ):
-        page = opened(browser, orchestrator.analyze(*table_of(20, points, 6), metamodel=kind, seeds=seeds), folder, [])
+        page = opened(
+            browser, orchestrator.analyze(*table_of(20, points, 6), metamodel=kind, seeds=seeds), folder, []
+        )
         page.evaluate("document.getElementById('contour').hidden = true")  # it waits for the slider to rest
         found = [milliseconds(page, what) for what in ("predictions", "curves", "plotly")]
         page.close()

@@ -69,7 +69,11 @@ def _two_digits(value: float) -> str:
 
 def sentence(reading: Reading, output: str, factor: str) -> str:
     effect = reading.effects[output][factor]
-    text = f"As {factor} goes from {_span(effect['steps'][0])}, {reading.called(output)} "
+    first = effect["steps"][0]
+    text = f"As {factor} goes from {_span(first)}, {reading.called(output)} "
+    if reading.space.axes[reading.space.names.index(factor)].levels:
+        new, old = wording.level(first["end"]), wording.level(first["start"])
+        text = f"With {factor}={new} in place of {old}, {reading.called(output)} "
     for i, step in enumerate(effect["steps"]):
         text += f"; from there to {wording.level(step['end'])} it " * (i > 0) + _changes(
             reading, step["change"]
@@ -106,6 +110,20 @@ def _are_level(reading: Reading, output: str, pair: list[str]) -> bool:
     return sizes[0] - sizes[1] <= math.hypot(*halves) + 1e-9 * sizes[0]
 
 
+def _unranked(reading: Reading, output: str) -> list[str]:
+    """The factors that never changed alone, or whose effect is unclear but could be the largest."""
+    if summary.is_scattered(reading.record):
+        return []
+    effects = reading.effects[output]
+    largest = max((each["size"] for each in effects.values() if _shows(each)), default=0)
+
+    def may_lead(effect: SavedEffect) -> bool:
+        change = _longest(effect)["change"]
+        return not _shows(effect) and max(abs(change["low"] or 0), abs(change["high"] or 0)) > largest
+
+    return [name for name in reading.varying if name not in effects or may_lead(effects[name])]
+
+
 def foremost(reading: Reading, output: str) -> list[str]:
     """The factor that matters most, or the two that are too close to rank."""
     ranked = ranked_by(reading, output)
@@ -121,6 +139,8 @@ def leader(reading: Reading, output: str) -> str:
     if not ranked:
         if entry := reading.public.get("screening", {}).get(output):
             return f"No factor is shown to move {output} by {wording.number(entry['threshold'], 3)} or more."
+        if not effects and len(reading.varying) > 1 and output in reading.private.get("ends", {}):
+            return "No two scenarios differ in one factor alone, so the study cannot tell."
         is_known = effects and not _is_rough(reading)
         return f"No factor has an effect on {output} that is clear of the noise." if is_known else ""
     first = ranked[0]
@@ -130,24 +150,29 @@ def leader(reading: Reading, output: str) -> str:
         return " ".join(told + doubt)
     head, rest = f"For {output}, {first} matters most", ranked[1:]
     if len(foremost(reading, output)) > 1:
-        head, rest = f"For {output}, {first} and {rest[0]} matter most, too close to rank", rest[1:]
+        head, rest = f"For {output}, {first} and {rest[0]} matter most, in no clear order", rest[1:]
         told += [sentence(reading, output, ranked[1])] if ranked[1] in effects else []
     if shares := reading.public.get("sensitivity", {}).get(output):
         own = [f"{shares['total'][name]['estimate']:.0%}" for name in ranked[: len(ranked) - len(rest)]]
         head += f", with {wording.some(own)} of its variation"
     told += [f"Next {'comes' if len(rest) == 1 else 'come'} {wording.some(rest, _NAMED)}."] * bool(rest)
-    unknown = [name for name in reading.varying if name not in effects]
-    if unknown and not summary.is_scattered(reading.record):
-        told.append(f"The study cannot tell the effect of {wording.some(unknown)} alone.")
+    if unknown := _unranked(reading, output):
+        head += " as far as is known"
+        told.append(f"These runs cannot rule out as large an effect of {wording.some(unknown)}.")
     return " ".join([f"{head}.", *told, *doubt])
 
 
 def basis(reading: Reading, output: str) -> str:
     """What the effects on this output are effects of."""
+    has_levels = any(len(axis.levels) > 2 for axis in reading.space.axes)
+    return _origin(reading, output) + " Of several levels, the two furthest apart are compared." * has_levels
+
+
+def _origin(reading: Reading, output: str) -> str:
     if reading.is_search:
         return (
-            "Rough figures, from a fit to the search's own runs: each factor over the values that were "
-            "tried, with the others as at the best setting."
+            "Rough figures, from the search's own runs: each factor over the values that were "
+            "tried, with the others as at the best setting. Where the output is steep, they can be far off."
         )
     if "sensitivity" in reading.public:
         return "The shares have intervals. The changes are rough, and averaged over the other factors."

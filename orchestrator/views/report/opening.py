@@ -4,7 +4,7 @@ import math
 
 from ... import wording
 from ...record.private import SavedGaps
-from ...record.public import Optimum
+from ...record.public import Mean, Optimum
 from .. import summary
 from ..summary import interval, is_clear
 from . import decisions, effects, trust, what_matters
@@ -12,6 +12,7 @@ from .reading import Reading
 
 TOLD = 3  # outputs that get a sentence each
 _NAMED = 6  # factors or outputs in a sentence
+_UNFINISHED = ("running", "budget", "interrupted")
 _MORE = "Raise the budget or ask for less, and run the same study again. It reuses the stored replicates."
 _NEXT = {
     "budget": _MORE,
@@ -61,7 +62,7 @@ def answer(reading: Reading) -> list[str]:
     lines = list(filter(None, lines))
     if lines and not reading.goal and (rest := len(reading.private["aims"]) - TOLD) > 0:
         lines.append(f"See below for {wording.count(rest, 'more output')}.")
-    return lines or ["There is no answer yet." if public["status"] == "running" else "There is no answer."]
+    return lines or ["There is no answer yet." if public["status"] in _UNFINISHED else "There is no answer."]
 
 
 def _choice(reading: Reading, best: Optimum) -> list[str]:
@@ -76,11 +77,12 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
         head = f"No setting can be recommended. The study ended at {where}."
     if not found:
         return [f"The most promising setting so far is {where}.", "It has not been measured on fresh seeds."]
-    there = [f"There, {name} is {_estimate(reading, name, best)}."] if name in found else []
+    there = [f"There, {name} is {_value(found[name])}."] if name in found else []
     if (
         (start := best.get("start"))
         and (gain := best.get("improvement"))
         and start["factors"] != best["factors"]
+        and best["feasible"]
     ):
         size, origin = effects.magnitude(gain), f"the start ({reading.words(start['factors'])})"
         if not is_clear(gain):
@@ -89,18 +91,17 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
             there.append(f"That is better than {origin} by {size}.")
         else:
             there.append(f"That is worse by {size} than {origin}, which is not shown to be feasible.")
-    sides = {"feasible": "which meets", "infeasible": "which breaks"}
-    for limit in (each for each in reading.limits[:_NAMED] if each["output"] in found):
-        side = "feasible" if best["feasible"] else decisions.side(limit, found[limit["output"]])
-        value = _estimate(reading, limit["output"], best)
-        there.append(
-            f"Its {limit['output']} is {value}, {sides.get(side, 'not shown to meet')} {limit['text']}."
-        )
+    sides = {"feasible": "meets", "infeasible": "breaks"}
+    for output in [each for each in reading.outputs if each in found]:
+        told = []
+        for limit in (each for each in reading.limits if each["output"] == output):
+            side = "feasible" if best["feasible"] else decisions.side(limit, found[output])
+            told.append(f"{sides.get(side, 'is not shown to meet')} {limit['text']}")
+        there += [f"Its {output} is {_value(found[output])}, which {wording.some(told)}."] * bool(told)
     return [head, " ".join(there), _runner_up(reading, best)]
 
 
-def _estimate(reading: Reading, name: str, best: Optimum) -> str:
-    found = best["outputs"][name]
+def _value(found: Mean) -> str:
     return wording.number(found["mean"], 6) if found["low"] == found["high"] else interval(found)
 
 
@@ -113,6 +114,13 @@ def _runner_up(reading: Reading, best: Optimum) -> str:
         doubt = " Its limits were not judged." * (may_do[0].standing == "not judged")
         where = reading.words(may_do[0].factors)
         lines.append(f"The runner-up is {where}, where {decisions.compared(name, gap)}.{doubt}")
+    for each in (each for each in rivals if each.standing == "not shown feasible"):
+        if each.gap and sign * each.gap["mean"] < 0 and is_clear(each.gap):
+            lines.append(
+                f"At {reading.words(each.factors)}, {decisions.compared(name, each.gap)}, "
+                "but its runs do not show whether it meets the limits."
+            )
+            break
     own = sign * best["outputs"][name]["mean"] if best["feasible"] and name in best["outputs"] else -math.inf
     ruled_out = [point for point in reading.having(name) if point.get("feasibility") == "infeasible"]
     if better := sum(sign * point["outputs"][name]["mean"] < own for point in ruled_out):
@@ -127,17 +135,17 @@ def _of_output(reading: Reading, name: str) -> str:
     if curves := _of_curves(reading, name):
         return curves
     if (ends := reading.extremes.get(name)) and reading.surfaces[name].valid is not False:
-        low, high = (interval(found) for _, found in ends)
+        low, high = (_value(found) for _, found in ends)
         if low == high:
             return f"{noun} is {low} everywhere."
         first = effects.foremost(reading, name) if len(reading.varying) > 1 else []
         driven = f", driven most by {wording.some(first)}" * bool(first)
         if len(reading.varying) == 1:
-            low, high = (f"{interval(found)} at {reading.words(setting)}" for setting, found in ends)
+            low, high = (f"{_value(found)} at {reading.words(setting)}" for setting, found in ends)
         return f"{noun} ranges from {low} to {high}{driven}."
     points = sorted(reading.having(name), key=lambda point: point["outputs"][name]["mean"])
     if len(points) == 1:
-        text = f"{noun} is {interval(points[0]['outputs'][name])}."
+        text = f"{noun} is {_value(points[0]['outputs'][name])}."
         if spread := reading.spread_at(name, points[0]["factors"]):
             low_run, high_run = wording.number(spread[1], 3), wording.number(spread[-2], 3)
             text += f" Of single runs, 9 in 10 gave {low_run} to {high_run}."
@@ -145,11 +153,13 @@ def _of_output(reading: Reading, name: str) -> str:
     if not points:
         return ""
     lowest, highest = (
-        f"{interval(p['outputs'][name])}, at {reading.words(p['factors'])}" for p in (points[0], points[-1])
+        f"{_value(p['outputs'][name])}, at {reading.words(p['factors'])}" for p in (points[0], points[-1])
     )
     among = "Among the settings simulated, " * (name in reading.surfaces)
     text = f"{among}{reading.noun(name) if among else noun} is lowest, {lowest}; and highest, {highest}."
     saved = reading.private.get("ends", {}).get(name)
+    if any(point["outputs"][name]["low"] is None for point in (points[0], points[-1])):
+        return f"{text} There are too few runs to tell that from chance."
     if (
         saved
         and not any(is_clear(other["gap"]) for end in saved for other in end["others"])
@@ -189,7 +199,7 @@ def matters(reading: Reading) -> list[str]:
             for name in names
             if name == names[0] or any(each["output"] == name for each in reading.limits)
         ]
-    lines = list(filter(None, (effects.leader(reading, name) for name in names)))
+    lines = list(dict.fromkeys(filter(None, (effects.leader(reading, name) for name in names))))
     if reading.is_search and len(reading.varying) > 1:
         unknown = "The search's runs cannot rank the factors. A [sensitivity] or [screen] study would."
         return (

@@ -5,6 +5,7 @@ serves only to tell a change from noise.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -23,6 +24,7 @@ from .moves import STEPS, as_given, steps
 _ERRORS = 3  # standard errors by which a change must be clear of zero
 _SETTINGS, _SETTINGS_A_FACTOR = 90, 4  # of a search: the most that are fitted, and the fewest that will do
 _EXPLAINED = 0.8  # of the variation among settings left out, or else the fit says nothing
+_WELL_EXPLAINED, _SKEWED = 0.95, 5  # short of that, logs are tried if the means differ by so many times
 _DEGREE, _RUNS_A_TERM, _MOST_RUNS = 3, 4, 5000  # of the additive fit
 
 
@@ -63,36 +65,73 @@ def additive(space: Space, points: list[PointEntry], name: str) -> dict[str, Sav
 
 def near_the_best(record: Record, rules: Rules, name: str) -> dict[str, SavedEffect]:
     """Of a search: each factor over the values that were tried, with the others as at the best setting."""
-    best, totals = record.public["optimum"], dict[object, list[PointEntry]]()
+    best = record.public["optimum"]
     if best is None or name not in best["outputs"] or rules.equalities.any():
         return {}
-    totals[frozen(best["factors"])] = []
+    groups: dict[object, list[PointEntry]] = {frozen(best["factors"]): []}
     for point in (point for point in record.public["points"] if name in point["outputs"]):
-        totals.setdefault(frozen(point["factors"]), []).append(point)
-    if min(len(totals), _SETTINGS) < _SETTINGS_A_FACTOR * len(rules.space.axes):
-        return {}
-    groups = list(totals.values())
-    values = rules.space.values([group[0]["factors"] for group in groups])
-    counts = np.array([sum(point["replicates"] for point in group) for group in groups])
-    y = (
-        np.array([sum(p["replicates"] * p["outputs"][name]["mean"] for p in group) for group in groups])
-        / counts
-    )
+        groups.setdefault(frozen(point["factors"]), []).append(point)
+    values = rules.space.values([group[0]["factors"] for group in groups.values()])
+    y, variances = np.array([_pooled(group, name) for group in groups.values()]).T
     ends = zip(rules.space.axes, values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
     space = Space(tuple(_narrowed(axis, low, high) for axis, low, high in ends))
-    kept = _spread_out(space.code(values), space.categorical)
-    x, y, none = space.code(values[kept]), y[kept], np.zeros((len(kept), len(kept)))
-    fit = likeliest(x, y, none, space.categorical, nugget=True)
-    process = Process(fit.kernel, x, y, fit.nugget * np.eye(len(y)))
-    if not np.ptp(y) or np.mean(process.left_out()[0] ** 2) > (1 - _EXPLAINED) * y.var():
-        return {}
-    found = {}
+    if record.private.get("deterministic"):
+        variances = np.zeros(len(y))
+    return _as_simulated(space, rules, values, y, variances) or _kriged(space, rules, values, y)
+
+
+def _pooled(points: list[PointEntry], name: str) -> tuple[float, float]:
+    """The estimate at one setting from all its blocks of seeds, and roughly its variance."""
+    counts, found = [p["replicates"] for p in points], [p["outputs"][name] for p in points]
+    low, high = (
+        np.array([each["low"] for each in found], float),
+        np.array([each["high"] for each in found], float),
+    )
+    error = float(np.fmin.reduce(high - low)) / 4
+    return float(np.average([each["mean"] for each in found], weights=counts)), error**2
+
+
+def _lines(space: Space, rules: Rules, through: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     for j, axis in enumerate(space.axes):
-        rows = np.tile(values[0], (len(along := steps(axis, STEPS)), 1))
+        rows = np.tile(through, (len(along := steps(axis, STEPS)), 1))
         rows[:, j] = along
         if len(rows := rows[rules.holds(rows)]) > 1:
-            at = space.code(rows)
-            found[axis.name] = _effect(axis, rows[:, j], process.mean(at), process.covariance(at))
+            yield j, rows
+
+
+def _as_simulated(
+    space: Space, rules: Rules, values: np.ndarray, y: np.ndarray, variances: np.ndarray
+) -> dict[str, SavedEffect]:
+    """Where every setting on the lines through the best was run, as when there are few, no fit is needed."""
+    found, places = {}, {tuple(row): i for i, row in enumerate(values.tolist()) if np.isfinite(variances[i])}
+    for j, rows in _lines(space, rules, values[0]):
+        own = [places.get(tuple(row), -1) for row in rows.tolist()]
+        if -1 in own:
+            return {}
+        found[space.names[j]] = _effect(space.axes[j], rows[:, j], y[own], np.diag(variances[own]))
+    return found
+
+
+def _kriged(space: Space, rules: Rules, values: np.ndarray, y: np.ndarray) -> dict[str, SavedEffect]:
+    if min(len(y), _SETTINGS) < _SETTINGS_A_FACTOR * len(space.axes) or not np.ptp(y):
+        return {}
+    kept = _spread_out(space.code(values), space.categorical)
+    x, y, fits = space.code(values[kept]), y[kept], []
+    # Waits near saturation follow no smooth surface, but their logs do.
+    for is_log in (False, True) if 0 < _SKEWED * y.min() < y.max() else (False,):
+        z = np.log(y) if is_log else y
+        fit = likeliest(x, z, np.zeros((len(y), len(y))), space.categorical, nugget=True)
+        process = Process(fit.kernel, x, z, fit.nugget * np.eye(len(y)))
+        fits.append((float(np.mean(process.left_out()[0] ** 2) / (z.var() + 1e-300)), is_log, process))
+        if fits[-1][0] < 1 - _WELL_EXPLAINED:
+            break
+    unexplained, is_log, process = min(fits, key=lambda each: each[0])
+    found = {}
+    for j, rows in _lines(space, rules, values[0]) if unexplained < 1 - _EXPLAINED else ():
+        means, covariance = process.mean(at := space.code(rows)), process.covariance(at)
+        if is_log:
+            means, covariance = np.exp(means), covariance * np.exp(np.add.outer(means, means))
+        found[space.names[j]] = _effect(space.axes[j], rows[:, j], means, covariance)
     return found
 
 

@@ -20,6 +20,7 @@ STATUSES = {
     "analyzed": "analyzed",
     "wordy": "analyzed",
 }
+IN_THE_BENCHMARK = ("six-factors", "mixture", "selection-limits", "regression")  # and in other tests here
 WITH_MARKUP = ("levels", "scenarios", "selection", "analyzed", "curves", "screening", "sensitivity")
 
 
@@ -28,7 +29,7 @@ def at_width(page, width):
     page.wait_for_selector(f'body[data-drawn="{width}"]')
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in IN_THE_BENCHMARK])
 def test_the_page_draws_itself_offline_with_every_label_whole(browser, tmp_path, kind):
     assert result_of(kind).status == STATUSES.get(kind, "converged")
     assert kind == "failed" or "<img" in result_of(kind)._repr_html_()

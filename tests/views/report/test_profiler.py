@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import orchestrator
-from benchmarks.report_studies import BOX, DELAY, LEVELS, model, study
+from benchmarks.report_studies import BOX, DELAY, FAULTS, LEVELS, model, study
 from orchestrator.record.record import strict
 from orchestrator.views.report import page as report
 from orchestrator.views.report import profiler
@@ -119,6 +119,7 @@ def shown(page):
 def test_every_output_follows_a_slider_a_menu_and_a_typed_value(browser, tmp_path):
     result = result_of("six-factors")
     with opened(browser, result._record, tmp_path) as page:
+        assert page.evaluate("document.documentElement.scrollHeight") < 4000
         page.locator("input[type=range][aria-label=nurses]").fill("6")
         page.locator("input[type=range][aria-label=triage_minutes]").fill("1000")
         page.select_option("#factor-5", "shortest first")
@@ -140,6 +141,11 @@ def test_every_output_follows_a_slider_a_menu_and_a_typed_value(browser, tmp_pat
         assert page.inner_text("#contour h3") == "cost over nurses and triage_minutes"
         corner = page.evaluate("document.querySelector('#contour .plot').data[0].z[0].at(-1)")
         assert corner == pytest.approx(result.predict(setting | {"triage_minutes": 3})["cost"].mean, rel=1e-9)
+        for width in (1280, 400):
+            page.set_viewport_size({"width": width, "height": 900})
+            page.wait_for_selector(f'body[data-drawn="{width}"]')
+            page.evaluate("scrollTo(0, 0)")
+            assert page.evaluate(FAULTS) == []
 
 
 def test_a_mixture_keeps_its_sum_and_a_broken_constraint_is_marked(browser, tmp_path):

@@ -40,7 +40,7 @@ def test_effects_are_ranked_with_their_directions_in_the_outputs_units():
     assert re.match(
         r"For wait, nurses matters most\. As nurses goes from 2 to 6, wait falls by 2\d\.\d ± ", wait
     )
-    assert "doctors matters most" in cost and "too close to rank" in utilisation
+    assert "doctors matters most" in cost and "in no clear order" in utilisation
     assert "shows no clear change" in effects.sentence(reading, "wait", "beds")
     assert "use nurses=6, doctors=4, arrivals_per_hour=8" in opening.advice(reading)[0]
     assert next(responses.coefficients(reading, "wait")).title == "Coefficients of log(wait)"
@@ -151,6 +151,30 @@ def test_a_record_without_the_newer_keys_still_shows_its_limit(kind):
         goal["limits"] = [{k: v for k, v in limits[0].items() if k != "sign"}]
     assert Reading(Record(record.public, private)).limits == limits
     assert "cost against the limit on wait" in figures(Record(record.public, private))
+
+
+def test_a_search_of_few_settings_ranks_the_factors_and_names_a_cheaper_one_in_doubt():
+    def desk(rng, staff, fast):
+        return {"cost": 10 * staff + 3 * fast, "wait": 12 / staff - fast + rng.normal(0, 2)}
+
+    factors = {"staff": {"levels": [1, 2, 4]}, "fast": {"levels": [0, 1]}}
+    goal = {"minimize": "cost", "constraints": ["wait <= 5"]}
+    result = study(desk, factors, optimize=goal, stop={"max_replicates": 300})
+    assert result.optimum["factors"] == {"staff": 4, "fast": 0}
+    assert "At staff=2, fast=1, cost is lower by 17, but" in opening.answer(Reading(result._record))[2]
+    assert "With staff=4 in place of 1, cost rises by about 30" in opening.matters(Reading(result._record))[0]
+
+
+def test_what_a_study_cannot_rank_it_does_not():
+    def line(rng, a, b):
+        return a + b + rng.normal()
+
+    def said(*points):
+        design = {"points": [{"a": a, "b": b} for a, b in points]}
+        return opening.matters(Reading(study(line, None, {"y": {}}, design=design)._record))[0]
+
+    assert "cannot tell" in said((1, 1), (2, 5))
+    assert "cannot rule out as large an effect of b" in said((1, 1), (2, 1), (3, 9))
 
 
 def test_sobol_indices_come_with_directions():
