@@ -50,7 +50,7 @@ from .values import Setting
 # While it runs: the least seconds between two, and how many times as long as one took. So they cost a few
 # percent of the time, however large the study.
 _SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE = 2.0, 40
-_REPORT_SECONDS, _REPORT_PAUSE = 60.0, 50
+_FIRST_REPORT_SECONDS, _REPORT_SECONDS, _REPORT_PAUSE = 10.0, 60.0, 50
 _RUNNING = Ending("running", "The study is still running, so these figures are partial.")
 _NOT_THE_USERS = r"lock(\.\w+)?|earlier-\d+|\.DS_Store|\.gitkeep|\.gitignore"  # names in a store's folder
 Found = TypeVar("Found")
@@ -180,7 +180,7 @@ class _Run:
         self._plan, self._wired, self._store, self._options = plan, wired, store, options
         self._mixed: list[str] = []
         self._began = time.monotonic()
-        self._snapshot_due, self._report_due = self._began, self._began + _REPORT_SECONDS
+        self._snapshot_due, self._report_due = self._began, self._began + _FIRST_REPORT_SECONDS
         self._on_disk, self._files = wired.on_disk(), files
         self._data = identity.DataFiles(store, plan.source.folder)
         if isinstance(store, Store):

@@ -24,6 +24,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 ROLES = {"design": (BLUE, "circle"), "check": (RED, "diamond"), "search": (GREY, "circle-open")}
+SIZES = {"star": 15, "x": 12}  # pixels at which these shapes can be told from a dot, behind error bars
 
 MOST_ROWS = 30  # of a chart with a row for each thing, which then fits a screen
 MOST_DOTS = 400  # of a scatter, which keeps the page small

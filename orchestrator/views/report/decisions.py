@@ -207,7 +207,7 @@ def trade_off(reading: Reading, output: str) -> Iterator[Chart]:
             more: Style = {"name": group, "hovertext": [reading.words(setting) for setting, _ in own]}
             if group in _MARKS and (len(settings) <= _WITH_BARS or len(own) == 1):
                 more |= {"error_x": charts.bars(x, colour), "error_y": charts.bars(y, colour)}
-            size = 16 if symbol == "star" else 9 if group in _MARKS else 6
+            size = charts.SIZES.get(symbol, 8) + 1 if group in _MARKS else 6
             at = [each["mean"] for each in x], [each["mean"] for each in y]
             traces.append(charts.dots(*at, colour, symbol, size=size, **more))
     heights = [found[name]["mean"] for own in groups.values() for _, found in own]

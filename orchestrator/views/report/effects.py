@@ -232,7 +232,7 @@ def chart(reading: Reading, output: str, most: int = MOST_ROWS) -> Iterator[Char
         if "between" in effect and step is _longest(effect):
             x, y = [*x, *effect["between"], None], [*y, i + 0.42, i + 0.42, None]
     if x:
-        traces.append(charts.line(x, y, GREY, "dot", name="at single settings of the others"))
+        traces.append(charts.line(x, y, GREY, "dot", name="its range over the other factors"))
     labels = [f"{name}: {_span(step, '→')}" for name, _, step in rows]
     shown, count = len({name for name, _, _ in rows}), len(reading.effects[output])
     caption = basis(reading, output) + f" These are the largest {shown} of {count:,}." * (shown < count)

@@ -26,12 +26,6 @@ def figures(record: Record) -> "dict[str, Figure]":
     return {title: _figure(each) for title, each in {each.title: each for each in found}.items()}
 
 
-def main_figure(record: Record) -> "Figure | None":
-    """The first screen's plot alone, which is far quicker than all of them."""
-    chart = contents.main_chart(Reading(record))
-    return None if chart is None else _figure(chart)
-
-
 def _figure(chart: charts.Chart) -> "Figure":
     from plotly.graph_objects import Figure
 

@@ -111,7 +111,7 @@ def _runner_up(reading: Reading, best: Optimum) -> str:
     rivals = [each for each in decisions.rivals(reading) if each.gap and best["feasible"]]
     may_do = [each for each in rivals if each.standing not in decisions.BARRED]
     if may_do and (gap := may_do[0].gap):
-        doubt = " Its limits were not judged." * (may_do[0].standing == "not judged")
+        doubt = " Whether it meets the limits was not judged." * (may_do[0].standing == "not judged")
         where = reading.words(may_do[0].factors)
         lines.append(f"The runner-up is {where}, where {decisions.compared(name, gap)}.{doubt}")
     for each in (each for each in rivals if each.standing == "not shown feasible"):

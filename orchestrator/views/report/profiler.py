@@ -71,9 +71,6 @@ def _outputs(reading: Reading) -> list[dict[str, Any]]:
         name for name in [*reading.outputs, *reading.surfaces] if name in reading.surfaces
     ):
         saved, extremes = reading.private["surfaces"][name], reading.extremes.get(name, [])
-        means = [each["mean"] for _, each in extremes] + [
-            p["outputs"][name]["mean"] for p in reading.having(name)
-        ] * (not extremes)
         output: dict[str, Any] = {
             "name": name,
             "valid": saved["valid"],
@@ -82,7 +79,6 @@ def _outputs(reading: Reading) -> list[dict[str, Any]]:
             "misfit": saved["misfit"],
             "least": saved.get("least", (0, False)),
             "isChance": saved.get("is_chance", False),
-            "range": [min(means), max(means)],
             "extremes": reading.space.values([setting for setting, _ in extremes]).tolist(),
         }
         if "basis" in saved:

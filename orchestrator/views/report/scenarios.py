@@ -27,7 +27,7 @@ def marked(found: Sequence[Estimate], hover: list[str], groups: list[str], marks
                 rows,
                 colour,
                 symbol,
-                size=13 if symbol == "star" else 8,
+                size=charts.SIZES.get(symbol, 8),
                 name=name,
                 error_x=charts.bars(own, colour),
                 hovertext=[f"{hover[i]}: {interval(found[i])}" for i in rows],

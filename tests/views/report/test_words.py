@@ -12,7 +12,7 @@ from benchmarks.report_studies import BOX, listed, study
 from orchestrator.record.effects import effect_of
 from orchestrator.record.record import Record
 from orchestrator.views.report import contents, decisions, effects, opening, responses
-from orchestrator.views.report.figures import figures, main_figure
+from orchestrator.views.report.figures import figures
 from orchestrator.views.report.reading import Reading
 from tests.views.report.support import result_of
 
@@ -120,7 +120,7 @@ def test_a_decision_shows_its_limit_and_what_the_runner_up_would_cost(kind):
     assert second.startswith("The runner-up is nurses=6, doctors=2")
     rival = next(each for each in decisions.rivals(reading) if each.factors["nurses"] == 6)
     assert holds(rival.gap, 300)
-    limit = main_figure(reading.record).data[-1]
+    limit = next(iter(figures(reading.record).values())).data[-1]
     assert (limit.name, limit.x) == ("wait &lt;= 20", (20, 20))
     cost, wait = opening.matters(reading)
     assert "doctors matters most" in cost and "cost rises" in cost

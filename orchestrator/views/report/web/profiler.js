@@ -6,6 +6,7 @@ const profiler = (() => {
   if (!source) return null;
   const STEPS = 25; // of a curve
   const NOTCHES = 1000; // of a slider
+  const KEPT_SHARE = 0.5; // of a scale, which the curves must fill for it to stay
   const BUDGET = 7; // milliseconds of a frame for the curves; what is left over is drawn in the next
 
   const saved = JSON.parse(source.textContent);
@@ -84,8 +85,9 @@ const profiler = (() => {
   function traceOf(output) {
     const paths = Object.fromEntries(["band", "broken", "mean", "here"].map((part) => [part, element("path", { class: part })]));
     const drawing = element("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true }, ...Object.values(paths));
-    const title = element("div", { class: "of" });
-    return { output, paths, title, box: element("div", {}, title, drawing) };
+    const title = element("span");
+    const head = element("div", { class: "of" }, element("span", {}, `↑ ${output.name}`), title);
+    return { output, paths, title, box: element("div", {}, head, drawing) };
   }
 
   function cardOf(j) {
@@ -119,12 +121,15 @@ const profiler = (() => {
     return card;
   }
 
-  /** All of an output's curves share one scale, so a steeper curve is a larger effect. */
-  function heightOf(output) {
-    const ends = [...output.range, output.now[0]].filter(Number.isFinite);
-    const [low, high] = [Math.min(...ends), Math.max(...ends)];
-    const span = high - low || Math.abs(high) || 1;
-    return { low, high, of: (value) => Math.min(Math.max(90 - (80 * (value - low)) / span, -1e3), 1e3).toFixed(1) };
+  /** All of an output's curves share one scale, so a steeper one is a larger effect. It stays while it serves. */
+  function rescale(output, values) {
+    const known = [...values, ...output.now].filter(Number.isFinite);
+    const [least, most] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 0];
+    let [low, high] = [Math.min(least, output.low ?? least), Math.max(most, output.high ?? most)];
+    if (most - least < KEPT_SHARE * (high - low)) [low, high] = [least, most];
+    const span = high - low;
+    const height = (value) => (span > 1e-12 * Math.abs(high) ? 92 - (84 * (value - low)) / span : 50);
+    Object.assign(output, { low, high, height: (value) => Math.min(Math.max(height(value), -1e3), 1e3).toFixed(1) });
   }
 
   /** Runs of neighbours, as lists of positions. A level stands alone. */
@@ -146,35 +151,44 @@ const profiler = (() => {
 
   /** The means come first, since Kriging's bands take far longer. */
   function* curves() {
-    const bands = [];
+    const found = [];
     for (const card of cards) {
       const line = card.values.map((value) => rules.kept(setting.with(card.j, value), card.factor.makingUp));
       const isAllowed = line.map((at) => !rules.broken(at).length);
-      for (const { output, paths } of card.traces.filter((trace) => trace.output.isDrawn)) {
-        const means = line.map(output.surface.mean);
-        const path = (isIn) =>
-          runsOf(card, (i) => isIn(i) && Number.isFinite(means[i]))
-            .map((run) => `M${corners(card, run, (i) => output.height.of(means[i])).join("L")}`)
-            .join("");
-        paths.mean.setAttribute("d", path((i) => isAllowed[i]));
-        paths.broken.setAttribute("d", isAllowed.every(Boolean) ? "" : path(() => true));
-        paths.band.setAttribute("d", "");
-        const level = Number.isFinite(output.now[0]) ? `M0 ${output.height.of(output.now[0])}h100` : "";
-        paths.here.setAttribute("d", `M${(100 * shareOf(card.factor, setting[card.j])).toFixed(1)} 0v100${level}`);
-        bands.push({ card, output, line, isAllowed, band: paths.band });
+      for (const trace of card.traces.filter((each) => each.output.isDrawn)) {
+        found.push({ ...trace, card, line, isAllowed, means: line.map(trace.output.surface.mean) });
       }
       yield;
     }
-    for (const { card, output, line, isAllowed, band } of bands) {
-      const found = [];
+    for (const output of outputs) {
+      const own = found.filter((each) => each.output === output);
+      rescale(output, own.flatMap(({ means, isAllowed }) => means.filter((_, i) => isAllowed[i])));
+    }
+    found.forEach(drawMeans);
+    for (const { card, output, line, isAllowed, paths } of found) {
+      const ends = [];
       for (const at of line) {
-        found.push(found.length ? output.surface.near(at) : output.surface.at(at));
+        ends.push(ends.length ? output.surface.near(at) : output.surface.at(at));
         yield;
       }
-      const side = (run, end) => corners(card, run, (i) => output.height.of(found[i][end]));
-      const runs = runsOf(card, (i) => isAllowed[i] && Number.isFinite(found[i][1] + found[i][2]));
-      band.setAttribute("d", runs.map((run) => `M${[...side(run, 1), ...side(run, 2).reverse()].join("L")}Z`).join(""));
+      const side = (run, end) => corners(card, run, (i) => output.height(ends[i][end]));
+      const runs = runsOf(card, (i) => isAllowed[i] && Number.isFinite(ends[i][1] + ends[i][2]));
+      paths.band.setAttribute("d", runs.map((run) => `M${[...side(run, 1), ...side(run, 2).reverse()].join("L")}Z`).join(""));
     }
+  }
+
+  function drawMeans({ card, output, means, isAllowed, paths, title }) {
+    const path = (isIn) =>
+      runsOf(card, (i) => isIn(i) && Number.isFinite(means[i]))
+        .map((run) => `M${corners(card, run, (i) => output.height(means[i])).join("L")}`)
+        .join("");
+    paths.mean.setAttribute("d", path((i) => isAllowed[i]));
+    paths.broken.setAttribute("d", isAllowed.every(Boolean) ? "" : path(() => true));
+    paths.band.setAttribute("d", "");
+    const level = Number.isFinite(output.now[0]) ? `M0 ${output.height(output.now[0])}h100` : "";
+    paths.here.setAttribute("d", `M${(100 * shareOf(card.factor, setting[card.j])).toFixed(1)} 0v100${level}`);
+    const range = `${short(output.low, 3)} to ${short(output.high, 3)}`;
+    if (title.textContent !== range) title.textContent = range;
   }
 
   function work(budget) {
@@ -202,7 +216,6 @@ const profiler = (() => {
   function refresh() {
     for (const output of outputs) {
       output.now = output.surface.at(setting);
-      output.height = heightOf(output);
       output.shown.textContent = interval(output.now);
       output.shown.title = output.now.map((value) => short(value, 9)).join(", ");
     }
@@ -211,11 +224,7 @@ const profiler = (() => {
       card.field.value = short(setting[card.j], 12);
       card.slide?.(setting[card.j]);
       card.box.classList.toggle("outside", isOutside(card.factor, setting[card.j]));
-      for (const { output, box, title } of card.traces) {
-        const text = `↑ ${output.name}, ${short(output.height.low, 3)} to ${short(output.height.high, 3)}`;
-        if (title.textContent !== text) title.textContent = text;
-        box.hidden = !output.isDrawn;
-      }
+      for (const { output, box } of card.traces) box.hidden = !output.isDrawn;
     }
     if (!pending) requestAnimationFrame(frame);
     pending = curves();
@@ -242,6 +251,7 @@ const profiler = (() => {
     board.after(element("p", { class: "quiet" }, `A curve is dotted where a constraint is broken.${kept}`));
   }
   refresh();
+  work(10 * BUDGET);
 
   return {
     saved, outputs, rules, go, valueAt, short,

@@ -30,7 +30,7 @@ const tables = (() => {
         cell.classList.toggle("number", j >= Number(table.dataset.labels));
       }
       if (count < 2) return;
-      head.replaceChildren(element("button", {}, head.textContent));
+      head.replaceChildren(element("button", {}, ...head.textContent.split(/(?<=[_.])/).flatMap((piece) => [piece, element("wbr")])));
       head.addEventListener("click", () => {
         const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
         heads.forEach((each) => each.removeAttribute("aria-sort"));
