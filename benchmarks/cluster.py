@@ -17,7 +17,8 @@ import orchestrator
 from . import harness, kinds
 from .dask_processes import Processes
 
-MOST_WORKERS, RUN_SECONDS, PATIENCE = 4, 2, 90
+MOST_WORKERS, PATIENCE = 4, 90
+RUN_SECONDS = 6  # Dask wants a worker for each five seconds of work, and some batches have only four runs
 STOP_SECONDS = 30
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp", "processes": False}
 
