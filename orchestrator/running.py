@@ -52,7 +52,7 @@ from .values import Setting
 _SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE = 2.0, 40
 _FIRST_REPORT_SECONDS, _REPORT_SECONDS, _REPORT_PAUSE = 10.0, 60.0, 50
 _RUNNING = Ending("running", "The study is still running, so these figures are partial.")
-_NOT_THE_USERS = r"lock(\.\w+)?|earlier-\d+|\.DS_Store|\.gitkeep|\.gitignore"  # names in a store's folder
+_NOT_THE_USERS = r"lock([.-]\w+)?|earlier-\w+|\.DS_Store|\.gitkeep|\.gitignore"  # names in a store's folder
 Found = TypeVar("Found")
 
 
