@@ -90,6 +90,64 @@ def overhead_trial(seed, truth, k=20, seconds=0.01):
     return result.replicates, own, own / (own + seconds * result.replicates)
 
 
+def _gamma(mean, spread, rng):
+    return mean * rng.gamma(spread**-2, spread**2)
+
+
+def _wait(traffic):
+    return traffic / (1 - traffic)
+
+
+# Each turns steep and noisy toward one corner: the mean, a run, the factors and the precision.
+QUEUES = {
+    "one queue": (
+        lambda x: _wait(0.55 + 0.3 * x[..., 0]),
+        lambda x, mean, rng: _gamma(mean, 0.1 + 0.08 * mean, rng),
+        1,
+        0.3,
+    ),
+    "arrivals and service": (
+        lambda x: 1 + _wait((0.55 + 0.15 * x[..., 0]) / (1 + 0.15 * x[..., 1])),
+        lambda x, mean, rng: 1 + _gamma(mean - 1, 0.25 + 0.1 * mean, rng),
+        2,
+        "5%",
+    ),
+    "three stations": (
+        lambda x: 20 + _wait(0.55 + 0.25 * x).sum(axis=-1),
+        lambda x, mean, rng: 20 + sum(_gamma(_wait(r), 0.3 + 0.6 * r, rng) for r in 0.55 + 0.25 * x),
+        3,
+        "3%",
+    ),
+}
+
+
+def queue_trial(seed, name):
+    """The runs, the share of the region that is covered, and whether its worst corner is."""
+    truth, draw, k, precision = QUEUES[name]
+
+    def simulate(rng, **factors):
+        x = np.array(list(factors.values()))
+        return draw(x, truth(x), rng)
+
+    tables = study(seed, truth, k, precision=precision, precision_of="predictions")
+    result = orchestrator.run(tables | {"simulator": {"function": simulate}})
+    x, _, low, high = over_region(result, k)
+    corner = np.sign(x)[[truth(np.sign(x)).argmax()]]
+    _, least, most = Predictor(result._record).surfaces["y"].at(corner)
+    return (
+        result.replicates,
+        np.mean((low <= truth(x)) & (truth(x) <= high)),
+        least[0] <= truth(corner)[0] <= most[0],
+    )
+
+
+def queues(trials):
+    harness.header("model", "runs", "region covered", "worst corner covered")
+    for name in QUEUES:
+        runs, covered, corner = np.mean(harness.repeat(queue_trial, trials, name=name), axis=0)
+        harness.row(name, round(runs), covered, corner, met=covered >= 0.93)
+
+
 def geometric(values):
     return float(np.exp(np.mean(np.log(values))))
 
@@ -139,7 +197,7 @@ def overhead(trials):
 
 
 def main():
-    parts = {part.__name__: part for part in (precise, noises, budgets, overhead)}
+    parts = {part.__name__: part for part in (precise, noises, queues, budgets, overhead)}
     options = harness.options(__doc__, 40, tuple(parts))
     for name in options.part:
         parts[name](options.trials)

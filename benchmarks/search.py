@@ -29,7 +29,8 @@ class Trial(NamedTuple):
 def varied_trial(seed, name, seeds="common"):
     problem = (PROBLEMS | NOISY | DISCRETE | HELD_OUT)[name]
     result = problem.search(seed, sampling={"seeds": seeds})
-    assert result.execution["runs"] <= problem.budget
+    used = sum(point["replicates"] + point["failed"] for point in result.points)
+    assert used <= problem.budget
     x = np.array(list(result.optimum["factors"].values()), float)
     called = bool(problem.limit) and result.optimum["feasible"]
     return Trial(
@@ -39,7 +40,7 @@ def varied_trial(seed, name, seeds="common"):
         called,
         called and problem.limit(x) <= 0,
         (not problem.limit or problem.limit(x) <= 0) and problem.mean(x) <= 1.02 * problem.least,
-        result.execution["runs"] / problem.budget,
+        used / problem.budget,
     )
 
 

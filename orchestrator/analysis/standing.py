@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, ndtri
 
 from ..designs.basis import Basis
 from ..record.private import SavedMetamodel
@@ -32,6 +32,8 @@ _POSSIBLE = 0.5  # standard errors that are added to a misfit instead
 # not worth more terms.
 _TOO_MUCH, _NEGLIGIBLE = 0.6, 0.25
 _OWN_RUNS = 10  # before one point's misfit counts by itself: a few skewed runs may lie anywhere
+_WELL_KNOWN = 50  # runs, with which a point's variance is mostly its own
+_FALSE_MISS = 0.04  # the chance that a right form seems to miss one of the well-known means
 _TO_SEE_NOISE = 3  # runs at a point, on average, before an error is blamed on the gaps between points
 _SURVEYS_TO_WAIT = 4  # times its points, after which Kriging replaces a rejected polynomial whatever it gains
 _LEAST_SIZE = 0.02  # of the median prediction: what a percentage is of where the surface crosses zero
@@ -97,7 +99,20 @@ class Standing:
     @property
     def is_too_rough(self) -> bool:
         """Whether its misfit alone clearly keeps the intervals from the precision."""
-        return not self._is_kriging and self.scatter.beyond(_CLEAR) > _TOO_MUCH * self._room
+        return not self._is_kriging and (
+            self.scatter.beyond(_CLEAR) > _TOO_MUCH * self._room
+            or self._misses_a_known_mean(self.richest or self.model)
+        )
+
+    def _misses_a_known_mean(self, model: Pooled) -> bool:
+        """A steep and noisy corner hardly shows in the mean square over the region."""
+        if (target := self.aim.precision) is None or self.data.deterministic:
+            return False
+        allowed = self.allowed(target, model.predicted)
+        is_known = (self.data.sample.counts >= _WELL_KNOWN) & (model.chance <= allowed**2 / 2)
+        errors = -float(ndtri(_FALSE_MISS / 2 / max(is_known.sum(), 1)))
+        is_clear = np.abs(model.misfits) > errors * np.sqrt(model.chance)
+        return bool((is_known & is_clear & (np.abs(model.misfits) * model.free**0.5 > allowed / 2)).any())
 
     @property
     def may_be_too_rough(self) -> bool:
@@ -107,7 +122,8 @@ class Standing:
 
     @property
     def is_ample(self) -> bool:
-        return bool(self.verdict.valid) and self.scatter.beyond(-_PROBABLE) < _NEGLIGIBLE * self._room
+        is_close = self.scatter.beyond(-_PROBABLE) < _NEGLIGIBLE * self._room
+        return bool(self.verdict.valid) and is_close and not self._misses_a_known_mean(self.model)
 
     @property
     def runs_a_point(self) -> float:

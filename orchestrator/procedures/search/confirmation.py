@@ -169,7 +169,7 @@ class Confirmation:
         is_no_safer = not self.limits.seems_feasible(best) or not (gains or self.limits.will_do(best))
         is_likely = self.limits.seems_feasible(start, errors=0 if is_no_safer else 1)
         if self.limits.will_do(start) or (is_likely and (is_no_safer or not gains)):
-            self.is_gainsaid = gain is not None and (gain["high"] or 0) < 0
+            self.is_gainsaid = gain is not None and self._is_a_loss(gain, start)
             self.best, self.start, self.keeps_start, self.rejected = start, None, True, best.factors
             start.role, best.role = "check", "search"
 
@@ -202,13 +202,19 @@ class Confirmation:
             if (
                 gain is None
                 or (gain["low"] or 0) > 0
-                or (gain["high"] or 0) < 0
+                or self._is_a_loss(gain, start)
                 or gain["low"] == gain["high"] == 0
             ):
                 return
             count = min(2 * start.used, (best.used + start.used + self._driver.remaining) // 2)
             if not self._driver.grow({start: min(count, start.used + self._driver.remaining), best: count}):
                 return
+
+    @staticmethod
+    def _is_a_loss(gain: Difference, start: Point) -> bool:
+        """After many pairs a likely loss is enough: further runs do more good in another climb."""
+        high = gain["high"] or 0
+        return high < 0 or (start.used >= _SURE_PAIRS and high + gain["mean"] < 0)
 
     def start_may_do(self) -> bool:
         """Whether it is not clearly past a limit."""

@@ -162,3 +162,9 @@ def test_a_valid_metamodel_is_within_the_tolerance_over_the_region(stop):
 def test_the_verdict_says_what_share_of_the_region_is_shown(stop):
     model = run(plane, AB, {"y": {"precision": 0.5}}, stop={"precision_of": stop}).metamodels["y"]
     assert model["share_within_tolerance"] >= 0.95 and "% of the region" in model["verdict"]
+
+
+def test_the_steep_and_noisy_end_of_a_queue_is_covered():
+    _, region, corner = np.mean([predictions.queue_trial(seed, "one queue") for seed in range(10)], axis=0)
+    assert region >= 0.93
+    assert corner >= 0.8

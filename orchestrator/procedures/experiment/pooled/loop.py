@@ -102,6 +102,7 @@ class PooledExperiment(Procedure):
             statistic_of(each) in ("quantile", "formula") and not is_exact(each)
             for each in plan.definitions.values()
         )
+        self._witnesses: dict[str, np.ndarray] = {}  # each output's noisiest place, once it is needed
         self._estimable = 1  # the runs that gave the first point an interval
         self._latest: tuple[int, dict[str, Outlook]] | None = None
 
@@ -144,7 +145,20 @@ class PooledExperiment(Procedure):
             worst = max(short, key=lambda each: each.ratio)
             reasons.append(f"{worst.shortfall()}. Adding runs where they narrow that most.")
         runs = [each for pair in itertools.zip_longest(*batches) for each in pair if each]
+        if not runs and (runs := self._witness_runs(outlooks, most)):
+            return "Adding runs where they scatter most, to see whether the metamodel holds there too.", runs
         return (reasons[-1], runs) if runs else None
+
+    def _witness_runs(self, outlooks: dict[str, Outlook], most: int) -> Runs:
+        runs = Runs()
+        for name, outlook in outlooks.items():
+            if (noisiest := outlook.noisiest()) is not None:
+                coded = self._witnesses.setdefault(name, noisiest)
+                setting = self.plan.space.decode(coded[None])[0]
+                have = point.worked if (point := self._points.get(_key(setting))) else 0
+                if (more := outlook.runs_to_witness(coded) - have) > _LEAST_GROWTH * self.driver.used:
+                    runs.append((setting, min(more, most)))
+        return runs
 
     @property
     def _can_converge(self) -> bool:

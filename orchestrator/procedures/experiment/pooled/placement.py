@@ -17,6 +17,8 @@ _KRIGING_NODES = 500  # the widest; their covariance costs their square
 _AIM = 0.985  # of the precision, so that a batch that is meant to be the last mostly is
 _STEPS_A_TERM, _FEWEST_STEPS = 4, 40  # into which a batch is cut, so that it can go to all the places it must
 _OLD_POINT = 1.1  # how much less a run may gain at an old point, which keeps the points few
+_STANDS_OUT = 2.5  # times the usual variance of a run
+_WITNESS_ERROR = 0.55  # its standard error, in precisions
 _SAME = 1e-5  # in codes: more than decoding rounds a setting by
 
 
@@ -61,6 +63,22 @@ class Outlook:
         if not self._lost.any():
             return ""
         return self._place(int(np.argmin(np.where(self._lost, np.abs(self._means), np.inf))))
+
+    def noisiest(self) -> np.ndarray | None:
+        """The code of the place whose runs scatter most for its precision, if that stands out.
+
+        A polynomial borrows its prediction there from quieter places, but it is where a queue turns steep.
+        """
+        standing = self.standing
+        if self.target is None or standing.data.deterministic or isinstance(standing.model, PooledKriging):
+            return None
+        noise = standing.model.run_variances(self._space.natural(self._nodes)) / self._targets**2
+        return self._nodes[np.argmax(noise)] if noise.max() > _STANDS_OUT * np.median(noise) else None
+
+    def runs_to_witness(self, coded: np.ndarray) -> int:
+        """That give this place a mean of its own, good enough to show a misfit as large as the precision."""
+        noise = self.standing.model.run_variances(self._space.natural(coded[None]))
+        return int(min(noise[0] / (_WITNESS_ERROR * self.at(coded[None])[2][0]) ** 2, 1e9))
 
     def _place(self, node: int) -> str:
         return wording.setting(self._space.decode(self._nodes[[node]])[0])
