@@ -165,7 +165,7 @@ def effects(trials):
 
 
 if __name__ == "__main__":
-    options = harness.options(__doc__, 200, ("pages", "slider", "size", "effects"))
+    options = harness.options(__doc__, 60, ("pages", "slider", "size", "effects"))
     with tempfile.TemporaryDirectory() as folder:
         if {"pages", "slider"} & set(options.part):
             with sync_playwright() as playwright:

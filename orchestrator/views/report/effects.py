@@ -146,6 +146,8 @@ def leader(reading: Reading, output: str) -> str:
     first = ranked[0]
     told = [sentence(reading, output, first)] if first in effects else []
     doubt = ["This rests on a metamodel that is not valid."] * is_doubtful
+    if first in effects and _longest(effects[first])["change"]["low"] is None:
+        doubt.append("That has no interval, so it could be chance.")
     if len(reading.varying) == 1:
         return " ".join(told + doubt)
     head, rest = f"For {output}, {first} matters most", ranked[1:]
