@@ -162,7 +162,7 @@ def _optimum(record: Record) -> Iterator[Section]:
         lines = [wording.setting(best["factors"])]
         if gain := best.get("improvement"):
             lines.append(
-                f"The gain in {record.private['goal']['output']} over the start is {interval(gain)}."
+                f"Its {record.private['goal']['output']} is better than the start's by {interval(gain)}."
             )
         if len(rivals := best.get("contenders", [])) > 1:
             lines.append(f"Still in contention: {_listed(list(map(wording.setting, rivals)))}.")

@@ -56,7 +56,10 @@ def wire(
         path = folder / name if i else locating.beside(name, folder)
         if path and os.path.isfile(path) and os.path.normpath(value) not in local:
             is_on_path = not i and locating.on_path(name) is not None and sys.platform != "win32"
-            files[f"{PROGRAM_ON_PATH if is_on_path else 'the file '}{path.name}"] = path
+            label = f"{PROGRAM_ON_PATH if is_on_path else 'the file '}{path.name}"
+            if files.get(label, path) != path:  # a namesake in another folder
+                files[f"{label} (before argument {i})"] = files[label]
+            files[label] = path
             command[i] = f"{option}{path}"
             verbatim.add(i)
     if 0 in verbatim and not locating.is_program(command[0]):

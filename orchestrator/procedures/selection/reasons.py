@@ -55,8 +55,8 @@ def selected(plan: Plan, points: int, near: Sequence[TooNear]) -> str:
     if plan.study.simulator.deterministic:
         return f"Of the {points:,}, it is the best that meets {_limits(plan)}."
     return (
-        f"With {wording.percent(plan.study.stop.confidence)} confidence it meets {_limits(plan)}, and none "
-        f"of the {points:,} that clearly does so is better by "
+        f"With {wording.percent(plan.study.stop.confidence)} confidence it meets {_limits(plan)}, and no "
+        f"other of the {points:,} both clearly does so and is better by "
         f"{wording.number(plan.study.select.indifference)} or more.{_too_near(near, has_choice=True)}"
     )
 

@@ -198,7 +198,7 @@ class Sensitivity(Procedure):
                 "them: beside chance, if there is any, it is as good as constant. See that the model uses "
                 "them, or widen their ranges.",
             )
-        return Ending("converged", f"Every index is known to ±{wording.number(self._precision)}.")
+        return Ending("converged", f"Every share is known to ±{wording.number(self._precision)}.")
 
     def _cut_short(self, worst: str | None) -> Ending:
         spent, mend = self._scatter.out_of_budget(), "Raise max_replicates, and run again."

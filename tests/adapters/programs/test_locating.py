@@ -34,6 +34,15 @@ def test_a_rebuilt_program_is_noticed(folder, name):
         study(name, store="store")
 
 
+def test_each_of_two_files_with_one_name_is_watched(folder, write):
+    build("sim", "print('y = 1')")
+    write("north/data.csv", "1"), write("south/data.csv", "2")
+    study("./sim", "north/data.csv", "south/data.csv", store="store")
+    write("north/data.csv", "33")
+    with pytest.raises(InputError, match=r"data\.csv"):
+        study("./sim", "north/data.csv", "south/data.csv", store="store")
+
+
 @pytest.mark.parametrize("entry", [".", "{}"])
 def test_so_it_is_with_its_folder_on_the_path(folder, monkeypatch, entry):
     add_to_path(monkeypatch, entry.format(folder))
