@@ -153,6 +153,12 @@ class Field:
         small = max(_SMALL_GAIN[0] * spread, _SMALL_GAIN[1] * lead.seen.runs[:, 0].std())
         return np.where((feasible * better > _HOPE) & (gain > small * (errors > 0)), gain, 0)
 
+    def near_misses(self) -> list[Key]:
+        """Those that beat the leader and seem feasible, but lack the room to be shown so."""
+        keys = [key for key, each in self.standing.items() if (each.means[1:] <= 0).all()]
+        changes = {key: self.change(key, self.leader) for key in keys if not self.is_feasible(key)}
+        return [key for key, (change, error) in changes.items() if change < -_AHEAD[0] * error]
+
     def rivals(self) -> list[Key]:
         """Those that more runs could still show to be the answer, the most promising first."""
         keys = [key for key in self.standing if key != self.leader or not self.is_feasible(key)]

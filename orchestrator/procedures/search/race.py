@@ -55,6 +55,11 @@ class Race:
     def has_feasible_leader(self) -> bool:
         return self._field.is_feasible(self._field.leader)
 
+    @property
+    def near_misses(self) -> list[Setting]:
+        is_asked = self._domain.is_coarse and self.leader is not None
+        return [self._domain.setting_of(key) for key in self._field.near_misses()] if is_asked else []
+
     def bar(self, setting: Setting) -> None:
         self._field.bar(self._key(setting))
 

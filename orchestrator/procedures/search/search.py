@@ -104,7 +104,7 @@ class Search(Procedure):
         if not settled:
             confirmation.use_what_is_left()
         confirmation.make_precise()
-        ending = verdict.ending(self._evidence, self.driver, confirmation, settled, self._race.rivals)
+        ending = verdict.ending(self._evidence, self.driver, confirmation, settled, self._race)
         assert confirmation.best is not None
         self.decided("confirm", ending.reason, centre=confirmation.best.factors)
         return ending

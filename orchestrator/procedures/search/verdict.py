@@ -6,10 +6,10 @@ import numpy as np
 
 from ... import wording
 from ...driver.driver import Driver
-from ...values import Setting
 from ..base import Ending
 from .confirmation import Confirmation
 from .evidence import Evidence
+from .race import Race
 
 _SURELY, _SEEN = (
     3,
@@ -19,7 +19,7 @@ _FEW_PAIRS = 100  # with the start: a loss in one run of fifty hides from one su
 
 
 def ending(
-    evidence: Evidence, driver: Driver, confirmation: Confirmation, settled: str, rivals: list[Setting]
+    evidence: Evidence, driver: Driver, confirmation: Confirmation, settled: str, race: Race
 ) -> Ending:
     """`settled` says why nothing is left to try, and is empty if something is."""
     best, stop = confirmation.best, evidence.plan.study.stop
@@ -41,7 +41,7 @@ def ending(
     if far := wording.some(evidence.domain.runaways(best.factors, likely=True)):
         levelling = f" If {evidence.goal.output} only levels off so far out, give {far} a finite range."
     if not settled:
-        rivals = [each for each in rivals if each != best.factors and evidence.domain.is_coarse]
+        rivals = [each for each in race.rivals if each != best.factors and evidence.domain.is_coarse]
         others = f" {wording.some([f'({wording.setting(each)})' for each in rivals])} may yet be better."
         kept = ", the start," * confirmation.keeps_start or ","
         return Ending(
@@ -57,6 +57,10 @@ def ending(
     if confirmation.keeps_start:
         settled = "no setting was shown to be better than this, the start"
     reason = f"The search settled at {where}: {settled}. It is confirmed on {fresh}."
+    if near := [f"({wording.setting(each)})" for each in race.near_misses if each != best.factors]:
+        reason += (
+            f" {wording.some(near)} would be better, but too near a limit to call; [select] can look closer."
+        )
     pairs = min(confirmation.start.worked, best.worked) if confirmation.start else 0
     if confirmation.start_may_do() and not evidence.is_exact and pairs < _FEW_PAIRS:
         reason += f" Its {pairs} pairs of runs with the start could miss a rare loss."

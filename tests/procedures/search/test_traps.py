@@ -125,3 +125,19 @@ def test_an_answer_far_out_on_an_infinite_range_is_doubted():
         lambda x, rng: {"y": math.exp(-x / 1e4)}, {"x": (0.0, math.inf, 1.0)}, max_replicates=2000
     )
     assert "finite range" in result.reason
+
+
+def test_a_cheaper_setting_too_near_its_limit_to_show_is_named():
+    def simulate(staff, rng):
+        return {"wait": {4: 40, 5: 19.6}.get(staff, 10) + 2 * rng.normal()}
+
+    study = {
+        "simulator": {"function": simulate},
+        "factors": {"staff": {"low": 4, "high": 8, "integer": True, "start": 7}},
+        "optimize": {"minimize": "300 * staff", "constraints": ["wait <= 20"]},
+        "stop": {"max_replicates": 300},
+    }
+    results = [orchestrator.run(study | {"seed": seed}) for seed in range(8)]
+    dearer = [each for each in results if each.optimum["factors"] != {"staff": 5}]
+    assert len(dearer) >= 4
+    assert sum("(staff=5)" in each.reason for each in dearer) >= len(dearer) - 1
