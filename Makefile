@@ -9,7 +9,7 @@ demo: .venv/installed
 
 # The tests start hundreds of processes, which would each compile what the demo's install did not.
 test: .venv/installed-test
-	-@$(BIN)/python -m compileall -qq -j 0 -x /tests/ orchestrator simulators .venv/lib
+	@$(BIN)/python -m compileall -qq -j 0 -x /tests/ orchestrator simulators .venv/lib || true
 	$(BIN)/python -m pytest -q -n auto
 
 lint: .venv/installed-lint

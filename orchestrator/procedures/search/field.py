@@ -154,10 +154,14 @@ class Field:
         return np.where((feasible * better > _HOPE) & (gain > small * (errors > 0)), gain, 0)
 
     def near_misses(self) -> list[Key]:
-        """Those that beat the leader and seem feasible, but lack the room to be shown so."""
-        keys = [key for key, each in self.standing.items() if (each.means[1:] <= 0).all()]
-        changes = {key: self.change(key, self.leader) for key in keys if not self.is_feasible(key)}
-        return [key for key, (change, error) in changes.items() if change < -_AHEAD[0] * error]
+        """Those that beat the leader and may well be feasible, but lack the room to be shown so."""
+        lead = self.standing[self.leader]
+        return [
+            key
+            for key, each in self.tried.items()
+            if each and not self.is_feasible(key) and (each.means[1:] <= each.errors[1:]).all()
+            if each.means[0] + _AHEAD[0] * np.hypot(each.errors[0], lead.errors[0]) < lead.means[0]
+        ]
 
     def rivals(self) -> list[Key]:
         """Those that more runs could still show to be the answer, the most promising first."""

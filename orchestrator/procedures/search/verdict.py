@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ... import wording
+from ...analysis.estimating import is_exact
 from ...driver.driver import Driver
 from ..base import Ending
 from .confirmation import Confirmation
@@ -62,7 +63,8 @@ def ending(
             f" {wording.some(near)} would be better, but too near a limit to call; [select] can look closer."
         )
     pairs = min(confirmation.start.worked, best.worked) if confirmation.start else 0
-    if confirmation.start_may_do() and not evidence.is_exact and pairs < _FEW_PAIRS:
+    is_noisy = not evidence.is_exact and not is_exact(evidence.plan.definitions[evidence.goal.output])
+    if confirmation.start_may_do() and is_noisy and pairs < _FEW_PAIRS:
         reason += f" Its {pairs} pairs of runs with the start could miss a rare loss."
     return Ending("converged", reason + levelling)
 
