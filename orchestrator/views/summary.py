@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from .. import wording
 from ..record.private import TimeLeft
 from ..record.public import (
+    Difference,
     Estimate,
     Execution,
     FailureEntry,
@@ -156,14 +157,24 @@ def _level(record: Record) -> str:
     )
 
 
+def _against_the_start(record: Record, best: Optimum, gain: Difference) -> str:
+    goal = record.private["goal"]
+    if "start" not in best and not gain["mean"]:
+        return "That is the start."
+    if gain["mean"] >= 0:
+        return f"Its {goal['output']} is better than the start's by {interval(gain)}."
+    low, high = (end and -end for end in (gain["high"], gain["low"]))
+    loss = wording.plus_minus(-gain["mean"], low, high)
+    why = ", but the start is not shown to meet the limits" * bool(goal.get("limits"))
+    return f"Its {goal['output']} is worse than the start's by {loss}{why}."
+
+
 def _optimum(record: Record) -> Iterator[Section]:
     if best := record.public["optimum"]:
         rows = [[name, interval(found)] for name, found in best["outputs"].items()]
         lines = [wording.setting(best["factors"])]
         if gain := best.get("improvement"):
-            lines.append(
-                f"Its {record.private['goal']['output']} is better than the start's by {interval(gain)}."
-            )
+            lines.append(_against_the_start(record, best, gain))
         if len(rivals := best.get("contenders", [])) > 1:
             lines.append(f"Still in contention: {_listed(list(map(wording.setting, rivals)))}.")
         lines += too_near(best)

@@ -84,7 +84,9 @@ def _not_feasible(evidence: Evidence, confirmation: Confirmation, settled: bool,
     doubt = f"{fresh} {'does' if best.worked == 1 else 'do'} not show {unshown}"
     if confirmation.limits.seems_feasible(best):
         kept = ", the start," * confirmation.keeps_start
-        return Ending("budget", f"{where}{kept} seems feasible, but {doubt}. Raise {key}.")
+        return Ending(
+            "budget", f"{where}{kept} seems feasible, but {doubt}. Raise {key}, or try it in [select]."
+        )
     seen = evidence.best_seen(np.zeros(1 + len(evidence.plan.constraints)), _SURELY)
     if seen is not None and seen.point.worked >= _SEEN and seen.point.factors != best.factors:
         return Ending(

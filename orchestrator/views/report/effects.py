@@ -83,7 +83,9 @@ def sentence(reading: Reading, output: str, factor: str) -> str:
             if least * most > 0 and is_clear(step["change"]):
                 ends = [_two_digits(end) for end in sorted((abs(least), abs(most)))]
             else:
-                ends = ["+" * (end > 0) + _two_digits(end) for end in (least, most)]
+                ends = [
+                    f"a {'rise' if end > 0 else 'fall'} of {_two_digits(abs(end))}" for end in (least, most)
+                ]
             text += f" on average ({' to '.join(ends)}, depending mainly on {effect['partner']})"
     return f"{text}."
 

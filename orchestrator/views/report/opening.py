@@ -14,6 +14,10 @@ TOLD = 3  # outputs that get a sentence each
 _NAMED = 6  # factors or outputs in a sentence
 _UNFINISHED = ("running", "budget", "interrupted")
 _MORE = "Raise the budget or ask for less, and run the same study again. It reuses the stored replicates."
+_MORE_SEARCH = (
+    "List this setting and a few near it in a [select] study, which runs until it can decide. "
+    "A search with a larger budget mostly starts afresh."
+)
 _NEXT = {
     "budget": _MORE,
     "invalid": "Change the study as suggested above, and run it again. The replicates are reused.",
@@ -73,6 +77,8 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
         "best so far": f"The best setting so far is {where}.",
         "nearest": f"No setting was shown to meet the limits. The nearest is {where}.",
     }[decisions.standing(reading, best["factors"])]
+    if _seems_feasible(reading, best):
+        head = f"The most promising setting is {where}. It seems to meet the limits, but that is not shown."
     if reading.public["status"] == "invalid" and best["feasible"]:
         head = f"No setting can be recommended. The study ended at {where}."
     if not found:
@@ -99,6 +105,14 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
             told.append(f"{sides.get(side, 'is not shown to meet')} {limit['text']}")
         there += [f"Its {output} is {_value(found[output])}, which {wording.some(told)}."] * bool(told)
     return [head, " ".join(there), _runner_up(reading, best)]
+
+
+def _seems_feasible(reading: Reading, best: Optimum) -> bool:
+    found = best["outputs"]
+    return not best["feasible"] and all(
+        each["output"] in found and each["sign"] * (found[each["output"]]["mean"] - each["bound"]) <= 0
+        for each in reading.limits
+    )
 
 
 def _value(found: Mean) -> str:
@@ -240,7 +254,10 @@ def _ends_of_a_metamodel(reading: Reading, name: str) -> str:
 def advice(reading: Reading) -> list[str]:
     public, best = reading.public, reading.best
     if public["status"] == "budget" and best and best["feasible"] and best["outputs"]:
-        return [f"If you must choose now, use {reading.words(best['factors'])}.", f"To be surer: {_MORE}"]
+        more = _MORE_SEARCH if reading.is_search else _MORE
+        return [f"If you must choose now, use {reading.words(best['factors'])}.", f"To be surer: {more}"]
+    if public["status"] == "budget" and reading.is_search:
+        return [_MORE_SEARCH]
     if public["status"] in _NEXT:
         return [_NEXT[public["status"]]]
     if trust.doubts(reading.record):

@@ -141,3 +141,9 @@ def test_a_cheaper_setting_too_near_its_limit_to_show_is_named():
     dearer = [each for each in results if each.optimum["factors"] != {"staff": 5}]
     assert len(dearer) >= 4
     assert sum("(staff=5)" in each.reason for each in dearer) >= len(dearer) - 1
+
+
+def test_an_answer_dearer_than_an_infeasible_start_says_why():
+    result = search(queue, {"x": (1.0, 20.0, 1.5)}, 0, ["wait <= 2"], max_replicates=200)
+    assert "worse than the start's" in (summary := " ".join(str(result).split()))
+    assert "the start is not shown to meet the limits" in summary

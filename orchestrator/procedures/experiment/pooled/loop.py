@@ -81,7 +81,8 @@ class PooledExperiment(Procedure):
                 raise
             self.driver.use_what_arrived()
             so_far = conclusion.prospect(self.plan, self._outlooks(), self.driver.used)
-            raise Halt(halt.status, f"{halt.reason} So far, {so_far}") from None
+            self._tell(halt.status, reason := f"{halt.reason} So far, {so_far}")
+            raise Halt(halt.status, reason) from None
 
     def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
         plan = replace(plan, seeded_apart_from=first[0])
