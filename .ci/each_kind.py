@@ -31,7 +31,7 @@ def check(kind, folder):
     assert result["status"] in ("converged", "budget") and not result["execution"]["failures"], result[
         "reason"
     ]
-    assert "Plotly.newPlot" in (store / "report.html").read_text(encoding="utf-8")
+    assert 'class="plot"' in (store / "report.html").read_text(encoding="utf-8")
     assert command("status", store)
     assert len(command("export", store).splitlines()) > result["replicates"]
     command("export", store, "--xlsx", folder / "all.xlsx")

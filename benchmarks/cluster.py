@@ -20,7 +20,13 @@ from .dask_processes import Processes
 MOST_WORKERS, PATIENCE = 4, 90
 RUN_SECONDS = 6  # Dask wants a worker for each five seconds of work, and some batches have only four runs
 STOP_SECONDS = 30
-LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp", "processes": False}
+LOCAL = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+    "protocol": "tcp",
+    "processes": False,
+}
 
 
 def answer(result):

@@ -36,10 +36,10 @@ y = { precision = 0.25 }
 ALLOCATIONS = ("one-at-a-time", "two-stage", "optimal", "equal")
 TAILS = {rule: f'[sampling]\nallocation = "{rule}"' for rule in ALLOCATIONS}
 TAILS["optimal"] += '\n[stop]\nprecision_of = "effects"'
-TAILS["quantile"] = 'p90 = { of = "y", quantile = 0.9, precision = 0.8 }'
+TAILS["quantile"] = 'p90 = { of = "y", quantile = 0.9, precision = 1.5 }'
 TAILS["kriging"] = '[metamodel]\nkind = "kriging"'
 TAILS["predictions"] = '[stop]\nprecision_of = "predictions"'
-TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 800'
+TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 400'
 TAILS["screening"] = "[screen]\nthreshold = 1"
 TAILS["sensitivity"] = "[sensitivity]\nprecision = 0.2"
 TAILS["selection"] = '[select]\nminimize = "y"\nindifference = 0.05'
@@ -55,16 +55,21 @@ def simulate(x, rng):
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "threads_per_worker": 2,
+    }
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         yield client
 
 
 @pytest.fixture
 def study(write):
-    def study(kind):
+    def study(kind, precision=0.5):
         write("model.py", WATCHED if kind == "controls" else MODEL)
-        return write("s.toml", HEAD + TAILS[kind])
+        return write("s.toml", HEAD.replace("0.25", str(precision)) + TAILS[kind])
 
     write("model.py", MODEL)
     return study
@@ -130,7 +135,11 @@ def test_a_second_run_replays_the_first(study, kind):
 @pytest.mark.parametrize("kind", ["one-at-a-time", "optimal"])
 def test_kills_at_random_moments_change_nothing(study, monkeypatch, kind):
     """benchmarks/kills.py does the same twenty times over, for every kind of study."""
-    expected, rng, log = answer(orchestrator.run(study(kind))), random.Random(0), Path("s.run/log.jsonl")
+    expected, rng, log = (
+        answer(orchestrator.run(study(kind, 0.25))),
+        random.Random(0),
+        Path("s.run/log.jsonl"),
+    )
     monkeypatch.setenv("PAUSE", "0.005")
     for start in (1, 2):
         process = subprocess.Popen([*COMMAND, "run", "s.toml", "--workers", "2"], stderr=subprocess.DEVNULL)

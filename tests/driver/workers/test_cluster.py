@@ -31,7 +31,13 @@ OTHER_VERSION = """
 found = distributed.versions.get_package_info
 distributed.versions.get_package_info = lambda packages: found(packages) | {"numpy": "0.0.7"}
 """
-IN_THREADS = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+IN_THREADS = {
+    "processes": False,
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
 
 
 @pytest.fixture
