@@ -311,7 +311,7 @@ def _starred(found: Estimate | None) -> str:
 def _metamodel(name: str, model: MetamodelEntry, most: int) -> Section:
     section = Section(f"Metamodel of {name}", [model["verdict"]])
     if not model["coefficients"]:
-        section.header = ["factor", "share of the variation"]
+        section.header = ["factor", "share of the variation, with its interactions"]
         section.rows = [[factor, f"{share:.0%}"] for factor, share in model.get("importance", {}).items()]
         return section if len(section.rows) > 1 else Section(section.title, section.lines)
     terms = list(model["coefficients"].items())

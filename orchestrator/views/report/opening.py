@@ -154,6 +154,9 @@ def _of_output(reading: Reading, name: str) -> str:
             return f"{noun} is {low} everywhere."
         first = effects.foremost(reading, name) if len(reading.varying) > 1 else []
         driven = f", driven most by {wording.some(first)}" * bool(first)
+        if reading.surfaces[name].valid is None:  # its intervals are least sure at the extremes
+            low, high = (wording.number(found["mean"], 2) for _, found in ends)
+            return f"{noun} ranges very roughly from {low} to {high}{driven}."
         if len(reading.varying) == 1:
             low, high = (f"{_value(found)} at {reading.words(setting)}" for setting, found in ends)
         return f"{noun} ranges from {low} to {high}{driven}."
