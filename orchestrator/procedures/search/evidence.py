@@ -171,9 +171,9 @@ class Evidence:
 
     def runs_for_precision(self) -> int:
         """That the optimum's precisions would take, if it is as noisy as the latest settings."""
-        if self._for_precision[0] != len(self.observations):
+        wanted = [(name, aim.precision) for name, aim in self.plan.aims.items() if aim.precision]
+        if wanted and self._for_precision[0] != len(self.observations):
             latest = [point for point in list(self.observations)[-_LATEST:] if point.worked > 1]
-            wanted = [(name, aim.precision) for name, aim in self.plan.aims.items() if aim.precision]
             runs = [0.0]
             for name, precision in wanted if latest else ():
                 columns = [point.values_of(self.plan.outputs.index(name)) for point in latest]

@@ -241,5 +241,8 @@ class Search(Procedure):
 
     def describe(self, findings: Findings) -> None:
         findings.private["goal"] = {"kind": "search", "output": self._goal.output, "sign": self._goal.sign}
+        self._confirmation.describe(findings, self._favoured or self._best_seen())
+
+    def _best_seen(self) -> Setting | None:
         seen = self._evidence.best_seen(np.zeros(1 + len(self.plan.constraints)), 0)
-        self._confirmation.describe(findings, self._favoured or (seen.point.factors if seen else None))
+        return seen.point.factors if seen else None
