@@ -35,8 +35,9 @@ from .driver.workers.worker import Job
 from .errors import Halt, InputError, NotReturned
 from .limits import MAX_WORKERS
 from .procedures import controls
-from .procedures.base import Ending, Procedure
+from .procedures.base import Procedure
 from .procedures.choice import procedure_for
+from .procedures.endings import Ending
 from .record.private import SavedSource
 from .record.public import Execution
 from .record.record import Progress, Record
@@ -233,6 +234,7 @@ class _Run:
             driver.on_tick = self._tick
             if earlier is None:
                 self._save(_RUNNING, brief=True)
+            self._procedure = self._procedure.handed_over()
             ending = self._procedure.judged(self._procedure.run())
             self._procedure.probe_factors()
         except Halt as halt:

@@ -4,7 +4,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -17,12 +17,13 @@ from ..analysis.precision import Precision
 from ..driver.driver import Driver
 from ..driver.point import Point
 from ..record.private import SavedSource, TimeLeft
-from ..record.public import Batch, BatchDetails, Mean, Origin, PointEntry, Status
+from ..record.public import Batch, BatchDetails, Mean, Origin, PointEntry
 from ..record.record import Progress
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
 from . import curves, kept_state, runners_up, savings, warnings
+from .endings import Ending
 from .estimates import data_at, having, own_values
 from .failed_runs import Claim, nearest_tipping
 from .forecast import Cost
@@ -34,11 +35,6 @@ _PROBES = 3  # points that `check` tries: the design's ends and its middle
 # A single point that is short of its precision grows by a factor between these: the last steps do not crawl,
 # and an early, rough variance is not trusted far.
 _GROWTH = (1.05, 2)
-
-
-class Ending(NamedTuple):
-    status: Status
-    reason: str
 
 
 def generator(plan: Plan, purpose: str) -> np.random.Generator:
@@ -89,6 +85,10 @@ class Procedure(ABC):
         self.expected: Expected | None = Expected(0, is_open=True)
         self._pace = Pace()
 
+    def handed_over(self) -> "Procedure":
+        """The procedure to run: this one, unless its first runs show that another must take its place."""
+        return self
+
     @abstractmethod
     def run(self) -> Ending: ...
 
@@ -129,12 +129,23 @@ class Procedure(ABC):
         self.expected = Expected.after(self.driver.used, details)
         self.driver.log("batch", number=len(self.batches), **batch)
 
-    def replicate_until_precise(self, point: Point, precisions: Callable[[Point], list[Precision]]) -> None:
+    def replicate_until_precise(self, point: Point, confidence: float | None = None) -> None:
         """Or until the budget ends."""
-        while (growth := max((float(each.growth[0]) for each in precisions(point)), default=1)) > 1:
+        while True:
+            growth = max((float(each.growth[0]) for each in self.precisions_at(point, confidence)), default=1)
+            if not growth > 1:
+                break
             self.expected = Expected(self.driver.used + point.used * (growth - 1))
             if not self.driver.grow({point: math.ceil(point.used * np.clip(growth, *_GROWTH))}):
                 break
+
+    def precisions_at(self, point: Point, confidence: float | None = None) -> list[Precision]:
+        plan, budget = self.plan, self.study.stop.max_replicates
+        return [
+            Precision.of_means(data_at(plan, name, [point], confidence=confidence), aim.precision, budget)
+            for name, aim in plan.aims.items()
+            if aim.precision and point.worked
+        ]
 
     def means(
         self, output: str, points: Sequence[Point], confidence: float | None = None

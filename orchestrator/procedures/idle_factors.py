@@ -77,10 +77,8 @@ class IdleFactors:
 
     def _twin(self, base: Point, name: str, points: Sequence[Point]) -> Point | None:
         """With the allowed value of the factor that is furthest from the point's own."""
-        j, values = (
-            self._plan.space.names.index(name),
-            self._plan.space.values([p.factors for p in (base, *points)]),
-        )
+        j = self._plan.space.names.index(name)
+        values = self._plan.space.values([p.factors for p in (base, *points)])
         for i in np.argsort(-np.abs(values[1:, j] - values[0, j]), kind="stable").tolist():
             setting = base.factors | {name: points[i].factors[name]}
             if not self._plan.rules.broken_by(setting, plainly=True):

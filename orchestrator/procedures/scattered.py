@@ -99,9 +99,6 @@ class Scatter:
         if points:
             make_estimable(self.plan, driver, points)
 
-    def out_of_budget(self) -> str:
-        return f"The budget (max_replicates = {self.plan.study.stop.max_replicates:,}) ran out"
-
 
 def _shared(unit: Sequence[Point]) -> Sequence[int]:
     """The replicates that worked at every one of these points."""

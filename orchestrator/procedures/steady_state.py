@@ -26,6 +26,7 @@ from ..stats.warm_up import BATCHES
 from ..study.plan import Plan
 from ..study.statistics import Statistic
 from ..values import Setting, frozen
+from .endings import named, ran_out
 
 # benchmarks/steady_state.py calibrates these.
 _PILOTS = 8
@@ -165,10 +166,9 @@ class SteadyState:
             for each in pilots
         ]
         if not driver.fill(points, count):
-            budget = self._plan.study.stop.max_replicates
             raise Halt(
                 "budget",
-                f"The budget (max_replicates = {budget:,}) ran out before the warm-up was found. "
+                f"{ran_out(self._plan)} before the warm-up was found. "
                 "Raise it, and run again to go on from here.",
             )
         for pilot, point in zip(pilots, points, strict=True):
@@ -208,10 +208,8 @@ class SteadyState:
         if pilot.length is None:
             is_settled = (shows <= _LATEST_START or self._given is not None) and memory < _MOST_FIXED_MEMORY
             if is_settled or doubling:
-                pilot.share, pilot.is_too_short = (
-                    min(max(_SAFETY * shows, _LATEST_START), 0.5),
-                    not is_settled,
-                )
+                pilot.share = min(max(_SAFETY * shows, _LATEST_START), 0.5)
+                pilot.is_too_short = not is_settled
             return
         observations = max(each.observations for each in looks)
         if observations >= _FEWEST_OBSERVATIONS and shows <= _LATEST_START and memory < _MOST_MEMORY:
@@ -307,9 +305,7 @@ class SteadyState:
         if short := [
             each.setting for each in self._pilots.values() if each.is_too_short and each.share is not None
         ]:
-            where = (
-                f" at {wording.some([f'({wording.setting(each)})' for each in short])}" if short[0] else ""
-            )
+            where = f" at {named(short)}" if short[0] else ""
             findings.warnings.add(
                 "run-too-short",
                 f"The runs are too short to have settled{where}, "

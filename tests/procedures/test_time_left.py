@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks.time_left import watched
+from orchestrator.procedures.experiment.pooled import sizing
 from orchestrator.procedures.time_left import Expected, Pace, time_left
 from orchestrator.views import summary
 
@@ -50,3 +51,11 @@ def test_the_pace_forgets_a_slow_start_and_a_replay():
 )
 def test_its_words(expected, words):
     assert summary.left_in_words(time_left(2.0, expected, 100, 110, 10_000, None)) == words
+
+
+def test_it_is_of_the_pooled_experiment_where_the_time_cannot_pay_for_a_pilot(monkeypatch):
+    monkeypatch.setattr(sizing, "lacks_time", lambda *_: True)
+    seen, whole = watched("predictions", stop={"max_time": 1e9})
+    half = next(each for each in seen if each.seconds >= whole / 2)
+    assert half.left["kind"] in ("about", "perhaps")
+    assert 1 / 3 < half.left["seconds"] / (whole - half.seconds) < 3

@@ -4,17 +4,15 @@ import numpy as np
 
 from ... import wording
 from ...analysis.estimating import statistic_of
-from ...analysis.metamodels.protocol import label_of
 from ...analysis.precision import beyond_reach
 from ...driver.point import Point
 from ...study.plan import Plan
-from ..base import Ending
-from . import allocation
+from ..endings import Ending, ran_out
+from . import allocation, phrases
 from .fits import Fits, OutputFit
 from .stopping_rules import stopping_rule
 
 _UNKNOWN_POINTS = 4  # new points that a forecast allows for where the need is unknown: the fewest checks
-_LACKS_TOLD = 3
 
 
 def ending(plan: Plan, fits: Fits, points: list[Point], *, finished: bool) -> Ending:
@@ -72,7 +70,7 @@ def _near_zero(plan: Plan, fit: OutputFit) -> str:
 
 def _misfit(fit: OutputFit) -> str:
     assert fit.model and fit.verdict
-    return f"The {label_of(fit.model)} of {fit.data.output} is not valid: {fit.verdict.reason}."
+    return phrases.misfit(fit.data.output, fit.model, fit.verdict)
 
 
 def _mend(plan: Plan, fit: OutputFit) -> str:
@@ -100,8 +98,7 @@ def lacking(plan: Plan, fits: Fits, points: list[Point]) -> tuple[list[str], flo
             lacks.append(fit.precision.shortfall())
             needed = np.maximum(needed, allocation.needed(fit.precision, rule)) if whole else needed
         elif fit.model and fit.verdict and fit.state in ("undecided", "rejected"):
-            state = "is not valid" if fit.state == "rejected" else "is not yet shown valid"
-            lacks.append(f"the {label_of(fit.model)} of {fit.data.output} {state}: {fit.verdict.reason}")
+            lacks.append(phrases.lack_of_fit(fit.data.output, fit.model, fit.verdict))
             if whole and fit.state == "undecided" and fit.verdict.misfit and not fit.verdict.lacks_points:
                 needed = np.maximum(needed, allocation.to_decide(fit.data.sample, fit.verdict, rule))
             else:
@@ -110,18 +107,15 @@ def lacking(plan: Plan, fits: Fits, points: list[Point]) -> tuple[list[str], flo
 
 
 def _short(plan: Plan, fits: Fits, points: list[Point]) -> str:
-    budget, (lacks, more, unknown) = plan.study.stop.max_replicates, lacking(plan, fits, points)
+    lacks, more, unknown = lacking(plan, fits, points)
     if unknown or not more:
         more, about = max(more, _UNKNOWN_POINTS * fits.floor), "At least"
     else:
         about = "About"
-    lack = (
-        "; ".join(lacks[:_LACKS_TOLD])
-        or "some points have too few replicates for their intervals to be believed"
-    )
+    lack = phrases.lacks(lacks) or "some points have too few replicates for their intervals to be believed"
     return (
-        f"The budget (max_replicates = {budget:,}) ran out: {lack}. {about} {wording.roughly(more)} more "
-        "replicates are needed; raise max_replicates and run again to go on from here."
+        f"{ran_out(plan)}: {lack}. {about} {wording.roughly(more)} more replicates are needed; "
+        "raise max_replicates and run again to go on from here."
     )
 
 
@@ -143,11 +137,5 @@ def _met(plan: Plan, fits: Fits, replicates: int, points: int) -> str:
         met = f"Every {what} is known as precisely as asked ({wording.some(aims)})"
     else:
         met = "No precision was asked for, so each point got its fewest replicates"
-    valid = [
-        f"the {label_of(fit.model)} of {name}"
-        for name, fit in fits.outputs.items()
-        if fit.model and fit.state == "valid"
-    ]
-    if valid:
-        met += f", and {wording.some(valid)} {'is' if len(valid) == 1 else 'are'} valid"
-    return f"{met}. It took {wording.count(replicates, 'replicate')} at {wording.count(points, 'point')}."
+    valid = {name: fit.model for name, fit in fits.outputs.items() if fit.model and fit.state == "valid"}
+    return phrases.converged(met, valid, replicates, points)

@@ -143,11 +143,8 @@ class Fits:
 
     def _validate(self, model: Metamodel, *, has_successor: bool) -> Verdict:
         plan, data = self._plan, model.data
-        options, judged, tolerance = (
-            plan.study.metamodel,
-            judged_outputs(plan),
-            plan.aims[data.output].tolerance,
-        )
+        options, tolerance = plan.study.metamodel, plan.aims[data.output].tolerance
+        judged = judged_outputs(plan)
         if data.output not in judged:
             return Verdict("unjudged", "this output has no precision or tolerance to judge it by")
         if options.validation != "tolerance":

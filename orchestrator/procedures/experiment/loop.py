@@ -16,7 +16,8 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from .. import first_design
-from ..base import Ending, Procedure, remembered
+from ..base import Procedure, remembered
+from ..endings import Ending
 from ..failed_runs import Claim
 from ..forecast import Cost
 from ..time_left import Expected
@@ -33,7 +34,7 @@ from .stopping_rules import stopping_rule
 class Experiment(Procedure):
     def run(self) -> Ending:
         try:
-            self._simulate_pilot()
+            self._design.start()
             while True:
                 self.driver.check_interrupt()
                 self._design.make_estimable()
@@ -73,9 +74,6 @@ class Experiment(Procedure):
         self._is_foreseen = True  # whether `expected` is of the latest decision
 
     # The steps
-
-    def _simulate_pilot(self) -> None:
-        self._design.start()
 
     def _refit_and_validate(self) -> Fits:
         """Snapshots ask too, so the fits are kept until something changes."""

@@ -16,7 +16,8 @@ from ...study.plan import Plan
 from ...study.statistics import Statistic
 from ...values import Setting
 from .. import scattered
-from ..base import Ending, Procedure
+from ..base import Procedure
+from ..endings import Ending, ran_out
 from ..forecast import Cost, difference_variance
 from ..scattered import Block, Scatter
 from . import effects, unexplained
@@ -173,7 +174,7 @@ class Screening(Procedure):
         scatter, names = self._scatter, self.plan.space.names
         if wanting and scatter.is_spent:
             mend = "Raise max_replicates or the threshold, and run again."
-            return Ending("budget", f"{scatter.out_of_budget()}. {wanting} {mend}")
+            return Ending("budget", f"{ran_out(self.plan)}. {wanting} {mend}")
         if wanting:
             return Ending("budget", f"A screening takes no more settings. {wanting} Raise the threshold.")
         for name in filter(self._has_no_base, self._effects):
@@ -192,9 +193,7 @@ class Screening(Procedure):
             if near := [names[j] for j in found.undecided]:
                 said.append(f"Too near that to call: {wording.some(near)}.")
         if scatter.is_spent:
-            said.append(
-                f"{scatter.out_of_budget()} before the look for curvature and interactions had ended."
-            )
+            said.append(f"{ran_out(self.plan)} before the look for curvature and interactions had ended.")
         return Ending("budget" if scatter.is_spent else "converged", " ".join(said))
 
     def describe(self, findings: Findings) -> None:

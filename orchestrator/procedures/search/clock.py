@@ -2,6 +2,7 @@
 
 import json
 
+from ... import wording
 from ...driver.driver import Driver
 from ...study.plan import Plan
 
@@ -20,6 +21,13 @@ class Clock:
     @property
     def binds(self) -> bool:
         return self._driver.budget < self._stop.max_replicates
+
+    @property
+    def limit(self) -> tuple[str, str]:
+        """The study key that sets the budget, and its value in words."""
+        if self._stop.max_time is not None and self.binds:
+            return "max_time", wording.duration(self._stop.max_time)
+        return "max_replicates", f"{self._stop.max_replicates:,}"
 
     def look(self) -> None:
         """Set the driver's budget by how long the runs take, as often as that may have changed."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...analysis import entries
 from ...analysis.findings import Findings
-from ...analysis.precision import Precision
 from ...driver.point import Point
 from ...errors import InputError
 from ...record.public import Difference, Optimum
@@ -33,6 +32,7 @@ _GUARD = 1.15  # what the guard on an interval usually multiplies its t quantile
 _MARGIN_ERRORS = 1.2  # further standard errors inside a limit, so that most first tries show it
 _MOST_OF_A_CHANCE = 0.9  # that a margin takes, since no setting has a chance below 0
 _KEPT_BACK = 0.3  # of what is left, for a safer setting, when a try gets a second look
+_KEPT_FOR_START = 0.1  # of what is left, when no other try can follow
 _MOST_PAIRS = 2000  # with the start: a gain that these do not show is not worth the move
 _MOST_AT_START = 20_000  # replicates, to tell whether a start that measures better is feasible
 _CLEAR = 2.5  # standard errors from a limit, which end those looks
@@ -47,7 +47,7 @@ class Confirmation:
         self.limits = Feasibility(search, evidence)
         self.best: Point | None = None
         self.start: Point | None = None
-        self._number = self._failed = 0  # of tries, and of those in a row that did not show the limits
+        self._failed = 0  # tries in a row that did not show the limits
         self._pairs = 0  # with the start, that the budget can spare
         self.keeps_start = self.is_gainsaid = False
         self.rejected = start
@@ -87,37 +87,46 @@ class Confirmation:
         left = min(self._driver.remaining, self.reserve)
         return self._needed(sd, int(left * (1 - _KEPT_BACK)), _MARGIN_ERRORS * self._failed / 2)
 
+    @property
+    def latest_try(self) -> Point:
+        """It is not `best` where an earlier try came nearer to showing the limits."""
+        return next(reversed(self._purposes))
+
     def attempt(self, setting: Setting, *, is_last: bool) -> bool:
         """Measure it on seeds of its own. True if it is shown to be feasible."""
-        driver, self._number, self.start = self._driver, self._number + 1, None
+        earlier, purpose = self.best if self._failed else None, f"confirmation {len(self._purposes) + 1}"
+        self.best = point = self._driver.point(setting, "check", purpose)
+        self._purposes[point], self.start = purpose, None
         self.keeps_start = self.is_gainsaid = False
-        earlier = self.best if self._failed else None
-        self.best = best = driver.point(setting, "check", purpose := f"confirmation {self._number}")
-        self._purposes[best] = purpose
-        # Without limits, no more than leaves as many for the start, should the gain be in doubt.
-        first = min(
-            self.count,
-            (driver.remaining + 1) // 2 if not self._plan.constraints else driver.remaining * 3 // 5,
-        )
-        spare = driver.remaining - max(self.reserve, self._evidence.runs_for_precision())
-        self._pairs = 0 if self._exact else min(_SURE_PAIRS, spare // 2)
-        driver.fill([best], max(first, self._pairs, min(2, self.count), self.least_try() * is_last))
-        if best.worked and not having(self._plan, goal := self._evidence.goal.output, [best]):
-            raise InputError(undefined(goal, self._plan.definitions[goal], best))
-        if self._plan.constraints and not self._exact and not self.limits.will_do(best):
-            free = driver.remaining - max(self._evidence.fewest_to_show() - best.worked, 0)
-            kept = max(_KEPT_BACK * driver.remaining, self.least_try())
-            if is_last or free < self.least_try():
-                kept = min(0.1 * driver.remaining, free) if free >= 0 else 0.1 * driver.remaining
-            self._look_again(best, max(int(driver.remaining - kept), 0))
-        self._failed = 0 if self.limits.will_do(best) else self._failed + 1
-        if (
-            self._failed
-            and earlier is not None
-            and self.limits.shortfall(earlier) < self.limits.shortfall(best)
-        ):
+        self._look_first(point, is_last=is_last)
+        if self._plan.constraints and not self._exact and not self.limits.will_do(point):
+            self._look_again(point, self._spare_for(point, is_last=is_last))
+        if self.limits.will_do(point):
+            self._failed = 0
+            return True
+        self._failed += 1
+        if earlier is not None and self.limits.shortfall(earlier) < self.limits.shortfall(point):
             self.best = earlier
-        return not self._failed
+        return False
+
+    def _look_first(self, point: Point, *, is_last: bool) -> None:
+        left, goal = self._driver.remaining, self._evidence.goal.output
+        # Without limits, no more than leaves as many for the start, should the gain be in doubt.
+        first = min(self.count, left * 3 // 5 if self._plan.constraints else (left + 1) // 2)
+        spare = left - max(self.reserve, self._evidence.runs_for_precision())
+        self._pairs = 0 if self._exact else min(_SURE_PAIRS, spare // 2)
+        self._driver.fill([point], max(first, self._pairs, min(2, self.count), self.least_try() * is_last))
+        if point.worked and not having(self._plan, goal, [point]):
+            raise InputError(undefined(goal, self._plan.definitions[goal], point))
+
+    def _spare_for(self, point: Point, *, is_last: bool) -> int:
+        """The runs that a second look may take: less those of another try, or else a few for the start."""
+        left = self._driver.remaining
+        free = left - max(self._evidence.fewest_to_show() - point.worked, 0)
+        kept = max(_KEPT_BACK * left, self.least_try())
+        if is_last or free < self.least_try():
+            kept = min(_KEPT_FOR_START * left, free) if free >= 0 else _KEPT_FOR_START * left
+        return max(int(left - kept), 0)
 
     def tries_left(self) -> int:
         """That the runs left could pay for. The last may be far inside the limits; others take more."""
@@ -190,7 +199,7 @@ class Confirmation:
             self._driver.fill([best], ALL_EQUAL_REPLICATES)
         self._driver.fill([best], max(self._plan.floor, self.count))
         make_estimable(self._plan, self._driver, [best])
-        self._search.replicate_until_precise(best, self.precisions)
+        self._search.replicate_until_precise(best)
         if self.start is not None:
             self._settle_doubt(best, self.start)
             self._keep_the_better(best, self.start)
@@ -226,14 +235,6 @@ class Confirmation:
         if len(having(self._plan, goal.output, pair)) < 2:
             return None
         return entries.differences(data_at(self._plan, goal.output, pair[:: goal.sign]))[0]
-
-    def precisions(self, point: Point) -> list[Precision]:
-        budget = self._search.study.stop.max_replicates
-        return [
-            Precision.of_means(data_at(self._plan, name, [point]), aim.precision, budget)
-            for name, aim in self._plan.aims.items()
-            if aim.precision and point.worked
-        ]
 
     def claims(self) -> Iterator[Claim]:
         """That the optimum is better than the start."""

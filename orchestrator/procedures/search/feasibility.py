@@ -14,12 +14,8 @@ from .evidence import Evidence
 
 class Feasibility:
     def __init__(self, search: Procedure, evidence: Evidence) -> None:
-        self._search, self._evidence, self._plan, self._exact = (
-            search,
-            evidence,
-            search.plan,
-            evidence.is_exact,
-        )
+        self._search, self._evidence = search, evidence
+        self._plan, self._exact = search.plan, evidence.is_exact
 
     def _to_rule_out(self, point: Point, limit: Constraint) -> int:
         """Where an output has been all 0 or all 1, the replicates that put its chance within the limit."""

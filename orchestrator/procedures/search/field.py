@@ -67,10 +67,8 @@ class Field:
 
     def run(self, counts: dict[Key, int]) -> None:
         wanted = [(self._evidence.domain.setting_of(key), count) for key, count in counts.items()]
-        found, before = (
-            dict(zip(counts, self._evidence.measure(wanted, self._block), strict=True)),
-            self._anchor,
-        )
+        found = dict(zip(counts, self._evidence.measure(wanted, self._block), strict=True))
+        before = self._anchor
         for seen in (each for each in found.values() if each.values is not None):
             if self._anchor is None or len(seen.runs) >= _NEW_ANCHOR * len(self._anchor.runs):
                 self._anchor = seen

@@ -13,7 +13,8 @@ from ...record.public import BatchDetails
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-from ..base import Ending, Procedure, generator
+from ..base import Procedure, generator
+from ..endings import Ending
 from ..estimates import refuse_extreme_quantiles
 from ..failed_runs import Claim
 from ..forecast import Cost
@@ -104,7 +105,7 @@ class Search(Procedure):
         if not settled:
             confirmation.use_what_is_left()
         confirmation.make_precise()
-        ending = verdict.ending(self._evidence, self.driver, confirmation, settled, self._race)
+        ending = verdict.ending(self, self._evidence, confirmation, self._race, self._clock, settled)
         assert confirmation.best is not None
         self.decided("confirm", ending.reason, centre=confirmation.best.factors)
         return ending

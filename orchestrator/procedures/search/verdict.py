@@ -6,29 +6,30 @@ import numpy as np
 
 from ... import wording
 from ...analysis.estimating import is_exact
-from ...driver.driver import Driver
-from ..base import Ending
+from ..base import Procedure
+from ..endings import Ending, imprecise, named
+from .clock import Clock
 from .confirmation import Confirmation
 from .evidence import Evidence
 from .race import Race
 
-_SURELY, _SEEN = (
-    3,
-    10,
-)  # standard errors inside the limits, and runs, with which a setting has seemed feasible
+_SURELY = 3  # standard errors inside the limits, with which a setting has seemed feasible
+_SEEN = 10  # the fewest runs for that
 _FEW_PAIRS = 100  # with the start: a loss in one run of fifty hides from one such set in eight
 
 
 def ending(
-    evidence: Evidence, driver: Driver, confirmation: Confirmation, settled: str, race: Race
+    search: Procedure,
+    evidence: Evidence,
+    confirmation: Confirmation,
+    race: Race,
+    clock: Clock,
+    settled: str,
 ) -> Ending:
     """`settled` says why nothing is left to try, and is empty if something is."""
-    best, stop = confirmation.best, evidence.plan.study.stop
+    best, (key, limit) = confirmation.best, clock.limit
     assert best is not None
     where, fresh = wording.setting(best.factors), wording.count(best.worked, "fresh replicate")
-    key, limit = "max_replicates", f"{stop.max_replicates:,}"
-    if stop.max_time is not None and driver.budget < stop.max_replicates:
-        key, limit = "max_time", wording.duration(stop.max_time)
     if runaways := evidence.domain.runaways(best.factors):
         return Ending(
             "invalid",
@@ -38,30 +39,28 @@ def ending(
         )
     if not confirmation.limits.is_feasible(best):
         return _not_feasible(evidence, confirmation, bool(settled), key)
-    imprecise, levelling = _imprecise(confirmation, key), ""
+    short, levelling = imprecise(search.precisions_at(best), key), ""
     if far := wording.some(evidence.domain.runaways(best.factors, likely=True)):
         levelling = f" If {evidence.goal.output} only levels off so far out, give {far} a finite range."
     if not settled:
         rivals = [each for each in race.rivals if each != best.factors and evidence.domain.is_coarse]
-        others = f" {wording.some([f'({wording.setting(each)})' for each in rivals])} may yet be better."
+        others = f" {named(rivals)} may yet be better."
         kept = ", the start," * confirmation.keeps_start or ","
         return Ending(
             "budget",
             f"The budget ({key} = {limit}) ended the search before it had settled. The best setting found is "
             f"{where}{kept} measured on {fresh}."
             + (others if rivals else " A larger budget may gain a little more.")
-            + f" There, {imprecise}." * bool(imprecise)
+            + f" There, {short}." * bool(short)
             + levelling,
         )
-    if lack := imprecise or _lack(confirmation, evidence.plan.floor, key):
+    if lack := short or _lack(confirmation, evidence.plan.floor, key):
         return Ending("budget", f"The search settled at {where}, but {lack}, and run again.")
     if confirmation.keeps_start:
         settled = "no setting was shown to be better than this, the start"
     reason = f"The search settled at {where}: {settled}. It is confirmed on {fresh}."
-    if near := [f"({wording.setting(each)})" for each in race.near_misses if each != best.factors]:
-        reason += (
-            f" {wording.some(near)} would be better, but too near a limit to call; [select] can look closer."
-        )
+    if near := [each for each in race.near_misses if each != best.factors]:
+        reason += f" {named(near)} would be better, but too near a limit to call; [select] can look closer."
     pairs = min(confirmation.start.worked, best.worked) if confirmation.start else 0
     is_noisy = not evidence.is_exact and not is_exact(evidence.plan.definitions[evidence.goal.output])
     if confirmation.start_may_do() and is_noisy and pairs < _FEW_PAIRS:
@@ -101,16 +100,6 @@ def _not_feasible(evidence: Evidence, confirmation: Confirmation, settled: bool,
         "invalid" if settled else "budget",
         f"No feasible point was found. The nearest is {where}, where {doubt}. {mend}",
     )
-
-
-def _imprecise(confirmation: Confirmation, key: str) -> str:
-    assert confirmation.best is not None
-    for each in confirmation.precisions(confirmation.best):
-        if each.ratios[0] > 1 or each.given_up[0]:
-            return f"{each.shortfall()}. " + (
-                "Give an absolute precision" if each.given_up[0] else f"Raise {key}"
-            )
-    return ""
 
 
 def _lack(confirmation: Confirmation, floor: int, key: str) -> str:

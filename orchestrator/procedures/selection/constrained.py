@@ -16,7 +16,7 @@ from ...record.public import Feasibility, TooNear
 from ...study.plan import Plan
 from ...values import Setting
 from .. import first_design
-from ..base import Ending
+from ..endings import Ending
 from ..estimates import data_at, having, make_estimable
 from ..failed_runs import Claim
 from ..time_left import Expected
@@ -100,10 +100,8 @@ class ConstrainedSelection(Selection):
             self._compare()
 
     def _compare(self) -> None:
-        count, confidence = (
-            max(judge.first_stage for judge in self._judges.values()),
-            (1 + self.confidence) / 2,
-        )
+        count = max(judge.first_stage for judge in self._judges.values())
+        confidence = (1 + self.confidence) / 2
         if self._is_presumed_exact:
             self._is_presumed_exact, self._standings = False, Standings(self.plan, len(self._points))
         self._standings.start(Screen(self.plan, self._points, count, confidence))

@@ -6,7 +6,6 @@ import numpy as np
 
 from ... import wording
 from ...analysis.findings import Findings
-from ...analysis.precision import Precision
 from ...designs import classical, region
 from ...driver.driver import Driver
 from ...driver.point import Point
@@ -16,12 +15,13 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from .. import first_design
-from ..base import Ending, Procedure, generator, remembered
+from ..base import Procedure, generator, remembered
+from ..endings import Ending, imprecise, named
 from ..estimates import data_at, having, level, make_estimable
 from ..failed_runs import Claim
 from ..forecast import Cost
 from ..time_left import Expected
-from . import cost
+from . import cost, reasons
 from .screen import Screen
 
 _ENUMERATED = 1000  # settings: up to this many are all compared, and beyond it a grid of `_GRID_LEVELS`
@@ -102,11 +102,10 @@ class Selection(Procedure):
 
     def _selected(self, best: Point, claim: str) -> Ending:
         """The end, once the winner's outputs are as precise as was asked."""
-        self.replicate_until_precise(best, self._precisions)
+        self.replicate_until_precise(best, self._corrected)
         ending = Ending("converged", f"{wording.setting(best.factors)} is selected. {claim}")
-        if short := [p for p in self._precisions(best) if p.ratios[0] > 1 or p.given_up[0]]:
-            mend = "Give an absolute precision" if short[0].given_up[0] else "Raise max_replicates"
-            ending = Ending("budget", f"{ending.reason} But {short[0].shortfall()}. {mend}, and run again.")
+        if lack := imprecise(self.precisions_at(best, self._corrected)):
+            ending = Ending("budget", f"{ending.reason} But {lack}, and run again.")
         self.decided(*ending, contenders=1)
         return ending
 
@@ -128,7 +127,7 @@ class Selection(Procedure):
             gone = [point for point, out in zip(self._alive, dropped, strict=True) if out]
             self._alive = [self._alive[i] for i in rows]
             if gone or count >= 2 * told:
-                told, names = count, wording.some([f"({wording.setting(point.factors)})" for point in gone])
+                told, names = count, named(point.factors for point in gone)
                 why = (
                     f"Clearly behind, or tied with an earlier point: {names}."
                     if gone
@@ -146,17 +145,6 @@ class Selection(Procedure):
             rivals = np.maximum(ends[lead, rows[rows != lead]] - count, 1)
             self.expected = Expected(self.driver.used + float(rivals.sum() + rivals.max()))
             screen.go_on(rows, self.driver.remaining)
-
-    def _precisions(self, point: Point) -> list[Precision]:
-        return [
-            Precision.of_means(
-                data_at(self.plan, name, [point], confidence=self._corrected),
-                aim.precision,
-                self.study.stop.max_replicates,
-            )
-            for name, aim in self.plan.aims.items()
-            if aim.precision
-        ]
 
     @property
     def _corrected(self) -> float:
@@ -177,13 +165,9 @@ class Selection(Procedure):
         more = sum(max(self._needed - point.used, 1) for point in self._alive)
         ending = Ending(
             "budget",
-            (
-                f"The budget (max_replicates = {self.study.stop.max_replicates:,}) "
-                f"ran out with {len(self._alive):,} of "
-                f"{len(self._points):,} points still in contention. "
-                f"Up to about {wording.roughly(more)} more replicates "
-                "would decide; raise max_replicates or indifference, and run again."
-            ),
+            f"{reasons.in_contention(self.plan, len(self._alive), len(self._points))} "
+            f"Up to about {wording.roughly(more)} more replicates would decide; "
+            "raise max_replicates or indifference, and run again.",
         )
         self.decided(*ending, contenders=len(self._alive))
         return ending

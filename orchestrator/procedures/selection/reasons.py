@@ -1,4 +1,4 @@
-"""The words for the decisions and the end of a selection with constraints."""
+"""The words for the decisions and the end of a selection."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ from ... import wording
 from ...record.public import Feasibility, TooNear
 from ...study.plan import Plan
 from ...values import Setting
+from ..endings import named, ran_out
 
 _WHY_DROPPED = {
     "Beyond a limit": ("infeasible",),
@@ -14,17 +15,13 @@ _WHY_DROPPED = {
 }
 
 
-def _names(settings: Sequence[Setting]) -> str:
-    return wording.some([f"({wording.setting(each)})" for each in settings])
-
-
 def _limits(plan: Plan) -> str:
     return wording.some(list(map(str, plan.constraints)))
 
 
 def dropped(gone: Sequence[tuple[Setting, Feasibility]]) -> str:
     parts = [
-        f"{why}: {_names(own)}."
+        f"{why}: {named(own)}."
         for why, verdicts in _WHY_DROPPED.items()
         if (own := [setting for setting, verdict in gone if verdict in verdicts])
     ]
@@ -35,7 +32,7 @@ def _too_near(near: Sequence[TooNear], *, has_choice: bool) -> str:
     better = [each for each in near if each["possibly_better"] and has_choice]
     others = [each for each in near if each not in better]
     text = "".join(
-        f" Too near a limit to call{remark}: {_names([each['factors'] for each in own])}."
+        f" Too near a limit to call{remark}: {named(each['factors'] for each in own)}."
         for own, remark in ((better, ", and possibly better"), (others, ", and no better" * has_choice))
         if own
     )
@@ -69,6 +66,10 @@ def none_feasible(plan: Plan, nearest: Setting, near: Sequence[TooNear]) -> str:
     )
 
 
+def in_contention(plan: Plan, left: int, of: int) -> str:
+    return f"{ran_out(plan)} with {left:,} of {of:,} points still in contention."
+
+
 def out_of_budget(
     plan: Plan, left: tuple[int, int], more: float, best: Setting | None, near: Sequence[TooNear]
 ) -> str:
@@ -79,8 +80,7 @@ def out_of_budget(
         else f"None is yet shown to meet {_limits(plan)}."
     )
     return (
-        f"The budget (max_replicates = {plan.study.stop.max_replicates:,}) ran out with {left[0]:,} of "
-        f"{left[1]:,} points still in contention. {found} Roughly {wording.roughly(more)} more replicates "
-        "would decide; raise max_replicates, indifference or margin, and run again."
+        f"{in_contention(plan, *left)} {found} Roughly {wording.roughly(more)} more replicates would decide; "
+        "raise max_replicates, indifference or margin, and run again."
         f"{_too_near(near, has_choice=best is not None)}"
     )

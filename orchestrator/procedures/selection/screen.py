@@ -62,11 +62,8 @@ class Screen:
         if self._first_stage is None:
             self._first_stage = h_squared(len(self.points), pairs.counts, self._confidence), pairs.variances
         scale, first = self._first_stage
-        variances, r, behind = (
-            pairs.cautious_variances(first, delta),
-            np.maximum(pairs.counts, 1),
-            pairs.means,
-        )
+        variances = pairs.cautious_variances(first, delta)
+        r, behind = np.maximum(pairs.counts, 1), pairs.means
         margins = np.maximum(scale * variances / (2 * delta * r) - delta / 2, 0)
         # Differences that have never varied may only mean that a rare event has not happened yet.
         never_varied = pairs.variances <= 1e-18 * delta**2

@@ -16,7 +16,8 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from .. import scattered
-from ..base import Ending, Procedure
+from ..base import Procedure
+from ..endings import Ending, ran_out
 from ..forecast import Cost
 from ..scattered import Block, Scatter
 from .cube import Cube
@@ -201,7 +202,7 @@ class Sensitivity(Procedure):
         return Ending("converged", f"Every share is known to ±{wording.number(self._precision)}.")
 
     def _cut_short(self, worst: str | None) -> Ending:
-        spent, mend = self._scatter.out_of_budget(), "Raise max_replicates, and run again."
+        spent, mend = ran_out(self.plan), "Raise max_replicates, and run again."
         if worst is None or len(self._fitted) < _fewest(self.plan):
             return Ending("budget", f"{spent} with too few settings to trust any interval. {mend}")
         if self._scatter.is_spent:

@@ -12,7 +12,7 @@ from ....study.region import Region
 
 Blocks = tuple[np.ndarray, np.ndarray, np.ndarray]  # places, and the first and end positions of replicates
 
-_MOST_POINTS = 600  # past this a refit takes longer than most simulators would
+MOST_KRIGING_POINTS = 600  # past this a refit takes longer than most simulators would
 _NODES = 400  # at which the error is averaged, and from which points are picked; a batch costs their square
 _OVERHANG = 0.03  # of each range at each end, from where nodes are moved onto the faces
 _ON_THE_EDGE = 40  # further nodes that are moved onto a region's own faces, and half as many at its vertices
@@ -119,7 +119,7 @@ def next_batch(outlooks: list[Outlook], floor: int, size: int) -> tuple[np.ndarr
     cost, is_new = end - first, np.arange(len(first)) >= len(old)
     free, picks = np.ones(len(cost), bool), list[int]()
     while True:
-        free &= (cost <= size) & ~(is_new & (len(x) + is_new[picks].sum() >= _MOST_POINTS))
+        free &= (cost <= size) & ~(is_new & (len(x) + is_new[picks].sum() >= MOST_KRIGING_POINTS))
         if not free.any():
             break
         gain = sum((k * k).sum(axis=0) / np.maximum(np.diag(K), 1e-290) for k, K in parts)

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 
 from .... import wording
-from ....analysis.metamodels.protocol import label_of
 from ....study.plan import Plan
-from ...base import Ending
+from ...endings import Ending, ran_out
+from .. import phrases
 from .placement import Outlook
 
-_LACKS_TOLD = 3
 _MORE = 4  # times the runs, which halves an interval
 
 
@@ -27,7 +26,7 @@ def settled(plan: Plan, outlooks: Mapping[str, Outlook], runs: int, points: int)
         )
     standings = {name: outlook.standing for name, outlook in outlooks.items()}
     if invalid := [
-        f"The {label_of(each.model)} of {name} is not valid: {each.verdict.reason}."
+        phrases.misfit(name, each.model, each.verdict)
         for name, each in standings.items()
         if each.verdict.state in ("rejected", "undecided")
     ]:
@@ -43,15 +42,12 @@ def settled(plan: Plan, outlooks: Mapping[str, Outlook], runs: int, points: int)
         met = f"Every prediction in the region is known as precisely as asked ({wording.some(aims)})"
     if rough := [name for name, each in standings.items() if each.is_too_rough]:
         met += f" but for the misfit that is tolerated, which widens the intervals of {wording.some(rough)}"
-    if valid := [f"the {label_of(e.model)} of {name}" for name, e in standings.items() if e.verdict.valid]:
-        met += f", and {wording.some(valid)} {'is' if len(valid) == 1 else 'are'} valid"
-    took = f"{wording.count(runs, 'replicate')} at {wording.count(points, 'point')}"
-    return Ending("converged", f"{met}. It took {took}.")
+    valid = {name: each.model for name, each in standings.items() if each.verdict.valid}
+    return Ending("converged", phrases.converged(met, valid, runs, points))
 
 
 def out_of_budget(plan: Plan, outlooks: Mapping[str, Outlook], runs: int) -> Ending:
-    budget = plan.study.stop.max_replicates
-    opening = f"The budget (max_replicates = {budget:,}) ran out"
+    budget, opening = plan.study.stop.max_replicates, ran_out(plan)
     if plan.study.stop.precision_of != "predictions":
         opening = (
             f"The budget (max_replicates = {budget:,}) is too small to replicate a design, so it was spread "
@@ -69,9 +65,8 @@ def prospect(plan: Plan, outlooks: Mapping[str, Outlook], runs: int) -> str:
     for name, outlook in outlooks.items():
         model, verdict = outlook.standing.model, outlook.standing.verdict
         if verdict.state in ("rejected", "undecided"):
-            state = "is not valid" if verdict.state == "rejected" else "is not yet shown valid"
-            lacks.append(f"the {label_of(model)} of {name} {state}: {verdict.reason}")
-    lack = "; ".join(lacks[:_LACKS_TOLD]) or next(iter(outlooks.values())).shortfall()
+            lacks.append(phrases.lack_of_fit(name, model, verdict))
+    lack = phrases.lacks(lacks) or next(iter(outlooks.values())).shortfall()
     if (growth := max((each.ratio**2 for each in aimed), default=0)) <= 1:
         return f"{lack}. With {_MORE * runs:,} replicates the intervals would be about half as wide."
     more = min(runs * (growth - 1), 1e15)

@@ -32,13 +32,15 @@ from ....stats.sample import Sample
 from ....study.plan import Plan
 from ....values import Setting
 from ... import first_design, savings
-from ...base import Ending, Procedure, generator
+from ...base import Procedure, generator
+from ...endings import Ending
 from ...estimates import data_at, having, make_estimable
 from ...failed_runs import Claim
 from ...forecast import Cost
 from ...time_left import Expected
 from .. import effects
 from ..design import OutOfBudget
+from ..planners.prediction_error import MOST_KRIGING_POINTS
 from . import conclusion, needs, placement
 from .placement import Outlook
 
@@ -54,7 +56,6 @@ _RUNS_A_TERM = 1.4
 _SURVEYS_A_FACTOR = 2  # times the points that cover the region: more even ones would only slow Kriging
 _INNER_NODES = 256
 _KRIGING_RUNS = 3  # at a new point, so that its points stay few
-_MOST_KRIGING_POINTS = 600  # past this a refit takes longer than most simulators would
 
 
 class PooledExperiment(Procedure):
@@ -216,7 +217,7 @@ class PooledExperiment(Procedure):
     def _narrowing_runs(self, short: list[Outlook], size: range) -> Runs:
         space, points = self.plan.space, self.shown()
         is_kriging = any(isinstance(each.standing.model, PooledKriging) for each in short)
-        room = (_MOST_KRIGING_POINTS if is_kriging else MAX_POINTS) - len(points)
+        room = (MOST_KRIGING_POINTS if is_kriging else MAX_POINTS) - len(points)
         if not is_kriging and self._forms[self.plan.outputs[0]][-1].kind == "kriging":
             room = max(MAX_KRIGING_POINTS - LIKELIHOOD_POINTS, 4 * self._terms[-1]) - len(points)
         old = space.code(space.values([point.factors for point in points]))
