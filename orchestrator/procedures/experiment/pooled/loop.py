@@ -6,13 +6,11 @@ a large one, and a study that ends at any moment has spent them well.
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ....analysis.estimating import is_exact, statistic_of
 from ....analysis.findings import Findings
 from ....analysis.metamodels import candidates
 from ....analysis.metamodels.pooled import PooledKriging
@@ -34,7 +32,7 @@ from ....values import Setting
 from ... import first_design, savings
 from ...base import Procedure, generator
 from ...endings import Ending
-from ...estimates import data_at, having, make_estimable
+from ...estimates import data_at, having
 from ...failed_runs import Claim
 from ...forecast import Cost
 from ...time_left import Expected
@@ -42,9 +40,8 @@ from .. import effects
 from ..design import OutOfBudget
 from ..planners.prediction_error import MOST_KRIGING_POINTS
 from . import conclusion, needs, placement
+from .design import Design, Runs, key_of
 from .placement import Outlook
-
-Runs = list[tuple[Setting, int]]  # in order of worth, so that a budget cuts off the least useful
 
 _GROWTH = 0.5  # of the runs so far, at most, in one batch: the form and the variances may yet change
 _FEWEST_IN_A_BATCH = 8
@@ -61,20 +58,18 @@ _KRIGING_RUNS = 3  # at a new point, so that its points stay few
 class PooledExperiment(Procedure):
     def run(self) -> Ending:
         try:
-            self._simulate([(self._first[0], 1 if self._is_named else min(2, self.plan.pilot))])
-            self._make_estimable()
-            self._estimable = self.shown()[0].worked
-            self._simulate([(each, 1) for each in self._first[1:] if self._is_named])
+            self._design.start(self._first[0], 1 if self._is_named else min(2, self.plan.pilot))
+            self._design.simulate([(each, 1) for each in self._first[1:] if self._is_named])
             while True:
                 self.driver.check_interrupt()
-                self._make_estimable()
+                self._design.make_estimable()
                 if not (step := self._next_step(self._outlooks())):
                     runs = sum(point.worked for point in self.shown())
                     return self._stop(
                         conclusion.settled(self.plan, self._outlooks(), runs, len(self.shown()))
                     )
                 self._tell("replicate", step[0])
-                self._simulate(step[1])
+                self._design.simulate(step[1])
         except OutOfBudget:
             return self._stop(conclusion.out_of_budget(self.plan, self._outlooks(), self.driver.used))
         except Halt as halt:
@@ -95,17 +90,10 @@ class PooledExperiment(Procedure):
         self._survey = max(
             plan.study.metamodel.check_points or 0, scatter.points_to_cover(len(plan.space.axes))
         )
-        self._coming = spread.even_settings(plan.space, generator(plan, "even"), self._terms[-1])
-        self._even, self._ahead = list[Setting](), [next(self._coming)]
-        self._points: dict[object, Point] = {}
+        self._design = Design(plan, driver, self.steady_state, self._terms[-1])
         rng = generator(plan, "nodes")
         self._nodes = np.vstack([spread.edges(plan.space, rng), spread.inside(plan.space, _INNER_NODES, rng)])
-        self._needs_replicates = any(
-            statistic_of(each) in ("quantile", "formula") and not is_exact(each)
-            for each in plan.definitions.values()
-        )
         self._witnesses: dict[str, np.ndarray] = {}  # each output's noisiest place, once it is needed
-        self._estimable = 1  # the runs that gave the first point an interval
         self._latest: tuple[int, dict[str, Outlook]] | None = None
 
     # The steps
@@ -116,15 +104,15 @@ class PooledExperiment(Procedure):
         most = max(_FEWEST_IN_A_BATCH, int(_GROWTH * used))
         standings = [each.standing for each in outlooks.values()]
         is_unfitted = not outlooks or any(name not in outlooks for name in plan.aims.keys() - plan.optional)
-        is_early = len(self._even) < _RUNS_A_TERM * self._terms[-1] * (1 - 1 / _REPEAT_EVERY)
-        if (is_unfitted and len(self._even) < 3 * self._terms[0] + self._survey) or is_early:
+        is_early = len(self._design.even) < _RUNS_A_TERM * self._terms[-1] * (1 - 1 / _REPEAT_EVERY)
+        if (is_unfitted and len(self._design.even) < 3 * self._terms[0] + self._survey) or is_early:
             runs = self._first_runs(most)
             if runs and (is_unfitted or not self._is_met(outlooks)):
                 return "Spreading runs evenly over the region.", runs
         if is_unfitted or any(each.near_zero for each in outlooks.values()):
             return None
         enough = min(LIKELIHOOD_POINTS, _SURVEYS_A_FACTOR * self._survey * (len(plan.space.axes) + 1))
-        has_room = len(self._even) < max(enough, 2 * self._terms[-1])
+        has_room = len(self._design.even) < max(enough, 2 * self._terms[-1])
         open_ = [each for each in standings if needs.is_open(each, has_room=has_room)]
         if any(needs.is_lost(each, has_room=has_room) for each in standings):
             return None
@@ -157,7 +145,7 @@ class PooledExperiment(Procedure):
             if (noisiest := outlook.noisiest()) is not None:
                 coded = self._witnesses.setdefault(name, noisiest)
                 setting = self.plan.space.decode(coded[None])[0]
-                have = point.worked if (point := self._points.get(_key(setting))) else 0
+                have = self._design.worked_at(setting)
                 if (more := outlook.runs_to_witness(coded) - have) > _LEAST_GROWTH * self.driver.used:
                     runs.append((setting, min(more, most)))
         return runs
@@ -170,7 +158,7 @@ class PooledExperiment(Procedure):
 
     def _is_met(self, outlooks: dict[str, Outlook]) -> bool:
         """Among many factors a plane may be shown valid long before a quadratic has its points."""
-        return len(self._even) >= 2 * self._survey and all(
+        return len(self._design.even) >= 2 * self._survey and all(
             each.is_precise and each.standing.verdict.valid is not False for each in outlooks.values()
         )
 
@@ -178,39 +166,38 @@ class PooledExperiment(Procedure):
         is_slow = any(isinstance(each.model, PooledKriging) for each in standings)
         return math.ceil(self.driver.used * (_LEAST_KRIGING_GROWTH if is_slow else _LEAST_GROWTH))
 
-    def _new_even(self, count: int) -> list[Setting]:
-        """They count as even once they have been simulated."""
-        self._ahead += itertools.islice(self._coming, max(0, count - len(self._ahead)))
-        return self._ahead[:count]
-
     def _first_runs(self, size: int) -> Runs:
-        size = -(-size // self._least())
-        runs, have = Runs(), len(self._even)
-        once = [each for each in self._even if self._points[_key(each)].worked == 1]
-        for setting in self._new_even(max(size, self._terms[0] + 1 - have)):
+        size = -(-size // self._design.least)
+        runs, have = Runs(), len(self._design.even)
+        once = [each for each in self._design.even if self._design.worked_at(each) == 1]
+        for setting in self._design.new_even(max(size, self._terms[0] + 1 - have)):
             if len(runs) >= size and have > self._terms[0]:
                 break
             runs.append((setting, 1))
             once.append(setting)
             have += 1
-            if have > self._terms[0] and have % (_REPEAT_EVERY - 1) == 0 and self._least() < self.plan.pilot:
+            if (
+                have > self._terms[0]
+                and have % (_REPEAT_EVERY - 1) == 0
+                and self._design.least < self.plan.pilot
+            ):
                 runs.append((once.pop(0), 1))
         return runs
 
     def _survey_runs(self, open_: list[Standing], size: int, has_room: bool) -> Runs:
         """New points where they are lacking; else runs that make the misfits about equally well known."""
-        least, have = self._least(), len(self._even)
+        least, have = self._design.least, len(self._design.even)
         is_once, is_kriging = self.plan.pilot == 1, any(isinstance(e.model, PooledKriging) for e in open_)
         count, each = min(self._survey - have, -(-size // least)), 1
         if has_room and (is_once or any(e.lacks_points or e.is_short_of_points for e in open_)):
             count = min(-(-size // least), max(count, math.ceil(_GROWTH * have)))
             each = 1 if is_once else size // count
-        runs = [(setting, each) for setting in self._new_even(max(count, 0))]
+        runs = [(setting, each) for setting in self._design.new_even(max(count, 0))]
         size -= max(each, least) * len(runs)
-        settings = self._even[: None if is_kriging else self._survey]
+        settings = self._design.even[: None if is_kriging else self._survey]
         if is_once or size <= 0:
             return runs
-        counts = np.array([self._points[_key(each)].worked for each in settings])
+        counts = np.array([self._design.worked_at(each) for each in settings])
         order = needs.repeats(open_, self.plan.space.values(settings), counts, size)
         return runs + [(settings[i], 1) for i in order]
 
@@ -222,49 +209,13 @@ class PooledExperiment(Procedure):
             room = max(MAX_KRIGING_POINTS - LIKELIHOOD_POINTS, 4 * self._terms[-1]) - len(points)
         old = space.code(space.values([point.factors for point in points]))
         known = {row.tobytes(): point.factors for row, point in zip(old, points, strict=True)}
-        least = max(self._least(), min(_KRIGING_RUNS, self.plan.pilot) if is_kriging else 1)
+        least = max(self._design.least, min(_KRIGING_RUNS, self.plan.pilot) if is_kriging else 1)
         picks = placement.next_runs(short, self._nodes, old, size, least, room=room)
         for row, _ in picks:
             if row.tobytes() not in known:
                 known[row.tobytes()] = space.decode(row[None])[0]
         runs = [(known[row.tobytes()], count) for row, count in picks]
-        return [run for run in runs if self.plan.pilot > 1 or _key(run[0]) not in self._points]
-
-    def _least(self) -> int:
-        """The runs that a point must have. One tells nothing of a quantile, and misleads about a ratio."""
-        if not self._needs_replicates:
-            return 1
-        affordable = self.study.stop.max_replicates // (needs.POINTS_A_TERM * self._terms[-1])
-        return max(min(self.plan.floor, max(2, affordable)), self._estimable)
-
-    def _simulate(self, runs: Runs) -> None:
-        """As many as the budget allows, in their order. Raises OutOfBudget if that is none."""
-        wanted, left, least = Counter[object](), self.driver.remaining, self._least()
-        settings: dict[object, Setting] = {}
-        for setting, count in runs:
-            key = _key(setting)
-            is_new = key not in self._points and key not in wanted
-            if self.plan.pilot == 1 and not is_new:
-                continue
-            if left < (least if is_new else 1):
-                continue
-            count = min(max(count, least) if is_new else count, left)
-            wanted[key], settings[key], left = wanted[key] + count, setting, left - count
-        if runs and not wanted and (self.plan.pilot > 1 or not left):
-            if not left:
-                raise OutOfBudget
-            wanted.update(itertools.islice(itertools.cycle(self._points), left))
-        new = [setting for key, setting in settings.items() if key not in self._points]
-        self._points |= zip(map(_key, new), self.steady_state.points(new, "design"), strict=True)
-        while self._ahead and _key(self._ahead[0]) in self._points:
-            self._even.append(self._ahead.pop(0))
-        self.driver.grow({self._points[key]: self._points[key].used + n for key, n in wanted.items()})
-        self._needs_replicates |= any(needs.has_a_series(self._points[key]) for key in wanted)
-
-    def _make_estimable(self) -> None:
-        points = list(self._points.values())
-        if not self.driver.fill(points, self._least()) or not make_estimable(self.plan, self.driver, points):
-            raise OutOfBudget
+        return [run for run in runs if self.plan.pilot > 1 or not self._design.has(run[0])]
 
     def _outlooks(self) -> dict[str, Outlook]:
         """Snapshots ask too, so they are kept until a run is used."""
@@ -275,14 +226,14 @@ class PooledExperiment(Procedure):
         return self._latest[1]
 
     def _having(self, name: str) -> list[Point]:
-        return having(self.plan, name, self.shown(), min(2, self._least()))
+        return having(self.plan, name, self.shown(), min(2, self._design.least))
 
     def _outlook(self, name: str) -> Outlook | None:
         plan, stop = self.plan, self.study.stop
         if not (points := self._having(name)):
             return None
-        rows = {_key(point.factors): i for i, point in enumerate(points)}
-        even = np.array([rows[key] for key in map(_key, self._even) if key in rows], int)
+        rows = {key_of(point.factors): i for i, point in enumerate(points)}
+        even = np.array([rows[key] for key in map(key_of, self._design.even) if key in rows], int)
         at_once = stop.confidence if stop.simultaneous else None
         data, forms = data_at(plan, name, points), self._forms[name]
         plain = savings.of_runs(data).sample
@@ -334,7 +285,7 @@ class PooledExperiment(Procedure):
         return Cost(runs)
 
     def shown(self) -> list[Point]:
-        return [point for point in self._points.values() if point.used]
+        return self._design.points
 
     def claims(self, findings: Findings) -> Iterator[Claim]:
         for name, outlook in self._outlooks().items():
@@ -362,10 +313,6 @@ class PooledExperiment(Procedure):
                     if point.worked < self.plan.floor:
                         mean = entries[point]["outputs"][name]
                         mean["low"], mean["high"] = mean["mean"] - half, mean["mean"] + half
-
-
-def _key(setting: Setting) -> object:
-    return tuple(setting.values())
 
 
 def _forms(plan: Plan, name: str) -> list[Candidate]:
