@@ -16,8 +16,10 @@ from ..values import FROZEN, Setting, thawed
 from . import series
 from .environment import Environment
 from .file_use import FileUse
+from .outputs import BadRun
 from .protocol import Simulator
-from .returned import BadRun, read
+from .returned import read
+from .series import Series
 from .streams import Streams
 
 Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the named common streams
@@ -49,6 +51,17 @@ class Outcome(NamedTuple):
 
     def numbers(self) -> dict[str, float]:
         return dict(zip(self.layout[0], unpack(self.values), strict=True))
+
+    def logs(self) -> dict[str, Series | None]:
+        return series.unpack(self.series) if self.series else {}
+
+    def names(self) -> tuple[str, ...]:
+        return names_in(self.layout)
+
+
+def names_in(layout: Layout) -> tuple[str, ...]:
+    """Of its numbers and its series."""
+    return tuple(dict.fromkeys(layout[0] + layout[2]))
 
 
 def unpack(values: bytes) -> tuple[float, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import wording
 from ..adapters import series
 from ..adapters.file_use import FileUse
-from ..adapters.returned import FATAL
+from ..adapters.outputs import FATAL
 from ..adapters.runner import unpack
 from ..adapters.seeds import BLOCK, Seeds
 from ..errors import Halt, SimorchError

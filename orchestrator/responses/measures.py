@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adapters.returned import unusable
+from ..adapters.outputs import unusable
 from ..adapters.series import Series
 from ..record.public import Failure
 from ..stats import reductions

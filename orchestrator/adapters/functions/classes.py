@@ -8,9 +8,9 @@ from functools import partial
 from typing import Any
 
 from ...errors import InputError
-from ..returned import Finished
 from .assignments import assign
 from .fields import class_in
+from .instances import Finished
 from .signature import Signature
 
 

@@ -11,11 +11,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
+from ..outputs import Outputs
 from ..protocol import Simulator
 from ..returned import read
 from ..streams import Streams
 from .classes import ModelClass, is_mesa, is_model_class
 from .early_reads import Link
+from .instances import read_instance
 from .settings import Settings
 from .signature import Signature, globals_of, uses_its_keywords
 from .targets import Named, resolved
@@ -115,6 +117,7 @@ class FunctionSimulator:
         self._binding = binding = Binding(call)
         self._function, self._settings = binding.function, binding.settings
         self._context, self._outputs = {}, call.outputs
+        self._read = read_instance if binding.is_class else read
         if call.setup is not None:
             with self._settings.assigned(call.fixed):
                 self._context = {"context": resolved(call.setup)()}
@@ -138,7 +141,7 @@ class FunctionSimulator:
             self._numpy.seed(seed)
         return {name: streams if role == "streams" else getattr(streams, role) for name, role in self._random}
 
-    def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Any:
+    def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Outputs:
         randomness = self._seeded(streams)
         try:
             return self._call(inputs, randomness)
@@ -155,13 +158,14 @@ class FunctionSimulator:
 
     def _call(
         self, inputs: Mapping[str, Any], randomness: Mapping[str, Any], *, as_given: bool = False
-    ) -> Any:
+    ) -> Outputs:
         if self._settings.are_plain:
-            return self._function(**inputs, **randomness, **self._context)
+            return self._read(self._function(**inputs, **randomness, **self._context), self._outputs)
         inputs = {**inputs, **randomness, **self._context}
         with self._settings.assigned(inputs):
             # Read at once, since a result may look at the settings only when it is asked.
-            return read(self._function(**self._settings.arguments(inputs, as_given=as_given)), self._outputs)
+            returned = self._function(**self._settings.arguments(inputs, as_given=as_given))
+            return self._read(returned, self._outputs)
 
     def close(self) -> None:
         if self._seeds_globals:  # the caller's own global streams go on where they were

@@ -17,7 +17,8 @@ from typing import IO, Any
 
 from ...text import decode_log
 from .. import folders
-from ..returned import FATAL, BadRun, read
+from ..outputs import FATAL, BadRun
+from ..returned import read
 from ..streams import Streams
 from . import batch, locating
 from .placeholders import escape_for, fill, names_in

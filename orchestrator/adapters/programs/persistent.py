@@ -12,7 +12,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...text import decode_printed
-from ..returned import BadRun, read
+from ..outputs import BadRun
+from ..returned import read
 from ..streams import Streams
 from . import printed
 from .command import Program, how_it_ended

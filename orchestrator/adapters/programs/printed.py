@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO
 
 from ...text import printed_encoding
-from ..returned import BadRun
+from ..outputs import BadRun
 
 BLOCK = 2**20
 LONGEST = 2**29  # of what can only be read whole: room for the longest series, with its times, in JSON

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 from ...errors import suggest
 from ...limits import MAX_SERIES
-from ..returned import BadRun
+from ..outputs import BadRun
 from . import scanning
 from .printed import BLOCK, LONGEST, Printed, too_long
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...adapters import series
-from ...adapters.runner import Layout, Outcome
+from ...adapters.runner import Layout, Outcome, names_in
 from ...errors import Halt, InputError
 from ...record.record import Record
 from . import aside, database, locking
@@ -76,9 +76,7 @@ class Memory:
         return self._layout_ids[layout]
 
     def names_in(self, layout: int) -> tuple[str, ...]:
-        """Of its numbers and its series."""
-        numbers, _, logs = self.layouts[layout]
-        return tuple(dict.fromkeys(numbers + logs))
+        return names_in(self.layouts[layout])
 
     def claim(self, sequence: str, number: int, block: int) -> None:
         self._write("INSERT INTO blocks", (sequence, number, block))

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 from orchestrator import InputError, Streams
+from orchestrator.adapters.outputs import BadRun
 from orchestrator.adapters.programs import persistent, readers
 from orchestrator.adapters.programs.command import RUN_FOLDER, Program
 from orchestrator.adapters.programs.printed import Printed
 from orchestrator.adapters.programs.readers import Reader, parse_number
-from orchestrator.adapters.returned import BadRun
 from tests.support import ONCE, is_gone, listed, mean, run, under_wine, wait_for
 
 

@@ -13,11 +13,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from orchestrator import Streams
+from orchestrator.adapters.outputs import BadRun
 from orchestrator.adapters.programs import printed, scanning
 from orchestrator.adapters.programs.command import RUN_FOLDER, CommandSimulator, Program
 from orchestrator.adapters.programs.persistent import PersistentSimulator
 from orchestrator.adapters.programs.readers import Reader
-from orchestrator.adapters.returned import BadRun, read
+from orchestrator.adapters.returned import read
 from tests.support import COMMAND, ONCE, run
 
 
