@@ -2,14 +2,14 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from scipy.special import bdtrc
 
 from .. import wording
 from ..adapters.streams import Streams
 from ..errors import Halt, InputError, NotReturned, suggest
-from ..record.public import FailureEntry
+from ..record.public import Failure, FailureEntry
 from ..study.plan import Plan
 from .point import Point
 from .store.writer import Memory
@@ -24,20 +24,31 @@ _MISTAKES = {"missing", "shape"}  # kinds of failure
 _SHOWN = 20  # failures in full, in the result
 
 
+def end_if_fatal(failure: Failure) -> None:
+    """For the kinds in FATAL, which every further run would meet too."""
+    if failure["kind"] == "protocol":
+        raise Halt("failed", f"The simulator cannot be used as it is: {failure['error']}.")
+    if failure["kind"] == "too-long":
+        raise InputError(f"outputs: {failure['error']}.")
+
+
+def absent_output(plan: Plan, returned: Collection[str]) -> tuple[str, str]:
+    """The name for which a run that had only these failed, and its place in the study."""
+    name = min(plan.sources(plan.outputs), key=lambda name: (name in returned, name in plan.optional_sources))
+    return name, _place(plan, name)
+
+
+def _place(plan: Plan, source: str) -> str:
+    users = [name for name in plan.outputs if source in plan.sources([name])]
+    if source not in users and users[0] in plan.formulas:
+        return f"{'optimize' if plan.study.optimize else 'select'}: '{users[0]}'"
+    return f"outputs.{source if source in users else users[0]}"
+
+
 class Failures:
-    def __init__(
-        self,
-        plan: Plan,
-        store: Memory,
-        seeds: Callable[[Point, int], tuple[int, int]],
-    ) -> None:
-        self._study, self._outputs, self._store, self._seeds = (
-            plan.study,
-            plan.sources(plan.outputs),
-            store,
-            seeds,
-        )
-        self._plan, self._optional = plan, plan.optional_sources
+    def __init__(self, plan: Plan, store: Memory, seeds: Callable[[Point, int], tuple[int, int]]) -> None:
+        self._plan, self._study, self._store, self._seeds = plan, plan.study, store, seeds
+        self._outputs = plan.sources(plan.outputs)
         self._kinds: Counter[str] = Counter()
         self._resumed = store.stored > 0
 
@@ -48,10 +59,7 @@ class Failures:
         """
         failure = point.failures[point.used - 1]
         self._kinds[failure["kind"]] += 1
-        if failure["kind"] == "protocol":
-            raise Halt("failed", f"The simulator cannot be used as it is: {failure['error']}.")
-        if failure["kind"] == "too-long":
-            raise InputError(f"outputs: {failure['error']}.")
+        end_if_fatal(failure)
         if self._kinds.keys() <= _MISTAKES and self._kinds.total() == used >= _ALWAYS_MISSING:
             self._refuse(point)
         if point.role == "search":
@@ -115,15 +123,8 @@ class Failures:
         for name in self._outputs if used == _SPELLING_RUNS and returned else ():
             is_slip = difflib.get_close_matches(name.lower(), [each.lower() for each in others], cutoff=_SLIP)
             if name not in returned and (is_slip or name not in self._plan.aims):
-                raise InputError(
-                    f"{self._place(name)}: the simulator does not return '{name}'. {suggest(name, others)}"
-                )
-
-    def _place(self, source: str) -> str:
-        users = [name for name in self._plan.outputs if source in self._plan.sources([name])]
-        if source not in users and users[0] in self._plan.formulas:
-            return f"{'optimize' if self._study.optimize else 'select'}: '{users[0]}'"
-        return f"outputs.{source if source in users else users[0]}"
+                place = _place(self._plan, name)
+                raise InputError(f"{place}: the simulator does not return '{name}'. {suggest(name, others)}")
 
     def _refuse(self, point: Point) -> None:
         """Where every run so far has failed for a mistake in the study or in what the simulator returns."""
@@ -131,16 +132,14 @@ class Failures:
         if failure["kind"] != "missing":
             raise InputError(f"outputs: {failure['error']}.")
         returned = self._store.names_in(next(iter(point.layouts)))
-        absent = min(self._outputs, key=lambda name: (name in returned, name in self._optional))
+        absent, place = absent_output(self._plan, returned)
         in_formula = absent not in self._plan.aims
         mend = suggest(absent, [*returned, *self._plan.space.names * in_formula])
         if returned == ("value",):
             mend = "It returns a single number; declare one output, or return a dict."
         if self._resumed:
             mend += " If it should, the stored replicates lack it: run with --fresh."
-        raise NotReturned(
-            f"{self._place(absent)}: the simulator does not return '{absent}'. {mend}", returned
-        )
+        raise NotReturned(f"{place}: the simulator does not return '{absent}'. {mend}", returned)
 
     def describe(self, point: Point, position: int) -> FailureEntry:
         seed, common = self._seeds(point, position)

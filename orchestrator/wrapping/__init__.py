@@ -1,4 +1,5 @@
 """Help with wrapping a simulator: `starter` writes a study for it, and `check` tries its wiring.
 
-`survey` sizes the further runs behind a forecast, and `saving` tries control variates.
+A starter's `parameters` go into `starter_text`. A check's runs are a `trial`, in which it looks for `faults`;
+`survey` adds runs for a forecast. `saving` tries control variates for both.
 """

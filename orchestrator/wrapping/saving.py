@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import wording
-from ..adapters import series, wiring
-from ..adapters.runner import Outcome, Task
+from ..adapters import wiring
+from ..adapters.runner import Task
 from ..adapters.wired import Wired
 from ..driver.workers.worker import Job, Worker
 from ..procedures.choice import procedure_for
@@ -25,6 +25,7 @@ from ..study.model import SimulatorSection
 from ..study.plan import Plan
 from ..study.statistics import Statistic
 from ..values import Setting
+from .trial import measured
 
 _SECONDS = 4.0
 # The fewest seeds show a twofold saving more often than not, and the most give it to about a sixth.
@@ -144,17 +145,12 @@ def _measure(
             row = tasks()
             points = points or [Responses(measures, task[0], spool, 0.95, controls=True) for task in row]
             for responses, task in zip(points, row, strict=True):
-                outcome = list(worker.run([task]))[0]
-                _add(responses, outcome)
+                outcome = worker.once(task)
+                responses.add(measured(measures, outcome), outcome.draws)
                 seconds.append(outcome.seconds)
             began, seeds = min(began, time.monotonic()), seeds + 1
         folds = [_fold(points, j, seeds, of_differences) for j in range(len(measures.names))]
     return Saving(folds, float(np.mean(seconds[len(points) :] or seconds)), len(seconds))
-
-
-def _add(responses: Responses, outcome: Outcome) -> None:
-    logs = series.unpack(outcome.series) if outcome.series else {}
-    responses.add(responses.measures.of(outcome.numbers(), logs, outcome.failure, 0), outcome.draws)
 
 
 def _fold(points: Sequence[Responses], j: int, runs: int, of_differences: bool) -> float:

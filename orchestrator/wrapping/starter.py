@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..adapters import folders, series, wiring
+from ..adapters import folders, wiring
 from ..adapters.functions import fields
 from ..adapters.functions.classes import is_mesa
 from ..adapters.functions.function import callable_of, scopes_of
@@ -116,12 +116,11 @@ def _trial(section: SimulatorSection) -> tuple[list[dict[str, float]], Failure, 
         contextlib.closing(Worker(Job.of(wired.keeping_spare(), None, None))) as worker,
     ):
         for seed in range(1, _TRIAL_RUNS + 1):
-            outcome = list(worker.run([({}, seed, 0)]))[0]
-            logs = series.unpack(outcome.series) if outcome.series else {}
-            means = {
-                name: float(each.values.mean()) for name, each in logs.items() if each and len(each.values)
-            }
-            found = {**outcome.numbers(), **means, **outcome.numbers()}
+            outcome = worker.once(({}, seed, 0))
+            found = outcome.numbers()
+            for name, log in outcome.logs().items():
+                if log and len(log.values):
+                    found.setdefault(name, float(log.values.mean()))
             finite = {name: value for name, value in found.items() if math.isfinite(value)}
             runs += [finite] if finite else []
             if not runs or outcome.seconds > _SLOW_SECONDS:

@@ -122,6 +122,9 @@ class Worker:
         finally:
             process.give_up = lambda: False
 
+    def once(self, task: Task) -> Outcome:
+        return list(self.run([task]))[0]
+
     def abort(self) -> None:
         """Stop the run in flight. The only method that another thread may call."""
         self._closed = True
