@@ -7,13 +7,14 @@ import hashlib
 import sys
 import types
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from . import folders
 from .sources import Sources, is_users
 
 UNREADABLE = "unreadable"
+CONTENTS = "something within"  # how the label starts of what an object's repr does not show
 _READ_BYTES = 2**28  # a larger file counts by its size, since reading it would hold up the study
 
 
@@ -58,6 +59,7 @@ class Fingerprint:
     def __init__(self) -> None:
         self.parts: dict[str, str] = {}
         self._seen: set[int] = set()
+        self._adding = ["the simulator"]  # the labels of the parts under way, the innermost last
 
     def add(self, label: str, value: Any, depth: int = 0) -> None:
         """An object's members are parts of their own, so that a counter among them cannot hide the rest."""
@@ -66,7 +68,9 @@ class Fingerprint:
             for name, member in members.items():
                 self.add(f"{label} ({name})", member, depth + 1)
             return
+        self._adding.append(label)
         text = self._text(value, 0)
+        self._adding.pop()
         self.parts[label] = text if len(text) <= 200 else digest(text)
 
     def _text(self, value: Any, depth: int) -> str:
@@ -106,8 +110,17 @@ class Fingerprint:
             return inner((type(value), getattr(value, "__dict__", None)))
         if hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen SciPy distribution
             return inner((type(value.dist), value.args, value.kwds))
+        if (contents := _contents(value)) is not None and id(value) not in self._seen:
+            self._add_contents(value, contents)
         text = repr(value)
         return type(value).__name__ if "0x" in text else text
+
+    def _add_contents(self, holder: object, contents: object) -> None:
+        """As one further part, which leaves the others as the stores of the first release have them."""
+        own, label = Fingerprint(), f"{CONTENTS} {self._adding[-1]}"
+        own._seen = {*self._seen, id(holder)}
+        text = own._text(contents, 0)
+        self.parts[label] = digest(repr((self.parts.get(label), text, own.parts)))
 
     def _definition(self, value: Any) -> str:
         if isinstance(value, types.ModuleType):
@@ -152,6 +165,21 @@ def _members(value: Any) -> dict[str, Any] | None:
         members = getattr(value, "__dict__", None) or None
     is_small = members is not None and len(members) <= 200 and all(type(name) is str for name in members)
     return dict(members) if is_small else None
+
+
+def _contents(value: Any) -> Any:
+    """Of the libraries' objects that people give as settings, and whose repr may hide a change."""
+    kind = type(value)
+    if kind.__name__ in ("SimpleNamespace", "Namespace"):
+        return vars(value)
+    if isinstance(value, PurePath) and "0x" in str(value):  # as in 10x10, which looks like an address
+        return value.as_posix()
+    if kind.__module__.startswith("scipy.sparse") and hasattr(value, "tocoo"):
+        entries = value.tocoo()
+        return entries.row.astype(int), entries.col.astype(int), entries.data
+    if kind.__module__.startswith("networkx") and hasattr(value, "edges"):
+        return list(value.nodes(data=True)), list(value.edges(data=True))
+    return None
 
 
 def _is_users_class(cls: type) -> bool:

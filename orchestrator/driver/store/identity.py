@@ -10,6 +10,7 @@ from ...errors import InputError
 from .writer import Memory, Store
 
 _DATA = "data files"  # their key in the store
+_MAY_BE_VOLATILE = ("the variable", "the function", "the class", fingerprint.CONTENTS)  # how labels start
 
 
 class DataFiles:
@@ -60,7 +61,7 @@ def admit(store: Store, parts: dict[str, str], data: DataFiles, *, allow_changed
         and label not in volatile
         and ((label in old and label in parts) or not label.startswith(growing))
         # The first release did not look at these.
-        and (label in old or not label.startswith((PACKAGE_FILE, PROGRAM_ON_PATH)))
+        and (label in old or not label.startswith((PACKAGE_FILE, PROGRAM_ON_PATH, fingerprint.CONTENTS)))
     ] + data.changes()
     if changes and not allow_changed:
         raise InputError(
@@ -91,7 +92,7 @@ def note_volatile(store: Store, now: dict[str, str]) -> None:
     store.commit()
     if (identity := store.get("identity")) is not None:
         moved = [label for label, text in identity["parts"].items() if now.get(label) != text]
-        moved = [label for label in moved if label.startswith(("the variable", "the function", "the class"))]
+        moved = [label for label in moved if label.startswith(_MAY_BE_VOLATILE)]
         store.put("identity", identity | {"volatile": sorted({*identity["volatile"], *moved})})
 
 

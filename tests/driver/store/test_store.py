@@ -1,4 +1,6 @@
+import argparse
 import contextlib
+import importlib
 import json
 import sqlite3
 import subprocess
@@ -7,13 +9,16 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from scipy import sparse
 
 import orchestrator
 from orchestrator import InputError
+from orchestrator.adapters import fingerprint
 from orchestrator.adapters.runner import Outcome
 from orchestrator.driver.store import database, writer
-from tests.support import answer, codes, run
+from tests.support import ONCE, answer, codes, need_package, run
 
 MODEL = "from helper import SHIFT\ndef simulate(x, scale, rng):\n    return SHIFT + x + scale * rng.normal()"
 STUDY = """\
@@ -89,6 +94,37 @@ def test_a_changed_closure_is_noticed(tmp_path):
     assert run(make(1), store=tmp_path).execution["runs"] == 0
     with pytest.raises(InputError, match="changed"):
         run(make(2), store=tmp_path)
+
+
+HIDDEN = {  # values whose repr does not show a change
+    "namespace": lambda k: SimpleNamespace(rate=k, rule=edit),
+    "long array in a namespace": lambda k: argparse.Namespace(rates=np.arange(2000) == 1000 + k),
+    "sparse matrix": lambda k: k * sparse.eye(3, format="csr"),
+    "path": lambda k: Path(f"grid-{k}0x10"),
+    "graph": lambda k: importlib.import_module("networkx").path_graph(k + 1),
+}
+
+
+@pytest.mark.parametrize("kind", HIDDEN)
+def test_a_change_within_a_librarys_object_is_noticed(tmp_path, kind):
+    if kind == "graph":
+        need_package("networkx")
+
+    def study(k):
+        return run(lambda p: 1, simulator=ONCE | {"fixed": {"p": HIDDEN[kind](k)}}, store=tmp_path)
+
+    study(1)
+    assert study(1).execution["runs"] == 0
+    with pytest.raises(InputError, match="the fixed argument p changed"):
+        study(2)
+
+
+def test_a_store_from_before_such_contents_were_seen_resumes(tmp_path, monkeypatch):
+    keys = {"simulator": ONCE | {"fixed": {"p": HIDDEN["namespace"](1)}}, "store": tmp_path}
+    with monkeypatch.context() as patch:
+        patch.setattr(fingerprint, "_contents", lambda value: None)
+        run(lambda p: 1, **keys)
+    assert run(lambda p: 1, **keys).execution["runs"] == 0
 
 
 k = 0  # has nothing to do with the attribute of that name
