@@ -9,7 +9,7 @@ import re
 import warnings
 import zipfile
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from ..limits import MAX_TABLE_BYTES
 from ..text import decode, decode_saved, read_bytes
 from . import netlogo, omnet, quoting
 from .layouts import LONG_HEADERS
+from .memory import from_memory
 from .table import Row, Table, folded, guarded, is_blank, unguarded
 
 __all__ = ["Table", "folded", "guarded", "read_table", "unguarded"]
@@ -45,7 +46,7 @@ def read_table(
 ) -> Table:
     """The header is the row that holds most of `names`; title rows above it are passed over."""
     if not isinstance(source, str | os.PathLike):
-        return _from_memory(source)
+        return from_memory(source)
     path = Path(source)
     data = read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(b"PK\x03\x04"):
@@ -308,34 +309,3 @@ def _from_workbook(
         raise InputError(
             f"{source}: this is not a readable .xlsx workbook ({error}). Save it again, or as CSV."
         ) from None
-
-
-def _from_memory(data: Any) -> Table:
-    columns: list[Sequence[Any]]
-    if hasattr(data, "columns") and hasattr(data, "iloc"):
-        data = data.reset_index(
-            [name for name in data.index.names if name is not None and name not in data.columns]
-        )
-        header = list(data.columns)
-        columns = [
-            data.iloc[:, j].astype(object).where(data.iloc[:, j].notna(), None).tolist()
-            for j in range(len(header))
-        ]
-    elif isinstance(data, Mapping) and all(hasattr(cells, "__len__") for cells in data.values()):
-        header, columns = (
-            list(data),
-            [getattr(cells, "tolist", lambda cells=cells: list(cells))() for cells in data.values()],
-        )
-    elif isinstance(data, Sequence) and all(isinstance(row, Mapping) for row in data):
-        header = list(dict.fromkeys(name for row in data for name in row))
-        columns = [[row.get(name) for row in data] for name in header]
-    else:
-        raise InputError(
-            "a table is a path, a DataFrame, a dict of columns or a list of dicts, "
-            f"not {type(data).__name__}."
-        )
-    if len(lengths := set(map(len, columns))) > 1:
-        raise InputError("the table: its columns differ in length. Fill the gaps with None.")
-    return Table(
-        "the table", [str(name).strip() for name in header], columns, range(1, max(lengths, default=0) + 1)
-    )

@@ -1,6 +1,7 @@
 import io
 
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 import orchestrator
 from orchestrator import InputError
 from orchestrator.tables.reading import guarded, read_table, unguarded
-from tests.support import run
+from tests.support import means, run
 
 CLEAN = "Größe (m),rule,y\n" + "".join(
     f"{x},{rule},{x * (1 + len(rule)) + r / 4}\n"
@@ -99,6 +100,29 @@ def test_levels_that_look_like_something_else(write):
     factors = {"region": {"levels": ["NA", "EU"]}, "code": {"levels": []}}
     found = orchestrator.analyze(path, factors, ["y"], metamodel="none").points
     assert [tuple(point["factors"].values()) for point in found] == [("NA", "01"), ("EU", "1")]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda frame: frame,
+        lambda frame: frame.to_dict(),
+        lambda frame: frame.to_dict("series"),
+        lambda frame: {"x": frame["x"], "y": frame["y"].sort_values()},
+        lambda frame: [dict(row) for _, row in frame.iterrows()],
+    ],
+    ids=["frame", "dicts", "series", "series in another order", "rows"],
+)
+def test_a_frame_in_any_form(form):
+    frame = pd.DataFrame({"x": [1, 1, 2, 2, 2], "y": pd.array([70, 90, 20, None, 40], dtype="Int64")})
+    result = orchestrator.analyze(form(frame), ["x"], ["y"], metamodel="none")
+    assert means(result) == [80, 30] and "1 row (4)" in str(result.warnings)
+
+
+@pytest.mark.parametrize("column", ["123", {1, 2, 3}, 5])
+def test_a_column_that_has_no_rows(column):
+    with pytest.raises(InputError, match="column 'y' is no list"):
+        orchestrator.analyze({"x": [1, 2, 3], "y": column}, ["x"], ["y"])
 
 
 def test_a_long_table_comes_back_cell_for_cell(tmp_path):
