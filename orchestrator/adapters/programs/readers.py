@@ -235,7 +235,8 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 def _header(line: str, delimiter: str) -> list[str]:
     try:
-        return [cell.strip() for cell in next(_rows([line], delimiter))]
+        names = [cell.strip() for cell in next(_rows([line], delimiter))]
+        return names[1:] if delimiter == " " and names[:1] in (["#"], ["%"]) else names  # a comment's mark
     except csv.Error:
         return []
 
@@ -247,13 +248,21 @@ def _csv_column(printed: Printed, column: str) -> Iterator[str]:
         first = first or line
         for delimiter in ",;\t " if column in line else "":
             if column in (header := _header(line, delimiter)):
-                j = header.index(column)
-                try:
-                    for row in itertools.islice(_rows(itertools.chain([line], lines), delimiter), 1, None):
-                        cell = row[j] if j < len(row) else ""
-                        yield cell.replace(",", ".") if delimiter == ";" else cell
-                except csv.Error as error:
-                    raise BadRun(f"the table cannot be read: {error}") from None
-                return
+                return _cells(lines, delimiter, header.index(column), len(header))
     names = re.split("[,;\t]", first[:10_000]) if first else []
     raise BadRun(f"there is no column {column!r}. {suggest(column, names)}")
+
+
+def _cells(lines: Iterable[str], delimiter: str, j: int, width: int) -> Iterator[str]:
+    """A row may end early, unless spaces part its cells: nothing then shows which one is lacking."""
+    try:
+        for row in _rows(lines, delimiter):
+            if any(map(str.strip, row[width:])) or (delimiter == " " and len(row) < width):
+                raise BadRun(
+                    f"the row {delimiter.join(row)[:40]!r} has {len(row)} cells, and the header has {width}. "
+                    "Have the program write one name for each column, without row names or decimal commas"
+                )
+            cell = row[j] if j < len(row) else ""
+            yield cell.replace(",", ".") if delimiter == ";" else cell
+    except csv.Error as error:
+        raise BadRun(f"the table cannot be read: {error}") from None
