@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..errors import SimorchError
 from ..record.public import Failure
 from ..values import LARGEST, as_number
-from .series import NoSeries, Series, as_series
+from .series import Series, as_series
 
 FATAL = ("protocol", "too-long")
 _SPARE_VALUES = 20_000  # of series that no output names: a run keeps this many, in case they are wanted later
@@ -37,7 +37,7 @@ class Outputs(NamedTuple):
         """The declared series, and the others as far as they are short."""
         found, room = dict(self.series), _SPARE_VALUES
         for name, value in self.spare.items():
-            with contextlib.suppress(NoSeries):
+            with contextlib.suppress(Exception):  # it may be any object, and the study does not need it
                 if name not in found and len(value) <= room and not _lists_objects(value):
                     found[name] = each = as_series(value)
                     room -= len(each.values)

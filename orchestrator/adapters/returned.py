@@ -5,7 +5,7 @@ What is nested is named by its path, as in `wait.mean`.
 
 import contextlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..values import as_number
@@ -42,9 +42,8 @@ def top_items(returned: Any, declared: Sequence[str]) -> Iterable[tuple[Any, Any
     lone = declared[0] if len(declared) == 1 else "value"
     if as_number(returned) is not None:
         return [(lone, returned)]
-    is_keyed = hasattr(returned, "items") and len(returned) <= _MOST_NESTED
     if looks_like_one(returned) and not (
-        is_keyed and any(str(key) in declared for key, _ in returned.items())
+        _is_small(returned) and any(str(key) in declared for key, _ in items_of(returned) or ())
     ):
         return [(lone, returned)]
     if (items := items_of(returned)) is not None:
@@ -102,17 +101,22 @@ def _flatten(path: str, value: Any, outputs: Outputs, depth: int) -> None:
     if type(value) is History:
         outputs.spare.setdefault(path, value.values)
         value = value.last
-    if (number := as_number(value)) is not None:
-        outputs.numbers.setdefault(path, number)
-    elif looks_like_one(value):
-        outputs.spare.setdefault(path, value)
-    elif (
-        depth < _DEEPEST
-        and len(getattr(value, "columns", value if hasattr(value, "items") else ())) <= _MOST_NESTED
-    ):
-        for key, each in items_of(value) or ():
-            if isinstance(key, str):
-                _flatten(f"{path}.{key}", each, outputs, depth + 1)
+    with contextlib.suppress(Exception):  # it may be any object, and the study does not need it
+        if (number := as_number(value)) is not None:
+            outputs.numbers.setdefault(path, number)
+        elif looks_like_one(value):
+            outputs.spare.setdefault(path, value)
+        elif depth < _DEEPEST and _is_small(value):
+            for key, each in items_of(value) or ():
+                if isinstance(key, str):
+                    _flatten(f"{path}.{key}", each, outputs, depth + 1)
+
+
+def _is_small(value: Any) -> bool:
+    """A record's fields are always few enough."""
+    if hasattr(value, "iloc"):
+        return value.shape[-1] <= _MOST_NESTED
+    return not isinstance(value, Mapping) or len(value) <= _MOST_NESTED
 
 
 def _shape(value: Any) -> str:

@@ -98,6 +98,8 @@ def _index_times(index: Any) -> Any:
 def _numbers(values: Any) -> "np.ndarray":
     import numpy as np
 
+    if hasattr(values, "filled") and values.dtype.kind in "fiub":  # a masked array
+        return values.astype(float).filled(np.nan)
     try:
         array = np.asarray(values if hasattr(values, "dtype") else list(values))
     except ValueError:

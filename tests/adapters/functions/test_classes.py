@@ -1,5 +1,6 @@
 """Model classes, nested results, and outputs that only some runs have."""
 
+import collections
 import dataclasses
 import math
 import random
@@ -8,6 +9,8 @@ import types
 import numpy as np
 import pandas as pd
 import pytest
+import simpy
+from scipy import sparse
 
 import orchestrator
 from orchestrator import InputError
@@ -33,6 +36,32 @@ def test_the_outputs_are_the_attributes_after_run():
     design = {"points": [{"stock": 3, "days": 2, "margin": 5}]}
     result = run(Shop, None, {"sold": {}, "books.profit": {}, "waste": {}}, design=design, simulator=ONCE)
     assert [each["mean"] for each in result.points[0]["outputs"].values()] == [6, 30, 94] and Shop.margin == 2
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        simpy.Store(simpy.Environment()),
+        types.SimpleNamespace(rows=3, columns=4),
+        sparse.eye(3, format="csr"),
+        pd.Series([1, None], dtype="category"),
+        collections.deque([simpy.Store(simpy.Environment())]),
+    ],
+    ids=["a store", "a grid", "a sparse matrix", "categories", "a queue"],
+)
+def test_what_no_output_names_cannot_fail_a_run(tmp_path, part):
+    class Factory(Shop):
+        def run(self):
+            self.buffer, self.y = part, 4
+
+    for name, model in (("class", Factory), ("function", lambda: {"y": 4, "more": {"buffer": part}})):
+        assert mean(run(model, simulator=ONCE, store=tmp_path / name)) == 4
+
+
+def test_a_result_may_have_a_field_called_items():
+    for kind in (dataclasses.make_dataclass("Order", ["items"]), types.SimpleNamespace):
+        result = run(lambda kind=kind: kind(items=4), None, {"items": {}}, simulator=ONCE)
+        assert mean(result, output="items") == 4
 
 
 def test_what_run_returns_comes_before_attributes():
