@@ -1,7 +1,7 @@
 """Running one replicate, wherever that happens."""
 
 import contextlib
-import copy
+import importlib
 import re
 import struct
 import time
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from ..record.public import Failure
 from ..values import FROZEN, Setting, thawed
 from . import series
+from .copies import copied, is_worth_copying
 from .environment import Environment
 from .file_use import FileUse
 from .outputs import BadRun
@@ -77,6 +78,7 @@ class Recipe:
     outputs: tuple[str, ...]
     optional: frozenset[str]  # the outputs that a run may lack
     common_streams: tuple[str, ...]
+    has_generators: bool = False  # whether it is handed those, rather than a seed from which it makes its own
     keeps_spare: bool = False  # whether series that no output names are sent too, for a store
     watches: bool = False  # whether the draws are tallied, for control variates
 
@@ -96,14 +98,16 @@ class Runner:
         with environment.loading() if environment else contextlib.nullcontext():
             self._simulator = recipe.build()
         self._around = environment or contextlib.nullcontext()
-        self._mutable = {key: v for key, v in recipe.fixed.items() if type(v) in (list, dict, set)}
+        self._mutable = {key: value for key, value in recipe.fixed.items() if is_worth_copying(value)}
+        if recipe.has_generators:
+            importlib.import_module("numpy.random")  # now, or it would count toward the first run's timeout
 
     def run(self, task: Task) -> Outcome:
         recipe, environment = self._recipe, self._environment
         factors, seed, common_seed = task
         inputs = {**recipe.fixed, **factors}
         if self._mutable:  # a simulator that edits its arguments must not reach the next replicate
-            inputs |= copy.deepcopy(self._mutable)
+            inputs |= copied(self._mutable)
         if not FROZEN.isdisjoint(map(type, factors.values())):
             inputs |= {name: thawed(value) for name, value in factors.items()}
         streams = recipe.streams(seed, common_seed)

@@ -37,8 +37,7 @@ class Wired:
 
     @property
     def can_be_watched(self) -> bool:
-        """Whether it is handed generators, rather than a seed from which it makes its own."""
-        return self.environment is not None and ("rng" in self.randomness or "streams" in self.randomness)
+        return self.recipe.has_generators
 
     def watching(self) -> "Wired":
         return replace(self, recipe=replace(self.recipe, watches=True))

@@ -5,7 +5,6 @@ follows the field, and what it validates is validated.
 """
 
 import contextlib
-import copy
 import dataclasses
 import enum
 import inspect
@@ -16,6 +15,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...errors import InputError, suggest
+from ..copies import copied
 from ..fingerprint import are_alike
 from .signature import Signature
 
@@ -72,7 +72,7 @@ def builder(base: Any, annotation: Any, paths: Mapping[Path, str], trail: str) -
     if kind and (arguments := _arguments_that_give(base)) is not None:
         return _by_constructor(kind, arguments, paths, trail)
     parts = _parts(paths, trail, list(members(base)), lambda key: (members(base)[key], None))
-    return lambda inputs: _with(_copied(base), {key: part(inputs) for key, part in parts.items()})
+    return lambda inputs: _with(copied(base), {key: part(inputs) for key, part in parts.items()})
 
 
 def whole(value: Any, base: Any, annotation: Any, trail: str) -> Any:
@@ -204,7 +204,7 @@ def _arguments_that_give(base: Any) -> dict[str, Any] | None:
 
     def gives_it(some: dict[str, Any]) -> bool:
         with contextlib.suppress(Exception):  # the user's constructor may refuse them in any way
-            return are_alike(kind(**_copied(some)), base)
+            return are_alike(kind(**copied(some)), base)
         return False
 
     if not keywords or not gives_it(arguments):
@@ -225,14 +225,13 @@ def declared(kind: type, arguments: Mapping[str, Any] | None = None) -> dict[str
         found[key] = _default(kind, key, parameter.default), parameter.annotation
     if set(signature.required) <= set(arguments or ()):
         try:
-            example = members(kind(**_copied(arguments or {})))
+            example = members(kind(**copied(arguments or {})))
         except Exception as error:
             raise NoSuchField("", f"{kind.__name__} cannot be made from its defaults: {error!r}.") from None
         for key, value in example.items():
             default, annotation = found.get(key, (None, ABSENT))
-            if default is None or keywords[key] in (
-                arguments or ()
-            ):  # else the attribute may be made from it
+            # Otherwise the attribute may be made from the argument, and is not what a study would give.
+            if default is None or keywords[key] in (arguments or ()):
                 found[key] = value, annotation
     return found
 
@@ -251,7 +250,7 @@ def _by_constructor(kind: type, arguments: dict[str, Any], paths: Mapping[Path, 
     def build(inputs: Mapping[str, Any]) -> Any:
         values = {key: part(inputs) for key, part in parts.items()}
         passed = {keywords[key]: values.pop(key) for key in list(values) if key in keywords}
-        return _with(kind(**_copied(arguments) | passed), values)
+        return _with(kind(**copied(arguments) | passed), values)
 
     return build
 
@@ -263,14 +262,6 @@ def _default(kind: type, key: str, in_signature: Any) -> Any:
         return factory() if callable(factory) else in_signature
     except TypeError:  # pydantic hands such a factory the other fields
         return None
-
-
-def _copied(value: Any) -> Any:
-    """So that a model that edits its settings cannot reach the next run."""
-    try:
-        return copy.deepcopy(value)
-    except TypeError:  # it holds a lock, a module or an open file
-        return dict(value) if isinstance(value, Mapping) else copy.copy(value)
 
 
 def _with(holder: Any, values: dict[str, Any]) -> Any:

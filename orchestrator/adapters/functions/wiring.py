@@ -146,7 +146,7 @@ def wire(
                 named["the seed argument"] = section.seed_argument
     environment.exclusive = exclusive or isinstance(function, Named) or environment.has_folder
     return Wired(
-        recipe(build),
+        recipe(build, has_generators="rng" in randomness or "streams" in randomness),
         lambda: identity_of(section, named, files | watched()),
         environment,
         watched,

@@ -2,13 +2,14 @@ import collections
 import dataclasses
 import functools
 import random
+import threading
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import orchestrator
-from tests.support import answer, codes, listed, mean, run
+from tests.support import ONCE, answer, codes, listed, mean, run, run_file
 
 Pair = collections.namedtuple("Pair", "y z")
 Record = dataclasses.make_dataclass("Record", ["y", "label"])
@@ -86,8 +87,39 @@ def test_setup_runs_once_for_each_worker(write):
         assert file.read() == "x"
 
 
-def test_an_edited_argument_does_not_reach_the_next_run():
-    assert mean(run(lambda items: items.pop(), simulator={"fixed": {"items": [1, 2]}})) == 2
+@pytest.mark.parametrize(
+    ("stock", "shelf"),
+    [
+        ([5], lambda stock: stock),
+        (np.array([5]), lambda stock: stock),
+        (pd.Series([5]), lambda stock: stock),
+        (collections.Counter({0: 5}), lambda stock: stock),
+        (collections.deque([5]), lambda stock: stock),
+        (([5], [6]), lambda stock: stock[0]),
+        ({"shelf": [5], "lock": threading.Lock()}, lambda stock: stock["shelf"]),
+    ],
+    ids=["list", "array", "series", "counter", "deque", "in a tuple", "beside a lock"],
+)
+def test_an_edited_argument_does_not_reach_the_next_run(stock, shelf):
+    def sell(stock):
+        shelf(stock)[0] -= 1
+        return shelf(stock)[0]
+
+    assert mean(run(sell, simulator={"fixed": {"stock": stock}})) == 4 and shelf(stock)[0] == 5
+
+
+def test_masked_values_are_left_out():
+    assert mean(run(lambda: np.ma.masked_equal([1, -999, 3], -999))) == 2
+
+
+def test_loading_numpy_is_not_counted_toward_a_timeout(write):
+    source = """
+        import sys, types
+        f = lambda streams: "numpy.random" in sys.modules
+        own = types.SimpleNamespace(replicate=lambda inputs, streams: f(streams))
+    """
+    for name in ("f", "own"):
+        assert mean(run_file(write, source, target=f"model.py:{name}", simulator=ONCE, workers=1)) == 1
 
 
 @pytest.mark.parametrize(
