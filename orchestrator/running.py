@@ -1,6 +1,7 @@
 """One run of a study: its store, its workers and its procedure, from start to result."""
 
 import contextlib
+import functools
 import json
 import logging
 import math
@@ -353,13 +354,10 @@ def _as_text(plan: Plan) -> str:
     return json.dumps(plan.study.model_dump(exclude_unset=True), indent=2, default=named, skipkeys=True)
 
 
-_known_versions: dict[str, str] = {}
-
-
+@functools.cache
 def _versions() -> dict[str, str]:
-    if not _known_versions:
-        _known_versions["python"] = platform.python_version()
-        for package in ("simorch", "numpy", "scipy", "simpy"):
-            with contextlib.suppress(metadata.PackageNotFoundError):
-                _known_versions[package] = metadata.version(package)
-    return _known_versions
+    versions = {"python": platform.python_version()}
+    for package in ("simorch", "numpy", "scipy", "simpy"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

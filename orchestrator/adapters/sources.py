@@ -95,15 +95,20 @@ def relocated(path: str, old: str, new: str) -> str:
     return str(Path(new, Path(path).relative_to(old))) if Path(path).is_relative_to(old) else path
 
 
-def imports(text: bytes, package: str) -> Iterator[str]:
+@lru_cache(maxsize=256)
+def import_statements(text: bytes) -> tuple[ast.Import | ast.ImportFrom, ...]:
     try:
         tree = ast.parse(text)
     except (SyntaxError, ValueError):
-        return  # importing it reports the mistake
-    for node in ast.walk(tree):
+        return ()  # importing it reports the mistake
+    return tuple(node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom))
+
+
+def imports(text: bytes, package: str) -> Iterator[str]:
+    for node in import_statements(text):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        else:
             try:
                 base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             except ImportError:

@@ -36,7 +36,7 @@ _WELL_KNOWN = 50  # runs, with which a point's variance is mostly its own
 _FALSE_MISS = 0.04  # the chance that a right form seems to miss one of the well-known means
 _TO_SEE_NOISE = 3  # runs at a point, on average, before an error is blamed on the gaps between points
 _SURVEYS_TO_WAIT = 4  # times its points, after which Kriging replaces a rejected polynomial whatever it gains
-_LEAST_SIZE = 0.02  # of the median prediction: what a percentage is of where the surface crosses zero
+LEAST_SIZE = 0.02  # of the median prediction: what a percentage is of where the surface crosses zero
 _LAPLACE_LIMIT = 2 / np.log(1 - scatter.SHARE) ** 2  # the mean square, in tolerances, that leaves that share
 
 
@@ -51,7 +51,7 @@ class Standing:
         self.even = even if len(even) else np.arange(self.data.size)
         self._survey = survey
         sizes, target = np.abs(model.predicted), aim.precision or aim.tolerance
-        self._least = _LEAST_SIZE * float(np.median(sizes)) * (not model.scale.is_positive) + 1e-100
+        self._least = LEAST_SIZE * float(np.median(sizes)) * (not model.scale.is_positive) + 1e-100
         self._is_relative = bool(target and target.relative and sizes.min() > self._least)
         self._unit = float(np.abs(self.data.sample.values).max()) or 1.0  # so that squares cannot overflow
         self._sizes = sizes if self._is_relative else np.full(len(sizes), self._unit)

@@ -120,6 +120,11 @@ def _layouts(points: list[Point]) -> set[int]:
     return {layout for point in points for layout, first in point.layouts.items() if first < point.used}
 
 
+def _could_be_unseen(runs: int, plan: Plan) -> str:
+    percent = wording.number(100 * (1 - (1 - plan.study.stop.confidence) ** (1 / runs)), 2)
+    return f"An event rarer than {percent}% of runs could have gone unseen in {runs:,} replicates"
+
+
 def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
     replicated = [point for point in points if point.worked > 1 and point.role != "sample"]
     if (
@@ -127,10 +132,8 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
         and plan.sources(plan.outputs)
         and all(point.varies_from >= point.used for point in replicated)
     ):
-        fewest = min(point.worked for point in replicated)
-        unseen = wording.number(100 * (1 - (1 - plan.study.stop.confidence) ** (1 / fewest)), 2)
-        bound = f" An event rarer than {unseen}% of runs could have gone unseen in {fewest:,} replicates."
-        findings.warnings.add("seed-ignored", SEED_IGNORED + bound)
+        unseen = _could_be_unseen(min(point.worked for point in replicated), plan)
+        findings.warnings.add("seed-ignored", f"{SEED_IGNORED} {unseen}.")
         return
     entries = [entry for entry in findings.points if entry["role"] not in ("search", "sample")]
     goal = plan.study.optimize or plan.study.select
@@ -142,8 +145,7 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
         if flat := [
             entry for entry in entries if name in entry["outputs"] and entry["outputs"][name]["sd"] == 0
         ]:
-            fewest = min(entry["replicates"] for entry in flat)
-            unseen = 1 - (1 - plan.study.stop.confidence) ** (1 / fewest)
+            unseen = _could_be_unseen(min(entry["replicates"] for entry in flat), plan)
             where = wording.setting(flat[0]["factors"])
             if flat[0]["outputs"][name]["low"] != flat[0]["outputs"][name]["high"]:
                 continue  # it is 0 or 1, and its interval is the bound that its runs support
@@ -151,9 +153,7 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
                 "constant-output",
                 f"{name} never varied at "
                 f"{where}{f' and {len(flat) - 1:,} more' if len(flat) > 1 else ''}, so its "
-                "interval there has no width. An event rarer than "
-                f"{wording.number(100 * unseen, 2)}% of runs "
-                f"could have gone unseen in {fewest:,} replicates; raise min_replicates to look for one."
+                f"interval there has no width. {unseen}; raise min_replicates to look for one."
                 + " If the factors alone decide it, give it as their formula."
                 * bool(goal and goal.output == name),
             )

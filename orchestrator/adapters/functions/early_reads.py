@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..sources import Sources
+from ..sources import Sources, import_statements
 
 _FREEZES = re.compile(r"\b(n?jit|(gu)?vectorize|cache|lru_cache|cached|memoize)\b")  # decorators
 _MAKERS = ("__init__", "__post_init__")
@@ -23,17 +23,17 @@ class Link(NamedTuple):
     alias: str
 
 
-def _trees(sources: Sources) -> Iterator[tuple[str, str, ast.Module]]:
-    for module, (file, text) in sources.modules.items():
+def _trees(sources: Sources) -> Iterator[tuple[str, ast.Module]]:
+    for file, text in sources.modules.values():
         with contextlib.suppress(SyntaxError, ValueError):
-            yield module, Path(file).name, ast.parse(text)
+            yield Path(file).name, ast.parse(text)
 
 
 def links(sources: Sources) -> tuple[Link, ...]:
     found = []
-    for module, file, tree in _trees(sources):
-        package = module if file == "__init__.py" else module.rpartition(".")[0]
-        for node in (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)):
+    for module, (file, text) in sources.modules.items():
+        package = module if Path(file).name == "__init__.py" else module.rpartition(".")[0]
+        for node in (node for node in import_statements(text) if isinstance(node, ast.ImportFrom)):
             with contextlib.suppress(ImportError):
                 source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
                 if source in sources.modules:
@@ -48,7 +48,7 @@ def early_read(name: str, sources: Sources) -> str | None:
     *owners, leaf = name.split(".")
     if owners and owners[-1] in {module.rpartition(".")[2] for module in sources.modules}:
         owners = []
-    trees = [(file, tree) for _, file, tree in _trees(sources)]
+    trees = list(_trees(sources))
     functions = [each for _, tree in trees for each in ast.walk(tree) if isinstance(each, ast.FunctionDef)]
     used = {found for each in functions for found in _names(each)}
     readers = _readers([tree for _, tree in trees], owners, leaf)

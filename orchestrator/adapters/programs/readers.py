@@ -235,8 +235,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 def _header(line: str, delimiter: str) -> list[str]:
     try:
-        names = [cell.strip() for cell in next(_rows([line], delimiter))]
-        return names[1:] if delimiter == " " and names[:1] in (["#"], ["%"]) else names  # a comment's mark
+        return [cell.strip() for cell in next(_rows([line], delimiter))]
     except csv.Error:
         return []
 
@@ -248,21 +247,30 @@ def _csv_column(printed: Printed, column: str) -> Iterator[str]:
         first = first or line
         for delimiter in ",;\t " if column in line else "":
             if column in (header := _header(line, delimiter)):
-                return _cells(lines, delimiter, header.index(column), len(header))
+                return _cells(lines, delimiter, header, column)
     names = re.split("[,;\t]", first[:10_000]) if first else []
     raise BadRun(f"there is no column {column!r}. {suggest(column, names)}")
 
 
-def _cells(lines: Iterable[str], delimiter: str, j: int, width: int) -> Iterator[str]:
+def _fits(row: list[str], width: int, delimiter: str) -> bool:
     """A row may end early, unless spaces part its cells: nothing then shows which one is lacking."""
+    if len(row) < width:
+        return delimiter != " "
+    ends_in_a_remark = width > 1 and all(parse_number(cell) is None for cell in row[width - 1 : width + 1])
+    return ends_in_a_remark or not any(map(str.strip, row[width:]))
+
+
+def _cells(lines: Iterable[str], delimiter: str, header: list[str], column: str) -> Iterator[str]:
     try:
-        for row in _rows(lines, delimiter):
-            if any(map(str.strip, row[width:])) or (delimiter == " " and len(row) < width):
+        for i, row in enumerate(_rows(lines, delimiter)):
+            if not i and delimiter == " " and header[0] in {"#", "%"} - {column} and len(row) < len(header):
+                header = header[1:]  # the mark of a comment, and not the name of a counter
+            if not _fits(row, width := len(header), delimiter):
                 raise BadRun(
                     f"the row {delimiter.join(row)[:40]!r} has {len(row)} cells, and the header has {width}. "
                     "Have the program write one name for each column, without row names or decimal commas"
                 )
-            cell = row[j] if j < len(row) else ""
+            cell = row[j] if (j := header.index(column)) < len(row) else ""
             yield cell.replace(",", ".") if delimiter == ";" else cell
     except csv.Error as error:
         raise BadRun(f"the table cannot be read: {error}") from None

@@ -37,7 +37,9 @@ def default_outputs(text, declared):
         ("t,wait,note\n1,7\n", {"csv": "wait"}, 7),
         ("  t   wait\n  1   7\n", {"csv": "wait"}, 7),
         ("# t wait cost\n1 7 9\n", {"csv": "wait"}, 7),
+        ("# t wait\n1 5 7\n", {"csv": "wait"}, 7),
         ("#t,wait\n1,7\n", {"csv": "wait"}, 7),
+        ("t wait note\n1 7 all went well\n", {"csv": "wait"}, 7),
         ('<a xmlns="u"><t d="2"/><t d="6"/></a>', {"xml": "t", "attribute": "d", "take": "max"}, 6),
         ("<a><t>3.5</t></a>", {"xml": "a/t"}, 3.5),
         ("<a/>", {"xml": "t", "take": "count"}, 0),
@@ -55,6 +57,7 @@ def test_readers(text, keys, value):
         ('"t" "wait"\n"1" 5 7', {"csv": "wait"}, "3 cells, and the header has 2"),  # R's write.table
         ("t\twait\n1\t5\t7", {"csv": "wait"}, "3 cells, and the header has 2"),
         ("t,wait\n1,0,5", {"csv": "wait"}, "3 cells, and the header has 2"),
+        ('"t" "wait" "note"\n"1" 5 7 "ok"', {"csv": "wait"}, "4 cells, and the header has 3"),
         ("wait\n0,5", {"csv": "wait"}, "2 cells, and the header has 1"),
         ("run no wait cost\n1 7 9", {"csv": "wait"}, "3 cells, and the header has 4"),
         ("mean: *****", {"regex": r"mean: (\S+)"}, "not a number"),

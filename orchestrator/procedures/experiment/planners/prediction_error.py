@@ -5,6 +5,7 @@ from scipy import linalg
 
 from ....analysis.metamodels.kriging import Kriging
 from ....analysis.precision import Precision
+from ....analysis.standing import LEAST_SIZE
 from ....stats.kriging import Process, squared_distances
 from ....study.plan import Aim
 from ....study.quantities import Target
@@ -16,7 +17,6 @@ MOST_KRIGING_POINTS = 600  # past this a refit takes longer than most simulators
 _NODES = 400  # at which the error is averaged, and from which points are picked; a batch costs their square
 _OVERHANG = 0.03  # of each range at each end, from where nodes are moved onto the faces
 _ON_THE_EDGE = 40  # further nodes that are moved onto a region's own faces, and half as many at its vertices
-_LEAST_SIZE = 0.02  # of the median prediction: what a relative tolerance is of where the surface crosses zero
 _MOST_SURPRISE = 25  # five standard errors, so that one wild point does not draw all the new ones
 _LEAST_DOUBT = 0.5  # of the usual variance: a few good predictions nearby may be luck
 _TREND_VARIANCE = 10  # times the process's, which stands for the trend's being unknown
@@ -31,7 +31,7 @@ class Outlook:
         self.model, self.nodes, process = model, nodes, model.process
         predicted = model.scale.back(process.mean(nodes))
         # Where a surface crosses zero no relative tolerance can be met; that must not draw every point.
-        sizes = aim.tolerance.at(np.maximum(np.abs(predicted), _LEAST_SIZE * np.median(np.abs(predicted))))
+        sizes = aim.tolerance.at(np.maximum(np.abs(predicted), LEAST_SIZE * np.median(np.abs(predicted))))
         self.allowed = np.maximum(sizes * model.scale.slope(predicted), 1e-60)
         squared = squared_distances(nodes, process.x, model.categorical, process.kernel.lengths)
         reach = np.sort(squared, axis=1)[:, min(1 + nodes.shape[1], len(process.x) - 1), None] + 1e-12
