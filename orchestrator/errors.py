@@ -2,7 +2,9 @@
 
 import contextlib
 import difflib
+import os
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Literal
 
 from .wording import harmless
@@ -53,6 +55,19 @@ def writing(what: str) -> Iterator[None]:
             f"{what} cannot be written ({error.strerror or error}). See that its folder exists and has "
             "space, and that no other program has it open. Nothing else was changed."
         ) from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which then takes the file's place in one step: a reader never sees half of it."""
+    draft = path.parent / f".{path.name}.{os.getpid()}"
+    try:
+        with writing(str(path)):
+            yield draft
+            draft.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def suggest(wrong: object, choices: Iterable[object]) -> str:

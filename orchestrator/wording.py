@@ -26,8 +26,8 @@ def plus_minus(estimate: float | None, low: float | None, high: float | None) ->
         return number(estimate)
     if math.isinf(half := max(high - estimate, estimate - low)):
         return f"{number(estimate)} ({number(low)} to {number(high)})"
-    if half <= 1e-10 * abs(estimate) or half < 1e-13:
-        return f"{number(estimate if abs(estimate) > 1e-13 else 0.0, 6)} ± 0"
+    if half <= 1e-10 * abs(estimate):
+        return f"{number(estimate, 6)} ± 0"
     decimals = max(0, 1 - math.floor(math.log10(half)))
     if decimals > 8 or abs(estimate) >= 1e12:
         return f"{estimate:.6g} ± {half:.2g}"

@@ -103,9 +103,8 @@ class Site:
         draws, self._recent = np.concatenate([self._recent, latest]), []
         with np.errstate(all="ignore"):
             before, later = np.cumsum(draws) - draws, draws[_FEW_DRAWS:]
-            whole = np.sum(
-                later * before[_FEW_DRAWS:]
-            )  # not by BLAS, whose threads would change the last digits
+            # Not by BLAS, whose threads would change the last digits
+            whole = np.sum(later * before[_FEW_DRAWS:])
             for k, window in enumerate(_WINDOWS):
                 self._bunching[k] += float(whole - np.sum(draws[window:] * before[:-window]))
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..record import round_off
 from ..record.effects import effect_of
 from ..record.private import SavedEffect, SavedGaps
 from ..record.public import Difference
@@ -28,8 +29,9 @@ def gaps(data: Data, base: int, others: Sequence[int], picks: int) -> list[Diffe
     weights = np.zeros((len(others), data.sample.n))
     weights[:, base], weights[np.arange(len(others)), others] = -1, 1
     found = (data.sample.means[list(others)] - data.sample.means[base]).tolist()
+    noise = round_off.among(data.sample.means)
     return [
-        {"mean": gap, "low": gap - half, "high": gap + half}
+        round_off.without(noise, Difference(mean=gap, low=gap - half, high=gap + half))
         for gap, half in zip(found, _half_widths(data, weights, picks).tolist(), strict=True)
     ]
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from .. import wording
+from ..record.round_off import among
 from ..stats import scatter, validation
 from ..stats.estimators import Undefined
 from ..stats.sample import Errors
@@ -28,7 +29,7 @@ State = Literal["valid", "rejected", "undecided", "unjudged"]
 
 
 def round_off(data: Data) -> float:
-    return float(2e-14 * np.abs(data.sample.means).max() + 1e-11 * np.ptp(data.sample.means))
+    return among(data.sample.means)
 
 
 class Misfit:

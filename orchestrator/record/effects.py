@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..values import Value
+from . import round_off
 from .private import SavedEffect, SavedStep
+from .public import Difference
 
 # The half-width of a weighted sum of the table's cells, when it was picked from among so many
 HalfWidth = Callable[[np.ndarray, int], float]
@@ -42,11 +44,8 @@ def effect_of(
     def step(start: int, end: int, picks: int = 1) -> SavedStep:
         change = float(curve[end] - curve[start]) * (abs(curve[end] - curve[start]) > noise)
         half = half_width(weights(start, end, np.full(rows, 1 / rows)), picks)
-        return {
-            "start": values[start],
-            "end": values[end],
-            "change": {"mean": change, "low": change - half, "high": change + half},
-        }
+        found = round_off.without(noise, Difference(mean=change, low=change - half, high=change + half))
+        return {"start": values[start], "end": values[end], "change": found}
 
     last, pairs = len(values) - 1, math.comb(len(values), 2)
     if not is_ordered:

@@ -162,9 +162,8 @@ class PrivateDict(TypedDict):
     optional: NotRequired[list[str]]  # the outputs that a run may lack
     # The study's keys for each, where some output is derived.
     outputs: NotRequired[dict[str, dict[str, object]]]
-    formulas: NotRequired[
-        list[str]
-    ]  # the outputs that are their own names: an objective, or a constraint's side
+    # The outputs that are their own names: an objective, or a constraint's side.
+    formulas: NotRequired[list[str]]
     rules: NotRequired[list[str]]  # the constraints on factors
     warm_ups: NotRequired[list[Mapping[str, float] | float]]  # in the order of `points`
     courses: NotRequired[list[SavedWarmUp]]

@@ -90,7 +90,7 @@ def _typical(deviations: np.ndarray) -> float:
     variances, m = np.sum(deviations**2, axis=1), deviations.shape[1]
     usual = m * _in_most_runs(deviations) + 1e-12 * variances + 1e-300
     limit = (3 + 24 / m) * np.median(usual) + 1e-3 * usual + 1e-6 * variances
-    return float(np.mean(variances * np.minimum(1, limit / usual)) ** 0.5)
+    return float(np.mean(variances * (np.minimum(limit, usual) / usual)) ** 0.5)
 
 
 def _in_most_runs(deviations: np.ndarray) -> np.ndarray:

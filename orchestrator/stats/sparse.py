@@ -31,9 +31,8 @@ def select(X: np.ndarray, y: np.ndarray, among: int | None = None) -> list[int]:
     """
     n, among = len(y), among or X.shape[1]
     df = np.arange(1, n)
-    costs = np.log1p(
-        stdtrit(df, _CHANCE / 2 / among) ** 2 / df
-    )  # by df less one: what chance takes off log RSS
+    # By df less one: what chance takes off log RSS
+    costs = np.log1p(stdtrit(df, _CHANCE / 2 / among) ** 2 / df)
     squares = np.einsum("ij,ij->j", X, X)
     left, rest, floor = squares.copy(), y.astype(float), _EXACT * float(y @ y)
     path: list[int] = []

@@ -29,9 +29,8 @@ _HEAD = 200  # the header is looked for in this many rows
 _BLOCK = 500  # rows at a time: too few new lists to set off the garbage collector, which walks every column
 _SHARED_CELLS = 4_000  # a column's equal texts are made one object among this many, which fit the cache
 _DELIMITERS = ";\t,|"  # a lone column is read with the first, so that its decimal commas survive
-_COMPRESSED = re.compile(
-    rb"\x1f\x8b|BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf"
-)  # gz, bz2, xz, zst, 7z
+# How gz, bz2, xz, zst and 7z files start
+_COMPRESSED = re.compile(rb"\x1f\x8b|BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf")
 
 Block = tuple[Sequence[int], Sequence[Sequence[Any]]]  # some rows' numbers, and their cells
 

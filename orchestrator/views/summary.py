@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from .. import wording
+from ..record import round_off
 from ..record.private import TimeLeft
 from ..record.public import (
     Difference,
@@ -20,6 +21,7 @@ from ..record.record import Record
 _ROWS = 20  # of a table, which then fits a screen
 _RIVALS, _TOO_NEAR = 12, 4
 _LOPSIDED = 0.75  # the shorter side of an interval over the longer, below which ± would mislead
+UNSETTLED = {"no-steady-state", "run-too-short"}  # the warnings of a system that has not settled
 FEASIBILITY = {
     "feasible": "feasible",
     "too-near": "too near to call",
@@ -60,7 +62,7 @@ def headline(record: Record) -> str:
     if record.private.get("doubts") and status in ("converged", "analyzed"):
         return "Check this first"
     codes = {warning["code"] for warning in record.public["warnings"]}
-    if status == "invalid" and codes & {"no-steady-state", "run-too-short"}:
+    if status == "invalid" and codes & UNSETTLED:
         return "No steady state" if "no-steady-state" in codes else "Not in a steady state"
     if status == "invalid" and "sensitivity" in record.public:
         return "No variation to share"
@@ -100,9 +102,9 @@ def interval(found: Estimate | None) -> str:
 
 
 def is_clear(found: Estimate) -> bool:
-    """Whether an interval leaves out zero, round-off aside."""
+    """Whether an interval leaves out zero."""
     low, high = found["low"], found["high"]
-    return low is not None and high is not None and (low > 1e-12 or high < -1e-12)
+    return low is not None and high is not None and (low > 0 or high < 0)
 
 
 def derived_outputs(record: Record) -> set[str]:
@@ -278,10 +280,10 @@ def _savings(record: Record) -> Iterator[str]:
 def _differences(record: Record) -> Iterator[Section]:
     if (entries := record.public["differences"]) and "goal" not in record.private:
         factors, outputs = list(entries[0]["factors"]), list(record.private["aims"])
+        columns = [round_off.differences(record, name) for name in outputs]
         rows = [
-            [*map(wording.level, entry["factors"].values())]
-            + [_starred(entry["outputs"].get(name)) for name in outputs]
-            for entry in entries
+            [*map(wording.level, entry["factors"].values()), *map(_starred, found)]
+            for entry, *found in zip(entries, *columns, strict=True)
         ]
         title = f"Differences from {wording.setting(record.public['points'][0]['factors'])} (* clear of zero)"
         yield Section(
@@ -314,7 +316,7 @@ def _metamodel(name: str, model: MetamodelEntry, most: int) -> Section:
         section.header = ["factor", "share of the variation, with its interactions"]
         section.rows = [[factor, f"{share:.0%}"] for factor, share in model.get("importance", {}).items()]
         return section if len(section.rows) > 1 else Section(section.title, section.lines)
-    terms = list(model["coefficients"].items())
+    terms = list(round_off.coefficients(model["coefficients"]).items())
     if len(terms) > most + 2:
         terms.sort(key=lambda item: -abs(item[1]["estimate"]))
     else:

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from .. import wording
-from ..errors import InputError, writing
+from ..errors import InputError, replacing
 from ..record.record import Record
 from ..values import frozen
 from . import summary
@@ -34,21 +33,17 @@ class _Heading(list[object]):
 
 def write(record: Record, tables: Mapping[str, Iterable[Row]], path: Path) -> None:
     """Each of the `tables` starts with its header. An earlier file is replaced only by a whole one."""
-    draft, book = path.parent / f".{path.name}.{os.getpid()}", Workbook(write_only=True)
+    book = Workbook(write_only=True)
     try:
-        with writing(str(path)), draft.open("wb") as file:
+        with replacing(path) as draft, draft.open("wb") as file:
             _sheet(book, "Answer", _answer(record), _ANSWER_WIDTHS)
             for name, rows in {"Points": _points(record), **tables}.items():
                 _table(book, name, iter(rows))
             book.save(file)
-            file.close()
-            draft.replace(path)
     finally:
         for sheet in book.worksheets:  # one that is left open complains when it is collected
             with contextlib.suppress(Exception):
                 sheet.close()
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def _table(book: Any, name: str, rows: Iterator[Row]) -> None:

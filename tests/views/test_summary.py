@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 from tests.support import listed, run
 
@@ -20,3 +21,21 @@ def test_close_settings_are_told_apart():
         run(lambda x, rng: rng.random(), design={"points": pd.DataFrame({"x": [1234567.5, 1234568.5]})})
     )
     assert "1234567.5" in text and "1234568.5" in text
+
+
+@pytest.mark.parametrize("unit", [1e-18, 1, 1e18])
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_what_is_clear_of_zero_does_not_depend_on_the_unit(unit, noise):
+    def model(x, idle, rng):
+        return unit * (0.1 * idle + 0.7 + 0.3 * x - 0.1 * idle + noise * rng.normal())
+
+    def rows(result, title):
+        text = str(result).partition(title)[2].partition("\n\n")[0]
+        return [line for line in text.splitlines() if "±" in line]
+
+    factors = {"x": (0, 3), "idle": (0, 7)}
+    slopes = {row.split()[0]: row for row in rows(run(model, factors, {"y": {"precision": unit}}), "term (")}
+    assert slopes["x"].endswith("*") and slopes["idle"].endswith(" 0 ± 0")
+    points = pd.DataFrame({"x": [0, 1, 0], "idle": [0, 0, 7]})
+    moved, unmoved = rows(run(model, design={"points": points}), "Differences from")
+    assert moved.endswith("*") and unmoved.endswith(" 0 ± 0")

@@ -217,11 +217,10 @@ class Search(Procedure):
 
     def _safer(self, setting: Setting, *, is_last: bool) -> Setting | None:
         """The last try goes where the runs have left least doubt."""
-        exploration, race, failed = self._exploration, self._race, self._confirmation.best
+        exploration, race, failed = self._exploration, self._race, self._confirmation.latest_try
         usual = min(self._confirmation.reserve, self.driver.remaining * 3 // 4)
         self._kept = max(usual, 2 * self._confirmation.least_try())
         race.bar(setting)
-        assert failed is not None
         self._evidence.learn_from(failed)
         can_move = not is_last and not self._domain.discrete.all()
         inside = exploration.further_inside(failed) if exploration and can_move else None

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ... import wording
+from ...record import round_off
 from .. import summary
 from ..summary import Section
 from . import (
     decisions,
     effects,
     evidence,
-    opening,
     over_time,
     parallel,
     responses,
@@ -21,7 +21,7 @@ from . import (
     what_matters,
 )
 from .charts import Chart
-from .reading import Reading
+from .reading import TOLD, Reading
 
 Block = Chart | Section
 
@@ -110,7 +110,7 @@ def parts(reading: Reading, main: Chart | None) -> list[Part]:
     if not reading.goal and not is_scattered:
         risk.tabs = tabs(scenarios.means, scenarios.differences, scenarios.percentiles)
     found += [risk] * (not reading.surfaces)
-    if len(reading.varying) > 1 or len(reading.outputs) > opening.TOLD:  # or the first screen has said it all
+    if len(reading.varying) > 1 or len(reading.outputs) > TOLD:  # or the first screen has said it all
         found.append(Part("Effects", "What matters", tabs=tabs(_effects)))
     found += [Part("Profiler", "Try a setting"), risk] * any(
         name in reading.surfaces for name in reading.outputs
@@ -222,7 +222,8 @@ def _tests(reading: Reading, name: str) -> Iterator[Section]:
             f"Tests for {name}", [note] * bool(model["tests"]), ["test", "statistic", "p"], rows
         ).cut(_TEST_ROWS)
     if both := model.get("comparison"):
-        rows = [[term, *(summary.interval(both[e][term]) for e in both)] for term in both["ols"]]
+        tables = [round_off.coefficients(table) for table in both.values()]
+        rows = [[term, *(summary.interval(table[term]) for table in tables)] for term in both["ols"]]
         yield Section(f"OLS beside EGLS for {name}", [], ["term", *map(str.upper, both)], rows).cut(
             _TEST_ROWS
         )

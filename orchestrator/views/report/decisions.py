@@ -235,8 +235,4 @@ def trade_off(reading: Reading, output: str) -> Iterator[Chart]:
 
 
 def _as_measured(reading: Reading, found: Mapping[str, Mean]) -> str:
-    meets = all(
-        each["output"] in found and each["sign"] * (found[each["output"]]["mean"] - each["bound"]) <= 0
-        for each in reading.limits
-    )
-    return "met the limits" if meets else "broke a limit"
+    return "met the limits" if reading.meets_limits(found) else "broke a limit"

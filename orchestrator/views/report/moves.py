@@ -18,15 +18,12 @@ from ...study.rules.rules import Rules
 from ...study.space import Axis, Space
 from ...values import Setting, Value
 
-_BACKGROUNDS = (
-    36  # settings of the other factors that an effect is averaged over; 2, 3, 4 or 6 levels share it
-)
+# Settings of the other factors that an effect is averaged over; 2, 3, 4 or 6 levels share it
+_BACKGROUNDS = 36
 STEPS = 21  # of a factor's range
 _FINE_STEPS = 201  # at which the ends that constraints leave are looked for
-_CANDIDATES, _SWEEPS = (
-    256,
-    3,
-)  # for an extreme: settings to start from, and turns of each factor from the best
+# For an extreme: settings to start from, and turns of each factor from the best
+_CANDIDATES, _SWEEPS = 256, 3
 
 
 def steps(axis: Axis, count: int) -> np.ndarray:

@@ -8,9 +8,8 @@ from ...record.public import Mean, Optimum
 from .. import summary
 from ..summary import interval, is_clear
 from . import decisions, effects, trust, what_matters
-from .reading import Reading
+from .reading import TOLD, Reading
 
-TOLD = 3  # outputs that get a sentence each
 _NAMED = 6  # factors or outputs in a sentence
 _UNFINISHED = ("running", "budget", "interrupted")
 _MORE = "Raise the budget or ask for less, and run the same study again. It reuses the stored replicates."
@@ -77,7 +76,7 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
         "best so far": f"The best setting so far is {where}.",
         "nearest": f"No setting was shown to meet the limits. The nearest is {where}.",
     }[decisions.standing(reading, best["factors"])]
-    if _seems_feasible(reading, best):
+    if not best["feasible"] and reading.meets_limits(best["outputs"]):
         head = f"The most promising setting is {where}. It seems to meet the limits, but that is not shown."
     if reading.public["status"] == "invalid" and best["feasible"]:
         head = f"No setting can be recommended. The study ended at {where}."
@@ -105,14 +104,6 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
             told.append(f"{sides.get(side, 'is not shown to meet')} {limit['text']}")
         there += [f"Its {output} is {_value(found[output])}, which {wording.some(told)}."] * bool(told)
     return [head, " ".join(there), _runner_up(reading, best)]
-
-
-def _seems_feasible(reading: Reading, best: Optimum) -> bool:
-    found = best["outputs"]
-    return not best["feasible"] and all(
-        each["output"] in found and each["sign"] * (found[each["output"]]["mean"] - each["bound"]) <= 0
-        for each in reading.limits
-    )
 
 
 def _value(found: Mean) -> str:

@@ -1,9 +1,7 @@
 """Puts the report together, and writes it."""
 
-import contextlib
 import html
 import json
-import os
 import re
 from functools import cache
 from importlib import resources, util
@@ -13,7 +11,7 @@ from typing import Any
 import jinja2
 
 from ... import wording
-from ...errors import InputError
+from ...errors import InputError, replacing
 from ...record.record import Record, strict
 from .. import progress, summary
 from . import contents, opening, profiler, responses, trust
@@ -68,17 +66,9 @@ def _plotly() -> str:
 
 
 def write(record: Record, path: Path) -> Path:
-    """A reader never sees half a page: the file is replaced in one step."""
-    page, draft = render(record), path.parent / f".{path.name}.{os.getpid()}"
-    try:
+    page = render(record)
+    with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
-        draft.replace(path)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-        raise InputError(
-            f"{path} cannot be written ({error.strerror}). Check the folder and its space."
-        ) from None
     return path
 
 

@@ -93,6 +93,5 @@ class Layout(TypedDict, total=False):
     hovermode: str
     dragmode: bool
     barmode: str
-    meta: dict[
-        str, object
-    ]  # for web/plots.js: the least `row` height, and whether to `follow` a hovered line
+    # For web/plots.js: the least `row` height, and whether to `follow` a hovered line
+    meta: dict[str, object]

@@ -36,9 +36,8 @@ def _polynomial(reading: Reading, saved: SavedPolynomial, room: int) -> dict[str
     basis, fits = Basis.restored(reading.space, saved["basis"]), saved["fits"]
     wider = saved.get("with_power")
     terms, rank = len(basis.terms), min(len(basis.terms), len(fits[0]["root"][0]))
-    letters = (
-        (len(fits) + bool(wider)) * (terms * rank - rank * (rank - 1) // 2) * 4 / 3
-    )  # for a byte of each entry
+    # For a byte of each entry
+    letters = (len(fits) + bool(wider)) * (terms * rank - rank * (rank - 1) // 2) * 4 / 3
     size = 8 if 8 * letters <= _ROOM / len(reading.surfaces) else 4 if 4 * letters <= room else 0
     spans, ranks = saved["basis"]["spans"], dict(saved["basis"]["ranks"])
     columns = [

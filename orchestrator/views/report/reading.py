@@ -3,6 +3,7 @@
 import contextlib
 import json
 import tomllib
+from collections.abc import Mapping
 from functools import cached_property
 
 from ... import wording
@@ -17,6 +18,7 @@ from . import moves, rough
 from .moves import Slices
 
 MOST_OUTPUTS = 12  # that are drawn, which keeps the page small and quick however large the study
+TOLD = 3  # outputs that get a sentence each on the first screen
 _LONGEST_LABEL = 60  # characters; if a setting takes more, all go by their numbers
 
 
@@ -41,6 +43,13 @@ class Reading:
 
     def having(self, output: str) -> list[PointEntry]:
         return [point for point in self.public["points"] if output in point["outputs"]]
+
+    def meets_limits(self, found: Mapping[str, Mean]) -> bool:
+        """As measured, whatever the intervals."""
+        return all(
+            each["output"] in found and each["sign"] * (found[each["output"]]["mean"] - each["bound"]) <= 0
+            for each in self.limits
+        )
 
     def called(self, output: str) -> str:
         """A curve's one number is its average."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import wording
 from ...errors import InputError
+from ...record import round_off
 from ...record.public import Difference
 from ...study.space import Axis
 from . import charts, moves, scenarios
@@ -195,7 +196,7 @@ def about_coefficients(reading: Reading, output: str) -> str:
 
 
 def coefficients(reading: Reading, output: str) -> Iterator[Chart]:
-    every = list(reading.public["metamodels"][output]["coefficients"].items())[1:]
+    every = list(round_off.coefficients(reading.public["metamodels"][output]["coefficients"]).items())[1:]
     if terms := dict(sorted(every, key=lambda item: -abs(item[1]["estimate"]))[:MOST_ROWS]):
         more = f" These are the largest {MOST_ROWS} of {len(every):,}." * (len(every) > MOST_ROWS)
         yield charts.rows(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ... import wording
+from ...record import round_off
 from ...record.public import Estimate
 from ...values import Setting
 from ..summary import Section, centre, interval, is_clear
@@ -139,7 +140,7 @@ def percentiles(reading: Reading, output: str) -> Iterator[Section]:
 def differences(reading: Reading, output: str) -> Iterator[Chart]:
     entries = [each for each in reading.public["differences"] if output in each["outputs"]]
     if shown := entries[:MOST_ROWS]:
-        found = [each["outputs"][output] for each in shown]
+        found = [each for each in round_off.differences(reading.record, output) if each][:MOST_ROWS]
         caption = (
             f"From {reading.words(reading.public['points'][0]['factors'])}. Judge by these, "
             "not by whether the means' intervals overlap."

@@ -4,7 +4,7 @@ from ... import wording
 from ...record.record import Record
 from .. import summary
 from . import what_matters
-from .reading import Reading
+from .reading import TOLD, Reading
 
 _SERIOUS = (
     "seed-ignored",
@@ -14,8 +14,6 @@ _SERIOUS = (
     "constant-output",
     "invalid-metamodel",
 )
-_UNSETTLED = ("no-steady-state", "run-too-short")
-_TOLD = 3  # outputs that get a sentence each on the first screen
 
 
 def tone(record: Record) -> str:
@@ -37,7 +35,7 @@ def verdict(record: Record) -> str:
         first = "With care: the criteria were met" if codes else "Yes: the study met all its criteria"
     elif status == "analyzed":
         first = "As far as the data goes: nothing here could ask for more replicates"
-    elif status == "invalid" and any(each["code"] in _UNSETTLED for each in record.public["warnings"]):
+    elif status == "invalid" and any(each["code"] in summary.UNSETTLED for each in record.public["warnings"]):
         first = "No: the runs have not settled"
     elif status == "invalid" and "sensitivity" in record.public:
         first = "Only for the outputs whose means vary with the factors"
@@ -68,7 +66,7 @@ def details(reading: Reading) -> list[str]:
     if reading.is_search:
         lines.append("A search cannot rule out a better setting that it never came near.")
     elif not reading.goal and public["status"] not in ("converged", "invalid"):
-        lines = _precision(record, reading.outputs)[:_TOLD] or lines
+        lines = _precision(record, reading.outputs)[:TOLD] or lines
     for valid, state in ((False, "not valid"), (None, "not shown to be valid")):
         if names := [name for name, model in public["metamodels"].items() if model["valid"] is valid]:
             subject = "metamodels of {} are" if len(names) > 1 else "metamodel of {} is"
@@ -112,7 +110,7 @@ def _precision(record: Record, outputs: list[str]) -> list[str]:
         elif found and not record.private.get("deterministic"):
             relative = aim["precision"] and aim["precision"][1] and all(each["mean"] for each in found)
             widest = max(
-                (high - low) / 2 / (abs(each["mean"]) if relative else 1)
+                max(high - each["mean"], each["mean"] - low) / (abs(each["mean"]) if relative else 1)
                 for each in found
                 if (high := each["high"]) is not None and (low := each["low"]) is not None
             )
