@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test calibrations lint
 
 demo: .venv/installed
 	$(BIN)/simorch run examples/mm1.toml
@@ -11,6 +11,9 @@ demo: .venv/installed
 test: .venv/installed-test
 	@$(BIN)/python -m compileall -qq -j 0 -x /tests/ orchestrator simulators .venv/lib || true
 	$(BIN)/python -m pytest -q -n auto
+
+calibrations: .venv/installed-test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto benchmarks/test_calibrations.py
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import orchestrator
-from benchmarks import statistics as calibration
 from orchestrator.driver.store.export import export
 from orchestrator.stats import chances, influence, quantiles
 from tests.support import answer, codes, listed, mean, means, run
@@ -86,17 +85,6 @@ def test_each_estimate_is_the_statistic_of_the_runs():
 def test_a_take_of_a_series_with_uneven_times(series, take, value):
     outputs = {"y": {"of": "level", "take": take}}
     assert mean(run(lambda: {"level": series}, outputs=outputs, simulator={"deterministic": True})) == value
-
-
-@pytest.mark.parametrize(
-    "name", ["quantile 0.9, exponential", "chance 0.05", "ratio", "correlated log: quantile 0.9"]
-)
-def test_the_stop_covers_at_a_fair_cost(name):
-    model, keys, truth, sd = calibration.cells()[name]
-    found = [calibration.stop_trial(seed, model, keys, truth, sd, 100) for seed in range(100)]
-    covered, cost = np.mean(found, axis=0)
-    assert covered >= 0.87
-    assert cost < 2.2
 
 
 @given(st.integers(0, 5000), st.integers(0, 5000))

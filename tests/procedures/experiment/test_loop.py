@@ -4,28 +4,17 @@ import numpy as np
 import pytest
 
 import orchestrator
-from benchmarks import allocation, models, predictions, stops, verdicts
+from benchmarks import allocation, models, predictions, stops
 from tests.support import codes, estimates, listed, run
 
 X = {"x": (0, 1)}
 
 
-@pytest.mark.parametrize("name", ["normal, negative mean", "exponential", "lognormal", "rare event"])
-def test_the_interval_at_the_stop_covers(name):
+def test_the_interval_at_the_stop_covers(name="exponential"):
+    """benchmarks/test_calibrations.py has the other shapes."""
     function, mean, sd, coverage, cost = stops.outputs()[name]
     covered, spent = np.mean([stops.mean_trial(seed, function, mean, sd, 50, True) for seed in range(150)], 0)
     assert covered >= coverage - 0.03 and spent <= 1.1 * cost  # the allowance is Monte Carlo error
-
-
-@pytest.mark.parametrize("rho", [0, 0.9])
-def test_the_coefficients_at_the_stop_are_covered(rho):
-    assert np.mean([stops.effects_trial(seed, rho, "optimal") for seed in range(40)]) >= 0.9
-
-
-@pytest.mark.parametrize("shape", verdicts.SHAPES)
-def test_verdicts(shape):
-    assert not any(verdicts.trial(seed, shape, 1.5, 0) for seed in range(5))
-    assert all(verdicts.trial(seed, shape, 0.25, 0.99) for seed in range(5))
 
 
 def test_allocation_pays():

@@ -21,11 +21,6 @@ def whole(low, high):
     return {"low": low, "high": high, "integer": True}
 
 
-@pytest.mark.parametrize("name", ["4: tilted", "4: occasional", "1: rare penalty"])
-def test_it_optimizes_the_mean_and_not_a_few_sample_paths(name):
-    assert np.mean([search.varied_trial(seed, name).score for seed in range(2)]) > 0.8
-
-
 def test_a_step_is_tried_on_seeds_that_did_not_suggest_it():
     seeds = []
 

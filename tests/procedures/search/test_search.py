@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from benchmarks import inventory_exact, search
-from benchmarks.search_problems import PROBLEMS
 from tests.support import run
 
 LOW = {"minimize": "y"}
@@ -18,11 +17,6 @@ def box(**start):
     return {name: {"low": -10, "high": 10, "start": at} for name, at in start.items()}
 
 
-@pytest.mark.parametrize("name", list(PROBLEMS)[::3])
-def test_it_gets_most_of_the_way_on_varied_problems(name):
-    assert search.varied_trial(0, name).score > 0.95
-
-
 def test_the_inventory_policy_is_near_the_best():
     assert search.inventory_trial(0)[0] <= 1.005 * inventory_exact.cost(26, 36)
 
@@ -33,17 +27,6 @@ def test_the_optimum_comes_with_its_steps_and_its_improvement():
     assert result.status == "converged" and best["factors"] == pytest.approx({"a": 3, "b": 4}, abs=0.1)
     assert best["improvement"]["mean"] == pytest.approx(313, abs=0.2)
     assert {"steepest-path", "second-order", "confirm"} <= {batch["decision"] for batch in result.batches}
-
-
-def test_the_interval_is_from_fresh_seeds():
-    """On a flat surface the best point's own replicates would always flatter it."""
-    tables = {"optimize": LOW, "sampling": {"seeds": "independent"}, "stop": {"max_replicates": 200}}
-    found = [
-        run(lambda a, rng: rng.normal(), box(a=0), seed=s, **tables).optimum["outputs"]["y"]
-        for s in range(30)
-    ]
-    assert abs(np.mean([each["mean"] for each in found])) < 0.12
-    assert sum(each["low"] < 0 < each["high"] for each in found) >= 26
 
 
 @pytest.mark.parametrize("budget", [20, 37, 100, 333])

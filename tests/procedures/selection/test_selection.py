@@ -1,15 +1,9 @@
-import numpy as np
 import pytest
 
 from benchmarks import selection
 from tests.support import listed, run
 
 GOAL = {"minimize": "y", "indifference": 0.1}
-
-
-@pytest.mark.parametrize("seeds", ["common", "independent"])
-def test_the_least_favourable_configuration(seeds):
-    assert np.mean([selection.least_favourable(seed, 10, seeds)[0] for seed in range(60)]) >= 0.9
 
 
 def test_rinotts_constant_is_the_tables():
@@ -46,7 +40,3 @@ def test_the_winner_has_one_interval():
     result = run(lambda x, rng: x + rng.normal(), design=listed("x", 1, 0, 2), select=GOAL)
     assert result.points[1]["outputs"] == result.optimum["outputs"]
     assert "so far" not in str(result)
-
-
-def test_rare_events_are_not_taken_for_a_tie():
-    assert sum(selection.rare_event_trial(seed)[0] for seed in range(80)) >= 75
