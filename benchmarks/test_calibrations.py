@@ -5,13 +5,13 @@ import pytest
 
 from benchmarks import search, selection, statistics, stops, verdicts
 from benchmarks.search_problems import PROBLEMS
-from tests.procedures.experiment import test_loop
+from tests.procedures.experiment.test_loop import assert_the_stop_covers
 from tests.support import run
 
 
 @pytest.mark.parametrize("name", ["normal, negative mean", "lognormal", "rare event"])
 def test_the_interval_at_the_stop_covers(name):
-    test_loop.test_the_interval_at_the_stop_covers(name)
+    assert_the_stop_covers(name)
 
 
 @pytest.mark.parametrize("rho", [0, 0.9])

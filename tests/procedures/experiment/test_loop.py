@@ -10,11 +10,15 @@ from tests.support import codes, estimates, listed, run
 X = {"x": (0, 1)}
 
 
-def test_the_interval_at_the_stop_covers(name="exponential"):
-    """benchmarks/test_calibrations.py has the other shapes."""
+def assert_the_stop_covers(name):
     function, mean, sd, coverage, cost = stops.outputs()[name]
     covered, spent = np.mean([stops.mean_trial(seed, function, mean, sd, 50, True) for seed in range(150)], 0)
     assert covered >= coverage - 0.03 and spent <= 1.1 * cost  # the allowance is Monte Carlo error
+
+
+def test_the_interval_at_the_stop_covers():
+    """benchmarks/test_calibrations.py has the other shapes."""
+    assert_the_stop_covers("exponential")
 
 
 def test_allocation_pays():
