@@ -52,8 +52,12 @@ class GroupedRows:
         outputs, self._derived = derived.columns, derived
         asked = replace(asked, takes=derived.takes, pooled=derived.pooled)
         names = [*factors, *outputs, *filter(None, [replicate])]
-        if not outputs or len(factors) > MAX_FACTORS:
-            raise InputError(f"outputs: name at least one output column, and at most {MAX_FACTORS} factors.")
+        if not outputs:
+            raise InputError(
+                "outputs: name at least one column that was measured, as in --outputs wait,cost."
+            )
+        if len(factors) > MAX_FACTORS:
+            raise InputError(f"factors: {len(factors):,} are over the limit of {MAX_FACTORS}.")
         if repeated := [
             name
             for i, name in enumerate(names)

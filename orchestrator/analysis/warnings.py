@@ -10,6 +10,7 @@ LEADING = (
     "not-reproducible",
     "no-effect",
     "read-on-import",
+    "unnamed-values",
     "dependent-rows",
     "suspect-code",
     "no-steady-state",

@@ -108,10 +108,17 @@ def _run(parser: argparse.ArgumentParser) -> None:
     add("--retry-failed", action="store_true", help="run the failed replicates again")
 
 
+class _Joined(argparse.Action):
+    """A list with commas, which each repeat of the flag adds to."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, ",".join(filter(None, (getattr(namespace, self.dest), values))))
+
+
 def _analyze(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--factors", default="", metavar="A,B", help="the columns that were varied")
-    add("--outputs", default="", metavar="Y,Z", help="the columns that were measured")
+    add("--factors", action=_Joined, default="", metavar="A,B", help="the columns that were varied")
+    add("--outputs", action=_Joined, default="", metavar="Y,Z", help="the columns that were measured")
     add(
         "--define",
         action="append",
@@ -141,7 +148,12 @@ def _analyze(parser: argparse.ArgumentParser) -> None:
     add(
         "--metamodel", metavar="KIND", help="auto (default), linear, interactions, quadratic, kriging or none"
     )
-    add("--terms", metavar="T,U", help="own regressors, such as 'a/b,log(x)', instead of a kind")
+    add(
+        "--terms",
+        action=_Joined,
+        metavar="T,U",
+        help="own regressors, such as 'a/b,log(x)', instead of a kind",
+    )
     add("--estimator", default="ols", metavar="E", help="ols (default), ewls, egls, ridge, robust or rank")
     add(
         "--intervals",
@@ -163,8 +175,14 @@ def _analyze(parser: argparse.ArgumentParser) -> None:
     add(
         "--range", action="append", default=[], metavar="A=LOW:HIGH", help="the values of A coded as -1 and 1"
     )
-    add("--log", default="", metavar="A,B", help="factors on a log scale")
-    add("--categorical", default="", metavar="A,B", help="factors whose numbers are only labels")
+    add("--log", action=_Joined, default="", metavar="A,B", help="factors on a log scale")
+    add(
+        "--categorical",
+        action=_Joined,
+        default="",
+        metavar="A,B",
+        help="factors whose numbers are only labels",
+    )
     add("--sheet", help="of a workbook")
     add("--encoding", help="of a text file, where it cannot be told")
     add("--report", type=Path, metavar="FILE", help="also write the HTML report here")

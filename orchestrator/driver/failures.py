@@ -136,7 +136,7 @@ class Failures:
         in_formula = absent not in self._plan.aims
         mend = suggest(absent, [*returned, *self._plan.space.names * in_formula])
         if returned == ("value",):
-            mend = "It returns a single number; declare one output, or return a dict."
+            mend = "What it returns has no names. Return a dict with a name for each output."
         if self._resumed:
             mend += " If it should, the stored replicates lack it: run with --fresh."
         raise NotReturned(f"{place}: the simulator does not return '{absent}'. {mend}", returned)

@@ -15,6 +15,7 @@ _STRONG = 0.5  # a correlation between one run and the next
 # their counts vary about as much as their mean.
 _FEWEST_VALUES, _REPEATS, _EVEN = 20, 1.7, 0.15
 _MEND = "Look for a list, a counter or a generator that is made once, and make it anew in each run."
+_LUCK = " Chance does this to at most one output in a thousand; `simorch check` tells which it is."
 
 
 def warn(warnings: Warnings, plan: Plan, points: Sequence[Point]) -> None:
@@ -22,16 +23,15 @@ def warn(warnings: Warnings, plan: Plan, points: Sequence[Point]) -> None:
         columns = [point.responses.column(j, point.used) for point in points[:_POINTS]]
         columns = [each[~np.isnan(each)] for each in columns]
         if (serial.correlation([each[:_RUNS] for each in columns]) or 0) > _STRONG:
-            sign = "resembles the run before it"
+            sign, luck = "resembles the run before it", _LUCK
         elif columns and _repeats_evenly(np.concatenate(columns), columns):
-            sign = "gives the same values again under other seeds"
+            sign, luck = "gives the same values again under other seeds", ""
         else:
             continue
         warnings.add(
             "not-reproducible",
             f"{name} {sign}, so the simulator seems to keep state between runs and the intervals do not "
-            f"hold. "
-            f"{_MEND}",
+            f"hold. {_MEND}{luck}",
         )
         return
 

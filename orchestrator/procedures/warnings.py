@@ -40,11 +40,11 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
         kinds = Counter(f["kind"] for p in points for position, f in p.failures.items() if position < p.used)
         how = ", ".join(f"{n:,} {_KINDS.get(kind, kind)}" for kind, n in sorted(kinds.items()))
         worst = max(points, key=lambda point: point.failed)
+        where = f", most at {wording.setting(worst.factors)}" * bool(worst.factors)
         warnings.add(
             "failed-replicates",
-            f"{failed:,} of {sum(point.used for point in points):,} replicates failed ({how}), most at "
-            f"{wording.setting(worst.factors)}. The estimates cover only the runs that worked, "
-            "and are biased if "
+            f"{failed:,} of {sum(point.used for point in points):,} replicates failed ({how}){where}. "
+            "The estimates cover only the runs that worked, and are biased if "
             "those differ from the rest. Once the cause is mended, run again with --retry-failed."
             + (_IF_LACKING if len(plan.outputs) > 1 and kinds.keys() & {"missing", "not-finite"} else ""),
         )

@@ -51,6 +51,10 @@ def listed_points(
 
 def _setting(place: str, row: Mapping[str, Any], names: list[str], axes: dict[str, Axis]) -> Setting:
     for name in row:
+        if name not in names and not axes:
+            raise InputError(
+                f"{place}: the first scenario lacks '{name}'. Every scenario must set every factor."
+            )
         if name not in names:
             raise InputError(f"{place}: '{name}' is not among the factors. {suggest(name, names)}")
     setting = {}

@@ -44,6 +44,8 @@ def load_study(study: StudyLike) -> Source:
     if not isinstance(study, str | os.PathLike):
         raise InputError(f"a study is a path, a dict or a Study, not {type(study).__name__}.")
     path = Path(study)
+    if path.suffix.lower() == ".py":
+        raise InputError(f"{path} is a model, not a study. Write one with: simorch init {path}:FUNCTION")
     text, notes = decode_saved(read_bytes(path, MAX_STUDY_BYTES), str(path))
     try:
         data = tomllib.loads(text)

@@ -144,7 +144,7 @@ def tables(record: Record, most: int) -> list[Section]:
     """The figures alone. `most` limits the rows of each table."""
     found = [*_optimum(record), *_means(record), *_differences(record)]
     found += [*_screening(record), *_sensitivity(record)]
-    found += [_metamodel(name, model, most) for name, model in record.public["metamodels"].items()]
+    found += [_metamodel(record, name, model, most) for name, model in record.public["metamodels"].items()]
     return [section.cut(most) for section in found]
 
 
@@ -310,7 +310,7 @@ def _starred(found: Estimate | None) -> str:
     return interval(found) + (" *" if found and is_clear(found) else "  ")
 
 
-def _metamodel(name: str, model: MetamodelEntry, most: int) -> Section:
+def _metamodel(record: Record, name: str, model: MetamodelEntry, most: int) -> Section:
     section = Section(f"Metamodel of {name}", [model["verdict"]])
     if not model["coefficients"]:
         section.header = ["factor", "share of the variation, with its interactions"]
@@ -320,15 +320,30 @@ def _metamodel(name: str, model: MetamodelEntry, most: int) -> Section:
     if len(terms) > most + 2:
         terms.sort(key=lambda item: -abs(item[1]["estimate"]))
     else:
-        section.lines.append(model["equation"])
-    if (flat := model.get("stationary_point")) and flat["inside"]:
+        section.lines += [model["equation"], *_about_levels(record, model)]
+    # A ridge may rise along its crest, so no one point of it is worth naming.
+    if (flat := model.get("stationary_point")) and flat["inside"] and flat["kind"] != "ridge":
+        whole = [a["name"] for a in record.private["space"] if a["integer"] and a["name"] in flat["factors"]]
+        fractions = f" That lets {wording.some(whole)} take fractions." * bool(whole)
         section.lines.append(
             f"It has a {flat['kind']} at {wording.setting(flat['factors'])}, "
-            f"where it predicts {wording.number(flat['predicted'])}."
+            f"where it predicts {wording.number(flat['predicted'])}.{fractions}"
         )
     section.header = ["term (factors coded -1..1)", "coefficient (* clear of zero)"]
     section.rows = [[term, _starred(found)] for term, found in terms]
     return section
+
+
+def _about_levels(record: Record, model: MetamodelEntry) -> list[str]:
+    """Of the first categorical factor, whose terms would pass for 0 or 1."""
+    for axis in record.private["space"]:
+        if (
+            len(levels := list(map(wording.level, axis["levels"]))) > 1
+            and (term := f"{axis['name']}[{levels[1]}]") in model["coefficients"]
+        ):
+            others = ", and 0 at any other level" * (len(levels) > 2)
+            return [f"{term} is 1 at {levels[1]}, and -1 at {levels[0]}{others}."]
+    return []
 
 
 def calls(entry: ScreeningEntry) -> dict[str, str]:

@@ -85,3 +85,8 @@ def test_a_missing_path_is_named(cli, command):
 def test_too_many_are_counted_or_not_but_never_none(factors, said):
     with pytest.raises(InputError, match=said):
         run(lambda **x: 1, factors)
+
+
+def test_a_model_in_place_of_a_study_points_to_init(cli, write):
+    said = cli("run", write("cafe.py", "def simulate(rng):\n    return 1"))
+    assert said.status == 2 and "simorch init cafe.py:" in said.err

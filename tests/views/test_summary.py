@@ -39,3 +39,34 @@ def test_what_is_clear_of_zero_does_not_depend_on_the_unit(unit, noise):
     points = pd.DataFrame({"x": [0, 1, 0], "idle": [0, 0, 7]})
     moved, unmoved = rows(run(model, design={"points": points}), "Differences from")
     assert moved.endswith("*") and unmoved.endswith(" 0 ± 0")
+
+
+def test_a_rising_ridge_is_not_named_and_a_peak_between_whole_numbers_says_so():
+    factors = {"x": (0, 2), "n": {"low": 1, "high": 6, "integer": True}}
+    tables = {"metamodel": {"kind": "quadratic"}, "simulator": {"deterministic": True}}
+    assert "It has a" not in str(run(lambda x, n: -((x - 1) ** 2) - n, factors, **tables))
+    text = " ".join(str(run(lambda x, n: -((x - 1) ** 2) - (n - 2.5) ** 2, factors, **tables)).split())
+    assert "It has a maximum at x=1, n=2.5" in text and "That lets n take fractions." in text
+
+
+def test_repeated_flags_add_up_and_the_equation_says_how_levels_enter(cli, write):
+    rows = [
+        (x, s, 10 + x + 4 * (s == "night") + e, e) for x in (0, 1) for s in ("day", "night") for e in (-1, 1)
+    ]
+    pd.DataFrame(rows, columns=["x", "shift", "y", "z"]).to_csv("t.csv", index=False)
+    text = cli(
+        "analyze", "t.csv", "--factors", "x", "--factors", "shift", "--outputs", "y", "--outputs", "z"
+    ).out
+    assert text == cli("analyze", "t.csv", "--factors", "x,shift", "--outputs", "y,z").out
+    assert "y = 12 + 1*x + 2*shift[night]" in text and "shift[night] is 1 at night, and -1 at day." in text
+
+
+def test_a_limit_that_is_clearly_broken_is_told_by_the_nearer_end():
+    goal = {"minimize": "y", "constraints": ["z >= 300"]}
+    result = run(
+        lambda x, rng: {"y": x, "z": x + rng.normal(0, 5)},
+        {"x": (0, 100)},
+        optimize=goal,
+        stop={"max_replicates": 200},
+    )
+    assert f"at best {result.optimum['outputs']['z']['high']:.3g})" in result.reason

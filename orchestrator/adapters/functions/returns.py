@@ -1,6 +1,7 @@
 """The names that a function returns, as far as its source shows them without a run."""
 
 import ast
+import functools
 import inspect
 import linecache
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from typing import Any
 from ...study.goals import Returns
 
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
+_PAIRS_OR_MORE = (ast.Tuple, ast.List, ast.Starred)
 
 
 def returns_of(function: Any) -> Returns:
@@ -31,6 +33,15 @@ def returns_of(function: Any) -> Returns:
     return Returns(mentioned)
 
 
+def unnamed_values(function: Any) -> str:
+    """The text of a return such as `wait, cost`, which would pass for a series. Empty if there is none."""
+    for value in _returned(function) if type(function) is FunctionType else ():
+        parts = value.elts if isinstance(value, ast.Tuple | ast.List) else []
+        if value and len(parts) > 1 and not any(isinstance(each, _PAIRS_OR_MORE) for each in parts):
+            return ast.unparse(value)
+    return ""
+
+
 def _texts(constant: Any) -> Iterator[str]:
     if isinstance(constant, str):
         yield constant
@@ -42,19 +53,25 @@ def _texts(constant: Any) -> Iterator[str]:
 def _returned(function: FunctionType) -> list[ast.expr | None]:
     """Nothing, unless exactly one function is defined where this one says that it is."""
     code = function.__code__
-    try:
-        tree = ast.parse("".join(linecache.getlines(code.co_filename, function.__globals__)))
-    except (SyntaxError, ValueError, RecursionError):
-        return []
     here = [
         node
-        for node in ast.walk(tree)
-        if isinstance(node, ast.FunctionDef | ast.Lambda)
-        and (node.lineno, getattr(node, "name", "<lambda>")) == (code.co_firstlineno, code.co_name)
+        for node in _functions_in("".join(linecache.getlines(code.co_filename, function.__globals__)))
+        if min(each.lineno for each in (node, *getattr(node, "decorator_list", ()))) == code.co_firstlineno
+        and getattr(node, "name", "<lambda>") == code.co_name
     ]
     if len(here) != 1:
         return []
     return [here[0].body] if isinstance(here[0], ast.Lambda) else list(_values(here[0]))
+
+
+@functools.lru_cache(maxsize=4)
+def _functions_in(source: str) -> list[ast.FunctionDef | ast.Lambda]:
+    try:
+        return [
+            node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef | ast.Lambda)
+        ]
+    except (SyntaxError, ValueError, RecursionError):
+        return []
 
 
 def _values(node: ast.AST) -> Iterator[ast.expr | None]:

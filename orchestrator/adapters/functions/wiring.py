@@ -23,7 +23,7 @@ from ..wired import Wired, identity_of, watched_files
 from . import targets
 from .early_reads import early_read, links
 from .function import Binding, Call, FunctionSimulator, callable_of, is_simulator
-from .returns import returns_of
+from .returns import returns_of, unnamed_values
 from .signature import Signature
 from .targets import Named, resolved
 
@@ -109,6 +109,7 @@ def wire(
             if module is not None and is_users(file := getattr(module, "__file__", None)) and file:
                 sources.capture_module(module.__name__, file)
         sources.modules.pop("__main__", None)
+        unnamed = list(_unnamed(resolved(function), outputs))
         build: Any
         default_length = None
         if is_simulator(resolved(function)):
@@ -152,7 +153,7 @@ def wire(
         watched,
         callables,
         randomness,
-        list(_stale_settings(shared, sources)),
+        [*_stale_settings(shared, sources), *unnamed],
         default_length=default_length,
     )
 
@@ -176,6 +177,16 @@ def _installed_source(function: Named) -> dict[str, str]:
     if name in ("simulators.mm1", "simulators.inventory") or not file or not os.path.isfile(file):
         return {}
     return {f"the source file of {name}": fingerprint.of_text(Path(file).read_bytes())}
+
+
+def _unnamed(function: Any, outputs: tuple[str, ...]) -> Iterator[WarningEntry]:
+    if len(outputs) == 1 and (text := unnamed_values(function)):
+        yield {
+            "code": "unnamed-values",
+            "message": f"The simulator returns {text[:80]} without names, so these all count as observations "
+            f"of {outputs[0]}. If they are different things, return a dict with a name for each; "
+            "if not, return them in a NumPy array.",
+        }
 
 
 def _stale_settings(names: list[str], sources: Sources) -> Iterator[WarningEntry]:

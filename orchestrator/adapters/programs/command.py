@@ -92,8 +92,10 @@ class Program:
         try:
             return subprocess.Popen(command, cwd=folder, env=variables, **streams)
         except OSError as error:
+            is_one_line = len(self.arguments) == 1 and " " in self.arguments[0] and not self.verbatim
+            mend = ". Give each argument as an entry of its own in command" * is_one_line
             raise BadRun(
-                f"{fill(self.arguments[0], values)} could not be started: {error.strerror}"
+                f"{fill(self.arguments[0], values)} could not be started: {error.strerror}{mend}"
             ) from None
 
     def failed(self, what: str) -> BadRun:

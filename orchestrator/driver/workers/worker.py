@@ -58,6 +58,7 @@ class Job:
     kept_folders: str | None  # where the folders of a program's failed runs go
     home: str | None = None  # the working folder; on another machine, None leaves it as it is
     timeout_hint: str = ""
+    is_program: bool = False
 
     @classmethod
     def of(cls, wired: Wired, timeout: float | None, kept_folders: Path | None) -> "Job":
@@ -72,6 +73,7 @@ class Job:
                     kept,
                     home,
                     wired.timeout_hint,
+                    is_program=environment is None,
                 )
 
 
@@ -204,12 +206,15 @@ class _Process:
 
     def run(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
         timeout = self._job.timeout or float("inf")
-        try:
-            child.send(self._inbox, tasks)
-        except OSError:
-            self._monitor.join()
-            return  # it died while idle, which is no replicate's fault
-        for task in tasks:
+        for i, task in enumerate(tasks):
+            try:
+                if self._job.is_program:  # its next run would empty the folder that a failed one is to keep
+                    child.send(self._inbox, [task])
+                elif not i:
+                    child.send(self._inbox, tasks)
+            except OSError:
+                self._monitor.join()
+                return  # it died while idle, which is no replicate's fault
             began = time.monotonic()
             self.deadline = began + timeout
             try:

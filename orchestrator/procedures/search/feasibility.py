@@ -37,7 +37,14 @@ class Feasibility:
                 seen = "is unknown"
                 if each and end is not None and not math.isnan(end):
                     seen = f"is {wording.number(each['mean'], 3)}"
-                    seen += f", and may be {wording.number(end, 3)}" * (end != each["mean"])
+                    best = each["low"] if c.sign > 0 else each["high"]
+                    is_broken = best is not None and c.sign * (best - c.bound) > 0
+                    reach = (
+                        f"at best {wording.number(best, 3)}"
+                        if is_broken
+                        else f"may be {wording.number(end, 3)}"
+                    )
+                    seen += f", and {reach}" * (end != each["mean"])
                 unshown.append(f"{c} (it {seen})")
         return unshown
 

@@ -93,7 +93,7 @@ def _not_feasible(evidence: Evidence, confirmation: Confirmation, settled: bool,
             f"At {where}, {doubt}. {wording.setting(seen.point.factors)} seemed feasible during the search: "
             f"start there, or raise {key}.",
         )
-    mend = f"Raise {key}, or loosen the constraint."
+    mend = f"Loosen the constraint, or raise {key} to look further."
     if settled:
         mend = "Loosen the constraint, widen the ranges, or start elsewhere."
     return Ending(

@@ -143,3 +143,20 @@ def test_a_misspelt_stream_is_reported():
 def test_an_ignored_seed_is_reported():
     result = run(lambda seed: random.Random(1).random(), outputs={"y": {"precision": "5%"}})
     assert "seed-ignored" in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("returned", "is_doubted"),
+    [
+        ("wait, cost", True),
+        ("[wait, cost]", True),
+        ("np.array([wait, cost])", False),
+        ("{'y': [wait, cost]}", False),
+        ("[(0, wait), (1, cost)]", False),
+    ],
+)
+def test_values_without_names_are_not_averaged_in_silence(write, returned, is_doubted):
+    source = f"import numpy as np\ndef f(rng):\n    wait, cost = rng.random(), 100\n    return {returned}"
+    result = run_file(write, source)
+    assert codes(result) == ["unnamed-values"] * is_doubted
+    assert str(result).startswith("Check this first") == is_doubted

@@ -118,6 +118,16 @@ def test_a_failed_run_keeps_its_folder_and_its_last_words(write):
     assert Path(failure["folder"], "clue").read_text() == "here"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no sh")
+def test_each_of_many_quick_failures_keeps_its_own_folder(write):
+    write("sim.sh", "echo $1 > clue; [ $(($1 % 3)) != 0 ] && echo 0.$1")
+    simulator = {"command": ["sh", "sim.sh", "{seed}"], "retries": 0, "max_failures": 1}
+    result = run(None, simulator=simulator, stop={"min_replicates": 300}, store="store")
+    kept = [(each.name.split("-")[1], (each / "clue").read_text()) for each in Path("store/failed").iterdir()]
+    assert len(kept) >= result.points[0]["failed"] > 50
+    assert all(seed == clue.strip() for seed, clue in kept)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no sessions; see test_process_trees.py")
 def test_a_timeout_kills_what_a_launcher_started(write):
     write(
