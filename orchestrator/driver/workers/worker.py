@@ -58,7 +58,10 @@ class Job:
     kept_folders: str | None  # where the folders of a program's failed runs go
     home: str | None = None  # the working folder; on another machine, None leaves it as it is
     timeout_hint: str = ""
-    is_program: bool = False
+
+    @property
+    def is_program(self) -> bool:
+        return self.place is None
 
     @classmethod
     def of(cls, wired: Wired, timeout: float | None, kept_folders: Path | None) -> "Job":
@@ -73,7 +76,6 @@ class Job:
                     kept,
                     home,
                     wired.timeout_hint,
-                    is_program=environment is None,
                 )
 
 
