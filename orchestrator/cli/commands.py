@@ -13,7 +13,7 @@ from ..api import load
 from ..driver.workers.capture import shield
 from ..errors import InputError, NotWritten, suggest, writing
 from ..record.record import Record
-from ..views import fitting, summary, terminal
+from ..views import fitting, headlines, terminal
 from .parser import QUESTIONS
 
 _EXITS = {"failed": 1, "budget": 3, "invalid": 3, "interrupted": 130}
@@ -82,7 +82,10 @@ def status(options: Namespace, *, for_good: bool) -> int:
     _show(record, options.json, sys.stdout)
     public = record.public
     if public["status"] == "running" and not options.json:
-        left, doing = summary.time_left(record), public["batches"][-1]["reason"] if public["batches"] else ""
+        left, doing = (
+            headlines.time_left(record),
+            public["batches"][-1]["reason"] if public["batches"] else "",
+        )
         now = f"Now, at {public['replicates']:,} replicates{f', {left}' if left else ''}"
         _line("\n" + fitting.wrapped(f"{now}: {doing or 'Running the pilot.'}", fitting.width_of(sys.stdout)))
     return 0

@@ -8,7 +8,7 @@ import html
 
 from .. import wording
 from ..record.record import Record
-from . import picture, summary
+from . import headlines, picture, summary
 from .report import contents, opening, trust
 from .report.charts import Chart
 from .report.reading import Reading
@@ -22,7 +22,7 @@ def as_html(record: Record) -> str:
     chart = contents.main_chart(reading)
     tables = len(summary.tables(record, 0))
     said = [f"<p><strong>{_text(answer)}</strong></p>", *(f"<p>{_text(line)}</p>" for line in more)]
-    verdict = f"<p><strong>{summary.headline(record)}.</strong> {_text(public['reason'])}</p>"
+    verdict = f"<p><strong>{headlines.headline(record)}.</strong> {_text(public['reason'])}</p>"
     parts = [
         *([*said, verdict] if trust.tone(record) == "good" else [verdict, *said]),
         _figure(chart) + _key(reading, chart) if chart else "",

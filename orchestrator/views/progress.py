@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TextIO
 from .. import wording
 from ..record.public import Batch
 from ..record.record import Progress, Record
-from . import fitting, summary
+from . import fitting, headlines, summary
 
 _QUIET_SECONDS = 30.0  # plain lines say something at least this often
 _CELL_SECONDS = 0.5  # between a notebook's updates, each of which is a message to the browser
@@ -126,7 +126,7 @@ class Cell(Display):
 
 
 def _counts(progress: Progress) -> str:
-    failed, left = progress.failed, summary.left_in_words(progress.left)
+    failed, left = progress.failed, headlines.left_in_words(progress.left)
     counts = f"{wording.count(progress.used, 'replicate')}{f' ({failed:,} failed)' if failed else ''}"
     return (
         f"{counts} at {wording.count(progress.points, 'point')} in "
@@ -160,7 +160,7 @@ def bars_of(latest: Batch | None, used: int, budget: int | None) -> list[_Bar]:
 def _ending(record: Record) -> str:
     public, points = record.public, wording.count(summary.settings_tried(record), "point")
     used, took = wording.count(public["replicates"], "replicate"), public["execution"]["seconds"]
-    return f"{summary.headline(record)}: {used} at {points} in {wording.duration(took)}."
+    return f"{headlines.headline(record)}: {used} at {points} in {wording.duration(took)}."
 
 
 @contextlib.contextmanager

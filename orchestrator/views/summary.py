@@ -1,11 +1,10 @@
-"""The summary that is read in ten seconds: in a terminal, in a notebook, and as the report's tables."""
+"""The sections of the summary: in a terminal, in a notebook, and as the report's tables."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from .. import wording
 from ..record import round_off
-from ..record.private import TimeLeft
 from ..record.public import (
     Difference,
     Estimate,
@@ -17,25 +16,15 @@ from ..record.public import (
     SensitivityEntry,
 )
 from ..record.record import Record
+from .estimates import centre, interval, is_clear
 
 _ROWS = 20  # of a table, which then fits a screen
 _RIVALS, _TOO_NEAR = 12, 4
-_LOPSIDED = 0.75  # the shorter side of an interval over the longer, below which ± would mislead
-UNSETTLED = {"no-steady-state", "run-too-short"}  # the warnings of a system that has not settled
 FEASIBILITY = {
     "feasible": "feasible",
     "too-near": "too near to call",
     "not-judged": "not judged",
     "infeasible": "infeasible",
-}
-_HEADLINES = {
-    "converged": "Converged",
-    "budget": "Stopped on its budget",
-    "invalid": "No valid metamodel",
-    "failed": "Failed",
-    "interrupted": "Interrupted, partial result",
-    "running": "Running, partial result",
-    "analyzed": "Analyzed",
 }
 
 
@@ -55,56 +44,6 @@ class Section:
         if len(self.rows) > most + 2:
             self.left_out, self.rows = len(self.rows) - most, self.rows[:most]
         return self
-
-
-def headline(record: Record) -> str:
-    status = record.public["status"]
-    if record.private.get("doubts") and status in ("converged", "analyzed"):
-        return "Check this first"
-    codes = {warning["code"] for warning in record.public["warnings"]}
-    if status == "invalid" and codes & UNSETTLED:
-        return "No steady state" if "no-steady-state" in codes else "Not in a steady state"
-    if status == "invalid" and "sensitivity" in record.public:
-        return "No variation to share"
-    return "No acceptable setting" if status == "invalid" and record.public["optimum"] else _HEADLINES[status]
-
-
-def time_left(record: Record) -> str:
-    """Such as "about 3 min left". Empty unless the study is running, and has shown its pace."""
-    return left_in_words(record.private.get("time_left")) if record.public["status"] == "running" else ""
-
-
-def left_in_words(left: TimeLeft | None) -> str:
-    if left is None:
-        return ""
-    seconds, most = wording.rough_duration(left["seconds"]), wording.rough_duration(left["most"])
-    if left["kind"] == "about":
-        return f"about {seconds} left"
-    if left["kind"] == "at most" or seconds == most:
-        return f"at most {most} left at this pace"
-    return f"{left['kind']} {seconds} left, at most {most}"
-
-
-def centre(found: Estimate) -> float:
-    return found["estimate"] if "estimate" in found else found["mean"]
-
-
-def interval(found: Estimate | None) -> str:
-    """A lopsided one, as of a rare event, is given by its ends."""
-    if not found:
-        return "n/a"
-    estimate, low, high = centre(found), found["low"], found["high"]
-    if low is None or high is None:
-        return wording.number(estimate)
-    if min(estimate - low, high - estimate) < _LOPSIDED * max(estimate - low, high - estimate):
-        return wording.between(estimate, low, high)
-    return wording.plus_minus(estimate, low, high)
-
-
-def is_clear(found: Estimate) -> bool:
-    """Whether an interval leaves out zero."""
-    low, high = found["low"], found["high"]
-    return low is not None and high is not None and (low > 0 or high < 0)
 
 
 def derived_outputs(record: Record) -> set[str]:

@@ -2,7 +2,7 @@
 
 from ..record.public import CheckDict
 from ..record.record import Record
-from . import fitting, summary
+from . import fitting, headlines, summary
 from .fitting import wrapped
 from .summary import Section
 
@@ -10,7 +10,7 @@ _MARKS = {True: "ok", False: "WARNING", None: "untested"}
 
 
 def as_text(record: Record, width: int = fitting.WIDTH) -> str:
-    head = wrapped(f"{summary.headline(record)}. {record.public['reason']}", width)
+    head = wrapped(f"{headlines.headline(record)}. {record.public['reason']}", width)
     return "\n\n".join([head, *(section_text(section, width) for section in summary.sections(record))])
 
 

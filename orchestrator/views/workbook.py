@@ -16,7 +16,7 @@ from .. import wording
 from ..errors import InputError, replacing
 from ..record.record import Record
 from ..values import frozen
-from . import summary
+from . import headlines, summary
 
 Row = Sequence[object]
 
@@ -91,7 +91,7 @@ def _cell(sheet: Any, value: object) -> Any:
 
 
 def _answer(record: Record) -> Iterator[Row]:
-    yield _Heading([summary.headline(record)])
+    yield _Heading([headlines.headline(record)])
     yield [record.public["reason"]]
     for section in summary.sections(record, _ANSWER_ROWS):
         yield []

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, Unpack
 
 from ... import wording
 from ...record.public import Estimate
-from ..summary import centre
+from ..estimates import centre
 from .plotly_json import ErrorBars, Layout, Marker, PlotAxis, Stroke, Style, Trace
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ... import wording
 from ...record import round_off
-from .. import summary
+from .. import estimates, summary
 from ..summary import Section
 from . import (
     decisions,
@@ -223,7 +223,7 @@ def _tests(reading: Reading, name: str) -> Iterator[Section]:
         ).cut(_TEST_ROWS)
     if both := model.get("comparison"):
         tables = [round_off.coefficients(table) for table in both.values()]
-        rows = [[term, *(summary.interval(table[term]) for table in tables)] for term in both["ols"]]
+        rows = [[term, *(estimates.interval(table[term]) for table in tables)] for term in both["ols"]]
         yield Section(f"OLS beside EGLS for {name}", [], ["term", *map(str.upper, both)], rows).cut(
             _TEST_ROWS
         )

@@ -8,7 +8,8 @@ from ... import wording
 from ...record.private import SavedGap, SavedLimit
 from ...record.public import Difference, Mean
 from ...values import Setting
-from ..summary import FEASIBILITY, Section, interval, is_clear, is_corrected
+from ..estimates import interval, is_clear
+from ..summary import FEASIBILITY, Section, is_corrected
 from . import charts, scenarios
 from .charts import BLUE, GREEN, GREY, MOST_ROWS, ORANGE, RED, Chart
 from .effects import magnitude

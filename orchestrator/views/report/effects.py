@@ -7,7 +7,8 @@ from ... import wording
 from ...record.private import SavedEffect, SavedStep
 from ...record.public import Difference
 from .. import summary
-from ..summary import Section, interval, is_clear
+from ..estimates import interval, is_clear
+from ..summary import Section
 from . import charts
 from .charts import BLUE, GREY, MOST_ROWS, ORANGE, Chart
 from .plotly_json import Trace

@@ -6,7 +6,7 @@ from ... import wording
 from ...record.private import SavedGaps
 from ...record.public import Mean, Optimum
 from .. import summary
-from ..summary import interval, is_clear
+from ..estimates import interval, is_clear
 from . import decisions, effects, trust, what_matters
 from .reading import TOLD, Reading
 

@@ -13,7 +13,7 @@ import jinja2
 from ... import wording
 from ...errors import InputError, replacing
 from ...record.record import Record, strict
-from .. import progress, summary
+from .. import headlines, progress, summary
 from . import contents, opening, profiler, responses, trust
 from .charts import Chart
 from .reading import MOST_OUTPUTS, Reading
@@ -91,7 +91,7 @@ def _rendered(reading: Reading) -> str:
     return _template().render(
         result=public,
         name=record.private["source"].get("name") or "Study",
-        headline=summary.headline(record),
+        headline=headlines.headline(record),
         settings=wording.count(summary.settings_tried(record), "point"),
         confidence=reading.confidence,
         question=opening.question(reading),
@@ -101,7 +101,7 @@ def _rendered(reading: Reading) -> str:
         trust=trust.details(reading),
         matters=opening.matters(reading),
         advice=opening.advice(reading),
-        time_left=summary.time_left(record),
+        time_left=headlines.time_left(record),
         to_go=progress.bars_of(latest, public["replicates"], record.private.get("budget")),
         main=main,
         undrawn=len(record.private["aims"]) - len(reading.outputs),

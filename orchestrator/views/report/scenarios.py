@@ -6,7 +6,8 @@ from ... import wording
 from ...record import round_off
 from ...record.public import Estimate
 from ...values import Setting
-from ..summary import Section, centre, interval, is_clear
+from ..estimates import centre, interval, is_clear
+from ..summary import Section
 from . import charts
 from .charts import BLUE, GREY, MOST_ROWS, RED, Chart
 from .plotly_json import Trace

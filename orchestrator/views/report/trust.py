@@ -2,7 +2,7 @@
 
 from ... import wording
 from ...record.record import Record
-from .. import summary
+from .. import headlines, summary
 from . import what_matters
 from .reading import TOLD, Reading
 
@@ -35,7 +35,9 @@ def verdict(record: Record) -> str:
         first = "With care: the criteria were met" if codes else "Yes: the study met all its criteria"
     elif status == "analyzed":
         first = "As far as the data goes: nothing here could ask for more replicates"
-    elif status == "invalid" and any(each["code"] in summary.UNSETTLED for each in record.public["warnings"]):
+    elif status == "invalid" and any(
+        each["code"] in headlines.UNSETTLED for each in record.public["warnings"]
+    ):
         first = "No: the runs have not settled"
     elif status == "invalid" and "sensitivity" in record.public:
         first = "Only for the outputs whose means vary with the factors"

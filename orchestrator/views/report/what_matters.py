@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ... import wording
 from ...record.public import Estimate, ScreeningEntry, SensitivityEntry
 from ...record.record import Record
-from .. import summary
+from .. import estimates, summary
 from . import charts
 from .charts import BLUE, GREY, MOST_ROWS, ORANGE, RED, Chart
 
@@ -80,7 +80,7 @@ def precision(record: Record) -> list[str]:
         known.append((f"index of {name}", [*entry["first"].values(), *entry["total"].values()]))
     for what, found in known:
         sides = [
-            None if end is None else abs(end - summary.centre(e))
+            None if end is None else abs(end - estimates.centre(e))
             for e in found
             for end in (e["low"], e["high"])
         ]
