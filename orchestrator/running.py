@@ -330,7 +330,8 @@ class _Run:
             execution["shared_files"] = self._files.shared
         if ending.status == "running" and (left := procedure.time_left()):
             findings.private["time_left"] = left
-        record = findings.record(*ending, execution)
+        reason = f"{ending.reason} {driver.fixed_seeds.held()}".rstrip()
+        record = findings.record(ending.status, reason, execution)
         self._store.save(record)
         return record
 

@@ -21,6 +21,7 @@ from .outputs import BadRun
 from .protocol import Simulator
 from .returned import read
 from .series import Series
+from .starts import Start, Starts
 from .streams import Streams
 
 Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the named common streams
@@ -35,7 +36,8 @@ Layout = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
 class Outcome(NamedTuple):
     """`values` are the doubles of the layout's numbers, and `series` its series, packed.
 
-    `draws` are the packed tallies of a run whose streams were watched.
+    `draws` are the packed tallies of a run whose streams were watched. `starts` are the generators that
+    a Python model started by itself.
     """
 
     layout: Layout
@@ -45,6 +47,7 @@ class Outcome(NamedTuple):
     files: FileUse | None = None
     series: bytes | None = None
     draws: bytes | None = None
+    starts: tuple[Start, ...] | None = None
 
     @classmethod
     def failed(cls, failure: Failure, seconds: float) -> "Outcome":
@@ -101,6 +104,7 @@ class Runner:
         self._mutable = {key: value for key, value in recipe.fixed.items() if is_worth_copying(value)}
         if recipe.has_generators:
             importlib.import_module("numpy.random")  # now, or it would count toward the first run's timeout
+        self._starts = Starts() if environment else None
 
     def run(self, task: Task) -> Outcome:
         recipe, environment = self._recipe, self._environment
@@ -112,6 +116,8 @@ class Runner:
             inputs |= {name: thawed(value) for name, value in factors.items()}
         streams = recipe.streams(seed, common_seed)
         started = time.perf_counter()
+        if self._starts:
+            self._starts.begin(common_seed or seed)
         try:
             with self._around:
                 outputs = read(self._simulator.replicate(inputs, streams), recipe.outputs)
@@ -120,16 +126,19 @@ class Runner:
         except BaseException as error:
             failed = Outcome.failed(self._failure(error), time.perf_counter() - started)
             return failed._replace(files=environment.files_used() if environment else None)
+        finally:
+            starts = self._starts.end() if self._starts else None
         seconds, numbers = time.perf_counter() - started, outputs.numbers
         found = outputs.with_spare() if outputs.spare and recipe.keeps_spare else outputs.series
         return Outcome(
-            (tuple(numbers), tuple(sorted(streams._named)) if recipe.common_streams else (), tuple(found)),
+            (tuple(numbers), streams._names() if recipe.common_streams else (), tuple(found)),
             struct.pack(f"<{len(numbers)}d", *numbers.values()),
             outputs.failure(recipe.outputs, recipe.optional),
             seconds,
             environment.files_used() if environment else None,
             series.pack(found) if found else None,
             streams._draws() if recipe.watches else None,
+            starts,
         )
 
     def _failure(self, error: BaseException) -> Failure:
@@ -138,6 +147,8 @@ class Runner:
         return {"kind": "error", "error": explained(error, self._environment), "traceback": trace(error)}
 
     def close(self) -> None:
+        if self._starts:
+            self._starts.close()
         if callable(close := getattr(self._simulator, "close", None)):
             with self._around:
                 close()

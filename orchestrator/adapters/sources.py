@@ -17,6 +17,8 @@ from typing import Any
 
 PREFIX = "_simorch_"  # of a module whose own name is taken by Python, an installed package or simorch
 HOME = Path(__file__).resolve().parents[2]
+# Found at once: sysconfig imports a module as it is first asked, and each import asks `is_users`.
+_FOREIGN = (HOME / "orchestrator", HOME / "simulators", Path(sysconfig.get_path("stdlib")).resolve())
 
 
 @lru_cache(maxsize=4096)
@@ -25,9 +27,8 @@ def is_users(file: str | None) -> bool:
     if not file or file.startswith("<frozen"):
         return False
     path = Path(file).resolve()
-    foreign = (HOME / "orchestrator", HOME / "simulators", Path(sysconfig.get_path("stdlib")).resolve())
     return not (
-        {"site-packages", "dist-packages"} & set(path.parts) or any(map(path.is_relative_to, foreign))
+        {"site-packages", "dist-packages"} & set(path.parts) or any(map(path.is_relative_to, _FOREIGN))
     )
 
 

@@ -9,6 +9,7 @@ import hashlib
 import struct
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
+from random import Random
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -26,13 +27,26 @@ class Streams:
         self.seed = seed
         self._common = common or {}
         self._named: dict[str, Generator] = {}
+        self._python: dict[str, Random] = {}
 
     def __getitem__(self, name: str) -> Generator:
         if name not in self._named:
-            if not isinstance(name, str):
-                raise TypeError(f"streams are named by text, as in streams['arrivals'], not by {name!r}")
             self._named[name] = self._generator(self._common.get(name, self.seed), _spawn_key(name))
         return self._named[name]
+
+    def python(self, name: str) -> Random:
+        """That source of randomness as a `random.Random`, for salabim and the like.
+
+        It is common or not as `streams[name]` is, and draws other numbers.
+        """
+        if name not in self._python:
+            words = (self._common.get(name, self.seed), *_spawn_key(name))
+            self._python[name] = Random(sum(word << 32 * i for i, word in enumerate(reversed(words))))
+        return self._python[name]
+
+    def _names(self) -> tuple[str, ...]:
+        """Of those that were asked for."""
+        return tuple(sorted(self._named.keys() | self._python.keys()))
 
     @cached_property
     def rng(self) -> Generator:
@@ -55,4 +69,6 @@ class Streams:
 @lru_cache(maxsize=4096)
 def _spawn_key(name: str) -> tuple[int, ...]:
     """Always four 32-bit words: keys of different lengths can collide."""
+    if not isinstance(name, str):
+        raise TypeError(f"streams are named by text, as in streams['arrivals'], not by {name!r}")
     return struct.unpack("<4I", hashlib.blake2b(name.encode(), digest_size=16).digest())

@@ -46,8 +46,8 @@ class PCG64(random.PCG64):
 
     def __reduce__(self) -> Any:
         self.is_unforeseen = False
-        make, _, state = super().__reduce__()
-        return make, (random.PCG64,), state
+        make, (kind,), state = super().__reduce__()
+        return make, (kind if isinstance(kind, str) else random.PCG64,), state  # NumPy 1 goes by the name
 
 
 class Watched(random.Generator):

@@ -6,6 +6,7 @@ from ..record.public import WarningEntry
 
 # These say that the numbers may not answer the user's question, so their first sentence leads the verdict.
 LEADING = (
+    "fixed-seed",
     "seed-ignored",
     "not-reproducible",
     "no-effect",

@@ -23,6 +23,7 @@ from ..responses.spool import Spool
 from ..study.plan import Plan
 from ..values import LARGEST, Setting
 from .failures import FIRST_LOOKS, Failures
+from .fixed_seeds import FixedSeeds
 from .kept import Kept
 from .point import Point
 from .signals import Interrupts
@@ -30,6 +31,7 @@ from .store.log import Log
 from .store.writer import Memory
 from .workers.pools import Done, Order, Pool
 
+_STARTS = "generators"  # the key in the store of what is known of how the model's generators start
 _WINDOW = 20_000  # how many replicates of a large request are on order at once
 _TICK_SECONDS = 0.1  # how often the progress, the clock and signals are looked at
 _WASTE = 0.05  # the share of runs that running ahead may waste, as docs/overnight.md promises
@@ -63,6 +65,7 @@ class Driver:
         self._rules, self._controls = plan.rules, plan.controls
         self._seeds = Seeds(study.seed, store.blocks)
         self.failures = Failures(plan, store, self.seeds)
+        self.fixed_seeds = FixedSeeds(study.simulator.held_fixed, store.get(_STARTS))
         self._by_key: dict[str, Point] = {}
         self._columns: dict[int, list[int] | None] = {}
         self._orders: list[Order] = []
@@ -248,7 +251,7 @@ class Driver:
             self.used += extra
 
     def _record(self, done: list[Done], *, retry: bool = True) -> list[Point]:
-        touched = []
+        touched, has_news = [], False
         for ((point, position, attempt), task), outcome in done:
             self.runs += 1
             self.run_seconds += outcome.seconds
@@ -263,6 +266,8 @@ class Driver:
                     if retry:
                         self._pool.submit([((point, position, attempt + 1), task)], urgent=True)
                     continue
+            if outcome.starts:
+                has_news |= self.fixed_seeds.note(outcome.starts, str(point.number), task[2] or task[1])
             layout = self.store.layout(outcome.layout)
             if outcome.series is not None:
                 self.store.add_series(point.number, position, outcome.series, self.measures.sources)
@@ -273,6 +278,8 @@ class Driver:
             touched.append(point)
             if outcome.seconds > _SLOW_SECONDS and not self._pool.workers():
                 self.store.commit()  # the next run may hold the interpreter, and with it the store's thread
+        if has_news:
+            self.store.put(_STARTS, self.fixed_seeds.evidence)
         return touched
 
     def _deliver(

@@ -74,6 +74,8 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
             "a point can stop on a variance that is low by chance, "
             "and its interval then covers less often than it says.",
         )
+    for message in driver.fixed_seeds.warnings():
+        warnings.add("fixed-seed", message)
     _unvarying(findings, plan, points)
     _unused_streams(findings, plan, driver, points)
 

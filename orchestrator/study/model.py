@@ -73,9 +73,11 @@ class Reading(Section):
 
 class SimulatorSection(Section):
     function: Any = None
+    script: PathText | None = None
     command: Annotated[list[str], Field(min_length=1)] | None = None
     fixed: dict[str, Any] = {}
     seed_argument: str = "seed"
+    held_fixed: list[str] = []
     setup: Any = None
     steps: Annotated[Whole, Field(ge=1)] | None = None
     folder: PathText | None = None
@@ -91,7 +93,11 @@ class SimulatorSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("function", "command")
+        self._one_of("function", "script", "command")
+        if self.script is not None and (self.setup is not None or self.steps):
+            raise ValueError("setup and steps go with function. A script runs from its top each time.")
+        if self.command and self.held_fixed:
+            raise ValueError("held_fixed goes with function or script. A program's generators are not seen.")
         if self.command and (self.setup is not None or self.seed_argument != "seed"):
             raise ValueError("setup and seed_argument go with function. A command takes {seed}.")
         if self.command and (self.steps or self.folder is not None or self.isolate):
@@ -99,8 +105,10 @@ class SimulatorSection(Section):
                 "steps, folder and isolate go with function. A program gets a fresh folder for each run: "
                 "list what it needs there in files."
             )
-        if not self.command and (self.templates or self.read or self.persistent):
-            raise ValueError("templates, read and persistent go with command, not with function.")
+        if not self.command and (self.templates or self.persistent):
+            raise ValueError("templates and persistent go with command, not with function or script.")
+        if self.function is not None and self.read:
+            raise ValueError("read goes with command or script, not with function.")
         if self.persistent and (self.templates or self.read):
             raise ValueError("a persistent program exchanges JSON lines. Remove templates and read.")
         return self

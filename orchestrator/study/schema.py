@@ -69,7 +69,7 @@ _KEYS: dict[type[model.Section], dict[str, Schema]] = {
     model.Screen: {"threshold": {"anyOf": [_named("amount")]}},
 }
 _PAIRS = {
-    model.SimulatorSection: _one_of("function", "command"),
+    model.SimulatorSection: _one_of("function", "script", "command"),
     model.Reading: _one_of("regex", "json", "csv", "xml"),
     model.Factor: _one_of("low high", "levels"),
     model.Optimize: _one_of("minimize", "maximize"),

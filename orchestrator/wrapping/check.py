@@ -74,6 +74,7 @@ def _examine(trial: Trial, wired: Wired, one: Worker, other: Worker, checks: lis
     is_repeatable = bool(repeated["ok"])
     checks += faults.never_returned(trial, rows)
     checks += faults.seeds_differ(trial, rows, is_repeatable)
+    checks += faults.fixed_seeds(trial)
     checks += faults.shared_files(trial)
     if is_repeatable:
         checks += faults.factors_act(trial, rows, one)

@@ -88,6 +88,13 @@ def seeds_differ(trial: Trial, rows: Rows, is_repeatable: bool) -> Iterator[Chec
         yield entry("seed-ignored", varies, message)
 
 
+def fixed_seeds(trial: Trial) -> Iterator[CheckEntry]:
+    if not trial.plan.study.simulator.deterministic:
+        yield from (entry("fixed-seed", False, message) for message in trial.fixed_seeds.warnings())
+        if held := trial.fixed_seeds.held():
+            yield entry("fixed-seed", True, held)
+
+
 def shared_files(trial: Trial) -> Iterator[CheckEntry]:
     if (path := trial.files.clash) is not None:
         yield entry("shared-file", False, f"{Clash(path)} A study would fall back on one worker. {ISOLATE}")

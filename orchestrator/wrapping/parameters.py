@@ -11,11 +11,12 @@ from typing import Any
 
 from ..adapters.functions import fields
 from ..adapters.functions.early_reads import early_read
+from ..adapters.functions.scenarios import is_scenario
 from ..adapters.functions.signature import Signature
 from ..adapters.sources import Sources, is_users
 
 _SEED = re.compile(
-    r"seed|random_?(state|no|num|set)|^(rep(lication)?|run)(_?(no|num|number|id|index))$|^rep(lication)?$",
+    r"seed|random_?(state|no|num|set)|^rng$|^(rep(lication)?|run)(_?(no|num|number|id|index))$|^rep(lication)?$",
     re.IGNORECASE,
 )
 _DEEPEST = 4
@@ -40,12 +41,14 @@ class Parameter:
         return self.name.rpartition(".")[2]
 
 
-def parameters_of(signature: Signature, scopes: list[Any], sources: Sources) -> tuple[list[Parameter], str]:
-    """With the name of the seed, which is left out."""
+def parameters_of(
+    signature: Signature, scopes: list[Any], sources: Sources, *, has_scenario: bool
+) -> tuple[list[Parameter], str]:
+    """With the name of the seed, which is left out. A Mesa scenario's fields are in the signature already."""
     found = [
         each
         for name, p in signature.parameters.items()
-        if name not in ("rng", "streams")
+        if name not in ("rng", "streams") and not (has_scenario and name == "scenario")
         for each in _within(name, p.default, p.annotation, 0)
     ]
     taken, used = set(signature.names), _names_read(sources)
@@ -56,6 +59,7 @@ def parameters_of(signature: Signature, scopes: list[Any], sources: Sources) -> 
                 or name.startswith("_")
                 or name not in used
                 or not _holds_settings(value, scopes)
+                or (has_scenario and is_scenario(value))
             ):
                 continue
             taken.add(name)

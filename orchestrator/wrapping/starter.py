@@ -10,7 +10,7 @@ from typing import Any
 
 from ..adapters import folders, wiring
 from ..adapters.functions import fields
-from ..adapters.functions.classes import is_mesa
+from ..adapters.functions.classes import ModelClass, is_mesa
 from ..adapters.functions.function import callable_of, scopes_of
 from ..adapters.functions.targets import resolved
 from ..adapters.functions.wiring import loaded
@@ -26,7 +26,10 @@ _STEPS = 100  # a guess, which Mesa's own examples often make
 _TRIAL_RUNS = 3  # enough to tell which outputs vary
 _SLOW_SECONDS = 10  # after a run this long, the user is not kept waiting for more
 _GUESSES = ((0.5, 5), (10.0, 20), (10, 10))  # a number and a whole one, for parameters that have no value
-_OPTIONALS_TRIED = 4  # that default to None, of which a model may need one
+_OPTIONALS_TRIED = 4  # that default to None, of which a model may need one; likewise, that may need text
+_TEXT = "baseline"  # for a parameter that takes text
+
+Runs = list[dict[str, float]]  # the outputs of each trial run
 
 
 def write(target: str, output: Path | None, question: str) -> tuple[Path, str]:
@@ -65,8 +68,13 @@ def _explore_in(section: SimulatorSection, question: str) -> Found:
         target = resolved(function)
         steps_itself = isinstance(target, type) and hasattr(target, "step")
         steps = _STEPS if steps_itself and (is_mesa(target) or not hasattr(target, "run")) else None
-        signature = callable_of(target, steps)[1]
-        parameters, seed = parameters_of(signature, scopes_of(function), environment.place.sources)
+        model, signature = callable_of(target, steps)
+        parameters, seed = parameters_of(
+            signature,
+            scopes_of(function),
+            environment.place.sources,
+            has_scenario=isinstance(model, ModelClass) and model.has_scenario,
+        )
     environment.close()
     parameters = [each for each in parameters if not (steps and each.name == "steps")]
     section = section.model_copy(
@@ -74,11 +82,14 @@ def _explore_in(section: SimulatorSection, question: str) -> Found:
     )
     failures: list[tuple[dict[str, Any], Failure]] = []
     for given in _guesses(parameters):
-        runs, failure, seconds = _trial(whole := section.model_copy(update={"fixed": given}))
+        runs, failure, seconds = _trial(section, given)
         if runs:
+            if seconds < _SLOW_SECONDS:
+                given, runs, parameters = _with_labels(section, given, runs, parameters)
             found = Found(section.folder or ".", steps, seed, parameters, given, runs)
             if question != "precise":  # only an experiment takes control variates
                 return found
+            whole = section.model_copy(update={"fixed": given})
             return replace(found, saving=saving.for_starter(whole, starter_text.aimed(found), seconds))
         failures.append((given, failure))
     given, failure = failures[0]
@@ -99,17 +110,42 @@ def _guesses(parameters: list[Parameter]) -> Iterator[dict[str, Any]]:
         kind = getattr(p.annotation, "__name__", str(p.annotation))
         is_count = re.search(r"^n(um)?(_|$)|servers|count|capacity|width|height", p.leaf, re.IGNORECASE)
         counted = p.annotation is fields.ABSENT and is_count
+        if re.match(r"str\b", kind):
+            return _TEXT
         return True if kind == "bool" else whole if counted or re.match(r"int\b", kind) else number
 
     for number, whole in _GUESSES if required else _GUESSES[:1]:
         yield {p.name: guess(p, number, whole) for p in required}
+    for label in required[:_OPTIONALS_TRIED]:
+        yield {p.name: _TEXT if p is label else guess(p, *_GUESSES[0]) for p in required}
     for optional in [each for each in parameters if each.value is None][:_OPTIONALS_TRIED]:
         yield {p.name: guess(p, *_GUESSES[0]) for p in (*required, optional)}
 
 
-def _trial(section: SimulatorSection) -> tuple[list[dict[str, float]], Failure, float]:
+def _with_labels(
+    section: SimulatorSection, given: dict[str, Any], runs: Runs, parameters: list[Parameter]
+) -> tuple[dict[str, Any], Runs, list[Parameter]]:
+    """A label is a parameter that can be text without changing any output, but for its own echo.
+
+    It is looked for among those whose value was guessed, and those that the outputs repeat.
+    """
+    marked = []
+    for p in parameters:
+        value = given.get(p.name, p.value)
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        echoes = [name for name in runs[0] if is_number and all(run.get(name) == value for run in runs)]
+        if is_number and (p.name in given or echoes) and not p.obstacle:
+            others = [{name: each for name, each in run.items() if name not in echoes} for run in runs]
+            if others[0] and _trial(section, given | {p.name: _TEXT})[0] == others:
+                p, runs = replace(p, obstacle="it is a label: no output depends on it"), others
+                given = given | {p.name: _TEXT} if p.name in given else given
+        marked.append(p)
+    return given, runs, marked
+
+
+def _trial(section: SimulatorSection, given: dict[str, Any]) -> tuple[Runs, Failure, float]:
     """Each run's finite outputs; or none, and why. Last come the seconds of the last run."""
-    runs: list[dict[str, float]] = []
+    section, runs = section.model_copy(update={"fixed": given}), Runs()
     failure = Failure(kind="error", error="it returned no finite number")
     with (
         contextlib.closing(wiring.wire(section, Path.cwd(), {}, (), "common")) as wired,

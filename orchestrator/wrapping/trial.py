@@ -9,6 +9,7 @@ import numpy as np
 from .. import wording
 from ..adapters.runner import Outcome, Task
 from ..driver.failures import absent_output, end_if_fatal
+from ..driver.fixed_seeds import FixedSeeds
 from ..driver.shared_files import SharedFiles
 from ..driver.workers.worker import Worker
 from ..errors import InputError, NotReturned, suggest
@@ -41,6 +42,7 @@ class Trial:
         self.probes = procedure_for(plan).probes(plan, design)
         self.measures = Measures(plan.definitions, plan.optional)
         self.files = SharedFiles()
+        self.fixed_seeds = FixedSeeds(plan.study.simulator.held_fixed)
         self.failures: list[FailureEntry] = []
         self.runs = 0
         self._rng = generator(plan, "check")
@@ -64,6 +66,8 @@ class Trial:
         outcome = worker.once(task)
         if outcome.files:
             self.files.note(outcome.files, 0, 0)
+        if outcome.starts:
+            self.fixed_seeds.note(outcome.starts, repr(task[0]), task[2] or task[1])
         if failure := outcome.failure:
             end_if_fatal(failure)
             if failure["kind"] == "shape" and self.runs == 1:

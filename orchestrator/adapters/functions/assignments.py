@@ -38,7 +38,10 @@ def assign(holder: Any, key: str, value: Any, undo: contextlib.ExitStack) -> Non
         undo.callback(setattr, holder, key, getattr(holder, key))
     else:
         undo.callback(delattr, holder, key)  # it is inherited
+    heirs = _with_scenario_defaults(holder, key)
     setattr(holder, key, value)
+    for defaults in heirs:
+        assign(defaults, key, value, undo)
     if isinstance(holder, type) and dataclasses.is_dataclass(holder):  # its constructor has the defaults
         maker = inspect.getattr_static(holder, "__init__")
         names = maker.__code__.co_varnames[: maker.__code__.co_argcount][-len(maker.__defaults__ or ()) :]
@@ -49,6 +52,21 @@ def assign(holder: Any, key: str, value: Any, undo: contextlib.ExitStack) -> Non
             )
         elif key in (maker.__kwdefaults__ or ()):
             assign(maker.__kwdefaults__, key, value, undo)
+
+
+def _with_scenario_defaults(holder: Any, key: str) -> list[dict[str, Any]]:
+    """A Mesa Scenario copies its class's attributes, inherited ones too, as the class is defined."""
+    if not isinstance(holder, type) or key not in vars(holder).get("_scenario_defaults", ()):
+        return []
+    heirs = [each for each in holder.__subclasses__() if key not in vars(each)]
+    return [
+        vars(holder)["_scenario_defaults"],
+        *(found for each in heirs for found in _with_scenario_defaults(each, key)),
+    ]
+
+
+def is_scenario_default(holder: Any, key: str | None) -> bool:
+    return bool(key and _with_scenario_defaults(holder, key))
 
 
 def with_copies(holder: Any, key: str, links: Sequence[Link]) -> list[tuple[Any, str | None]]:

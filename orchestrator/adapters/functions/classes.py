@@ -11,6 +11,7 @@ from ...errors import InputError
 from .assignments import assign
 from .fields import class_in
 from .instances import Finished
+from .scenarios import ARGUMENT, Scenarios
 from .signature import Signature
 
 
@@ -59,6 +60,10 @@ class ModelClass:
             if each and is_mesa(each) and _has(each, "run_for") and not _has(each, "step")
         }
         own = {name: p for name, p in self.signature.parameters.items() if name not in self._clocks}
+        self._scenarios = Scenarios.of(kind, self._made_with) if is_mesa(kind) else None
+        self.has_scenario = self._scenarios is not None
+        if self._scenarios:
+            own |= self._scenarios.parameters | {ARGUMENT: self._scenarios.argument}
         # So that [steady_state] can choose the number of steps.
         self._steps_are_set = steps is not None and "steps" not in own
         if self._steps_are_set:
@@ -68,6 +73,7 @@ class ModelClass:
 
     def __call__(self, /, **arguments: Any) -> Finished:
         steps = arguments.pop("steps", self._steps) if self._steps_are_set else self._steps
+        given, arguments = arguments, self._scenarios.placed(arguments) if self._scenarios else arguments
         takes_the_rest = self._called_with.takes_any and not self._made_with.takes_any
         later = {
             name: value
@@ -89,7 +95,7 @@ class ModelClass:
             if str(getattr(model, "running", True)) == "False":  # Mesa's sign that it is done; a 0 is a count
                 break
             returned = step() if step else model.step(**later)
-        return Finished(model, None if returned is model else returned, arguments, self._steps is None)
+        return Finished(model, None if returned is model else returned, given, self._steps is None)
 
     def _made(self, arguments: Mapping[str, Any]) -> Any:
         """The first one shows whether the constructor calls run() itself."""

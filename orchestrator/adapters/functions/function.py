@@ -11,10 +11,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
+from ..importing import PROCESS
 from ..outputs import Outputs
 from ..protocol import Simulator
 from ..returned import read
 from ..streams import Streams
+from . import salabim
 from .classes import ModelClass, is_mesa, is_model_class
 from .early_reads import Link
 from .instances import read_instance
@@ -22,6 +24,7 @@ from .settings import Settings
 from .signature import Signature, globals_of, uses_its_keywords
 from .targets import Named, resolved
 
+_OTHER_SEED = 2**31  # added to a run's seed, it gives one that no run has
 _LINES_SEEN = 4  # up to and with the one that raised, which hold its condition
 
 
@@ -52,6 +55,7 @@ class Call:
     fixed: Mapping[str, Any]
     outputs: tuple[str, ...]
     links: tuple[Link, ...] = ()
+    imports_salabim: bool = False
 
 
 def callable_of(target: Any, steps: int | None) -> tuple[Any, Signature]:
@@ -128,6 +132,7 @@ class FunctionSimulator:
             not self._random or binding.is_class or binding.seed_is_extra or not self._settings.are_plain
         )
         self._shift = len(self._random) - binding.seed_is_extra > 0
+        self._salabim = salabim.environment_class(is_expected=call.imports_salabim)
         if self._seeds_globals:
             import numpy.random
 
@@ -136,12 +141,18 @@ class FunctionSimulator:
 
     def _seeded(self, streams: Streams) -> dict[str, Any]:
         if self._seeds_globals:
-            seed = streams.seed + 2**31 * self._shift  # not what the model makes from its own seed
+            seed = streams.seed + _OTHER_SEED * self._shift  # not what the model makes from its own seed
             random.seed(seed)
             self._numpy.seed(seed)
         return {name: streams if role == "streams" else getattr(streams, role) for name, role in self._random}
 
     def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Outputs:
+        if self._salabim is None:
+            return self._replicate(inputs, streams)
+        with PROCESS, salabim.default_seed(self._salabim, streams.seed + _OTHER_SEED):
+            return self._replicate(inputs, streams)
+
+    def _replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Outputs:
         randomness = self._seeded(streams)
         try:
             return self._call(inputs, randomness)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import InputError, suggest
 from . import fields
-from .assignments import Assignment, with_copies
+from .assignments import Assignment, is_scenario_default, with_copies
 from .early_reads import Link
 from .fields import ABSENT, Build, NoSuchField, Path
 from .signature import Signature
@@ -71,6 +71,9 @@ class Settings:
             raise InputError(f"{places.get(error.name, 'simulator.function')}: {error}") from None
         signature.check_required([*self.plain, *self._built], noun)
         self.shared = [name for each in self._assignments for name in each.names]
+        self.scenario_defaults = [
+            name for each in self._assignments for name in each.names if is_scenario_default(*each.places[0])
+        ]
         self.are_plain = not self._built and not self._assignments
 
     def _argument_builders(

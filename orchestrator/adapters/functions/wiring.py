@@ -20,7 +20,7 @@ from ..importing import PROCESS
 from ..runner import Recipe
 from ..sources import Sources, home_module, is_users
 from ..wired import Wired, identity_of, watched_files
-from . import targets
+from . import salabim, targets
 from .early_reads import early_read, links
 from .function import Binding, Call, FunctionSimulator, callable_of, is_simulator
 from .returns import returns_of, unnamed_values
@@ -131,6 +131,7 @@ def wire(
                 section.fixed,
                 outputs,
                 links(sources),
+                salabim.is_imported_by(sources),
             )
             binding = Binding(call)
             if setup is not None and Signature.of(resolved(setup)).required:
@@ -145,6 +146,11 @@ def wire(
             exclusive = not roles or "seed" in roles or binding.is_class or not binding.settings.are_plain
             if section.seed_argument != "seed" or binding.seed_is_extra:
                 named["the seed argument"] = section.seed_argument
+            # The stores of earlier releases lack these parts, and their runs lacked what the parts name.
+            if salabim.is_left_unseeded_by(sources):
+                named["simorch's seeding of salabim"] = True
+            if binding.settings.scenario_defaults:
+                named["simorch's setting of a Scenario's defaults"] = True
     environment.exclusive = exclusive or isinstance(function, Named) or environment.has_folder
     return Wired(
         recipe(build, has_generators="rng" in randomness or "streams" in randomness),
