@@ -25,7 +25,8 @@ from .driver.driver import Driver
 from .driver.kept import Kept
 from .driver.shared_files import ISOLATE, Clash, SharedFiles
 from .driver.signals import Interrupts
-from .driver.store import database, identity
+from .driver.store import database, export, identity, reader, size
+from .driver.store.latest import LatestResult
 from .driver.store.log import Log
 from .driver.store.writer import FAILED, REPORT, Memory, Store
 from .driver.workers import remote
@@ -44,6 +45,7 @@ from .record.public import Execution
 from .record.record import Progress, Record
 from .record.replicates import Replicates
 from .responses.spool import Spool
+from .safe_points import at_safe_points
 from .study.goals import Returns
 from .study.loading import StudyLike, load_study
 from .study.plan import Plan, make_plan
@@ -54,6 +56,8 @@ from .values import Setting
 _SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE = 2.0, 40
 _FIRST_REPORT_SECONDS, _REPORT_SECONDS, _REPORT_PAUSE = 10.0, 60.0, 50
 _RUNNING = Ending("running", "The study is still running, so these figures are partial.")
+_UNFINISHED = "The study was stopped, so this result is partial. Run it again to go on."
+_LAST_FIT_SECONDS = 2.0  # that the fit for a partial result may take after Ctrl-C
 _NOT_THE_USERS = r"lock([.-]\w+)?|earlier-\w+|\.DS_Store|\.gitkeep|\.gitignore"  # names in a store's folder
 Found = TypeVar("Found")
 
@@ -150,15 +154,12 @@ def _execute(study: StudyLike, options: Options, returns: Returns | None) -> Rec
                     others = ""
                 run = _Run(plan, wired.keeping_spare() if store.folder else wired, store, options, files)
                 try:
-                    record = run.to_the_end(first, interrupts, spool)
+                    return run.result(first, interrupts, spool)
                 except Clash as clash:
                     if options.executor is not None:
                         raise InputError(f"{clash} Those runs were dropped. {ISOLATE}") from None
                     options.tell(f"{clash} Those runs are made again, and by one worker. {ISOLATE}")
                     options = replace(options, workers=1, fresh=False)
-                    continue
-                run.draw(record)
-                return record
 
 
 def _other_files(folder: Path | None) -> str:
@@ -174,12 +175,16 @@ def _other_files(folder: Path | None) -> str:
     return ""
 
 
+class _TooSlow(Exception):
+    """The user has asked to stop, and the result's fit is keeping them waiting."""
+
+
 class _Run:
-    _procedure: Procedure
-    _workers: Pool
+    _driver: Driver
 
     def __init__(self, plan: Plan, wired: Wired, store: Memory, options: Options, files: SharedFiles) -> None:
         self._plan, self._wired, self._store, self._options = plan, wired, store, options
+        self._procedure: Procedure | None = None
         self._mixed: list[str] = []
         self._began = time.monotonic()
         self._snapshot_due, self._report_due = self._began, self._began + _FIRST_REPORT_SECONDS
@@ -195,14 +200,19 @@ class _Run:
                 store.forget_failures()
             if store.set_aside:
                 options.tell(f"The earlier data is kept in {store.set_aside}.")
-            if store.stored:
-                options.tell(f"Resuming from {store.stored:,} stored replicates in {store.folder}.")
-        self._log = Log(store.folder)
+        asked = [_as_text(plan), plan.listed, plan.notes, self._source(), self._mixed]
+        self._latest, self._log = LatestResult(store, asked), Log(store.folder)
+        self._growth = size.Growth(store.folder, plan.study)
 
     def _identity(self) -> dict[str, str]:
         study = self._plan.study
         own = {"the seed": str(study.seed), "sampling.seeds": json.dumps(study.sampling.seeds)}
         return self._wired.identity() | own
+
+    def _source(self) -> SavedSource:
+        source = self._plan.source
+        text = source.text or _as_text(self._plan)
+        return SavedSource(name=source.name, text=text, seed=source.study.seed, versions=_versions())
 
     def _pool(self, interrupts: Interrupts) -> Pool:
         options, timeout, folder = self._options, self._plan.study.simulator.timeout, self._store.folder
@@ -213,103 +223,183 @@ class _Run:
         if options.executor is None:
             return LocalWorkers(job, workers or 1)
         if is_dask(options.executor):
-            return Cluster(job, options.executor, self._alert)
+            return Cluster(job, options.executor, lambda text: self._alert("cluster", text))
         return remote.PlainExecutor(job, options.executor)
 
-    def _alert(self, text: str) -> None:
-        """A study that waits in silence looks hung, so this is said even where no progress is shown."""
-        self._log("cluster", message=text)
+    def _alert(self, event: str, text: str) -> None:
+        """What could cost the night is said even where no progress is shown."""
+        self._log(event, message=text)
         tell = self._options.tell
         (logging.getLogger("orchestrator").warning if tell is Options.tell else tell)(text)
 
-    def to_the_end(self, first: list[Setting], interrupts: Interrupts, spool: Spool) -> Record:
-        plan, store = self._plan, self._store
-        self._workers = pool = self._pool(interrupts)
-        driver = Driver(plan, store, spool, pool, interrupts, self._log)
-        driver.on_files = self._note_files
-        driver.kept = self._options.keep and Kept(store.layouts, plan.outputs)
-        self._log("started", study=plan.source.name, stored=store.stored, versions=_versions())
-        earlier, cut_short = store.get(database.RESULT), False
-        try:
-            self._procedure = procedure_for(plan)(plan, driver, first)
-            driver.on_tick = self._tick
-            if earlier is None:
-                self._save(_RUNNING, brief=True)
-            self._procedure = self._procedure.handed_over()
-            ending = self._procedure.judged(self._procedure.run())
-            self._procedure.probe_factors()
-        except Halt as halt:
-            ending, cut_short = Ending(halt.status, halt.reason), halt.status == "budget"
-        except KeyboardInterrupt:
-            ending, cut_short = (
-                Ending("interrupted", self._interrupted(interrupts.requested or "Ctrl-C")),
-                True,
-            )
-        except Clash:
-            pass  # it is raised again once the workers have stopped
-        except InputError as error:
-            self._log("refused", reason=str(error))
-            store.put(database.RESULT, earlier)
-            raise
-        finally:
-            driver.close()
-            if isinstance(store, Store):
-                identity.note_volatile(store, self._identity())
-            self._drop_clashing_runs(earlier)
-        if cut_short:
-            driver.use_what_arrived()
-        record = self._save(ending, brief=False)
-        store.commit()
-        try:
-            store.check()
-        except Halt as halt:
-            record = self._save(Ending(halt.status, halt.reason), brief=False)
-        if self._options.keep:
-            self._options.keep(driver.replicates(plan.space.names, self._procedure.shown()))
+    def result(self, first: list[Setting], interrupts: Interrupts, spool: Spool) -> Record:
+        store, earlier = self._store, self._latest.record
+        self._log("started", study=self._plan.source.name, stored=store.stored, versions=_versions())
+        if earlier is not None and self._latest.is_final:
+            self._options.tell("The study has ended already, and has not changed. This is its stored result.")
+            record = self._as_stored(earlier)
+            if store.folder and not (store.folder / REPORT).exists():
+                self._draw(record)
+        else:
+            if store.stored:
+                self._options.tell(f"Resuming from {store.stored:,} stored replicates in {store.folder}.")
+            if earlier is not None:
+                self._latest.mark_resumed()
+                self._draw(self._latest.relabelled("running", reader.RESUMED))
+            try:
+                record = self._to_the_end(first, interrupts, spool)
+            except InputError as error:
+                self._log("refused", reason=str(error))
+                self._latest.put_back()
+                self._draw_what_is_stored()
+                raise
         public = record.public
         self._log("ended", status=public["status"], reason=public["reason"], replicates=public["replicates"])
         return record
 
+    def _as_stored(self, record: Record, runs: int = 0, run_seconds: float = 0.0) -> Record:
+        """A record that the store holds, as this command's result."""
+        assert self._store.folder is not None
+        if self._options.keep:
+            self._store.commit()
+            self._options.keep(export.replicates_of(self._store.folder, record))
+        execution: Execution = {
+            **record.public["execution"],
+            "runs": runs,
+            "seconds": time.monotonic() - self._began,
+            "simulator_seconds": run_seconds,
+            "stored": self._store.stored,
+        }
+        return Record(record.public | {"execution": execution}, record.private)
+
+    def _to_the_end(self, first: list[Setting], interrupts: Interrupts, spool: Spool) -> Record:
+        plan, store = self._plan, self._store
+        self._driver = driver = Driver(plan, store, spool, self._pool(interrupts), interrupts, self._log)
+        driver.on_files, driver.on_progress = self._note_files, self._show_progress
+        driver.kept = self._options.keep and Kept(store.layouts, plan.outputs)
+        ending, is_whole = self._ending(first, interrupts)
+        if not is_whole and ending.status != "failed":
+            driver.use_what_arrived()
+            if self._is_behind():
+                return self._with_earlier_figures(ending)
+        try:
+            with at_safe_points(self._waiting_briefly(interrupts)):
+                record = self._save(ending, is_whole=is_whole)
+        except _TooSlow:
+            return self._with_earlier_figures(self._interrupted(interrupts))
+        store.commit()
+        try:
+            store.check()
+        except Halt as halt:
+            record = self._save(Ending(halt.status, halt.reason))
+        if self._options.keep and self._procedure:
+            self._options.keep(driver.replicates(plan.space.names, self._procedure.shown()))
+        self._draw(record)
+        return record
+
+    def _ending(self, first: list[Setting], interrupts: Interrupts) -> tuple[Ending, bool]:
+        """And whether the procedure came to it by itself."""
+        driver = self._driver
+        try:
+            self._procedure = procedure = procedure_for(self._plan)(self._plan, driver, first)
+            driver.on_tick = self._tick
+            if self._latest.record is None:
+                self._save(_RUNNING)
+            with at_safe_points(driver.safe_point):
+                self._procedure = procedure = procedure.handed_over()
+                ending = procedure.judged(procedure.run())
+                procedure.probe_factors()
+            return ending, True
+        except Halt as halt:
+            return Ending(halt.status, halt.reason), halt.status == "invalid"
+        except KeyboardInterrupt:
+            return self._interrupted(interrupts), False
+        finally:
+            driver.close()
+            if isinstance(self._store, Store):
+                identity.note_volatile(self._store, self._identity())
+            self._drop_clashing_runs()
+
+    def _is_behind(self) -> bool:
+        """Whether the store's result is better than one that could be made now."""
+        points = self._procedure.shown() if self._procedure else []
+        replicates = sum(point.worked for point in points)
+        return self._latest.outranks(replicates, has_new_runs=self._driver.runs > 0)
+
+    def _with_earlier_figures(self, ending: Ending) -> Record:
+        """The store keeps the result that it has."""
+        self._draw_what_is_stored()
+        reason = f"{ending.reason} The figures are those of the store's last result, which is left as it was."
+        record = self._latest.relabelled(ending.status, reason)
+        return self._as_stored(record, self._driver.runs, self._driver.run_seconds)
+
+    def _waiting_briefly(self, interrupts: Interrupts) -> Callable[[], None]:
+        """For the last fit. Without a store it is all that there will be, so it is waited for."""
+        asked = math.inf
+
+        def look() -> None:
+            nonlocal asked
+            if interrupts.requested and self._latest.record is not None:
+                asked = min(asked, time.monotonic())
+                if time.monotonic() - asked > _LAST_FIT_SECONDS:
+                    raise _TooSlow
+
+        return look
+
     def _note_files(self, use: FileUse, point: int, position: int) -> None:
         self._data.note(use)
-        if self._workers.workers() > 1:
+        if self._driver.workers > 1:
             self._files.note(use, point, position)
 
-    def _drop_clashing_runs(self, earlier: object) -> None:
+    def _drop_clashing_runs(self) -> None:
         """However the study was ending, since its ending may rest on them."""
         files, store = self._files, self._store
         if (path := files.clash) is not None:
             if isinstance(store, Store):
                 store.forget(files.exposed)
-            store.put(database.RESULT, earlier)
+            self._latest.put_back()
             self._log("shared-file", path=path, dropped=len(files.exposed))
             files.clash, files.exposed = None, []
             raise Clash(path)
 
-    def _interrupted(self, cause: str) -> str:
+    def _interrupted(self, interrupts: Interrupts) -> Ending:
         again = (
             "Run it again to go on from here." if self._store.folder else "With a store it could be resumed."
         )
-        return f"{cause} stopped the study before it met its criteria, so this result is partial. {again}"
+        return Ending(
+            "interrupted",
+            f"{interrupts.requested or 'Ctrl-C'} stopped the study before it met its criteria, "
+            f"so this result is partial. {again}",
+        )
+
+    def _show_progress(self) -> None:
+        if self._options.watch:
+            budget, stored = self._plan.study.stop.max_replicates, self._store.stored
+            loading = Progress(0, 0, budget, 0, 0.0, 0, None, None, stored)
+            self._options.watch(self._procedure.progress() if self._procedure else loading)
 
     def _tick(self) -> None:
+        assert self._procedure is not None
         if self._files.clash is not None:
             raise Clash(self._files.clash)
-        if self._options.watch:
-            self._options.watch(self._procedure.progress())
-        now = time.monotonic()
-        if self._store.folder and now >= self._snapshot_due:
-            record = self._save(_RUNNING, brief=True)
+        driver, expected, now = self._driver, self._procedure.expected, time.monotonic()
+        if self._store.folder is None:
+            return
+        foreseen = max(sum(point.ordered for point in driver.points), expected.replicates if expected else 0)
+        if text := self._growth.news(driver.runs, driver.run_bytes, foreseen):
+            self._alert("store-size", text)
+        if now >= self._snapshot_due and not self._is_behind():
+            record = self._save(_RUNNING)
             if now >= self._report_due:
-                self.draw(record)
+                self._draw(record)
                 self._report_due = now + max(_REPORT_SECONDS, _REPORT_PAUSE * (time.monotonic() - now))
             self._snapshot_due = now + max(_SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE * (time.monotonic() - now))
 
-    def _save(self, ending: Ending, *, brief: bool) -> Record:
-        procedure, source = self._procedure, self._plan.source
-        text = source.text or _as_text(self._plan)
-        saved = SavedSource(name=source.name, text=text, seed=source.study.seed, versions=_versions())
-        driver, findings = procedure.driver, procedure.findings(saved, brief=brief)
+    def _save(self, ending: Ending, *, is_whole: bool = False) -> Record:
+        procedure, driver = self._procedure, self._driver
+        if procedure is None:
+            raise KeyboardInterrupt  # nothing else ends a procedure before it is made
+        findings = procedure.findings(self._source(), brief=ending.status == "running")
         edits = identity.note_edits(self._store, self._on_disk, self._wired.on_disk(), self._data)
         self._mixed = list(dict.fromkeys(self._mixed + edits))
         for warning in self._wired.warnings:
@@ -332,10 +422,16 @@ class _Run:
             findings.private["time_left"] = left
         reason = f"{ending.reason} {driver.fixed_seeds.held()}".rstrip()
         record = findings.record(ending.status, reason, execution)
-        self._store.save(record)
+        self._latest.save(record, is_final=is_whole and procedure.is_final(ending))
         return record
 
-    def draw(self, record: Record) -> None:
+    def _draw_what_is_stored(self) -> None:
+        """In place of a page that says that the study is running."""
+        if (folder := self._store.folder) and (record := self._latest.record) and (folder / REPORT).exists():
+            is_unfinished = record.public["status"] == "running"
+            self._draw(self._latest.relabelled("interrupted", _UNFINISHED) if is_unfinished else record)
+
+    def _draw(self, record: Record) -> None:
         if self._store.folder is not None:
             try:
                 from .views.report import page

@@ -9,7 +9,11 @@ from typing import Any
 Value = bool | int | float | str | list[Any] | Mapping[str, Any]
 Setting = dict[str, Value]
 
-LARGEST = 1e60  # beyond this, sums of fourth powers overflow, so a value counts as infinite
+# Beyond these, the fourth powers that intervals need overflow or underflow.
+LARGEST, SMALLEST = 1e60, 1e-60
+TOO_LARGE = (
+    f"over the {LARGEST:g} that simorch can compute with. Divide it by a constant, or take its logarithm"
+)
 
 
 def as_number(value: Any) -> float | None:

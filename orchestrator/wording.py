@@ -10,6 +10,7 @@ from typing import Any
 _HARMFUL = re.compile(
     r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]|\r(?!\n)"
 )
+_BYTES = (("kB", 1e3), ("MB", 1e6), ("GB", 1e9), ("TB", 1e12))
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -91,6 +92,12 @@ def rough_duration(seconds: float) -> str:
     amount = max(seconds / size, 1)
     step = 0.5 if size > 1 and amount < 3 else 1 if amount < 20 else 5
     return f"{number(math.ceil(amount / step) * step)} {unit}"
+
+
+def size(count: float) -> str:
+    """Of so many bytes."""
+    unit, scale = next((u, s) for u, s in _BYTES if count < 999.5 * s or u == _BYTES[-1][0])
+    return f"{number(count / scale, 3)} {unit}"
 
 
 def some(names: Sequence[str], most: int = 4) -> str:

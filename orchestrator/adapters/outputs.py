@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..errors import SimorchError
 from ..record.public import Failure
-from ..values import LARGEST, as_number
+from ..values import LARGEST, TOO_LARGE, as_number
 from .series import Series, as_series
 
 FATAL = ("protocol", "too-long")
@@ -54,7 +54,7 @@ def _lists_objects(value: Any) -> bool:
 def unusable(
     numbers: Mapping[str, float], declared: Sequence[str], optional: Collection[str]
 ) -> Failure | None:
-    """The failure, when an output that is needed is absent or not finite, or when all are."""
+    """The failure, when an output that is needed is absent, not finite or too large, or when all are."""
     for name in declared:  # this is on every run's path
         if name not in numbers or not -LARGEST < numbers[name] < LARGEST:
             break
@@ -67,4 +67,6 @@ def unusable(
         return None
     if (name := lacking[0]) not in numbers:
         return {"kind": "missing", "error": f"the simulator did not return '{name}'"}
+    if math.isfinite(numbers[name]):
+        return {"kind": "too-large", "error": f"the output '{name}' is {numbers[name]:.3g}, {TOO_LARGE}"}
     return {"kind": "not-finite", "error": f"the output '{name}' is {numbers[name]}"}

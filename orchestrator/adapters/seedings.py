@@ -87,7 +87,7 @@ def _replace(holder: Any, name: str, value: Any, undo: contextlib.ExitStack) -> 
 class _Method:
     def code(self, /, *arguments: Any, _tap: Callable[..., None], **keywords: Any) -> None:
         """It takes the place of a method that uses `super()`, so it needs the same closure."""
-        __class__  # type: ignore[name-defined]  # noqa: B018, F821
+        __class__  # type: ignore[name-defined]  # noqa: B018
         _tap(self, arguments, keywords)
 
 

@@ -5,12 +5,12 @@ The packed form is part of the store's format. NumPy is imported late, since mos
 
 import json
 import struct
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import SimorchError
 from ..limits import MAX_SERIES
-from ..values import LARGEST, as_number
+from ..values import LARGEST, TOO_LARGE, as_number
 
 if TYPE_CHECKING:
     import numpy as np
@@ -24,6 +24,14 @@ class Series(NamedTuple):
     values: "np.ndarray"
     times: "np.ndarray | None" = None
     gaps: int = 0
+
+
+class Summary(NamedTuple):
+    """What is stored of a series that is not kept: a value and a count for each statistic of it."""
+
+    statistics: Mapping[str, Sequence[float]]
+    gaps: int
+    checksum: int
 
 
 class NoSeries(SimorchError):
@@ -77,8 +85,9 @@ def as_series(value: Any) -> Series:
     if values.ndim != 1:
         raise NoSeries(f"a table of shape {values.shape}. Return one column, or pairs of a time and a value")
     known = ~np.isnan(values)
-    if not (np.abs(values[known]) < LARGEST).all():
-        raise NoSeries("a series with an infinite value")
+    if (largest := np.abs(values[known]).max(initial=0)) >= LARGEST:
+        what = "an infinite value" if np.isinf(largest) else f"a value of {largest:.3g}, {TOO_LARGE}"
+        raise NoSeries(f"a series with {what}")
     if times is None:
         return Series(values[known], None, len(values) - int(known.sum()))
     if (times := _numbers(times)).shape != values.shape or not np.isfinite(times).all():
@@ -117,8 +126,8 @@ def _numbers(values: Any) -> "np.ndarray":
     return np.array(entries, float).reshape(array.shape)
 
 
-def pack(series: Mapping[str, Series | None]) -> bytes:
-    """None marks a series that the run returned, and that was not kept."""
+def pack(series: Mapping[str, Series | None], summaries: Mapping[str, Summary] | None = None) -> bytes:
+    """None marks a series that the run returned, and that was not kept. Any summaries follow the values."""
     heads = {
         name: each and (len(each.values), each.times is not None, each.gaps) for name, each in series.items()
     }
@@ -126,12 +135,24 @@ def pack(series: Mapping[str, Series | None]) -> bytes:
         array for each in series.values() if each for array in (each.values, each.times) if array is not None
     ]
     head = json.dumps(heads).encode()
+    data = (array.astype("<f8", copy=False).tobytes() for array in arrays)
     return b"".join(
-        [_HEADER.pack(len(head)), head, *(array.astype("<f8", copy=False).tobytes() for array in arrays)]
+        [_HEADER.pack(len(head)), head, *data, json.dumps(summaries).encode() if summaries else b""]
     )
 
 
+def without_others(packed: bytes, names: Collection[str]) -> bytes:
+    found, summaries = unpack_all(packed)
+    if all(each is None or name in names for name, each in found.items()):
+        return packed
+    return pack({name: each if name in names else None for name, each in found.items()}, summaries)
+
+
 def unpack(data: bytes) -> dict[str, Series | None]:
+    return unpack_all(data)[0]
+
+
+def unpack_all(data: bytes) -> tuple[dict[str, Series | None], dict[str, Summary]]:
     import numpy as np
 
     at = _HEADER.size + _HEADER.unpack_from(data)[0]
@@ -145,4 +166,5 @@ def unpack(data: bytes) -> dict[str, Series | None]:
                 Series(both[:count], both[count:] if has_times else None, gaps),
                 at + both.nbytes,
             )
-    return found
+    summaries = json.loads(data[at:]) if at < len(data) else {}
+    return found, {name: Summary(*each) for name, each in summaries.items()}

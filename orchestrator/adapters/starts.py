@@ -182,7 +182,7 @@ class Starts:
         frame: FrameType | None = innermost
         if innermost.f_code is seedings.METHOD_CODE:
             frame = innermost.f_back
-        frames, key = [], []
+        frames, key = list[FrameType](), list[int]()
         while frame is not None and not (code := frame.f_code).co_filename.startswith(_PACKAGE):
             frames.append(frame)
             key += id(code), frame.f_lasti

@@ -1,9 +1,10 @@
 """Gives procedures their replicates: from the store where it has them, else from workers."""
 
+import contextlib
 import json
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from .fixed_seeds import FixedSeeds
 from .kept import Kept
 from .point import Point
 from .signals import Interrupts
+from .store import size
+from .store.database import Row
 from .store.log import Log
 from .store.writer import Memory
 from .workers.pools import Done, Order, Pool
@@ -35,6 +38,7 @@ _STARTS = "generators"  # the key in the store of what is known of how the model
 _WINDOW = 20_000  # how many replicates of a large request are on order at once
 _TICK_SECONDS = 0.1  # how often the progress, the clock and signals are looked at
 _WASTE = 0.05  # the share of runs that running ahead may waste, as docs/overnight.md promises
+_REPLAYED_AT_A_TIME = 512  # between looks at signals and the progress, where no run is waited for
 _LEAD = 10  # runs of the first point that go before all others: twice what shows that a simulator never works
 _SLOW_SECONDS = 0.2  # a run in this process that is longer than this would hold up the store's commits
 
@@ -58,8 +62,10 @@ class Driver:
         self.budget = study.stop.max_replicates  # a procedure may lower it to what the time pays for
         self.runs = 0  # calls of the simulator since this driver started
         self.run_seconds = 0.0
+        self.run_bytes = 0  # that the store takes for those
         self.kept: Kept | None = None  # for a caller that wants `replicates`
         self.on_tick: Callable[[], None] = lambda: None
+        self.on_progress: Callable[[], None] = lambda: None  # it may be called within any computation
         self.on_files: Callable[[FileUse, int, int], None] = lambda use, point, position: None
         self._study, self._pool, self._interrupts = study, pool, interrupts
         self._rules, self._controls = plan.rules, plan.controls
@@ -69,7 +75,8 @@ class Driver:
         self._by_key: dict[str, Point] = {}
         self._columns: dict[int, list[int] | None] = {}
         self._orders: list[Order] = []
-        self._started = self._ticked = time.monotonic()
+        self._started: float | None = None  # when the replay had ended and a worker was ready
+        self._ticked = self._shown = time.monotonic()
 
     @property
     def remaining(self) -> int:
@@ -81,7 +88,12 @@ class Driver:
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._started
+        """Spent on new work, which is all that `max_time` counts."""
+        return 0.0 if self._started is None else time.monotonic() - self._started
+
+    @property
+    def is_replaying(self) -> bool:
+        return self._started is None and self.store.stored > 0
 
     def point(
         self,
@@ -116,19 +128,18 @@ class Driver:
             )
             point.courses = {} if purpose.startswith(WARM_UP) else None
             self.points.append(point)
-            draws = self.store.draws(number) if self._controls else {}
-            for position, _, layout, values, failure, packed in rows:
-                self._deliver(
-                    point,
-                    position,
-                    layout,
-                    values,
-                    json.loads(failure) if failure else None,
-                    packed,
-                    draws.get(position),
-                )
-            point.ordered = point.ready
+            self._load(point, rows)
         return self._by_key[key]
+
+    def _load(self, point: Point, rows: Generator[Row, None, None]) -> None:
+        draws = self.store.draws(point.number) if self._controls else {}
+        with contextlib.closing(rows):  # they hold the store
+            for position, _, layout, values, text, packed in rows:
+                failure = json.loads(text) if text else None
+                self._deliver(point, position, layout, values, failure, packed, draws.get(position))
+                point.ordered = point.ready
+                if packed or not position % _REPLAYED_AT_A_TIME:
+                    self.safe_point()
 
     def seeds(self, point: Point, position: int) -> tuple[int, int]:
         """A replicate's seed, and the seed of its named common streams (0 where there are none)."""
@@ -182,6 +193,8 @@ class Driver:
             self.failures.note(point, self.used)
         if self.used in FIRST_LOOKS:
             self.failures.look_at_first_runs(self.points, self.used)
+        if not self.used % _REPLAYED_AT_A_TIME:
+            self.safe_point()
 
     def order(self, point: Point, count: int, *, ahead: bool = False) -> None:
         """Have the point's first `count` replicates run. `ahead` marks a guess, which claims no seeds."""
@@ -215,24 +228,35 @@ class Driver:
 
     def wait(self) -> list[Point]:
         """Take in finished replicates, waiting briefly for them. Gives the points that they belong to."""
-        self.check_interrupt()
+        self._check_interrupt()
         limit, now = self._study.stop.max_time, time.monotonic()
+        if self._started is None or (not self.runs and self._pool.is_starting()):
+            self._started = now
         if limit is not None and now - self._started > limit:
+            mend = "Run it again to go on from here." if self.runs else "No run ended within it, so raise it."
             raise Halt(
                 "budget",
                 f"The time limit (max_time = {wording.duration(limit)}) ended the study, so this result is "
-                "partial. Run it again to go on from here.",
+                f"partial. {mend}",
             )
         if now - self._ticked > _TICK_SECONDS:
-            self._ticked = now
+            self._ticked = self._shown = now
             self.store.check()
+            self.on_progress()
             self.on_tick()
         if self._orders:
             self._pool.submit(self._orders)
             self._orders = []
         return self._record(self._pool.collect(_TICK_SECONDS))
 
-    def check_interrupt(self) -> None:
+    def safe_point(self) -> None:
+        """Where no run is waited for, as in a replay or a fit: heed a signal, and show the progress."""
+        self._check_interrupt()
+        if (now := time.monotonic()) - self._shown > _TICK_SECONDS:
+            self._shown = now
+            self.on_progress()
+
+    def _check_interrupt(self) -> None:
         if self._interrupts.requested:
             raise KeyboardInterrupt
 
@@ -269,12 +293,13 @@ class Driver:
             if outcome.starts:
                 has_news |= self.fixed_seeds.note(outcome.starts, str(point.number), task[2] or task[1])
             layout = self.store.layout(outcome.layout)
-            if outcome.series is not None:
-                self.store.add_series(point.number, position, outcome.series, self.measures.sources)
+            if (packed := outcome.series) is not None:
+                if self._study.simulator.keep == "needed" and point.courses is None:
+                    packed = series.pack(*self.measures.needed_of(series.unpack(packed), point.warm_up))
+                self.store.add_series(point.number, position, packed, self.measures.sources)
+            self.run_bytes += size.of_run(outcome, packed)
             self.store.add(point.number, position, task[1], layout, outcome)
-            self._deliver(
-                point, position, layout, outcome.values, outcome.failure, outcome.series, outcome.draws
-            )
+            self._deliver(point, position, layout, outcome.values, outcome.failure, packed, outcome.draws)
             touched.append(point)
             if outcome.seconds > _SLOW_SECONDS and not self._pool.workers():
                 self.store.commit()  # the next run may hold the interpreter, and with it the store's thread
@@ -309,11 +334,12 @@ class Driver:
             if sum(map(abs, row)) < LARGEST:
                 point.deliver(position, row, layout, raw, draws)
                 return
-        found = series.unpack(packed) if packed else {}
-        if self.measures.lacks(found):
+        found, summaries = series.unpack_all(packed) if packed else ({}, {})
+        if self.measures.lacks(found, summaries, point.warm_up):
             self.store.stored -= 1  # it is run again, and replaced
             return
-        run = self.measures.of(dict(zip(names, values, strict=True)), found, failure, point.warm_up)
+        numbers = dict(zip(names, values, strict=True))
+        run = self.measures.of(numbers, found, failure, point.warm_up, summaries)
         if point.courses is not None:
             point.courses[position] = courses(self.measures, names, found)
             run = run._replace(logs={})

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import wording
 from ..adapters.seeds import derived_seed
+from ..analysis import magnitudes
 from ..analysis.data import Data
 from ..analysis.diagnostics import Locate, warn_of_codes
 from ..analysis.findings import Findings
@@ -23,14 +24,15 @@ from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
 from . import curves, kept_state, runners_up, savings, warnings
-from .endings import Ending
-from .estimates import data_at, having, own_values
+from .endings import Ending, named
+from .estimates import data_at, having, own_values, refuse_tiny_outputs, tiny_points
 from .failed_runs import Claim, nearest_tipping
 from .forecast import Cost
 from .idle_factors import IdleFactors
 from .steady_state import SteadyState
 from .time_left import Expected, Pace, time_left
 
+_FIRST_DECISIONS = 1  # after which every setting of a first design has its runs
 _PROBES = 3  # points that `check` tries: the design's ends and its middle
 # A single point that is short of its precision grows by a factor between these: the last steps do not crawl,
 # and an early, rough variance is not trusted far.
@@ -116,6 +118,8 @@ class Procedure(ABC):
 
     def decided(self, decision: str, reason: str, **details: Unpack[BatchDetails]) -> None:
         """Put a decision in the result's `batches` and in the log."""
+        if len(self.batches) == _FIRST_DECISIONS and not self.study.optimize:  # a search may start far off
+            refuse_tiny_outputs(self.plan, self.shown())
         worked = sum(point.worked for point in self.driver.points)
         added = worked - (self.batches[-1]["replicates"] if self.batches else 0)
         batch: Batch = {
@@ -183,11 +187,16 @@ class Procedure(ABC):
 
     def judged(self, ending: Ending) -> Ending:
         """Precise estimates from runs that are too short are no answer."""
+        refuse_tiny_outputs(self.plan, self.shown())
         if ending.status == "converged" and self.steady_state.too_short:
             return Ending("invalid", f"For runs of this length: {ending.reason}")
         if ending.status == "converged" and (pilots := sum(p.used for p in self.driver.points if p.courses)):
             return Ending(ending.status, f"{ending.reason} Finding the warm-ups took {pilots:,} more.")
         return ending
+
+    def is_final(self, ending: Ending) -> bool:
+        """Whether another command would end the same, and not go further."""
+        return ending.status == "converged" or self.driver.budget == self.study.stop.max_replicates
 
     def progress(self) -> Progress:
         driver = self.driver
@@ -200,6 +209,7 @@ class Procedure(ABC):
             batches=len(self.batches),
             latest=self.batches[-1] if self.batches else None,
             left=self.time_left(),
+            replaying=driver.store.stored if driver.is_replaying else 0,
         )
 
     def time_left(self) -> TimeLeft | None:
@@ -241,6 +251,11 @@ class Procedure(ABC):
         for point, entry in by_point.items():
             if imputed := sum(position < point.used for position in point.imputed):
                 entry["imputed"] = imputed
+        for name in plan.outputs:
+            if tiny := tiny_points(plan, name, having(plan, name, points)):
+                findings.warnings.add("too-small", magnitudes.warning(name, named(p.factors for p in tiny)))
+                for point in tiny:
+                    by_point[point]["outputs"][name] |= {"sd": math.nan, "low": math.nan, "high": math.nan}
         warnings.add(findings, plan, self.driver, points)
         if plan.controls:
             savings.warn(findings, points)

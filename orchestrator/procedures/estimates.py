@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import wording
-from ..analysis import estimating
+from ..analysis import estimating, magnitudes
 from ..analysis.data import Data
 from ..driver.driver import Driver
 from ..driver.point import Point
@@ -15,6 +15,7 @@ from ..stats import quantiles
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..study.statistics import Formula, Statistic, statistics_in
+from ..values import SMALLEST
 from .savings import controlled
 
 _SEARCH_INTERVALS = 3  # of the optimum, the start, and the gain
@@ -68,6 +69,32 @@ def data_at(
         return plain
     rows = [own.values if each is None else each for own, each in zip(estimates, adjusted, strict=True)]
     return controlled(plan, plain, Sample.of(rows, plan.paired))
+
+
+def tiny_points(plan: Plan, output: str, points: Sequence[Point]) -> list[Point]:
+    """Those whose values are too small for a variance. The first run settles it for most."""
+    j = plan.outputs.index(output)
+    is_plain = isinstance(plan.definitions[output], Statistic)
+    return [
+        point
+        for point in points
+        if point.worked > 1
+        and not (is_plain and abs(point.responses.row(0)[j]) >= SMALLEST)
+        and magnitudes.is_tiny(point.values_of(j))
+    ]
+
+
+def refuse_tiny_outputs(plan: Plan, points: Sequence[Point]) -> None:
+    """Those that are tiny everywhere, or at a setting that a relative precision must hold at."""
+    for j, name in enumerate(() if plan.study.simulator.deterministic else plan.outputs):
+        known, precision = having(plan, name, points), name in plan.aims and plan.aims[name].precision
+        if not any((np.abs(point.values_of(j)) >= SMALLEST).any() for point in known):
+            values = np.concatenate([np.empty(0), *(point.values_of(j) for point in known)])
+            if magnitudes.is_tiny(values):
+                raise magnitudes.refusal(name, values)
+        elif precision and precision.relative and plan.study.stop.precision_of != "effects":
+            for point in tiny_points(plan, name, [each for each in known if each.role == "design"]):
+                raise magnitudes.refusal(name, point.values_of(j), f" at {wording.setting(point.factors)}")
 
 
 def own_values(plan: Plan, data: Data, points: Sequence[Point]) -> list[np.ndarray] | None:

@@ -1,6 +1,7 @@
 """The warnings that any live study may earn, whatever its procedure."""
 
 from collections import Counter
+from collections.abc import Collection
 
 from .. import wording
 from ..analysis.findings import Findings
@@ -9,6 +10,7 @@ from ..driver.point import Point
 from ..errors import suggest
 from ..study.plan import Plan
 from ..study.statistics import Statistic
+from ..values import LARGEST
 from .failed_runs import Tipping
 
 _USUAL_FLOOR = 20  # the default of min_replicates, at which benchmarks/stops.py calibrates the stop
@@ -17,6 +19,7 @@ _KINDS = {
     "crash": "crashed",
     "timeout": "timed out",
     "not-finite": "were not finite",
+    "too-large": "were too large to compute with",
     "missing": "lacked an output",
     "shape": "had a series that could not be used",
 }
@@ -108,14 +111,19 @@ def _missing_values(findings: Findings, plan: Plan, driver: Driver, points: list
                 each for layout in _layouts(points) for each in driver.store.names_in(layout)
             )
             mend = "" if set(plan.sources([name])) <= set(returned) else f" {suggest(name, sorted(returned))}"
-            findings.warnings.add("missing-values", f"No run gave a value of {name}.{mend}")
+            findings.warnings.add(
+                "missing-values", f"No run gave a value of {name}{_usable(returned, plan, name)}.{mend}"
+            )
         elif sum(counts) < worked:
             findings.warnings.add(
                 "missing-values",
-                f"{name} has no finite value in {worked - sum(counts):,} of {worked:,} runs. "
-                f"Its estimates are over the "
-                "runs that have one; the other outputs use them all.",
+                f"{name} is absent, not finite or over {LARGEST:g} in {worked - sum(counts):,} of {worked:,} "
+                "runs. Its estimates are over the other runs; the other outputs use them all.",
             )
+
+
+def _usable(returned: Collection[str], plan: Plan, name: str) -> str:
+    return f" that is finite and under {LARGEST:g}" if set(plan.sources([name])) <= set(returned) else ""
 
 
 def _layouts(points: list[Point]) -> set[int]:

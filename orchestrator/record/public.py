@@ -404,6 +404,7 @@ class Forecast(TypedDict):
     seconds_per_run: float
     replicates: int
     seconds: float
+    store_bytes: int
 
 
 class CheckDict(TypedDict):

@@ -33,6 +33,7 @@ class Progress:
     batches: int
     latest: Batch | None
     left: TimeLeft | None  # None until a few runs have shown the pace
+    replaying: int = 0  # the stored replicates, while it goes over those
 
 
 def strict(value: Json) -> Json:

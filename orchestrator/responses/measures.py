@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..adapters.outputs import unusable
-from ..adapters.series import Series
+from ..adapters.series import Series, Summary
 from ..record.public import Failure
 from ..stats import reductions
 from ..study.statistics import Definition, Formula, Statistic, statistics_in
@@ -16,7 +16,7 @@ from ..values import LARGEST
 
 WarmUp = Mapping[str, float] | float  # observations or time to leave out: by source, or of every series
 
-_OF_OUTPUTS = ("missing", "not-finite")  # kinds of failure that depend on which outputs are declared
+_OF_OUTPUTS = ("missing", "not-finite", "too-large")  # failures that depend on which outputs are declared
 _NEVER_IMPUTED = ("missing", "shape", "protocol", "too-long")  # mistakes, and no outcome of the model
 
 
@@ -51,9 +51,32 @@ class Measures:
         self.are_plain = all(each and each.is_plain for each in self.columns)
         self._imputes = any(each.on_failure is not None for each in every)
 
-    def lacks(self, series: Mapping[str, Series | None]) -> bool:
-        """Whether a stored run returned a series that is needed now, and that was not kept."""
-        return any(series[name] is None for name in self.sources if name in series)
+    def lacks(
+        self, series: Mapping[str, Series | None], summaries: Mapping[str, Summary], warm_up: WarmUp
+    ) -> bool:
+        """Whether a stored run returned a series of which more is needed now than was kept."""
+        return any(
+            series[each.source] is None
+            and (each.source not in summaries or _key(each, warm_up) not in summaries[each.source].statistics)
+            for each in self.columns
+            if each and each.source in series
+        )
+
+    def needed_of(
+        self, series: Mapping[str, Series | None], warm_up: WarmUp
+    ) -> tuple[dict[str, Series | None], dict[str, Summary]]:
+        """A series stays whole only for a quantile of its values or a curve. Others become summaries."""
+        whole, summaries = dict.fromkeys(series), {}
+        for name in self.sources:
+            statistics = [each for each in self.columns if each and each.source == name]
+            if (found := series.get(name)) is None or any(map(keeps_log, statistics)):
+                whole |= {name: found} if name in series else {}
+                continue
+            values = {
+                _key(each, warm_up): _of_series(each, _counted(found, each, warm_up)) for each in statistics
+            }
+            summaries[name] = Summary(values, found.gaps, _checksum(found))
+        return whole, summaries
 
     def of(
         self,
@@ -61,6 +84,7 @@ class Measures:
         series: Mapping[str, Series | None],
         failure: Failure | None,
         warm_up: WarmUp,
+        summaries: Mapping[str, Summary] = {},
     ) -> Run:
         """Whether a stored run is usable depends on which outputs are declared now."""
         if not failure or failure["kind"] in _OF_OUTPUTS:
@@ -68,29 +92,18 @@ class Measures:
             failure = now and (failure | now if failure else now)
         row, counts, logs = [], [], {}
         gaps: dict[str, int] = {}
-        checksum = sum(
-            zlib.crc32(part.data)
-            for name in self.sources
-            for part in (series.get(name) or ())[:2]
-            if part is not None
-        )
+        checksum = sum(_checksum(series.get(name) or summaries.get(name)) for name in self.sources)
         for j, statistic in enumerate(self.columns):
             value, count, source = 0.0, 1.0, statistic.source if statistic else ""
-            found = (
-                series.get(source)
-                if statistic and (statistic.wants_series or source not in numbers)
-                else None
-            )
+            is_of_series = statistic and (statistic.wants_series or source not in numbers)
+            found, summary = (series.get(source), summaries.get(source)) if is_of_series else (None, None)
             if statistic and found is not None:
-                amount = warm_up.get(source, 0) if isinstance(warm_up, Mapping) else warm_up
-                found = after(
-                    found,
-                    amount,
-                    holds=statistic.take == "time-average" or statistic.curve,
-                    stamps=statistic.curve,
-                )
+                found = _counted(found, statistic, warm_up)
                 value, count = _of_series(statistic, found)
                 gaps |= {source: found.gaps} if found.gaps else {}
+            elif statistic and summary is not None:
+                value, count = summary.statistics.get(_key(statistic, warm_up), (math.nan, 1))
+                gaps |= {source: summary.gaps} if summary.gaps else {}
             elif statistic:
                 value = _of_number(statistic, numbers.get(source, math.nan))
                 found = None if math.isnan(value) else Series(np.array([value]))
@@ -119,6 +132,28 @@ class Measures:
 
 def keeps_log(statistic: Statistic | None) -> bool:
     return bool(statistic and (statistic.curve or (statistic.kind == "quantile" and statistic.take is None)))
+
+
+def warm_up_of(source: str, warm_up: WarmUp) -> float:
+    return warm_up.get(source, 0) if isinstance(warm_up, Mapping) else warm_up
+
+
+def _key(statistic: Statistic, warm_up: WarmUp) -> str:
+    """Its name in a summary, which is stored."""
+    amount = float(warm_up_of(statistic.source, warm_up))
+    kind = "curve" if statistic.curve else statistic.kind
+    return f"{kind} {float(statistic.level)!r} {statistic.take} {amount!r}"
+
+
+def _checksum(found: Series | Summary | None) -> int:
+    if isinstance(found, Summary):
+        return found.checksum
+    return sum(zlib.crc32(part.data) for part in (found or ())[:2] if part is not None)
+
+
+def _counted(series: Series, statistic: Statistic, warm_up: WarmUp) -> Series:
+    holds = statistic.take == "time-average" or statistic.curve
+    return after(series, warm_up_of(statistic.source, warm_up), holds=holds, stamps=statistic.curve)
 
 
 def after(series: Series, warm_up: float, *, holds: bool = False, stamps: bool = False) -> Series:

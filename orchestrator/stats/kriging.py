@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
+from ..safe_points import safe_point
+
 _JITTER = 1e-10  # of the process variance: it lets near-duplicate points without noise be factorized
 _LENGTHS = np.log([0.02, 60.0])  # in coded units, where a factor's range is 2
 LIKELIHOOD_POINTS = 400  # at most, since each evaluation costs their cube
@@ -153,6 +155,7 @@ def likeliest(
     usual = np.log(_USUAL_LENGTH * np.sqrt(k))
 
     def cost(parameters: np.ndarray, family: str) -> tuple[float, np.ndarray]:
+        safe_point()
         variance, extra, scales = (
             np.exp(parameters[0]),
             nugget * np.exp(parameters[1]),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
+from ..safe_points import safe_point
 from .kriging import Kernel, Process, correlation_of, factorized, gaps_between
 
 # The logs of the variances, with the output scaled to 1: their usual values, and how far they stray.
@@ -88,6 +89,7 @@ def _likeliest(runs: Runs, y: np.ndarray, starts: list[np.ndarray], exact: bool)
     firmness = np.linalg.inv(linalg.block_diag(np.diag(np.square(_STRAY)), lengths))
 
     def cost(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        safe_point()
         sizes, scales = np.exp(logs[:m]), np.exp(-2 * logs[m:])
         hills, slope = correlation_of("matern", scales @ gaps)
         L = factorized((sizes[0] * hills + sizes[1:] @ parts).reshape(n, n), 1.0)

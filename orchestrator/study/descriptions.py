@@ -30,7 +30,8 @@ DESCRIPTIONS: dict[type[model.Section], dict[str, str]] = {
         "command": 'In place of function: a program and its arguments, as in ["./sim", "--seed", "{seed}"].',
         "fixed": "Arguments that every run gets.",
         "seed_argument": "The function's or the script's name for its seed.",
-        "held_fixed": 'Generators meant to start the same in every run: a function\'s name, or "model.py:12".',
+        "held_fixed": 'Generators meant to start the same in every run, by function or as "model.py:12".',
+        "keep": '"needed" stores only what the outputs need of each series, such as its mean.',
         "setup": 'A function called once in each worker, as "model.py:load". Runs get its result as context.',
         "steps": "How often a class's step() is called, in place of its run().",
         "folder": "The function's working folder, from the study's file. Default: where simorch was started.",
@@ -104,7 +105,7 @@ DESCRIPTIONS: dict[type[model.Section], dict[str, str]] = {
         "confidence": "The level of each confidence interval.",
         "min_replicates": "The fewest replicates that a point may end with.",
         "max_replicates": "The budget of the whole study, failed runs included.",
-        "max_time": 'The longest that one run of the command may take: seconds, or "10m", "8h".',
+        "max_time": 'The longest that one command may spend on new runs: seconds, or "10m", "8h".',
         "simultaneous": "Have all of an output's intervals hold at once.",
     },
     model.SteadyState: {

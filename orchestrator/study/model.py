@@ -90,6 +90,7 @@ class SimulatorSection(Section):
     retries: Annotated[Whole, Field(ge=0, le=100)] = 1
     max_failures: Annotated[Number, Field(ge=0, le=1)] = 0.1
     deterministic: bool = False
+    keep: Literal["all", "needed"] = "all"
 
     @model_validator(mode="after")
     def _check(self) -> Self:

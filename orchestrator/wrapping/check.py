@@ -6,7 +6,9 @@ import time
 from typing import Literal
 
 from .. import wording
+from ..adapters import series
 from ..adapters.wired import Wired
+from ..driver.store import size
 from ..driver.workers.pools import usable_cores
 from ..driver.workers.worker import Job, Worker
 from ..errors import Halt
@@ -25,6 +27,7 @@ _SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
 # The most seeds give a variance to a tenth, the fewest show a correlation, and three show a seed at work.
 _MOST_SEEDS, _FEWEST_SEEDS, _FEWEST_IF_SLOW = 400, 12, 3
 _HELD_BYTES = 2**28  # of series, which a check keeps in memory
+_HUGE_BYTES = 10**9  # of a store, which earn a warning however much room there is
 _FAILURES_SHOWN = 5
 _CLOCK_SECONDS = 1.1  # a seed from the clock may change only once a second
 
@@ -38,7 +41,7 @@ def _check(study: StudyLike, returns: Returns | None) -> CheckDict:
     status: Literal["checked", "failed", "budget", "invalid"]
     forecast = None
     with prepared(study, returns) as (plan, design, wired):
-        job, trial = Job.of(wired, plan.study.simulator.timeout, None), Trial(plan, design)
+        job, trial = Job.of(wired.keeping_spare(), plan.study.simulator.timeout, None), Trial(plan, design)
         checks = [faults.entry(each["code"], False, each["message"]) for each in wired.warnings]
         with contextlib.closing(Worker(job)) as one, contextlib.closing(Worker(job)) as other:
             try:
@@ -87,9 +90,15 @@ def _examine(trial: Trial, wired: Wired, one: Worker, other: Worker, checks: lis
         advice = saving.advise(plan, wired, trial.design, trial.tasks, samples, seconds)
         checks.append(advice.entry)
         samples, trial.runs = advice.samples, trial.runs + advice.runs
-    forecast, cost = _cost(trial, samples, seconds)
-    checks.append(cost)
-    return forecast
+    needed, cost = _cost(trial, samples, seconds)
+    store_bytes, room = _store_size(trial, rows, needed)
+    checks += [cost, room]
+    return {
+        "seconds_per_run": seconds,
+        "replicates": needed,
+        "seconds": needed * seconds,
+        "store_bytes": store_bytes,
+    }
 
 
 def _probe(trial: Trial, worker: Worker) -> tuple[Rows, float]:
@@ -113,8 +122,8 @@ def _probe(trial: Trial, worker: Worker) -> tuple[Rows, float]:
     return rows, began
 
 
-def _cost(trial: Trial, samples: list[Sample], seconds: float) -> tuple[Forecast, CheckEntry]:
-    """`seconds` is the time of one run."""
+def _cost(trial: Trial, samples: list[Sample], seconds: float) -> tuple[int, CheckEntry]:
+    """The replicates needed. `seconds` is the time of one run."""
     plan, cores = trial.plan, usable_cores()
     budget = plan.study.stop.max_replicates
     needed, about = procedure_for(plan).forecast(plan, trial.design, samples)
@@ -129,5 +138,22 @@ def _cost(trial: Trial, samples: list[Sample], seconds: float) -> tuple[Forecast
         message += " That is for runs of the first length; the study will choose longer ones, and fewer."
     elif plan.kind == "auto":
         message += " It takes more if the first metamodels are rejected."
-    forecast: Forecast = {"seconds_per_run": seconds, "replicates": needed, "seconds": needed * seconds}
-    return forecast, faults.entry("budget-too-small", needed <= budget, message)
+    return needed, faults.entry("budget-too-small", needed <= budget, message)
+
+
+def _store_size(trial: Trial, rows: Rows, needed: int) -> tuple[int, CheckEntry]:
+    study, measures, sizes = trial.plan.study, trial.measures, []
+    for _, outcome in (run for row in rows[:_FEWEST_SEEDS] for run in row):
+        whole = declared = outcome.series
+        if whole and study.simulator.keep == "needed":
+            whole = declared = series.pack(*measures.needed_of(outcome.logs(), 0))
+        elif whole:
+            declared = series.without_others(whole, measures.sources)
+        sizes.append((size.of_run(outcome, whole), size.of_run(outcome, declared)))
+    each, least = (sum(column) / len(sizes) for column in zip(*sizes, strict=True))
+    runs, free = min(needed, study.stop.max_replicates), size.free_bytes(trial.plan.source.folder)
+    expected = size.EMPTY_BYTES + min(runs * each, size.SPARE_BYTES * (1 - least / each) + runs * least)
+    fits = expected < min(_HUGE_BYTES, (free or math.inf) / 2)
+    return round(expected), faults.entry(
+        "large-store", fits, size.sentence(expected, expected / runs, study, free)
+    )

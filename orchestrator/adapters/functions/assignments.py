@@ -6,7 +6,7 @@ import inspect
 import sys
 from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from . import fields
 from .early_reads import Link
@@ -58,7 +58,7 @@ def _with_scenario_defaults(holder: Any, key: str) -> list[dict[str, Any]]:
     """A Mesa Scenario copies its class's attributes, inherited ones too, as the class is defined."""
     if not isinstance(holder, type) or key not in vars(holder).get("_scenario_defaults", ()):
         return []
-    heirs = [each for each in holder.__subclasses__() if key not in vars(each)]
+    heirs = [each for each in cast(Any, holder).__subclasses__() if key not in vars(each)]
     return [
         vars(holder)["_scenario_defaults"],
         *(found for each in heirs for found in _with_scenario_defaults(each, key)),

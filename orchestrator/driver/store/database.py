@@ -22,6 +22,7 @@ FILE = "store.sqlite"
 WAL = f"{FILE}-wal"  # SQLite's write-ahead log, which has the latest commits until a checkpoint
 MOVING = "earlier-unfinished"  # where files gather as they are set aside; one renaming then ends the move
 RESULT = "result"  # the key of the latest record in the table `meta`
+RESUMED = "resumed"  # true there while that record is from before the running command
 HEARTBEAT_SECONDS = 2.0  # far below the silence that counts as death
 _SILENCE_SECONDS = 60.0  # after which a driver on another machine counts as dead
 _CLOCK_DRIFT = 30  # seconds by which the start time of one process may seem to move, as the clock is set

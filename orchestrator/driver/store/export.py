@@ -19,7 +19,7 @@ from ...errors import InputError, suggest, writing
 from ...record.public import Failure
 from ...record.record import Record
 from ...record.replicates import Block, Replicates, cells
-from ...responses.measures import Measures, WarmUp, after
+from ...responses.measures import Measures, WarmUp, after, warm_up_of
 from ...responses.pilot import WARM_UP
 from ...responses.responses import Responses
 from ...responses.spool import Spool
@@ -47,6 +47,7 @@ class _Replicate(NamedTuple):
     seed: int
     numbers: dict[str, float]
     series: dict[str, series.Series | None]
+    summaries: dict[str, series.Summary]
     failure: Failure | None
 
 
@@ -142,7 +143,7 @@ class _Reading:
                 position,
                 seed,
                 numbers,
-                series.unpack(packed) if packed else {},
+                *(series.unpack_all(packed) if packed else ({}, {})),
                 json.loads(failure) if failure else None,
             )
 
@@ -166,10 +167,11 @@ class _Reading:
                 )
                 if is_plain and sum(map(abs, row)) < LARGEST:
                     responses.add_row(row)
-                elif (run := measures.of(each.numbers, each.series, each.failure, point.warm_up)).row is None:
-                    self.failed += 1
-                    continue
                 else:
+                    run = measures.of(each.numbers, each.series, each.failure, point.warm_up, each.summaries)
+                    if run.row is None:
+                        self.failed += 1
+                        continue
                     responses.add(run)
                 numbers.append(each.position + 1)
                 seeds.append(each.seed)
@@ -187,11 +189,15 @@ class _Reading:
         yield [*map(text, (*self._factors, "replicate", "seed", "time" if name != "time" else "at", name))]
         for number, point in self._chosen.items():
             levels = cells((point.factors[each] for each in self._factors), text)
-            amount = point.warm_up if isinstance(point.warm_up, int | float) else point.warm_up.get(name, 0)
             for each in self._replicates(number, {name}):
                 self.failed += each.failure is not None
+                if name in each.summaries:
+                    raise InputError(
+                        f"--series: the store has only a summary of '{name}', since the study had "
+                        'keep = "needed". For the values, remove that and run with --fresh.'
+                    )
                 if (found := each.series.get(name)) is not None and each.failure is None:
-                    values, times, _ = after(found, amount, stamps=True)
+                    values, times, _ = after(found, warm_up_of(name, point.warm_up), stamps=True)
                     for time, value in zip(
                         range(len(values)) if times is None else times.tolist(), values.tolist(), strict=True
                     ):

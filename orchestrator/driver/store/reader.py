@@ -7,12 +7,17 @@ from ...errors import InputError
 from ...record.record import Record
 from . import database
 
+RESUMED = "The study is running again. These figures are from before, until it has newer ones."
+
 
 def load(folder: Path) -> Record:
     with database.reading(folder) as connection:
         record, driver = saved_record(connection, folder), database.get(connection, "driver")
         note, public = database.missing_log(connection, folder), record.public
-        if public["status"] == "running" and (note or not database.is_alive(driver)):
+        is_alive = not note and database.is_alive(driver)
+        if is_alive and database.get(connection, database.RESUMED):
+            public["status"], public["reason"] = "running", RESUMED
+        elif public["status"] == "running" and not is_alive:
             kept = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
             public["status"] = "interrupted"
             public["reason"] = (

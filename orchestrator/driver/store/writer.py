@@ -2,19 +2,19 @@
 
 import contextlib
 import json
+import os
 import sqlite3
 import threading
 import time
 import zlib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Generator
 from pathlib import Path
 from typing import Any
 
 from ...adapters import series
 from ...adapters.runner import Layout, Outcome, names_in
 from ...errors import Halt, InputError
-from ...record.record import Record
-from . import aside, database, locking
+from . import aside, database, locking, size
 from .database import Row
 
 LOG, REPORT, FAILED = "log.jsonl", "report.html", "failed"
@@ -24,7 +24,6 @@ _LATE_SECONDS = 0.5  # behind by this much, runs make way for the writer
 _CHECKPOINT_SECONDS = 1.0  # so the main file alone is about this far behind its log
 
 _QUEUED_BYTES = 2**25  # of series, past which runs wait for the commit
-_SPARE_BYTES = 2**28  # past this many of series, those that no output names are no longer stored
 
 
 class Memory:
@@ -34,6 +33,7 @@ class Memory:
         self.layouts: list[Layout] = []
         self.blocks: dict[tuple[str, int], int] = {}
         self.stored = 0
+        self.series_bytes = 0
         self._layout_ids: dict[Layout, int] = {}
         self._points: dict[str, int] = {}
 
@@ -47,20 +47,17 @@ class Memory:
         if self.folder is not None:
             self._write(f"INSERT OR REPLACE INTO {table}", (key, json.dumps(value)))
 
-    def save(self, record: Record) -> None:
-        self.put(database.RESULT, {"data": record.public, "state": record.private})
-
     def remember(self, key: str, make: Callable[[], Any]) -> Any:
         """A design, made once and then kept, since libraries change their output between versions."""
         if (design := self.get(key, "designs")) is None:
             self.put(key, design := make(), "designs")
         return design
 
-    def point(self, key: str, sources: Collection[str] = ()) -> tuple[int, Iterable[Row]]:
+    def point(self, key: str, sources: Collection[str] = ()) -> tuple[int, Generator[Row, None, None]]:
         """The point's id and its stored replicates, with their series where those are among the `sources`."""
         self._points[key] = number = len(self._points)
         self._write("INSERT INTO points", (number, key))
-        return number, ()
+        return number, (row for row in list[Row]())
 
     def draws(self, point: int) -> dict[int, bytes]:
         """By position, the tallies of those stored replicates whose streams were watched."""
@@ -129,9 +126,10 @@ class Store(Memory):
             self._points = dict(connection.execute("SELECT key, id FROM points").fetchall())
             self.blocks = {(s, n): b for s, n, b in connection.execute("SELECT * FROM blocks").fetchall()}
             self.stored = connection.execute("SELECT count(*) FROM replicates").fetchone()[0]
-            size = connection.execute("SELECT total(length(data)) FROM series").fetchone()[0]
-            self._series_bytes = self._saved_bytes = int(size)
+            total = connection.execute("SELECT total(length(data)) FROM series").fetchone()[0]
+            self.series_bytes = self._saved_bytes = int(total)
             undo.pop_all()
+        self.put(database.RESUMED, None)
         self.commit()  # from here on the main file says that a driver has it, and so that it needs its log
         self._writer = threading.Thread(target=self._keep_committing, name="simorch-store", daemon=True)
         self._writer.start()
@@ -140,12 +138,12 @@ class Store(Memory):
         self._queue.append((statement, row))
 
     def add_series(self, point: int, position: int, packed: bytes, sources: Collection[str]) -> None:
-        if self._series_bytes - self._saved_bytes > _QUEUED_BYTES:
+        if self.series_bytes - self._saved_bytes > _QUEUED_BYTES:
             self.commit()
-        if self._series_bytes > _SPARE_BYTES and (found := series.unpack(packed)).keys() - set(sources):
-            packed = series.pack({name: each if name in sources else None for name, each in found.items()})
+        if self.series_bytes > size.SPARE_BYTES:
+            packed = series.without_others(packed, sources)
         self._write("INSERT OR REPLACE INTO series", (point, position, packed, zlib.crc32(packed)))
-        self._series_bytes += len(packed)
+        self.series_bytes += len(packed)
 
     def add(self, point: int, position: int, seed: int, layout: int, outcome: Outcome) -> None:
         self.stored += 1
@@ -161,12 +159,12 @@ class Store(Memory):
         with self._using, database.explained(self.folder):
             return database.get(self._connection, key, table)
 
-    def point(self, key: str, sources: Collection[str] = ()) -> tuple[int, Iterable[Row]]:
+    def point(self, key: str, sources: Collection[str] = ()) -> tuple[int, Generator[Row, None, None]]:
         if key not in self._points:
             return super().point(key)
         return self._points[key], self._rows(self._points[key], sources)
 
-    def _rows(self, point: int, sources: Collection[str]) -> Iterable[Row]:
+    def _rows(self, point: int, sources: Collection[str]) -> Generator[Row, None, None]:
         wanted = {i for i, layout in enumerate(self.layouts) if any(name in sources for name in layout[2])}
         with self._using, database.explained(self.folder):
             yield from database.replicates(self._connection, self.folder, point, wanted.__contains__)
@@ -204,7 +202,11 @@ class Store(Memory):
             if is_due and not self._closing.is_set():
                 self._heartbeat["beat"] = time.time()
                 self.put("driver", self._heartbeat)
-            now, self._saved_bytes, writes = time.monotonic(), self._series_bytes, self._queue[:]
+                with contextlib.suppress(
+                    OSError
+                ):  # by its time, an open page tells a live study from a killed one
+                    os.utime(self.folder / REPORT)
+            now, self._saved_bytes, writes = time.monotonic(), self.series_bytes, self._queue[:]
             try:
                 if writes:
                     self._connection.execute("BEGIN IMMEDIATE")

@@ -37,6 +37,9 @@ class Pool(Protocol):
 
     def workers(self) -> int: ...
 
+    def is_starting(self) -> bool:
+        """Whether its first worker is known to be still loading the simulator."""
+
     def close(self) -> list[Done]:
         """Stop everything, and give what had finished."""
 
@@ -91,6 +94,9 @@ class InProcess:
     def workers(self) -> int:
         return 0
 
+    def is_starting(self) -> bool:
+        return False
+
     def close(self) -> list[Done]:
         with contextlib.suppress(Exception):  # a failure to tidy up must not cost the result
             if self._runner is not None:
@@ -112,6 +118,9 @@ class Parallel:
 
     def workers(self) -> int:
         raise NotImplementedError
+
+    def is_starting(self) -> bool:
+        return False
 
     def submit(self, orders: Iterable[Order], *, urgent: bool = False) -> None:
         orders = list(orders)
@@ -186,6 +195,9 @@ class LocalWorkers(Parallel):
 
     def workers(self) -> int:
         return self._size
+
+    def is_starting(self) -> bool:
+        return not any(worker.has_started for worker, _ in self._crew)
 
     def submit(self, orders: Iterable[Order], *, urgent: bool = False) -> None:
         super().submit(orders, urgent=urgent)

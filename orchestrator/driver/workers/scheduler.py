@@ -72,9 +72,8 @@ class Scheduler:
 
     def is_shut_down(self) -> bool:
         """Whether the client came closed, or this process has closed the cluster. No wait would mend it."""
-        return not self.address or (
-            self._cluster is not None and self._cluster.status.name in ("closing", "closed")
-        )
+        status = getattr(self._cluster, "status", None)  # Dask's own have an enum, and Dask Gateway's text
+        return not self.address or getattr(status, "name", status) in ("closing", "closed")
 
     def compare_versions(self) -> None:
         """Dask compares only as a client connects, when a cluster often has no workers yet."""

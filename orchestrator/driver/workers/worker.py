@@ -7,6 +7,7 @@ worker is a plain subprocess that reports each replicate as it ends.
 
 import contextlib
 import json
+import math
 import os
 import pickle
 import secrets
@@ -44,6 +45,7 @@ _LIFETIME_SECONDS = 1800.0  # renewal for leaks that memory does not show: files
 _LIFETIME_STARTS = 100  # but no renewal before this many times its start-up, which then costs at most 1%
 _LEAK_BYTES = 256 * 2**20  # growth that counts as a leak, if it is also half of the worker's first size
 _WEIGH_SECONDS = 0.1  # between looks at its memory, which cost more than a quick run
+_LIST_SECONDS = 1.0  # between looks for the processes that it has started
 _WATCH_SECONDS = 0.05  # between looks at its deadline, and so the grain of a timeout
 _CLOSE_SECONDS = 2  # for the simulator's own close()
 
@@ -109,10 +111,10 @@ class Worker:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._process: _Process | None = None
-        self._closed = False
+        self._closed = self.has_started = False
 
     def run(self, tasks: Sequence[Task], give_up: Callable[[], bool] | None = None) -> Iterator[Outcome]:
-        """Outcomes in order. After a crash, a timeout or `give_up` it ends early; the rest were not run."""
+        """Outcomes in order. After a crash, a timeout, a leak or `give_up` the rest are left out."""
         if self._process is not None and self._process.is_spent():
             self._retire()
         if self._process is None:
@@ -122,6 +124,7 @@ class Worker:
         try:
             if not process.ready:
                 process.start()
+                self.has_started = True
             yield from process.run(tasks)
         finally:
             process.give_up = lambda: False
@@ -180,7 +183,7 @@ class _Process:
         self._killed_for = ""
         self._born = self._weighed = time.monotonic()
         self._start_seconds = 0.0
-        self._usual_bytes = 0
+        self._usual_bytes, self._members, self._listed = 0, list[psutil.Process](), -math.inf
         self._monitor = threading.Thread(target=self._watch, name="simorch-monitor", daemon=True)
         self._monitor.start()
 
@@ -230,6 +233,11 @@ class _Process:
             if outcome.seconds > timeout:  # it ended between two looks of the monitor
                 outcome = self._timed_out(outcome.seconds, "")
             yield self._keep_folder(outcome, task) if outcome.failure else outcome
+            if i + 1 < len(tasks) and self._has_leaked():  # runs that were quick may have turned heavy
+                self._killed_for = "leak"
+                self.wake.set()
+                self._monitor.join()
+                return
 
     def is_spent(self) -> bool:
         """Whether it is dead, or due for renewal."""
@@ -238,15 +246,22 @@ class _Process:
             return True
         if now - self._born > max(_LIFETIME_SECONDS, _LIFETIME_STARTS * self._start_seconds):
             return True
+        return self._has_leaked()
+
+    def _has_leaked(self) -> bool:
+        """With the processes that it has started, which take long to list."""
+        now = time.monotonic()
         if self._usual_bytes and now - self._weighed < _WEIGH_SECONDS:
             return False
-        self._weighed = now
-        try:
-            process = psutil.Process(self._popen.pid)
-            family = process.children(recursive=True) if self._folder.exists() or os.name == "nt" else []
-            size = sum(member.memory_info().rss for member in (process, *family))
-        except psutil.Error:
-            return False
+        self._weighed, size = now, 0
+        with contextlib.suppress(psutil.Error):
+            if now - self._listed > _LIST_SECONDS:
+                process = psutil.Process(self._popen.pid)
+                self._members, self._listed = [process, *process.children(recursive=True)], now
+        for member in self._members:
+            with contextlib.suppress(psutil.Error):
+                memory = member.memory_info()
+                size += getattr(memory, "private", memory.rss)  # Windows counts what is paged out there
         self._usual_bytes = self._usual_bytes or size
         return size > self._usual_bytes + max(_LEAK_BYTES, self._usual_bytes // 2)
 

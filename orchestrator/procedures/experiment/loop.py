@@ -36,7 +36,7 @@ class Experiment(Procedure):
         try:
             self._design.start()
             while True:
-                self.driver.check_interrupt()
+                self.driver.safe_point()
                 self._design.make_estimable()
                 fits = self._refit_and_validate()
                 if remedy := self._remedies.choose(fits):

@@ -127,7 +127,7 @@ class Exploration:
         """Only a `patient` climb stays on a plateau, in case more replicates show a slope."""
         until, idle = self._driver.used + allowance, 0
         while not (climb.is_settled or climb.is_stalled) and self._driver.used < until:
-            self._driver.check_interrupt()
+            self._driver.safe_point()
             before = self._driver.used
             if (climb.is_lost and not patient) or not climb.advance():
                 return

@@ -74,12 +74,12 @@ class Search(Procedure):
         self._clock = Clock(plan, driver, min(_LEAST, driver.budget))
 
     def _left(self) -> int:
-        self._clock.look()
+        self._clock.look(is_exploring=True)
         kept = self._racing + self._confirmation.reserve + gauging(self._evidence, self._confirmation)
         return self.driver.remaining - kept
 
     def _left_to_race(self) -> int:
-        self.driver.check_interrupt()
+        self.driver.safe_point()
         self._clock.look()
         return self.driver.remaining - self._kept
 
@@ -90,7 +90,7 @@ class Search(Procedure):
             self._favoured, hill = at[0], self._exploration.hill if self._exploration else 1
             details = {"centre": at[0], "estimate": self._goal.sign * at[1], "hill": hill, **details}
         self.decided(decision, reason, **details)
-        self.driver.check_interrupt()
+        self.driver.safe_point()
 
     def run(self) -> Ending:
         confirmation, start_works = self._confirmation, self._try_the_start()
@@ -106,6 +106,10 @@ class Search(Procedure):
             confirmation.use_what_is_left()
         confirmation.make_precise()
         ending = verdict.ending(self, self._evidence, confirmation, self._race, self._clock, settled)
+        if ending.status != "converged" and self._clock.binds:
+            self._clock.note_the_end()
+            if self.driver.store.folder:
+                ending = Ending(ending.status, f"{ending.reason} Run it again to go on.")
         assert confirmation.best is not None
         self.decided("confirm", ending.reason, centre=confirmation.best.factors)
         return ending

@@ -56,7 +56,7 @@ class ConstrainedSelection(Selection):
             self._choose_standings()
         told = 0
         while self._is_open():
-            self.driver.check_interrupt()
+            self.driver.safe_point()
             before = self._alive
             if not (self._prove(sole) if (sole := self._sole()) else self._stage()):
                 return self._out_of_budget()

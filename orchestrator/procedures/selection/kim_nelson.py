@@ -116,7 +116,7 @@ class Selection(Procedure):
         while True:
             if screen.lacking > self.driver.remaining:
                 return False
-            self.driver.check_interrupt()
+            self.driver.safe_point()
             self.driver.take(dict.fromkeys(self._alive, count := screen.count))
             behind, trails, tied, ends = screen.look()
             beaten = trails | np.tril(tied, k=-1)

@@ -115,7 +115,7 @@ class Sensitivity(Procedure):
             return
         basis, level = Basis(self._cube.sides, self._cube.points(n)), self.study.stop.level(2 * self._k)
         for j, name in enumerate(self.plan.outputs):
-            self.driver.check_interrupt()
+            self.driver.safe_point()
             y = fitted.values[:, 0, j].copy()
             gaps = again[:, 0, j] - y[: len(again)]
             y[: len(again)] += gaps / 2

@@ -112,6 +112,30 @@ def test_a_leaking_worker_is_renewed():
     assert mean(run(leak, workers=1)) < 6  # it would be 10.5
 
 
+def test_a_leak_is_noticed_within_a_chunk_of_runs_that_used_to_be_quick():
+    def leak(seed):
+        sys.calls = getattr(sys, "calls", 0) + 1
+        if 3000 < sys.calls <= 3030:
+            sys.leaked = [*getattr(sys, "leaked", []), b"x" * 50_000_000]
+            time.sleep(0.1)
+        return {"y": seed, "leaks": len(getattr(sys, "leaked", []))}
+
+    result = run(leak, None, {"y": {"precision": 1}}, workers=1, stop={"max_replicates": 5000})
+    assert 0 < result.to_frames()["replicates"]["leaks"].max() < 12  # it would be 30
+
+
+def test_a_leak_in_a_process_that_the_model_keeps_is_noticed():
+    def leak(seed):
+        if not hasattr(sys, "server"):
+            code = "kept = []\nwhile input():\n    kept.append(b'x' * 50_000_000)\n    print(len(kept), flush=True)"
+            sys.server = subprocess.Popen([sys.executable, "-c", code], stdin=-1, stdout=-1, text=True)
+        print("more", file=sys.server.stdin, flush=True)
+        time.sleep(0.15)
+        return int(sys.server.stdout.readline())
+
+    assert mean(run(leak, workers=1)) < 7  # it would be 10.5
+
+
 def test_workers_get_one_blas_thread(monkeypatch):
     monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     assert mean(run(lambda: int(os.environ["OPENBLAS_NUM_THREADS"]), workers=1)) == 1

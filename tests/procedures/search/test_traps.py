@@ -67,16 +67,15 @@ def slow(x, z, rng):
     return bowl(x, z, rng)
 
 
-def test_a_time_limit_is_planned_for_and_the_plan_is_replayed(tmp_path):
+def test_a_time_limit_is_planned_for_and_the_next_command_goes_on(tmp_path):
     first = search(slow, PLANE, store=tmp_path / "store", max_time=6)
     assert "max_time" in first.reason
     assert first.optimum["factors"] != {"x": 8.0, "z": 8.0} or first.replicates < 10
     again = search(slow, PLANE, store=tmp_path / "store", max_time=6)
-    common = min(len(first.batches), len(again.batches))
-    assert again.batches[:common] == first.batches[:common]
+    assert again.batches[0] == first.batches[0] and again.execution["runs"] > 0
+    assert again.replicates > first.replicates or again.status == "converged"
     if "partial" not in first.reason:  # a loaded machine may overrun the plan
         assert first.optimum["confirmed"]
-        assert (again.execution["runs"], again.optimum) == (0, first.optimum)
 
 
 def test_ample_time_changes_nothing():

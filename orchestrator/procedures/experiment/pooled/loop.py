@@ -61,7 +61,7 @@ class PooledExperiment(Procedure):
             self._design.start(self._first[0], 1 if self._is_named else min(2, self.plan.pilot))
             self._design.simulate([(each, 1) for each in self._first[1:] if self._is_named])
             while True:
-                self.driver.check_interrupt()
+                self.driver.safe_point()
                 self._design.make_estimable()
                 if not (step := self._next_step(self._outlooks())):
                     runs = sum(point.worked for point in self.shown())

@@ -10,6 +10,7 @@ from ....analysis.precision import beyond_reach
 from ....analysis.standing import Standing
 from ....designs import spread
 from ....record.public import OutputProgress
+from ....safe_points import safe_point
 from ....study.space import Space
 
 _STARTS = 24  # from which the widest interval is sought
@@ -140,6 +141,7 @@ def next_runs(
     is_aimed = all(each.target for each in outlooks)
     picks, total = list[tuple[np.ndarray, int]](), 0
     while total < runs.stop:
+        safe_point()
         forecast = max(forecasts, key=lambda each: np.max(each.worth * each.variances))
         worst = int(np.argmax(forecast.worth * forecast.variances))
         if is_aimed and total >= runs.start and forecast.worth[worst] * forecast.variances[worst] <= _AIM**2:
