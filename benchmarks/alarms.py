@@ -1,11 +1,20 @@
 """How often the alarms about data and models are raised: on clean data, and on faulty."""
 
+import io
 import itertools
+import re
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import orchestrator
+from orchestrator.adapters.outputs import BadRun
+from orchestrator.adapters.programs import rounding
+from orchestrator.adapters.programs.printed import Printed
+from orchestrator.adapters.programs.readers import Reader
+from orchestrator.running import prepared
 
 from . import harness
 
@@ -22,7 +31,10 @@ OUTPUTS = {
     "net counts": lambda u, level: np.round(level + 2 * stats.norm.ppf(u)),
     "returns down to -1": lambda u, level: np.maximum(level / 9 + stats.norm.ppf(u), -1),
 }
-KINDS = ("dependent-rows", "suspect-code", "summary rows", "no-effect", "seed-ignored", "not-reproducible")
+KINDS = (
+    *("dependent-rows", "suspect-code", "summary rows", "repeated-seeds"),
+    *("no-effect", "seed-ignored", "not-reproducible"),
+)
 SHAPES = ("plain", "sorted", "sorted by an unnamed column", "common seeds", "three outputs", "many rows")
 
 
@@ -33,6 +45,14 @@ def alarms(result):
 
 def analyze(columns, outputs=("y",), **options):
     return orchestrator.analyze(columns, ["x"], outputs, metamodel="none", **options)
+
+
+def _seeds(rng, k, m, are_common, has_runs):
+    """Counted, drawn at random, or one for the whole batch."""
+    if are_common:
+        return np.tile(rng.choice(10**6, m, replace=False), k)
+    ways = [np.arange(k * m), rng.integers(2**31, size=k * m), np.full(k * m, 42)]
+    return ways[rng.integers(3 if has_runs else 2)]
 
 
 def clean_table(seed, output, shape):
@@ -63,7 +83,9 @@ def clean_table(seed, output, shape):
     elif shape == "sorted by an unnamed column":
         columns["cost"] = columns["y"] + rng.normal(size=k * m)
         order = np.lexsort((columns["cost"], x))
-    seeds = "common" if shape == "common seeds" and rng.random() < 0.5 else "independent"
+    seeds = "common" if shape == "common seeds" and rng.random() < 0.5 else None
+    if rng.random() < 0.75:
+        columns["seed"] = _seeds(rng, k, m, shape == "common seeds", "run" in columns)
     return alarms(analyze({name: cells[order] for name, cells in columns.items()}, outputs, seeds=seeds))
 
 
@@ -83,6 +105,148 @@ def study(seed, output, every=0):
     )[seed % 3]
     fixed = {"simulator": {"function": simulate}, "outputs": {"y": {}}, "stop": {"max_replicates": 150}}
     return alarms(orchestrator.run(fixed | tables | {"seed": seed}))
+
+
+def rounds(text, tables):
+    """Whether a check warns of a program's argument."""
+    simulator = {"command": ["{python}", text]} | tables.get("simulator", {})
+    with prepared(tables | {"simulator": simulator, "outputs": {"y": {}}}) as (plan, design, wired):
+        return bool(rounding.foreseen(wired.formats, plan, design))
+
+
+def formatted(seed, spare=1):
+    """A range or a list of any size, whose format has at least `spare` decimals more than its typed levels.
+
+    A range of 1 to 9 is taken to be typed in hundredths.
+    """
+    rng = np.random.default_rng(seed)
+    power = int(rng.integers(-6, 3))
+    levels = [float(f"{n}e{power}") for n in np.sort(rng.choice(np.arange(1, 10), 3, replace=False))]
+    if spare < 0:
+        levels[1] += 0.5 * 10.0**power
+    factor = {"low": levels[0], "high": levels[-1], "scale": str(rng.choice(["linear", "log"]))}
+    tables = (
+        {"design": {"points": [{"x": level} for level in levels]}},
+        {"simulator": {"fixed": {"x": levels[1]}}},
+        {"factors": {"x": factor}, "optimize": {"minimize": "y"}},
+        {"factors": {"x": factor}, "metamodel": {"kind": "kriging"}},
+    )[seed % 4]
+    digits = 2 + spare + (int(rng.integers(4)) if spare > 0 else 0)
+    specs = [f".{digits}e", f".{digits + 1}g", f"12.{max(digits - power, 0)}f"]
+    return rounds(f"{{x:{rng.choice(specs if spare > 0 else specs[:2])}}}", tables)
+
+
+LINES = (  # as a program prints a value, and as its user would look for it
+    ("step {t:3d}  mass = {v:12.4f}  residual = {w}", r"mass = +([-\d.]+)"),
+    ("Mean wait: {v:.3f} min (n={t}, sd {u:.2f})", r"Mean wait: (-?\d+\.\d+)"),
+    ("{t},{v:.6g},{u:.3f}", r"^\d+,([^,]+),"),
+    ("RESULT,{t},{v:.0f},{u:.0f}", r"RESULT,\d+,(-?\d+)"),
+    ("{t:5d}{v:14.5E}{u:10.2f}", r"^ *\d+ +(\S+)"),
+    ("[2026-01-{t:02d} 10:00:00,123] INFO cost={v:.2f}, best={w}", r"cost=([-+0-9.eE]+)"),
+    ("{v:.4f} seconds for {t} jobs", r"(-?[\d.]+) seconds"),
+    ("Throughput ........ {v:.2f} +/- {u:.2f}", r"Throughput.*?(-?\d+\.\d+)"),
+)
+CHATTER = (
+    "*" * 40,
+    "-" * 20,
+    "",
+    "*** Done ***",
+    "tolerance = Infinity",
+    "Elapsed 12 s",
+    "mass balance OK",
+    "v1.2.3",
+)
+
+
+def printed(seed, last=None):
+    """Whether the reading of a log gives anything but its last value. `last` is written over that value."""
+    rng = np.random.default_rng(seed)
+    line, regex = LINES[seed % len(LINES)]
+    lines = []
+    for t in range(1, rng.integers(3, 12)):
+        v, u = rng.normal(1, 1, 2) * 10 ** rng.uniform(-1, 4)
+        lines += [line.format(t=t, v=v, u=abs(u), w=rng.choice(["0.5", "NaN", "****"])), rng.choice(CHATTER)]
+    value = format(v, line.partition("{v:")[2].partition("}")[0]).strip()
+    if last is not None:
+        lines[-2] = re.sub(r"\{v:.*?\}", " " * ("14" in line) + last, line).format(t=t, u=1.0, w=0.5)
+    reader = Reader(None, regex, None, None, None, None, None)
+    try:
+        found = reader.read(Printed(io.BytesIO("\n".join(lines).encode())))
+    except BadRun:
+        return True
+    return found != float(value) if last is None else np.isnan(found)
+
+
+NAMES = (
+    "base",
+    "low",
+    "average",
+    "high",
+    "min",
+    "max",
+    "total closure",
+    "total",
+    "all",
+    "mean demand",
+    "A",
+    "B",
+)
+
+
+def scenarios(seed, total=False):
+    """Whether a row of a list of scenarios is left out. Their small whole numbers often add up by chance."""
+    rng = np.random.default_rng(seed)
+    count, width = rng.integers(2, 9), rng.integers(1, 4)
+    names = [str(name) for name in rng.choice(NAMES, count, replace=False)]
+    values = np.column_stack([rng.choice(np.arange(1, 13), count, replace=False) for _ in range(width)])
+    if total:
+        names, values = [*names, "Total"], np.vstack([values, values.sum(axis=0)])
+    rows = [
+        ["name", *"abc"[:width]],
+        *([name, *map(str, row)] for name, row in zip(names, values, strict=True)),
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "points.csv")).write_text("\n".join(map(",".join, rows)))
+        study = {
+            "simulator": {"function": lambda **_: 0},
+            "design": {"points": str(path)},
+            "outputs": {"y": {}},
+        }
+        with prepared(study) as (plan, _, _):
+            return len(plan.listed) < len(names)
+
+
+def saved(seed):
+    """Whether a file's rows are refused, dropped or changed. Spaces or commas part its columns."""
+    rng = np.random.default_rng(seed)
+    y = (rng.normal(size=rng.integers(4, 30)) * 10 ** rng.uniform(0, 3)).round(2)
+    labels = rng.choice(["s", "m", "min", "fifo", "M/M/1", "A1", "10%"], 2, replace=False)
+    rows = [("rule", "x", "y"), *((labels[i % 2], i % 2, f"{value:.2f}") for i, value in enumerate(y))]
+    line = rng.choice(["{},{},{}", "{} {} {}", "{:8}{:>4}{:>10}", "{:<8}{:<6}{:<10}", "{:>6}  {:>3}  {}"])
+    with tempfile.TemporaryDirectory() as folder:
+        title = rng.choice(["", "Runs of y by x, 2026\n\n"])
+        (path := Path(folder, "runs.txt")).write_text(title + "\n".join(line.format(*row) for row in rows))
+        try:
+            points = analyze(path).points
+        except orchestrator.InputError:
+            return True
+    return not np.allclose([each["outputs"]["y"]["mean"] for each in points], [y[::2].mean(), y[1::2].mean()])
+
+
+def repeated(seed, output):
+    rng = np.random.default_rng(seed)
+    y = OUTPUTS[output](rng.random(10), 3.0)
+    columns = {"x": np.tile(np.repeat([1, 2], 5), 3), "seed": np.tile(np.arange(5), 6), "y": np.tile(y, 3)}
+    return "repeated-seeds" in alarms(analyze(columns | {"run": np.arange(30)}))
+
+
+# Each says whether a clean input was refused, warned of, cut short or misread.
+INPUTS = {
+    "formats with digits to spare: `level-rounded`": formatted,
+    "programs' logs: a failed run": printed,
+    "lists of scenarios with names like Total: a row left out": scenarios,
+    "files with spaces or commas: a refusal or a row left out": saved,
+}
 
 
 def steps(seed, length, memory, column=None, shuffled=False):
@@ -143,6 +307,11 @@ FAULTS = {
     "-1 in a tenth of a live study's runs": (coded_study, {}, 0.9),
     "means with no run number": (summed, {"settings": 2, "decimals": 2, "numbered": True}, 0.99),
     "bare means, 3 settings": (summed, {"settings": 3, "decimals": 2}, 0.9),
+    "five seeds, three times over": (repeated, {"output": "0/1"}, 0.99),
+    "a format that keeps one digit": (formatted, {"spare": -2}, 0.99),
+    "a last value of asterisks": (printed, {"last": "*****"}, 0.99),
+    "a last value of NaN": (printed, {"last": "NaN"}, 0.99),
+    "a list of scenarios with its total": (scenarios, {"total": True}, 0.99),
     "a bare mean in full, 1 setting": (summed, {"settings": 1, "decimals": 12}, 0),
 }
 
@@ -154,7 +323,7 @@ def _clean_row(name, found):
 
 
 def main():
-    options = harness.options(__doc__, trials=200, parts=("tables", "studies", "faults"))
+    options = harness.options(__doc__, trials=200, parts=("tables", "studies", "inputs", "faults"))
     if "tables" in options.part:
         found = {
             (output, shape): harness.repeat(clean_table, options.trials, output=output, shape=shape)
@@ -170,6 +339,11 @@ def main():
         _clean_row(
             "all", [each for name in OUTPUTS for each in harness.repeat(study, options.trials, output=name)]
         )
+    if "inputs" in options.part:
+        harness.header("clean inputs", "how many", "with the alarm")
+        for name, trial in INPUTS.items():
+            rate = np.mean(found := harness.repeat(trial, 10 * options.trials))
+            harness.row(name, f"{len(found):,}", f"{rate:.2%}", met=rate <= 0.01)
     if "faults" in options.part:
         harness.header("fault", "found")
         for name, (trial, arguments, goal) in FAULTS.items():

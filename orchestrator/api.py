@@ -66,7 +66,7 @@ def analyze(
     outputs: Sequence[str] | Mapping[str, Mapping[str, Any]] = (),
     *,
     replicate: str | None = None,
-    seeds: str = "independent",
+    seeds: str | None = None,
     metamodel: str | None = None,
     terms: Sequence[str] | None = None,
     estimator: str = "ols",
@@ -89,7 +89,8 @@ def analyze(
 
     `factors` names columns; as a mapping it can also give each one's `low` and `high` (the values coded
     as -1 and 1), `scale` or `levels`. With `seeds="common"`, rows with the same `replicate` share their
-    random numbers. The other options mean what they do in a study; docs/analysis.md has the defaults.
+    random numbers. Without `seeds`, rows are paired if a column of seeds shows that the settings share them.
+    The other options mean what they do in a study; docs/analysis.md has the defaults.
 
     Where rows are steps or agents, those with the same `run` at a setting are one run, `time` orders them,
     and `take` says which number a run gives. `missing` names the values that stand for "no value" in outputs.
@@ -126,7 +127,7 @@ def analyze(
     )
     aim = Aim.of(validated(Output, {"tolerance": tolerance, "transform": transform}))
     stop = validated(Stop, {"confidence": confidence, "simultaneous": simultaneous})
-    if seeds not in ("common", "independent"):
+    if seeds not in (None, "common", "independent"):
         raise InputError(f'seeds: {seeds!r} is not "common" or "independent".')
     if validation == "tolerance" and tolerance is None:
         raise InputError('validation: "tolerance" needs one. Give tolerance, such as "10%".')
@@ -144,7 +145,7 @@ def analyze(
         declared,
         Derived(outputs, list(declared)),
         replicate,
-        seeds == "common",
+        None if seeds is None else seeds == "common",
         Asked(run, time, taken, steady_state),
         _codes(missing),
         sheet=sheet,

@@ -20,6 +20,7 @@ from . import wording
 from .adapters import wiring
 from .adapters.file_use import FileUse
 from .adapters.importing import PROCESS
+from .adapters.programs import rounding
 from .adapters.wired import Wired
 from .driver.driver import Driver
 from .driver.kept import Kept
@@ -402,7 +403,8 @@ class _Run:
         findings = procedure.findings(self._source(), brief=ending.status == "running")
         edits = identity.note_edits(self._store, self._on_disk, self._wired.on_disk(), self._data)
         self._mixed = list(dict.fromkeys(self._mixed + edits))
-        for warning in self._wired.warnings:
+        rounded = rounding.warnings(self._wired.formats, self._plan, (p.factors for p in procedure.shown()))
+        for warning in (*self._wired.warnings, *rounded):
             findings.warnings.add(**warning)
         if self._mixed:
             findings.warnings.add(

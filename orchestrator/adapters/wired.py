@@ -27,6 +27,7 @@ class Wired:
     warnings: Sequence[WarningEntry] = ()
     timeout_hint: str = ""
     default_length: object = None  # of the setting that [steady_state] names
+    formats: Sequence[tuple[str, str]] = ()  # a program's placeholders that may round: each name and format
 
     @property
     def needs_a_worker(self) -> bool:

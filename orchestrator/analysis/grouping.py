@@ -42,7 +42,7 @@ class GroupedRows:
         factors: Mapping[str, Mapping[str, Any]],
         derived: Derived,
         replicate: str | None,
-        paired: bool,
+        paired: bool | None,
         asked: Asked,
         missing: Sequence[float | str],
         *,
@@ -69,7 +69,7 @@ class GroupedRows:
         if asked.run is not None and asked.run in (*outputs, asked.time):
             raise InputError(f"--run: '{asked.run}' is an output or the time too. Give each column one part.")
         wanted = list(dict.fromkeys([*names, *filter(None, [asked.run, asked.time])]))
-        self.outputs, self.warnings, self._paired = list(derived.definitions), Warnings(), paired
+        self.outputs, self.warnings = list(derived.definitions), Warnings()
         self._analyzed: dict[str, np.ndarray] = {}  # each output's value in each row, once `data` has had it
         found = Replicates(
             read_table(source, wanted, sheet=sheet, encoding=encoding),
@@ -77,8 +77,12 @@ class GroupedRows:
             outputs,
             missing,
             self.warnings,
+            wanted,
         )
         found.gather(asked, replicate, paired)
+        self._paired = paired = found.is_paired
+        self.names_factors = bool(factors)
+        factors = {**factors, **{n: {} if own is None else {"levels": own} for n, own in found.added.items()}}
         self._table = table = found.table
         self._logs, self._needs_guard = found.logs, asked.steady_state
         self.source, self._values, self._point, distinct = (
@@ -172,6 +176,8 @@ class GroupedRows:
         self.account += "." if used.all() else f", and left out {int((~used).sum()):,}."
         if found.summaries:
             self.account += f" Left out {wording.count(found.summaries, 'summary row')}."
+        if found.copies:
+            self.account += f" Left out {wording.count(found.copies, 'repeat')} of a seed."
         if found.told:
             self.account += f" {found.told}"
 

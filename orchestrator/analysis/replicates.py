@@ -14,20 +14,30 @@ from ..tables import labels, layouts, roles
 from ..tables.amounts import amounts, settings, times
 from ..tables.table import Table, folded, is_blank
 from ..values import Value
-from . import dependence, summary_rows
+from . import dependence, seeds, summary_rows
 from .diagnostics import warn_of_codes_among
 from .runs import Asked, Runs
 from .subruns import Subruns
 from .warnings import Warnings
 
 _SUBRUN = "subrun of a long run"  # a column's name
+_SEEDS = "seeds of a run"  # and another's
 _UNIQUE = 0.01  # of the rows may repeat a run's number, as slips, in a table that numbers its runs
+
+
+def _levels_of(table: Table, name: str) -> Sequence[Any] | None:
+    """None for numbers, or amounts in known units; else no levels, which makes a factor categorical."""
+    with contextlib.suppress(InputError):
+        if all(type(value) in (int, float) for value in settings(replace(table, notes=[]), name, None)):
+            return None
+    return []
 
 
 class Replicates:
     """`table`, `points` and `values` have a row for each. `points` counts into `settings`, or is -1.
 
-    `pairing` is the column that tells which share their random numbers, where one is known.
+    `pairing` is the column that tells which share their random numbers, where one is known. `added` has the
+    levels of the factors that were not named, but by which the file's own tool tells scenarios apart.
     """
 
     def __init__(
@@ -37,13 +47,25 @@ class Replicates:
         outputs: Sequence[str],
         missing: Sequence[float | str],
         warnings: Warnings,
+        parts: Collection[str] = (),
     ) -> None:
-        self._warnings, self._factors = warnings, list(levels)
+        """`parts` are the columns that the user has given another part, such as the replicate's."""
+        self._warnings = warnings
+        table, self._layout = layouts.recognize(table, list(levels), outputs)
+        self.table, added = layouts.unnamed_settings(table, self._layout, list(levels), (*outputs, *parts))
+        levels = {**levels, **{name: _levels_of(self.table, name) for name in added}}
+        for name in added:
+            warnings.add(
+                "table-read",
+                f"The runs differ in '{name}', so it was made a factor: different scenarios are no "
+                f"replicates of each other. If it only numbers the runs, name it with --replicate.",
+            )
+        self._factors, self.added = list(levels), {name: levels[name] for name in added}
         self._named = {folded(name) for name in (*levels, *outputs)}
-        self.table, self._layout = layouts.recognize(table, list(levels), outputs)
+        self.is_paired = False
         self.pairing: str | None = None
         self.logs: dict[str, list[np.ndarray]] = {}  # of the pooled columns, each run's values
-        self.told, self.noun, self.summaries = "", "row", 0
+        self.told, self.noun, self.summaries, self.copies = "", "row", 0, 0
         sure, doubtful = labels.labelled(
             self.table, levels, [n for n, own in levels.items() if own is not None]
         )
@@ -103,21 +125,77 @@ class Replicates:
         if missing and not any(rows.size for rows in self._coded.values()):
             self._warnings.add("table-read", f"--missing: no output is ever {codes}.")
 
-    def gather(self, asked: Asked, replicate: str | None, paired: bool) -> None:
-        """Make each row one run, or warn where it does not seem to be."""
+    def gather(self, asked: Asked, replicate: str | None, paired: bool | None) -> None:
+        """Make each row one run, or warn where it does not seem to be. With `paired` None, seeds decide."""
+        self.is_paired = bool(paired)
         self.pairing = replicate or next(filter(self.table.has, ("replicate", "seed")), None)
         if asked.steady_state:
-            self._cut_into_subruns(asked, paired)
+            self._cut_into_subruns(asked, self.is_paired)
         elif self._layout.name or asked.names_runs:
-            self._reduce(asked, paired, () if asked.take else asked.pooled)
+            self._reduce(asked, self.is_paired, () if asked.take else asked.pooled)
+            self._drop_copies()
+            self._heed_seeds(replicate, paired)
         else:
-            self._inspect(replicate, paired)
+            self._drop_copies()
+            self._inspect(replicate, self.is_paired)
+            self._heed_seeds(replicate, paired)
         if self._left_out:
             self.summaries = len(rows := sorted(self._left_out))
             listed = Table("", [], [], rows).named(range(len(rows)), "summary row")
             self._warnings.add(
                 "rows-left-out", f"Left out {listed}: a mean, a total or the like of other rows is not a run."
             )
+
+    def _seeds(self) -> seeds.Seeds:
+        has_failed = np.isnan(self._matrix()).all(axis=1)  # and may well have been made again
+        return seeds.Seeds(self.table, np.where(has_failed, -1, self.points), self._named)
+
+    def _drop_copies(self) -> None:
+        found = self._seeds()
+        if (copies := found.copies(self._matrix())).size:
+            self._warn_of_copies(found.name, self.table.named(copies, self.noun))
+            self.copies, kept = len(copies), np.delete(np.arange(len(self.points)), copies)
+            self.logs = {name: [logs[i] for i in kept] for name, logs in self.logs.items()}
+            self._keep(kept)
+
+    def _warn_of_copies(self, column: str, which: str) -> None:
+        self._warnings.add(
+            "repeated-seeds",
+            f"Runs that repeat another's '{column}' and results count once. A run made again with the same "
+            f"seed adds nothing, so these were left out: {which}. Give each run a seed of its own.",
+        )
+
+    def _heed_seeds(self, replicate: str | None, paired: bool | None) -> None:
+        """Warn of seeds that still repeat at a setting, and pair the runs whose seeds the settings share."""
+        found = self._seeds()
+        if not found.vary:
+            return
+        if found.repeats.size:
+            if all(each["code"] != "dependent-rows" for each in self._warnings.items):
+                self._warnings.add(
+                    "repeated-seeds",
+                    f"Runs with the same '{found.name}' and setting have other results, and were taken as "
+                    f"independent. They are {self.table.named(found.repeats, self.noun)}. If a factor varies "
+                    "that was not named, name it. If not, they share some of their random numbers, and the "
+                    "intervals may be too narrow.",
+                    leads=len(found.repeats) >= dependence.REPEATED * len(self.points),
+                )
+        elif found.are_shared and paired is False:
+            self._warnings.add(
+                "repeated-seeds",
+                f"The settings share their '{found.name}', but were taken as independent, as --seeds asks. "
+                "Effects and differences then have wrong intervals, mostly too wide. Leave out --seeds.",
+                leads=False,
+            )
+        elif found.are_shared and not (paired and replicate):
+            self.table = self.table.with_column(_SEEDS, found.labels.tolist())
+            self.is_paired, self.pairing = True, _SEEDS
+            if paired is None:
+                self._warnings.add(
+                    "table-read",
+                    f"The settings share their '{found.name}', so runs with the same one were paired, "
+                    "as common random numbers. --seeds independent turns that off.",
+                )
 
     def _cut_into_subruns(self, asked: Asked, paired: bool) -> None:
         for take in {asked.take, *(take for _, take in asked.takes.values())} & set(OF_LENGTH):
@@ -128,7 +206,7 @@ class Replicates:
         if self._layout.run or asked.run or asked.time or self.pairing or roles.run_columns(self.table):
             found = Runs(self.table, self.points, self._layout, asked, self._named, self.pairing)
             if not found.is_trivial:
-                runs, time = found.each(), found.time
+                runs, time = self._without_copies(found.each()), found.time
         if not len(order):
             raise InputError(f"{self.table.source}: no row has every factor. Fill them in.")
         at = times(self.table, time) if time and asked.take == "time-average" else None
@@ -141,6 +219,15 @@ class Replicates:
         self._reduce(replace(asked, run=_SUBRUN, time=time, take=asked.take or "mean"), paired, pooled)
         self.told, self.noun = subruns.told(), "subrun"
         subruns.warn(self._warnings)
+
+    def _without_copies(self, runs: list[np.ndarray]) -> list[np.ndarray]:
+        """Of long runs, each given by its rows."""
+        first, values = np.array([rows[0] for rows in runs]), self._matrix()
+        found = seeds.Seeds(self.table.only(first.tolist()), self.points[first], self._named)
+        copies = found.copies(np.array([np.nansum(values[rows], axis=0) for rows in runs]))
+        if copies.size:
+            self._warn_of_copies(found.name, f"the runs that start in {self.table.named(first[copies])}")
+        return [runs[i] for i in np.delete(np.arange(len(runs)), copies)]
 
     def _reduce(self, asked: Asked, paired: bool, pooled: Collection[str]) -> None:
         table = self.table

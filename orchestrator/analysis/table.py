@@ -26,6 +26,8 @@ def analyze_table(
         if kind not in ("auto", "none"):
             raise InputError("metamodel: it needs factors that vary. Name some, or ask for none.")
         kind = "none"
+    if kind == "auto" and not rows.names_factors:  # the file's own scenarios are compared
+        kind = "none"
     findings = Findings(rows.space, dict.fromkeys(rows.outputs, aim), stop.confidence, {"name": rows.source})
     if stop.simultaneous:
         findings.private["simultaneous"] = True

@@ -142,8 +142,7 @@ def _analyze(parser: argparse.ArgumentParser) -> None:
         "--seeds",
         type=str.lower,
         choices=("common", "independent"),
-        default="independent",
-        help="default: independent",
+        help="default: common if a column of seeds shows that the settings share them, else independent",
     )
     add(
         "--metamodel", metavar="KIND", help="auto (default), linear, interactions, quadratic, kriging or none"

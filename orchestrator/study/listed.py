@@ -11,6 +11,7 @@ from ..limits import MAX_FACTORS, MAX_POINTS
 from ..tables.cells import factor_values
 from ..tables.reading import folded, read_table
 from ..values import Setting, frozen
+from . import totals
 from .space import Axis, Space
 
 Row = tuple[str, Mapping[str, Any]]  # a scenario, with its place for messages
@@ -82,6 +83,8 @@ def _from_table(
 ) -> list[Row]:
     known = declared.names or parameters()
     table = read_table(source, known)
+    levels = {axis.name: axis.levels for axis in declared.axes if axis.levels}
+    table = totals.removed(table, declared.names, levels)
     notes += table.notes
     spelling = {folded(name): name for name in known}
     header = [name if name in known else spelling.get(folded(name), name) for name in table.header if name]
@@ -90,7 +93,6 @@ def _from_table(
         notes.append(
             f"{table.source}: these columns are not among [factors], and were ignored: {', '.join(unused)}."
         )
-    levels = {axis.name: axis.levels for axis in declared.axes if axis.levels}
     columns = {name: factor_values(table, name, levels=levels.get(name)) for name in names}
     for name, column in columns.items():
         if None in column:

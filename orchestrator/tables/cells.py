@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import numerals
 from ..errors import InputError
 from ..values import LARGEST, Value, as_number
 from . import units
@@ -16,18 +17,8 @@ from .table import Table, folded, unguarded
 
 _ABSENT = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "#div/0!", "#value!", "#num!", "#ref!", "#null!"}
 # These may be a level's name, so they mean "absent" only among numbers.
-_NO_NUMBER = _ABSENT | {"-", "--", "–", "—", ".", "?", "none", "nil", "missing", "n.a.", "n.a", "#nv", "-nan"}
+_NO_NUMBER = _ABSENT | {"-", "--", "–", "—", ".", "?", "none", "nil", "missing", "n.a.", "n.a", "#nv"}
 _TRUTH = {"true": True, "false": False}
-
-
-def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"
-    return re.compile(
-        rf"([-+]?)({whole}|(?=[{mark}]\d))(?:[{mark}](\d*))?(?:[ed]([-+]?\d+))? ?(%?)", re.ASCII
-    )
-
-
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def readings_of(cell: Any) -> dict[str, float]:
@@ -35,15 +26,8 @@ def readings_of(cell: Any) -> dict[str, float]:
     if not isinstance(cell, str):
         number = math.nan if cell is None else as_number(cell)
         return {} if number is None else dict.fromkeys(".,", number)
-    text = folded(cell).replace("−", "-").removeprefix("'")
-    if text in _NO_NUMBER or text.lstrip("+-") in ("inf", "infinity"):
-        return dict.fromkeys(".,", math.nan)
-    matches = {mark: pattern.fullmatch(text) for mark, pattern in _PATTERNS.items()}
-    return {
-        mark: float(f"{m[1]}{re.sub('[^0-9]', '', m[2])}.{m[3] or 0}e{int(m[4] or 0) - 2 * len(m[5])}")
-        for mark, m in matches.items()
-        if m
-    }
+    text = folded(cell).removeprefix("'")
+    return dict.fromkeys(".,", math.nan) if text in _NO_NUMBER else numerals.readings(text)
 
 
 def _marks_shown(cells: Sequence[Any]) -> dict[str, int]:
@@ -136,6 +120,14 @@ def distinct(table: Table, name: str) -> list[Any]:
         ) from None
 
 
+def _may_be_a_label(cell: Any, readings: dict[str, float]) -> bool:
+    """As "none", "007" and "0.5-100" may."""
+    text = str(cell)
+    return (
+        math.isnan(min(readings.values())) or bool(re.match(r"0\d", text)) or numerals.has_bare_exponent(text)
+    )
+
+
 def factor_values(table: Table, name: str, *, levels: Sequence[Any] | None = None) -> list[Value | None]:
     """Numbers if the column holds numbers, else levels. None where a cell is absent.
 
@@ -148,8 +140,7 @@ def factor_values(table: Table, name: str, *, levels: Sequence[Any] | None = Non
     if all(folded(cell) in _TRUTH for cell in present):
         known = {cell: _TRUTH[folded(cell)] for cell in present}
     elif all(readings[cell] for cell in present) and not (
-        categorical
-        and any(math.isnan(min(readings[c].values())) or re.match(r"0\d", str(c)) for c in present)
+        categorical and any(_may_be_a_label(cell, readings[cell]) for cell in present)
     ):
         mark = _decimal_mark(table, name, cells, readings)
         found = {cell: value for cell in present if abs(value := readings[cell][mark]) < LARGEST}
@@ -160,7 +151,11 @@ def factor_values(table: Table, name: str, *, levels: Sequence[Any] | None = Non
         known = {cell: int(value) if whole else value + 0.0 for cell, value in found.items()}
     else:
         numeric = {
-            cell for cell in present if readings[cell] and not math.isnan(min(readings[cell].values()))
+            cell
+            for cell in present
+            if readings[cell]
+            and not math.isnan(min(readings[cell].values()))
+            and not numerals.has_bare_exponent(str(cell))
         }
         if not categorical and 2 * sum(cell in numeric for cell in cells) >= len(cells):
             odd = next(cell for cell in present if not readings[cell])

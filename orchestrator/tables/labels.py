@@ -39,7 +39,7 @@ class Label(NamedTuple):
     is_plain: bool
 
 
-def _kind(cell: str) -> Kind | None:
+def kind_of(cell: str) -> Kind | None:
     if len(cell) > _LONGEST:
         return None
     text = folded(cell)
@@ -83,7 +83,7 @@ def labelled(
         kinds = {
             text: kind
             for text in _texts(cells)
-            if (kind := _kind(text)) and (text.strip() in _QUARTILES or not readings_of(text))
+            if (kind := kind_of(text)) and (text.strip() in _QUARTILES or not readings_of(text))
         }
         if not kinds:
             continue

@@ -1,12 +1,12 @@
 """The layouts of known simulation tools: which columns tell a row's run, its time and its agent."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import wording
 from ..errors import InputError, suggest
-from . import netlogo, omnet, roles
+from . import arena, mesa, netlogo, omnet, roles
 from .table import Table, folded, is_blank
 
 _MODULES = ("run", "repetition", "module")
@@ -17,7 +17,10 @@ LONG_HEADERS = tuple(map(frozenset, (omnet.RECORDS, _MODULES, _DATASETS)))
 
 @dataclass(frozen=True)
 class Layout:
-    """`export` is set where a file is one run, and says how to get several into one table."""
+    """`export` is set where a file is one run, and says how to get several into one table.
+
+    `settings` are the columns by which the tool itself tells its scenarios apart.
+    """
 
     name: str = ""
     run: str | None = None
@@ -25,6 +28,7 @@ class Layout:
     part: str | None = None
     replicate: str | None = None
     export: str = ""
+    settings: tuple[str, ...] = ()
 
 
 def recognize(table: Table, factors: Sequence[str], outputs: Sequence[str]) -> tuple[Table, Layout]:
@@ -33,18 +37,26 @@ def recognize(table: Table, factors: Sequence[str], outputs: Sequence[str]) -> t
     def has(*names: str) -> bool:
         return all(map(table.has, names))
 
+    iterated = None
     if has(*omnet.RECORDS):
-        table = omnet.scalars(table, outputs)
+        table, iterated = omnet.scalars(table, outputs)
     if has(*_MODULES) or has("run", "module", "name", "value"):
+        settings = (omnet.CONFIGURATION, *(omnet.variables(table) if iterated is None else iterated))
+        table = omnet.with_configurations(table)
         if has("name", "value"):
             table = _spread(table, "value", "module", factors, outputs)
         repetition = "repetition" if has("repetition") else None
-        return table, Layout("OMNeT++'s scalars", "run", part="module", replicate=repetition)
+        return table, Layout(
+            "OMNeT++'s scalars", "run", part="module", replicate=repetition, settings=settings
+        )
+    if table.header[:2] == [arena.REPORT, arena.REPLICATION]:
+        return table, Layout(settings=(arena.REPORT,))
     if has(netlogo.RUN):
         return table, Layout(
             "NetLogo's BehaviorSpace", netlogo.RUN, netlogo.STEP if has(netlogo.STEP) else None
         )
     if has("RunId", "iteration", "Step"):
+        table = mesa.with_a_row_per_agent(table)
         return table, Layout(
             "Mesa's batch_run", "RunId", "Step", "AgentID" if has("AgentID") else None, "iteration"
         )
@@ -63,6 +75,25 @@ def recognize(table: Table, factors: Sequence[str], outputs: Sequence[str]) -> t
     if has("block_type", "block", "activity_type"):
         return table, Layout("AnyLogic's flowchart log", export=anylogic)
     return table, Layout()
+
+
+def unnamed_settings(
+    table: Table, layout: Layout, factors: Sequence[str], named: Collection[str]
+) -> tuple[Table, list[str]]:
+    """The layout's `settings` that differ among rows with the same factors, and so must be factors too.
+
+    One that only numbers runs or seeds is none. Where a run lacks one, it is given the level "none".
+    """
+    taken = set(map(folded, (*named, *roles.run_columns(table), *roles.seed_columns(table))))
+    added: list[str] = []
+    for name in (name for name in layout.settings if table.has(name) and folded(name) not in taken):
+        cells = ["none" if is_blank(cell) else cell for cell in table.column(name)]
+        rows = set(zip(*map(table.column, (*factors, *added)), cells, strict=True))
+        rows = {row for row in rows if not any(map(is_blank, row))}
+        if len(rows) > len({row[:-1] for row in rows}):
+            table = table.with_column(name, cells)
+            added.append(name)
+    return table, added
 
 
 def _refuse_jaamsim_means(table: Table) -> None:

@@ -1,14 +1,18 @@
-"""OMNeT++'s records, from a .sca file or from scavetool's CSV-R, as a row for each run and scalar."""
+"""OMNeT++'s results, from a .sca file or scavetool's CSV-R or CSV-S, as a row for each run and scalar."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..errors import InputError
-from .table import Table, folded
+from .table import Row, Table, folded, is_blank
 
 RECORDS = ("run", "type", "module", "name", "attrname", "attrvalue")
+CONFIGURATION = "configname"
 
+_SECTION = re.compile(r"\*{4} ([a-z ]+) \*{4}")
+# A run is named for its configuration and its number, and by default for its start and its process too.
+_RUN_NAME = re.compile(r"(.+?)-\d+-\d{8}-.*|([^\W\d]\w*)-\d+(?:-.*)?")
 _SERIES = ("vector", "statistic", "histogram")
 _MEND = "Record it as a scalar, as with record=mean, and export with: opp_scavetool export -o runs.csv *.sca"
 
@@ -31,7 +35,7 @@ def from_native(text: str, source: str) -> Table:
         if kind == "run":
             run, in_results = words[0], False
         elif kind in ("attr", "itervar") and not in_results:  # later ones describe a result
-            records.append((run, "runattr", "", "", words[0], words[1], ""))
+            records.append((run, "runattr" if kind == "attr" else kind, "", "", words[0], words[1], ""))
         elif kind in ("scalar", *_SERIES):
             module, name, value = words[1:4] if kind == "vector" else words[:3]
             records.append((run, kind, module, name, "", "", value))
@@ -41,8 +45,87 @@ def from_native(text: str, source: str) -> Table:
     return Table(source, [*RECORDS, "value"], columns, numbers)
 
 
-def scalars(table: Table, names: Sequence[str]) -> Table:
-    """The records as scavetool's CSV-S has them: the run, its attributes, `module`, `name` and `value`."""
+def _is_header(row: Sequence[Any]) -> bool:
+    return bool(row) and folded(row[0]) == "run" and {"repetition", "module"} <= set(map(folded, row))
+
+
+def _section(row: Sequence[Any]) -> str | None:
+    match = _SECTION.fullmatch(folded(row[0])) if row and "****" in str(row[0]) else None
+    return match[1] if match else None
+
+
+def is_spreadsheet(head: Sequence[Row]) -> bool:
+    """Whether it is CSV-S, which has a section for each kind of result if there are several."""
+    rows = [row for _, row in head if not all(map(is_blank, row))]
+    is_marked = any(
+        _section(row) in ("scalars", "parameters", "vectors", "statistics", "histograms") for row in rows
+    )
+    return is_marked or _is_header(rows[0])
+
+
+def from_spreadsheet(rows: Iterable[Row], source: str, names: Sequence[str], delimiter: str) -> Table:
+    """The scalars. Exports that were joined may each have other iteration variables."""
+    wanted, section = set(map(folded, names)), "scalars"
+    header: list[str] = []
+    columns: dict[str, list[Any]] = {}
+    numbers: list[int] = []
+    others: dict[str, str] = {}
+    for number, row in rows:
+        if found := _section(row):
+            section, header = found, []
+        elif row and str(row[0]).strip().lower() == "run" and _is_header(row):
+            header = [str(cell).strip() for cell in row if not is_blank(cell)]
+            if section == "scalars":
+                columns = _with_names(columns, header, len(numbers))
+        elif section != "scalars":
+            for name in wanted.intersection(map(folded, row[: len(header)])):
+                others.setdefault(name, f"{source}, row {number}: '{name}' is among the {section}. {_MEND}")
+        elif header and not all(map(is_blank, row)):
+            if not all(map(is_blank, row[len(header) :])):
+                raise InputError(
+                    f"{source}, row {number}: it has more cells than its header. Export it again."
+                )
+            cells = dict(zip(header, row, strict=False))
+            for name, column in columns.items():
+                column.append(cells.get(name))
+            numbers.append(number)
+    known = set(map(folded, {*columns, *columns.get("name", ())}))
+    if unread := [message for name, message in others.items() if name not in known]:
+        raise InputError(unread[0])
+    if not numbers:
+        raise InputError(f"{source}: these OMNeT++ results hold no scalar. {_MEND}")
+    return Table(source, list(columns), list(columns.values()), numbers, delimiter)
+
+
+def _with_names(columns: dict[str, list[Any]], header: list[str], size: int) -> dict[str, list[Any]]:
+    """With empty columns for the new names. Iteration variables stay before `repetition`."""
+    variables = header[: list(map(folded, header)).index("repetition")]
+    return {name: columns.get(name, [None] * size) for name in (*variables, *columns, *header)}
+
+
+def variables(table: Table) -> list[str]:
+    """The iteration variables of CSV-S."""
+    return (
+        table.header[table.position("run") + 1 : table.position("repetition")]
+        if table.has("repetition")
+        else []
+    )
+
+
+def with_configurations(table: Table) -> Table:
+    """CSV-S has no column for them, but the runs' names tell."""
+    if table.has(CONFIGURATION):
+        return table
+    runs = table.column("run")
+    matches = {run: _RUN_NAME.fullmatch(str(run).strip()) for run in set(runs)}
+    names = {run: match[1] or match[2] for run, match in matches.items() if match}
+    return table.with_column(CONFIGURATION, list(map(names.get, runs))) if names else table
+
+
+def scalars(table: Table, names: Sequence[str]) -> tuple[Table, list[str]]:
+    """The records as CSV-S has them (the run, its attributes, `module`, `name` and `value`), and which of
+    those attributes are iteration variables."""
+    iterated: list[str] = []
     wanted = set(map(folded, names))
     attributes: dict[str, dict[Any, str]] = {}
     series: dict[str, str] = {}
@@ -50,6 +133,10 @@ def scalars(table: Table, names: Sequence[str]) -> Table:
     for i, (run, kind, module, name, key, value) in enumerate(zip(*map(table.column, RECORDS), strict=True)):
         if kind in ("runattr", "itervar") and key not in (*RECORDS, "value"):
             attributes.setdefault(key, {})[run] = ("" if value is None else str(value)).strip('"')
+            if kind == "itervar":
+                iterated.append(key)
+            elif key == "iterationvars":  # before version 3, only this tells them from other attributes
+                iterated += re.findall(r"\$(\w+)=", str(value))
         elif kind == "scalar":
             kept.append(i)
         elif kind in _SERIES and wanted & {folded(name), folded(f"{module}.{name}")}:
@@ -66,4 +153,5 @@ def scalars(table: Table, names: Sequence[str]) -> Table:
         *(list(map(by_run.get, runs)) for by_run in attributes.values()),
         *map(table.column, own),
     ]
-    return Table(table.source, ["run", *attributes, *own], columns, table.rows, notes=table.notes)
+    table = Table(table.source, ["run", *attributes, *own], columns, table.rows, notes=table.notes)
+    return table, [name for name in dict.fromkeys(iterated) if name in attributes]

@@ -18,7 +18,7 @@ from .. import wording
 from ..errors import InputError, suggest
 from ..limits import MAX_TABLE_BYTES
 from ..text import decode, decode_saved, read_bytes
-from . import netlogo, omnet, quoting
+from . import aligned, arena, netlogo, omnet, quoting, unit_rows
 from .layouts import LONG_HEADERS
 from .memory import from_memory
 from .table import Row, Table, folded, guarded, is_blank, unguarded
@@ -43,10 +43,16 @@ def read_table(
     sheet: str | None = None,
     head_only: bool = False,
 ) -> Table:
-    """The header is the row that holds most of `names`; title rows above it are passed over."""
+    """The header is the row that holds most of `names`. Titles above it and units below are passed over."""
     if not isinstance(source, str | os.PathLike):
-        return from_memory(source)
-    path = Path(source)
+        return unit_rows.removed(from_memory(source))
+    with quoting.long_cells():
+        return unit_rows.removed(_from_file(Path(source), names, encoding, sheet, head_only))
+
+
+def _from_file(
+    path: Path, names: Sequence[str], encoding: str | None, sheet: str | None, head_only: bool
+) -> Table:
     data = read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(b"PK\x03\x04"):
         return _from_workbook(data, str(path), names, sheet, head_only)
@@ -68,6 +74,8 @@ def read_table(
         )
     if omnet.is_native(text):
         table = omnet.from_native(text, str(path))
+    elif arena.is_report(text):
+        table = arena.from_report(text, str(path), names)
     else:
         table = _from_text("\n".join(_head(text)) if head_only else text, str(path), names)
     table.notes += notes
@@ -106,29 +114,27 @@ def _pieces(text: str) -> Iterator[io.StringIO]:
 
 
 def _parsed(text: str, delimiter: str, source: str) -> Iterator[Block]:
-    lines = itertools.chain.from_iterable(_pieces(text))
+    end = io.StringIO(f"\n{quoting.END}")
+    lines = itertools.chain.from_iterable(itertools.chain(_pieces(text), [end]))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     while True:
-        line, is_broken = reader.line_num + 1, False
-        rows: list[list[str]] = []
-        try:
-            rows.extend(itertools.islice(reader, _BLOCK))
-        except csv.Error:
-            is_broken = True
+        line = reader.line_num + 1
+        rows = list(itertools.islice(reader, _BLOCK))
         numbers: Sequence[int] = range(line, line + len(rows))
-        if is_broken or reader.line_num >= line + len(rows):  # some cell spans lines
+        if reader.line_num >= line + len(rows):  # some cell spans lines
             numbers = []
             for row in rows:
-                if any(cell.count(delimiter) > 1 and "\n" in cell for cell in row):
-                    is_broken = True
-                    break
+                is_open = bool(row) and row[-1].endswith(f"\n{quoting.END}")
+                if is_open:  # in the last row that does no harm
+                    row[-1] = row[-1].removesuffix(quoting.END).rstrip()
+                if (is_open and "\n" in row[-1]) or quoting.holds_rows(row, delimiter):
+                    raise InputError(
+                        f"{source}, row {line}: a quotation mark is not closed. Close or remove it."
+                    )
                 numbers.append(line)
                 line += 1 + sum(cell.count("\n") for cell in row)
-        if is_broken:
-            raise InputError(
-                f"{source}, row {line}: a quotation mark is not closed, or a cell is too long. "
-                "Close or remove it."
-            )
+        if rows[-1:] == [[quoting.END]]:
+            rows[-1] = []
         if not rows:
             return
         yield numbers, rows
@@ -147,8 +153,8 @@ def _from_text(text: str, source: str, names: Sequence[str]) -> Table:
     fits = {delimiter: fit(delimiter) for delimiter in (hint[1] if hint else _DELIMITERS)}
     delimiter = max(fits, key=fits.__getitem__)
     best, unwrap = fits[delimiter], False
-    if not hint and len(names) > 1 and best[0] == 0 and fit(" ")[0] > 1:
-        delimiter, best = " ", fit(" ")
+    if not hint and best[0] == 0 and (start := aligned.header_line(head, names)) is not None:
+        return _from_blocks(_blocks(aligned.rows(text, start, source, names)), source, names, " ")
     if best[0] < len(names):
         for each in _DELIMITERS:
             if (
@@ -194,8 +200,10 @@ def _from_blocks(blocks: Iterator[Block], source: str, names: Sequence[str], del
     head: list[Row] = list(zip(*next(blocks, ((), ())), strict=True))
     if all(is_blank(cell) for _, row in head for cell in row):
         raise InputError(f"{source}: the table is empty. It needs a header row and rows of values.")
+    rest = (row for block in blocks for row in zip(*block, strict=True))
+    if omnet.is_spreadsheet(head):
+        return omnet.from_spreadsheet(itertools.chain(head, rest), source, names, delimiter)
     if netlogo.is_spreadsheet(head[:_HEAD], source):
-        rest = (row for block in blocks for row in zip(*block, strict=True))
         blocks = _blocks(netlogo.as_table(itertools.chain(head, rest), source))
         head = list(zip(*next(blocks), strict=True))
     start = _header([row for _, row in head[:_HEAD]], names)[1]

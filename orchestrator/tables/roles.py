@@ -10,6 +10,7 @@ _RUN = re.compile(
     rf"(?:run|rep|repl|replicate|replication|repetition|replica|seed|trial|reali[sz]ation|sim|simulation"
     rf"|episode|lauf|durchlauf|corrida){_NUMBERED}?"
 )
+_SEED = re.compile(rf"\w*seed(?:set|value|used|\d|{_NUMBERED})?|rng|randomstate")
 _ITERATION = re.compile(rf"iter(?:ation)?{_NUMBERED}?")
 _STEPS = "step|tick|timestep|schritt"
 _CLOCK = re.compile(rf"(?:sim|simulation|model|step)?(?:{_STEPS}|t|time|clock|now|zeit){_NUMBERED}?")
@@ -35,6 +36,10 @@ def _matching(table: Table, pattern: re.Pattern[str]) -> list[str]:
 def run_columns(table: Table) -> list[str]:
     """An iteration may be a run, a step or a setting, so it counts only where nothing else does."""
     return _matching(table, _RUN) or _matching(table, _ITERATION)
+
+
+def seed_columns(table: Table) -> list[str]:
+    return _matching(table, _SEED)
 
 
 def part_columns(table: Table) -> list[str]:

@@ -5,7 +5,7 @@ import unicodedata
 
 _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|SEK|NOK|DKK|PLN|BRL|MXN|ZAR"
 _CURRENCY = rf"[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪¢]|{_CODES}|kr\.?|zł|Rs\.?"
-_NUMBER = r"[-+]?(?:\d(?:[\d.,]|[ '’]\d)*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d(?:[\d.,]|[ '’]\d)*|[.,]\d+)(?:[eE][-+]?\d+|[dDqQ][-+]\d+|[-+]\d{3})?"
 _WORD = r"[^\W\d_]+(?:\^?[23])?"
 _UNIT = rf"%|‰|(?:{_CURRENCY}|°? ?{_WORD}|°|(?=/))(?: ?[/·* -] ?{_WORD})*\.?"
 _CELL = re.compile(rf"([-+]?)({_CURRENCY})? ?({_NUMBER}) ?(?:({_UNIT})|\[({_UNIT})\])?")

@@ -7,6 +7,7 @@ from typing import Literal
 
 from .. import wording
 from ..adapters import series
+from ..adapters.programs import rounding
 from ..adapters.wired import Wired
 from ..driver.store import size
 from ..driver.workers.pools import usable_cores
@@ -42,7 +43,8 @@ def _check(study: StudyLike, returns: Returns | None) -> CheckDict:
     forecast = None
     with prepared(study, returns) as (plan, design, wired):
         job, trial = Job.of(wired.keeping_spare(), plan.study.simulator.timeout, None), Trial(plan, design)
-        checks = [faults.entry(each["code"], False, each["message"]) for each in wired.warnings]
+        foreseen = (*wired.warnings, *rounding.foreseen(wired.formats, plan, design))
+        checks = [faults.entry(each["code"], False, each["message"]) for each in foreseen]
         with contextlib.closing(Worker(job)) as one, contextlib.closing(Worker(job)) as other:
             try:
                 forecast = _examine(trial, wired, one, other, checks)

@@ -13,7 +13,12 @@ _PLACEHOLDER = re.compile(r"\{\{([^{}:\n]+)\}\}|\{([^{}:\n]+)(?::([^{}\n]*))?\}"
 
 
 def names_in(text: str) -> list[str]:
-    return [match[2] for match in _PLACEHOLDER.finditer(text) if match[2]]
+    return [match[2] for match in found_in(text)]
+
+
+def found_in(text: str) -> list[re.Match[str]]:
+    """Each has the name as its group 2, and any format as its group 3."""
+    return [match for match in _PLACEHOLDER.finditer(text) if match[2]]
 
 
 def fill(text: str, values: Mapping[str, Any], escape: Callable[[str], str] = str) -> str:

@@ -1,8 +1,10 @@
 """Outputs from what a program printed or wrote."""
 
 import collections
+import contextlib
 import csv
 import itertools
+import json
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -10,15 +12,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree import ElementTree
 
+from ... import numerals
 from ...errors import suggest
 from ...limits import MAX_SERIES
+from ...tables.quoting import END, long_cells
 from ..outputs import BadRun
-from . import scanning
+from . import captures, misses, scanning
 from .printed import BLOCK, LONGEST, Printed, too_long
 
-# Fortran writes 1.0D+03, and drops the letter from a three-digit exponent: 1.0+103.
-_FORTRAN = re.compile(r"([-+]?(?:\d++\.?\d*|\.\d+))[dDqQ]([-+]?\d+)|([-+]?\d*\.\d+)([-+]\d{3})")
-_PAIR = re.compile(r'^[ \t]*+(?:\[1\] ")?([^=\n]*[^=\s])[ \t]*=[ \t]*([^\s"]+)"?[ \t]*$', re.MULTILINE)
+_PAIR = re.compile(r'^[ \t]*+(?:\[1\] ")?([^=\n]*[^=\s])[ \t]*=(.*)', re.MULTILINE)
+_ONE_WORD = re.compile(r'\s*+([^ \t"]++)"?\s*')
+_BOXED = re.compile(r"^\[1\] +|^\[([^][]*)\]$")  # as R prints a number, and as jsonlite does
 # Of name=value lines that no output names. More, or longer ones, are a log of the run and not its results.
 _MOST_SPARE, _LONGEST_SPARE = 10_000, 1_000
 
@@ -31,17 +35,22 @@ _TAKE: dict[str, Callable[[Iterable[float]], float]] = {
 
 
 def parse_number(text: Any) -> float | None:
+    """None for what is no number, and for 1,234, which may be either of two."""
     if not isinstance(text, str):
         return float(text) if isinstance(text, int | float) else None
-    text = re.sub(
-        r"^\[1\] +|^\[([^][]*)\]$", r"\1", text.strip()
-    ).strip()  # as R prints one, and as jsonlite does
-    if match := _FORTRAN.fullmatch(text):
-        text = f"{match[1] or match[3]}e{match[2] or match[4]}"
-    try:
-        return math.nan if text == "NA" else None if "_" in text else float(text)
-    except ValueError:
-        return None
+    if "_" not in text:
+        with contextlib.suppress(ValueError):
+            return float(text)
+    text = _BOXED.sub(r"\1", text.strip()).strip()
+    if text == "NA":
+        return math.nan
+    found = numerals.readings(text)
+    return None if _is_ambiguous(text) else next(iter(found.values()), None)
+
+
+def _is_ambiguous(text: str) -> bool:
+    found = numerals.readings(text.strip()) if "," in text else {}
+    return len(found) == 2 and abs(found["."] - found[","]) > 0
 
 
 def unboxed(value: Any) -> Any:
@@ -66,22 +75,53 @@ def _last(items: Iterable[Any]) -> list[Any]:
 
 
 def _pairs(printed: Printed, declared: tuple[str, ...]) -> dict[str, Any]:
+    """An output's last line counts, whatever it holds."""
     pairs: dict[str, str] = {}
     wanted = set(declared)
     for text in printed.paragraphs():
-        for name, value in _PAIR.findall(text) if "=" in text else ():
-            has_room = len(pairs) < _MOST_SPARE and len(name) + len(value) < _LONGEST_SPARE
-            if has_room or name in wanted or name in pairs:
-                pairs[name] = value
-    return {
-        name: value if (number := parse_number(value)) is None else number for name, value in pairs.items()
-    }
+        for name, rest in _PAIR.findall(text) if "=" in text else ():
+            if word := _ONE_WORD.fullmatch(rest):
+                has_room = len(pairs) < _MOST_SPARE and len(name) + len(word[1]) < _LONGEST_SPARE
+                if has_room or name in wanted or name in pairs:
+                    pairs[name] = word[1]
+            elif name in pairs and re.split(r"[,;]?\s", rest.strip() + " ")[0] != pairs[name]:
+                pairs[name] = rest.strip()[:_LONGEST_SPARE]
+    return {name: _paired(value, name in wanted) for name, value in pairs.items()}
+
+
+def _paired(value: str, is_output: bool) -> float | str:
+    """Spaces may part a list, and so may the commas of what no output names."""
+    if " " in value or ("," in value and not is_output):
+        return value
+    if _is_ambiguous(value):
+        raise _ambiguity(value)
+    return value if (number := parse_number(value)) is None else number
+
+
+def _last_object(printed: Printed, keys: Iterable[str]) -> tuple[list[dict[str, Any]], BadRun | None]:
+    """The last JSON object, if any; and an error if broken JSON after it or around it has one of the keys."""
+    objects = collections.deque(scanning.json_objects(printed.blocks()), maxlen=2)
+    names = "|".join(re.escape(json.dumps(key, ensure_ascii=only)) for key in keys for only in (False, True))
+    if not objects or not names:
+        return [each.value for each in _last(objects)], None
+    last, broken = objects[-1], None
+    pattern = re.compile(rf'(?=((?:{names})\s*:.{{0,20}}))|":[ \t]*\[?\{{')
+    for hit in scanning.hits(pattern, printed.blocks(), objects[0].end if len(objects) > 1 else 0):
+        is_around = hit.offset + hit.match.end() == last.start + 1 and not hit.match[1]
+        if hit.match[1] and not last.start <= hit.start < last.end:
+            broken = hit.match[1]
+        if broken and (is_around or (hit.match[1] and hit.start >= last.end)):
+            return [last.value], BadRun(f"the last result is not valid JSON, at or near {broken!r}")
+    return [last.value], None
 
 
 def default_outputs(printed: Printed, declared: tuple[str, ...]) -> dict[str, Any]:
     """The last JSON object, or else the `name=value` lines, or else a lone number for a lone output."""
-    last: dict[str, Any] = unboxed(next(iter(_last(scanning.json_objects(printed.blocks()))), {}))
+    objects, error = _last_object(printed, {key for name in declared for key in (name, name.split(".")[-1])})
+    last: dict[str, Any] = unboxed(objects[0]) if objects else {}
     if all(name in last or name.split(".")[0] in last for name in declared) and last:
+        if error:
+            raise error
         return last
     pairs = _pairs(printed, declared)
     if pairs and (not last or all(name in pairs for name in declared)):
@@ -118,6 +158,10 @@ class Reader:
 
     def read(self, printed: Printed) -> object:
         """A number, or for `take = "all"` a series."""
+        with long_cells():
+            return self._taken(printed)
+
+    def _taken(self, printed: Printed) -> object:
         found = self._matches(printed)
         if self.take == "all":
             values = _series(found)
@@ -149,8 +193,10 @@ class Reader:
         return replace(self, **query)
 
     def _matches(self, printed: Printed) -> Iterator[Any]:
+        if self.regex is not None and self.take == "count":
+            return scanning.hits(re.compile(self.regex, re.MULTILINE), printed.blocks())
         if self.regex is not None:
-            return scanning.matches(self.regex, printed.blocks())
+            return misses.values(self.regex, printed, last_only=self.take in (None, "last"))
         if self.json_path is not None:
             return iter(_json_values(printed, self.json_path))
         if self.csv is not None:
@@ -162,9 +208,28 @@ class Reader:
 
 
 def _number(value: Any) -> float:
-    if (number := parse_number(value)) is None:
-        raise BadRun(f"{str(value)[:40]!r} is not a number")
-    return number
+    if isinstance(value, misses.Miss):
+        if (number := parse_number(value.value)) is not None and not math.isfinite(number):
+            return number
+        if number is None:
+            raise BadRun(f"the value in {value.line[:80]!r} is not a number")
+        raise BadRun(f"the regex does not match the number in {value.line[:80]!r}. Have it take (\\S+)")
+    if isinstance(value, re.Match):
+        value = captures.whole(value)
+    if (number := parse_number(value)) is not None:
+        return number
+    if isinstance(value, str) and _is_ambiguous(value):
+        raise _ambiguity(value)
+    raise BadRun(f"{str(value)[:40]!r} is not a number")
+
+
+def _ambiguity(text: str) -> BadRun:
+    """It ends the study: failing only the runs with a thousand or more would bias the rest."""
+    return BadRun(
+        f"{text!r} may hold a decimal mark or a thousands separator. "
+        "Have the program print numbers with decimal points and without separators",
+        "protocol",
+    )
 
 
 def _series(found: Iterator[Any]) -> list[float]:
@@ -213,8 +278,12 @@ def xml_elements(root: ElementTree.Element, path: str) -> list[ElementTree.Eleme
 
 
 def _json_values(printed: Printed, path: str) -> list[Any]:
-    values = scanning.json_document(printed.blocks()) or _last(scanning.json_objects(printed.blocks()))
-    for key in re.findall(r"[^.\[\]]+", path.removeprefix("$")):
+    keys = re.findall(r"[^.\[\]]+", path.removeprefix("$"))
+    if not (values := scanning.json_document(printed.blocks())):
+        values, error = _last_object(printed, keys)
+        if error:
+            raise error
+    for key in keys:
         values = [child for value in values for child in _json_children(value, key)]
     return [item for value in values for item in (value if isinstance(value, list) else [value])]
 
@@ -240,7 +309,7 @@ def _header(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _csv_column(printed: Printed, column: str) -> Iterator[str]:
+def _csv_column(printed: Printed, column: str) -> Iterator[str | float]:
     lines = (line for text in printed.paragraphs() for line in text.split("\n") if line.strip())
     first = ""
     for line in lines:
@@ -260,9 +329,15 @@ def _fits(row: list[str], width: int, delimiter: str) -> bool:
     return ends_in_a_remark or not any(map(str.strip, row[width:]))
 
 
-def _cells(lines: Iterable[str], delimiter: str, header: list[str], column: str) -> Iterator[str]:
+def _cells(lines: Iterable[str], delimiter: str, header: list[str], column: str) -> Iterator[str | float]:
     try:
-        for i, row in enumerate(_rows(lines, delimiter)):
+        for i, row in enumerate(_rows(itertools.chain(lines, [END]), delimiter)):
+            if row == [END]:
+                return
+            if row and row[-1].endswith(END):
+                raise BadRun("a quotation mark in the table is not closed")
+            if delimiter == " " and len(row) < len(header):
+                row = [part for cell in row for part in numerals.parted(cell)]
             if not i and delimiter == " " and header[0] in {"#", "%"} - {column} and len(row) < len(header):
                 header = header[1:]  # the mark of a comment, and not the name of a counter
             if not _fits(row, width := len(header), delimiter):
@@ -271,6 +346,6 @@ def _cells(lines: Iterable[str], delimiter: str, header: list[str], column: str)
                     "Have the program write one name for each column, without row names or decimal commas"
                 )
             cell = row[j] if (j := header.index(column)) < len(row) else ""
-            yield cell.replace(",", ".") if delimiter == ";" else cell
+            yield numerals.readings(cell.strip()).get(",", cell) if delimiter == ";" and "," in cell else cell
     except csv.Error as error:
         raise BadRun(f"the table cannot be read: {error}") from None

@@ -20,6 +20,29 @@ _REACH = 2**20  # and how far it may look from where a match starts, at the leas
 _ANY_CHARACTER = re.compile(r"\(\?[a-z]*s[a-z]*[:)]|\[\\[sdw]\\[sdw]\]|\.\|\\n|\\n\|\.", re.IGNORECASE)
 
 
+class Hit(NamedTuple):
+    """A match in a piece of a text, which begins at `offset`."""
+
+    match: re.Match[str]
+    offset: int
+
+    @property
+    def start(self) -> int:
+        return self.offset + self.match.start()
+
+    @property
+    def group(self) -> tuple[int, int]:
+        """The span of its group in the whole text."""
+        start, end = self.match.span(self.match.re.groups)
+        return (self.offset + start, self.offset + end) if start >= 0 else (self.start, self.start)
+
+
+class Located(NamedTuple):
+    value: dict[str, Any]
+    start: int
+    end: int
+
+
 class _Attempt(NamedTuple):
     """Either a value and its length, or the offsets of what is open where the text stops being JSON."""
 
@@ -60,7 +83,7 @@ def _open_at(text: str, end: int, deepest: int | None = None) -> list[int]:
     return opened
 
 
-def json_objects(blocks: Iterable[str]) -> Iterator[dict[str, Any]]:
+def json_objects(blocks: Iterable[str]) -> Iterator[Located]:
     """The outermost JSON objects in a text that may hold other things."""
     window, at = Window(blocks), 0
     doomed: set[int] = set()  # each would fail where the one around it did, after reading as far again
@@ -80,7 +103,7 @@ def json_objects(blocks: Iterable[str]) -> Iterator[dict[str, Any]]:
         value, length, unclosed = _attempt(window, start)
         if value:
             at = start + length
-            yield value
+            yield Located(value, start, at)
         elif unclosed:
             doomed = {each for each in doomed if each > start} | {start + offset for offset in unclosed}
 
@@ -102,10 +125,12 @@ def _past_blanks(window: Window, at: int) -> int | None:
     return None
 
 
-def matches(regex: str, blocks: Iterable[str]) -> Iterator[str]:
-    """As `re.findall`. A pattern that runs on over any character is given the whole text."""
-    pattern, window, at = re.compile(regex, re.MULTILINE), Window(blocks), 0
-    needs_all, size = bool(_ANY_CHARACTER.search(regex)), _STRETCH
+def hits(pattern: re.Pattern[str], blocks: Iterable[str], start: int = 0) -> Iterator[Hit]:
+    """As `finditer` from `start`. A pattern that runs on over any character is given the whole text."""
+    window, at = Window(blocks), start
+    needs_all, size = bool(_ANY_CHARACTER.search(pattern.pattern)), _STRETCH
+    for skipped in range(0, start - _REACH, _REACH):
+        window.cover(skipped, _REACH)
     while True:
         window.cover(max(window.start, at - _REACH), size)
         text, before = window.text, at
@@ -115,7 +140,7 @@ def matches(regex: str, blocks: Iterable[str]) -> Iterator[str]:
             if match.end() >= settled:  # more text might change it
                 resume = min(match.start(), settled)
                 break
-            yield match[pattern.groups] or ""
+            yield Hit(match, window.start)
         if window.is_last:
             return
         at = max(at, window.start + resume)

@@ -20,7 +20,7 @@ from .. import fingerprint, folders
 from ..runner import Recipe
 from ..sources import Sources
 from ..wired import Wired, identity_of, watched_files
-from . import batch, locating, placeholders
+from . import batch, locating, placeholders, rounding
 from .command import CommandSimulator, Program
 from .persistent import PersistentSimulator
 from .readers import Reader, xml_elements
@@ -104,7 +104,10 @@ def wire(
         build: Any = partial(PersistentSimulator, program, section.fixed)
     else:
         build = partial(CommandSimulator, program)
-    return Wired(recipe(build), identity, None, identity, randomness="{seed}", timeout_hint=hint)
+    formats = rounding.formats_in([*(section.command or ()), *templates.values()])
+    return Wired(
+        recipe(build), identity, None, identity, randomness="{seed}", timeout_hint=hint, formats=formats
+    )
 
 
 def _files(section: SimulatorSection, folder: Path) -> dict[str, str]:

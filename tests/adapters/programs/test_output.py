@@ -184,7 +184,9 @@ PIECES = [
 def test_json_is_found_in_pieces_as_in_the_whole(pieces, size):
     text = "".join(pieces)
     with mock.patch.multiple(scanning, _FIRST_PIECE=size, _GROWTH=2):
-        assert list(scanning.json_objects(cut(text, size))) == list(whole_json_objects(text))
+        assert [each.value for each in scanning.json_objects(cut(text, size))] == list(
+            whole_json_objects(text)
+        )
 
 
 @settings(max_examples=200)
@@ -194,11 +196,14 @@ def test_json_is_found_in_pieces_as_in_the_whole(pieces, size):
         [r"y=(\d+)", r"^y=(\d+)$", r"(?<=z)y=\d", r"y=(\d)\s+z", r"(?s)z.*y=(\d+)", r"\Ay=(\d)", r"(z+)"]
     ),
     st.integers(1, 9),
+    st.integers(0, 90),
 )
-def test_matches_are_found_in_pieces_as_in_the_whole(pieces, regex, size):
-    text = "".join(pieces)
+def test_matches_are_found_in_pieces_as_in_the_whole(pieces, regex, size, start):
+    text, pattern = "".join(pieces), re.compile(regex, re.MULTILINE)
+    start = min(start, len(text))
     with mock.patch.multiple(scanning, _STRETCH=40, _REACH=15):
-        assert list(scanning.matches(regex, cut(text, size))) == re.findall(regex, text, re.MULTILINE)
+        found = [hit.group for hit in scanning.hits(pattern, cut(text, size), start)]
+    assert found == [match.span(pattern.groups) for match in pattern.finditer(text, start)]
 
 
 @given(st.text("aé表\r\n", max_size=20), st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]), st.integers(4, 9))
