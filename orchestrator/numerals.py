@@ -16,7 +16,7 @@ _EXPONENT = rf"(?:[eE]|[dDqQ](?={SIGN})|{_POWER}){SIGN}?\d+"
 # A number with a decimal point, in running text. "3d12h" and "10-200" are two numbers each.
 IN_TEXT = (
     rf"(?:(?:\d+\.\d+|(?<![\w.])\.\d+)(?:{_EXPONENT}|[dDqQ]\d+|{_BARE_EXPONENT})?"
-    rf"|\d+(?:\.[dDqQ]\d+|\.?(?:{_EXPONENT})?))"
+    rf"|\d+(?:\.?[dDqQ]\d+\b|\.?(?:{_EXPONENT})?))"
 )
 
 _LONGEST = 400  # characters: a double written without an exponent has up to 309 before its point
@@ -28,6 +28,7 @@ _TOUCHING = re.compile(rf"\*+|{NOT_FINITE}|[-+]?{IN_TEXT}")
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+"
+    whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}" if group == "," else ""  # lakhs and crores
     exponent = rf"(?:[edq]|{_POWER}|(?(3)(?<=\d)(?={_BARE_EXPONENT})|(?!)))([-+]?\d+)"
     return re.compile(
         rf"([-+]?)({whole}|(?=[{mark}]\d))(?:[{mark}](\d*))?(?:{exponent})? ?(%?)", re.ASCII | re.IGNORECASE

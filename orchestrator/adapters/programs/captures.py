@@ -6,7 +6,9 @@ from ... import numerals
 from ..outputs import BadRun
 
 _NEAR = 60  # characters on either side of a group: more than any number has
-_TOUCHED_BEFORE = re.compile(rf"(?<=[\d.,_eEdDqQ^+#{numerals.GROUPING}])|(?<=[{numerals.MINUS}])|(?<=\d )")
+_TOUCHED_BEFORE = re.compile(
+    rf"(?<=[\d.,_eEdDqQ^+#$€£¥{numerals.GROUPING}])|(?<=[{numerals.MINUS}])|(?<=\d )"
+)
 _TOUCHED_AFTER = re.compile(rf"[\d.,_eEdDqQ#x×*+{numerals.GROUPING}]|[{numerals.MINUS}]| [\dx×*]")
 _NUMBER = re.compile(rf"(?=1[.,]#){numerals.NOT_FINITE}|{numerals.IN_TEXT}")
 _DOTTED = re.compile(r"\d*\.\d+\.\d")  # a version, a date, or two fields that touch
@@ -22,11 +24,12 @@ def whole(match: re.Match[str]) -> str:
     start = text.find(captured, match.start(match.re.groups))
     end = start + len(captured)
     is_touched = _TOUCHED_BEFORE.match(text, start) or _TOUCHED_AFTER.match(text, end)
-    if not is_touched or not any(map(str.isdecimal, captured)):
+    is_cell = text[start - 1 : start] == text[end : end + 1] == "," and end < match.end()
+    if not is_touched or is_cell or not any(map(str.isdecimal, captured)):
         return captured
     first, last = _ends(match, start, end)
     _refuse_separators(match, first, last)
-    return text[_signed(match, first) : last]
+    return _sign(match, first) + text[first:last]
 
 
 def _ends(match: re.Match[str], start: int, end: int) -> tuple[int, int]:
@@ -52,24 +55,29 @@ def _is_cut(match: re.Match[str], number: re.Match[str], at: int) -> bool:
         if at < match.end(match.re.groups) or "." not in text[number.start() : at]:
             raise _doubt(match, number[0], "Put the whole number in the group")
     elif numerals.has_bare_exponent(number[0]) and (sign := number.end() - len("+100")) in (at, at - 1):
-        return not (_is_asked_for(match, sign) or _BY_POSITION.search(match.re.pattern))
+        if _BY_POSITION.search(match.re.pattern):
+            return False
+        if sign == match.start(match.re.groups):  # an exponent, or a field that touches the one before it
+            raise _doubt(match, number[0], "Put the whole number in the group, or count columns with .{n}")
+        return not _is_asked_for(match, sign)
     return True
 
 
-def _signed(match: re.Match[str], start: int) -> int:
-    """Where the number starts, with any minus sign before it."""
+def _sign(match: re.Match[str], start: int) -> str:
+    """The minus before the number that starts here, or before its currency, if there is one."""
     text = match.string
-    if not start or text[start - 1] not in numerals.MINUS or _is_asked_for(match, start - 1):
-        return start
-    before = text[max(0, start - 2) : start - 1]
+    at = start - 2 if start and text[start - 1] in "$€£¥" else start - 1
+    if at < 0 or text[at] not in numerals.MINUS or _is_asked_for(match, at):
+        return ""
+    before = text[max(0, at - 1) : at]
     if before and before in numerals.MINUS:  # a line of dashes
-        return start
+        return ""
     if not before.isalnum():
-        return start - 1
+        return "-"
     if "." in match[match.re.groups]:  # a field that touches the one before it, or a range's end
         mend = "If the dash is a sign, put it in the group; if not, write it before the group"
-        raise _doubt(match, text[start - 1 : match.end(match.re.groups)], mend)
-    return start
+        raise _doubt(match, text[at : match.end(match.re.groups)], mend)
+    return ""
 
 
 def _refuse_separators(match: re.Match[str], start: int, end: int) -> None:

@@ -4,6 +4,7 @@ A regex for digits does not match `mass = *****`. Such a place is found by trial
 written there, the regex finds a value that it did not find before.
 """
 
+import heapq
 import itertools
 import re
 from collections import Counter
@@ -19,7 +20,9 @@ _NEAR = 1_000  # characters on either side of a place that a trial sees, at most
 _FIELDS = 4  # that one run of asterisks may stand for, where neighbours overflow together
 _NUMBER = rf"{numerals.SIGN}?{numerals.IN_TEXT}"
 _UNREADABLE = rf"\*{{2,}}+|(?<![^\W\d]){numerals.NOT_FINITE}(?!\w)"
-_NO_VALUE = r"(?i:n/?a|none|null|nil|undefined|overflow|error)\b|[-#?*.]++(?!\S)"
+_ANYWHERE = re.compile(rf"(?=[{numerals.MINUS}+*∞1nNiI])({_UNREADABLE})")
+_SIGNS = ("**", "nan", "inf", "∞", ".#", ",#")  # a log with none of them is spared that slow search
+_NO_VALUE = r"(?i:n/?a|na_\w+|none|null|nil|undef\w*|missing|overflow|error)\b|<NA>|#[A-Z]\S*|[-#?*.]++(?!\S)"
 _BANNER = re.compile(r"\s*\*\*.*[^\W\d].*\*\*\s*")
 
 
@@ -41,8 +44,17 @@ def values(regex: str, printed: Printed, *, last_only: bool) -> Iterator[re.Matc
     if example is None or last is None:
         return
     trial = _Trial(example, is_repeated=count > 1)
-    places = scanning.hits(trial.places, printed.blocks(), last.start if last_only else 0)
+    places = _places(trial.labelled, printed, last.start if last_only else 0)
     yield from _merged([last] if last_only else scanning.hits(pattern, printed.blocks()), places, trial)
+
+
+def _places(labelled: re.Pattern[str], printed: Printed, start: int) -> Iterator[Hit]:
+    """What may be a value: whatever follows the label, and anything unreadable."""
+    searches = [scanning.hits(labelled, printed.blocks(), start)]
+    if any(sign in text for text in map(str.lower, printed.paragraphs()) for sign in _SIGNS):
+        searches.append(scanning.hits(_ANYWHERE, printed.blocks(), start))
+    merged = heapq.merge(*searches, key=lambda place: place.group)
+    return (next(same) for _, same in itertools.groupby(merged, lambda place: place.group))
 
 
 def _merged(hits: Iterable[Hit], places: Iterator[Hit], trial: "_Trial") -> Iterator[re.Match[str] | Miss]:
@@ -63,7 +75,7 @@ def _merged(hits: Iterable[Hit], places: Iterator[Hit], trial: "_Trial") -> Iter
 
 
 class _Trial:
-    """`places` finds what may be a value: anything unreadable, and whatever follows the example's label."""
+    """Made from the first match. `labelled` finds whatever follows the label that its value has."""
 
     def __init__(self, example: Hit, *, is_repeated: bool) -> None:
         match = example.match
@@ -72,11 +84,11 @@ class _Trial:
         start = max(text.find(self._value, match.start(match.re.groups)), match.start())
         before, after = _line(text, start, start + len(self._value))
         self._line = before + self._value + after
-        self._gap = before[len(before.rstrip()) :]
+        self._gap, self._gap_after = before[len(before.rstrip()) :], after[: len(after) - len(after.lstrip())]
         self._lines = match[0].count("\n") + 1
         self._has_label = bool(_words(match[0]))
         label = before[max(0, len(before) - (start - match.start())) :]
-        self.places = _places(label if _words(label) else before, is_repeated)
+        self.labelled = _after(label if _words(label) else before, after, is_repeated)
 
     def miss(self, place: Hit, *, is_within: bool = False) -> Miss | None:
         """`is_within` says that a match passes over the place."""
@@ -100,6 +112,8 @@ class _Trial:
 
     def _stand_ins(self, value: str) -> list[str]:
         ordinary = self._gap + self._value
+        if not value:
+            return [ordinary + self._gap_after, ordinary]
         if not value.startswith("*"):
             return [ordinary]
         several = [ordinary + f" {self._value}" * more for more in range(_FIELDS)]
@@ -125,15 +139,20 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W\d]+", re.sub(f"{_UNREADABLE}|{_NUMBER}|{_NO_VALUE}", " ", text))
 
 
-def _places(label: str, is_repeated: bool) -> re.Pattern[str]:
-    """From its last word on, the label may have other numbers and other spaces."""
+def _after(label: str, rest: str, is_repeated: bool) -> re.Pattern[str]:
+    """From its last word on, the label may have other numbers and other spaces.
+
+    `rest` follows the example's value, so a value is blank if that follows the label at once.
+    """
     parts = re.findall(rf"({_NUMBER})|([^\W\d]+|\S)", label)
     words = [i for i, (_, text) in enumerate(parts) if text[:1].isalpha()]
     kept = [re.escape(text) or f"(?>{_NUMBER})" for _, text in parts[words[-1] if words else 0 :]]
     lead = "[ \t]*+".join(kept if words else ["^", *kept]) + "[ \t]*+"
     value = [_UNREADABLE, _NO_VALUE, _NUMBER]
+    if follower := re.match(r"\s*([^\W\d]+|[,;|%])", rest):
+        value.append(rf"(?:{numerals.NOT_FINITE})?(?={re.escape(follower[1])})")
     if kept:
-        value.append("$")
+        value.append(r"(?![^\r\n])")
     if is_repeated and label.rstrip().endswith(("=", ":")):  # among steps, a word is no remark
         value.append(r"\S+(?=[ \t]*$)")
-    return re.compile(rf"(?:{lead}|(?={_UNREADABLE}))({'|'.join(value)})", re.MULTILINE)
+    return re.compile(rf"{lead}({'|'.join(value)})", re.MULTILINE)
