@@ -115,10 +115,7 @@ def rounds(text, tables):
 
 
 def formatted(seed, spare=1):
-    """A range or a list of any size, whose format has at least `spare` decimals more than its typed levels.
-
-    A range of 1 to 9 is taken to be typed in hundredths.
-    """
+    """Whether a format is warned of that has at least 3 + `spare` digits, for levels of any size."""
     rng = np.random.default_rng(seed)
     power = int(rng.integers(-6, 3))
     levels = [float(f"{n}e{power}") for n in np.sort(rng.choice(np.arange(1, 10), 3, replace=False))]

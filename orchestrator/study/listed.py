@@ -82,8 +82,8 @@ def _from_table(
     source: Any, declared: Space, parameters: Callable[[], Sequence[str]], notes: list[str]
 ) -> list[Row]:
     known = declared.names or parameters()
-    table = read_table(source, known)
     levels = {axis.name: axis.levels for axis in declared.axes if axis.levels}
+    table = read_table(source, known, levels={folded(level) for own in levels.values() for level in own})
     table = totals.removed(table, declared.names, levels)
     notes += table.notes
     spelling = {folded(name): name for name in known}

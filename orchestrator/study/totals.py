@@ -43,9 +43,11 @@ def removed(table: Table, factors: Sequence[str], levels: Mapping[str, Collectio
             is_summary[i] = summed >= _SUMMED
         if kind == "plain" and i > last and not is_summary[i]:
             doubtful.append(i)
+    if last == len(kinds) - 1 >= _FEWEST and _summed(values[-1], values[:-1]) > last:  # in several columns
+        doubtful.append(last)
     if doubtful:
         table.notes.append(
-            f"{table.source}: kept {table.named(doubtful)} whose label reads like a summary's. "
+            f"{table.source}: kept {table.named(doubtful)} that may sum up the others. "
             "If it is no scenario, remove it."
         )
     if is_summary.any():
@@ -71,11 +73,11 @@ def _kinds(table: Table, declared: Collection[str]) -> list[str | None]:
 
 
 def _blocks(row: int, is_summary: np.ndarray) -> list[np.ndarray]:
-    """What a row may sum up: the scenarios above it, or those since a subtotal; as the first, all below."""
+    """What a row may sum up: the scenarios above, those since a subtotal, all rows above, or all below."""
     others = np.flatnonzero(~is_summary)
     start = max(np.flatnonzero(is_summary[:row]), default=0)
     above = others[others < row]
-    return [above, above[above >= start]] if row else [others[1:]]
+    return [above, above[above >= start], np.arange(row)] if row else [others[1:]]
 
 
 def _number(cell: Any) -> float:

@@ -9,7 +9,7 @@ import re
 import warnings
 import zipfile
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -42,12 +42,13 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     head_only: bool = False,
+    levels: Collection[str] = (),
 ) -> Table:
     """The header is the row that holds most of `names`. Titles above it and units below are passed over."""
     if not isinstance(source, str | os.PathLike):
-        return unit_rows.removed(from_memory(source))
+        return unit_rows.removed(from_memory(source), levels)
     with quoting.long_cells():
-        return unit_rows.removed(_from_file(Path(source), names, encoding, sheet, head_only))
+        return unit_rows.removed(_from_file(Path(source), names, encoding, sheet, head_only), levels)
 
 
 def _from_file(

@@ -1,7 +1,7 @@
 """A row of units under the header."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from .. import wording
@@ -17,14 +17,16 @@ _NUMERIC = re.compile(r"(?!1/|10\^)[-+−]?[$€£]?[.,]?\d")  # how a value sta
 _NO_UNIT = ("-", "--", "–", "—", "#", "1")  # what stands there for a pure number
 
 
-def removed(table: Table) -> Table:
-    """Where files were joined, its repeats go too."""
+def removed(table: Table, levels: Collection[str]) -> Table:
+    """Where files were joined, its repeats go too. A row with one of the declared `levels` stays."""
     for _ in range(_MOST):
         if len(table.rows) < 2 or not _starts_with_units(table):
             break
-        given = [column[0].strip() for column in table.columns if _is_word(column[0])]
+        given = [column[0].strip() for column in table.columns if not is_blank(column[0])]
+        if any(folded(cell) in levels for cell in given):
+            break
         table.notes.append(f"Passed over row {table.rows[0]}, which gives units: {wording.some(given)}.")
-        marker = next(column for column in table.columns if _is_word(column[0]))
+        marker = next(column for column in table.columns if not is_blank(column[0]))
         alike = [i for i, cell in enumerate(marker) if isinstance(cell, str) and cell == marker[0]]
         repeats = {i for i in alike if _is_like_first(table, i)}
         table = table.only(i for i in range(len(table.rows)) if i not in repeats)
@@ -68,10 +70,12 @@ def _starts_with_units(table: Table) -> bool:
         below = [column[i] for i in others]
         if _holds_numbers(below):
             over_numbers.append(column[0])
-        elif folded(column[0]) in map(folded, below) and not _is_unit(column[0]):
+        elif folded(column[0]) in map(folded, below):
             return False  # it is a level
     if "1" in marks:  # a run's number or a setting, unless several units stand beside it
         return sum(map(_is_unit, over_numbers)) > 1
+    if len(marks) > 1 and set(marks) <= set(_NO_UNIT):
+        return True
     has_no_setting = any(cell in _NO_UNIT for cell in marks) or len(marks) < len(first)
     words = len(set(map(folded, over_numbers)))
     return any(map(_is_unit, over_numbers)) or words > 1 or (words == 1 and has_no_setting)

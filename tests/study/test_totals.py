@@ -22,6 +22,8 @@ def beds(write, text, declared=True):
         WARDS + "\nGRAND TOTAL:,21,1.5\n",
         WARDS + "Summe,21,\n",
         WARDS + "Total beds,21,4.5\nAverage,7,1.5\nMax,11,2.5\n",
+        WARDS + "Total,21,4.5\nTotal,42,9\n",
+        WARDS.replace("North", ",-,1/h\nNorth"),
         WARDS + "Mean,7,1.5\n",
         WARDS + ",21,4.5\n",
         WARDS.replace("East", "Subtotal,10,2\nEast") + "Total,21,4.5\n",
@@ -45,3 +47,9 @@ def test_a_summary_is_not_run(write, text, declared):
 )
 def test_a_scenario_with_such_a_name_is(write, text):
     assert len(beds(write, text)) == 3
+
+
+def test_a_declared_level_is_neither_a_total_nor_a_unit(write):
+    write("points.csv", "gap,note\nmin,\n1,\n2,\n3,\ntotal,\n")
+    factors = {"gap": {"levels": ["min", 1, 2, 3, "total"]}}
+    assert len(run(lambda gap: 1, factors, design={"points": "points.csv"}, simulator=ONCE).points) == 5

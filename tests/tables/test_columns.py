@@ -120,6 +120,7 @@ RUNS = "1,fifo,2\n1,fifo,4\n"
         "m,,s",
         "[m],[-],[kg/s]",
         "-,-,%",
+        "-,,-",
         ",,patients",
         "beds,,patients",
         "(1/h),text,(min)",

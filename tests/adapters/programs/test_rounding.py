@@ -60,6 +60,6 @@ def test_a_level_that_is_chosen_later_is_told_of_in_the_verdict():
 
 def test_check_sees_a_template(write):
     write("in.tpl", "rate = {x:8.2f}")
-    simulator = {"command": [*ECHO, "1"], "templates": {"in": "in.tpl"}, "fixed": {"x": 0.004}} | ONCE
-    simulator["command"][3] = "exit(1)"  # a check that fails is over at once
+    fails = ["{python}", "-c", "exit(1)"]  # so that the check is over at once
+    simulator = {"command": fails, "templates": {"in": "in.tpl"}, "fixed": {"x": 0.004}} | ONCE
     assert "level-rounded" in codes(check({"simulator": simulator, "outputs": {"y": {}}}))
