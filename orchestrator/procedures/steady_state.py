@@ -61,10 +61,12 @@ class _Look:
     shows_until: float  # as a share of the run
     memory: float
     variance: float  # of the mean of one whole run
+    outline: np.ndarray
 
     @classmethod
     def at(cls, courses: Sequence[Course]) -> "_Look":
-        runs = np.array([each.batches for each in courses if each.observations] or [courses[0].batches])
+        observed = [each for each in courses if each.observations] or [courses[0]]
+        runs = np.array([each.batches for each in observed])
         start, end, observations = np.mean([each[1:4] for each in courses], axis=0).tolist()
         mean = runs.mean(axis=0)
         return cls(
@@ -76,6 +78,7 @@ class _Look:
             warm_up.truncation(mean) / BATCHES,
             warm_up.memory(runs),
             warm_up.variance_of_mean(runs),
+            np.mean([each.outline for each in observed], axis=0),
         )
 
     @property
@@ -334,11 +337,13 @@ class SteadyState:
         warmup = (
             None if pilot.share is None else look.place(pilot.share) if self._given is None else self._given
         )
+        at, mean = look.outline[:, np.append(True, np.diff(look.outline).any(axis=0))]
         return {
             "factors": pilot.setting,
             "source": name,
             "is_timed": look.is_timed,
-            "at": (look.start + (np.arange(BATCHES) + 0.5) / BATCHES * (look.end - look.start)).tolist(),
-            "mean": look.mean.tolist(),
+            "start": look.start,
+            "at": (look.start + at).tolist(),
+            "mean": mean.tolist(),
             "warmup": warmup,
         }

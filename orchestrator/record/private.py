@@ -135,6 +135,7 @@ class SavedWarmUp(TypedDict):
     at: list[float]
     mean: list[float]
     warmup: float | None
+    start: NotRequired[float]  # the time of the first observation, or 0 if they are only counted
 
 
 class TimeLeft(TypedDict):

@@ -77,7 +77,7 @@ def is_vast(values: Sequence[float]) -> bool:
 
 
 def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[Any] = ()) -> PlotAxis:
-    """With `labels`, positions 0, 1, 2 and so on carry them."""
+    """With `labels`, positions 0, 1, 2 and so on carry them. With `zero`, it reaches zero and marks it."""
     made: PlotAxis = {
         "title": {"text": text(title) + " (log scale)" * log, "standoff": 8},
         "type": "log" if log else "linear",
@@ -88,8 +88,10 @@ def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[
         "exponentformat": "e",
         "minexponent": 6,
     }
+    if zero:
+        made["rangemode"] = "tozero"
     if log:
-        made |= {"tickformat": ",~g", "nticks": 5, "minorloglabels": "complete"}
+        made |= {"tickformat": ",~g", "nticks": 5}
     if labels:
         made |= {"tickvals": list(range(len(labels))), "ticktext": list(map(_tick, labels))}
         made["range"] = [-0.6, len(labels) - 0.4]

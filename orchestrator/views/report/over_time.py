@@ -1,11 +1,14 @@
 """The charts of what changes within a run: curves, their differences, and the warm-up."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+
+import numpy as np
 
 from ... import wording
-from ...record.public import Curve, CurveDifference
+from ...record.private import SavedWarmUp
+from ...record.public import Curve, CurveDifference, PointEntry
 from ...record.record import Record
-from ...values import Setting
+from ...values import Setting, frozen
 from . import charts
 from .charts import COLOURS, DASHES, Chart
 from .plotly_json import Trace
@@ -15,75 +18,108 @@ def _label(factors: Setting) -> str:
     return charts.text(wording.setting(factors) if factors else "mean")
 
 
-def _first_of(count: int) -> str:
-    return f" These are the first {len(COLOURS)} of {count:,} settings." * (count > len(COLOURS))
+def peak(curve: Curve) -> tuple[float, float]:
+    """Its height and its time."""
+    return max(zip(curve["mean"], curve["time"], strict=True), key=lambda each: each[0])
 
 
-def _banded(found: Sequence[tuple[Setting, CurveDifference]], skipped: int = 0) -> list[Trace]:
-    traces = []
-    for (factors, curve), colour, dash in zip(found, COLOURS[skipped:], DASHES[skipped:], strict=False):
-        traces.append(charts.band(curve["time"], curve["low"], curve["high"], colour))
-        traces.append(charts.line(curve["time"], curve["mean"], colour, dash, name=_label(factors)))
-    return traces
+def by_peak(record: Record, name: str) -> list[PointEntry]:
+    """The points that have this curve, from the lowest peak to the highest."""
+    points = [
+        p for p in record.public["points"] if (curve := p.get("curves", {}).get(name)) and curve["time"]
+    ]
+    return sorted(points, key=lambda point: peak(point["curves"][name])[0])
+
+
+def _drawn(record: Record, name: str) -> tuple[list[PointEntry], str]:
+    """In the study's order: the first, any that the answer names, and others evenly spread by their peaks."""
+    ranked, best = by_peak(record, name), record.public["optimum"]
+    places = {frozen(point["factors"]): i for i, point in enumerate(ranked)}
+    every = [point for point in record.public["points"] if frozen(point["factors"]) in places]
+    if len(every) <= len(COLOURS):
+        return every, ""
+    kept = {0, len(ranked) - 1, places[frozen(every[0]["factors"])]}
+    named = "the first, those with the lowest and the highest peak"
+    if best and frozen(best["factors"]) in places:
+        kept.add(places[frozen(best["factors"])])
+        named = f"the choice, {named}"
+    while len(kept) < len(COLOURS):
+        kept.add(max(range(len(ranked)), key=lambda i: min(abs(i - other) for other in kept)))
+    note = f" These are {len(kept)} of {len(every):,} settings: {named}, and some between."
+    return [point for point in every if places[frozen(point["factors"])] in kept], note
+
+
+def _banded(i: int, factors: Setting, curve: CurveDifference) -> list[Trace]:
+    return [
+        charts.band(curve["time"], curve["low"], curve["high"], COLOURS[i]),
+        charts.line(curve["time"], curve["mean"], COLOURS[i], DASHES[i], name=_label(factors)),
+    ]
 
 
 def curves(name: str, record: Record) -> Iterator[Chart]:
-    public = record.public
-    found: list[tuple[Setting, Curve]] = [
-        (p["factors"], p["curves"][name]) for p in public["points"] if name in p.get("curves", {})
-    ]
-    if not found:
+    points, note = _drawn(record, name)
+    if not points:
         return
-    traces = _banded(found)
-    for (_, curve), colour in zip(found, COLOURS, strict=False):
+    differences = {frozen(each["factors"]): each.get("curves", {}) for each in record.public["differences"]}
+    traces, changes = list[Trace](), list[Trace]()
+    for i, point in enumerate(points):
+        curve = point["curves"][name]
+        traces += _banded(i, point["factors"], curve)
         traces += [
-            charts.line(curve["time"], ends, colour, "dot", width=1, hoverinfo="skip")
+            charts.line(curve["time"], ends, COLOURS[i], "dot", width=1, hoverinfo="skip")
             for ends in (curve["p05"], curve["p95"])
         ]
-    caption = "The mean with its confidence band. Nine runs in ten lie between the thin lines."
-    caption += _first_of(len(found))
+        if change := differences.get(frozen(point["factors"]), {}).get(name):
+            changes += _banded(i, point["factors"], change)
+    caption = f"The mean with its confidence band. Nine runs in ten lie between the thin lines.{note}"
     yield charts.chart(f"{name} over time", caption, traces, charts.axis("time"), charts.axis(name))
-    if changes := [
-        (d["factors"], d["curves"][name]) for d in public["differences"] if name in d.get("curves", {})
-    ]:
-        first = wording.setting(public["points"][0]["factors"])
+    if changes:
+        first = wording.setting(record.public["points"][0]["factors"])
         caption = f"Less {first}. They differ where the band is clear of zero."
-        chart = charts.chart(
-            f"Differences in {name} over time",
-            caption + _first_of(len(changes) + 1),
-            _banded(changes, skipped=1),
-            charts.axis("time"),
-            charts.axis(f"difference in {name}", zero=True),
-        )
+        if note:
+            caption += f" These are the settings that are drawn in “{name} over time”."
+        y = charts.axis(f"difference in {name}", zero=True)
+        chart = charts.chart(f"Differences in {name} over time", caption, changes, charts.axis("time"), y)
         chart.layout["showlegend"] = True
         yield chart
 
 
 def warm_up(record: Record) -> Iterator[Chart]:
+    """On a log axis, where a transient shows however short it is beside the run."""
     courses = record.private.get("courses", [])
     for source in dict.fromkeys(each["source"] for each in courses):
         # Those that never settled first, then the slowest.
         own = sorted(
             (each for each in courses if each["source"] == source),
-            key=lambda each: (each["warmup"] is not None, -each["at"][-1]),
+            key=lambda each: (each["warmup"] is not None, -(each["warmup"] or each["at"][-1])),
         )
-        traces: list[Trace] = []
-        for course, colour, dash in zip(own, COLOURS, DASHES, strict=False):
-            traces.append(
-                charts.line(course["at"], course["mean"], colour, dash, name=_label(course["factors"]))
-            )
-            if (end := course["warmup"]) is not None:
-                level = course["mean"][min(sum(at < end for at in course["at"]), len(course["at"]) - 1)]
-                traces.append(
-                    charts.dots([end], [level], colour, "diamond", size=12, hovertext=["end of the warm-up"])
-                )
-        spans = [each["at"][-1] for each in own[: len(COLOURS)]]
-        is_wide = max(spans) > 8 * min(spans) and all(each["at"][0] > 0 for each in own)
+        traces = [trace for i, course in enumerate(own[: len(COLOURS)]) for trace in _course(i, course)]
         caption = (
             "The mean of the pilot runs. What lies before a diamond is left out of every run at that setting."
         )
         if own[0]["warmup"] is None:
             caption += " A line without one has not settled."
-        more = f" These are the slowest {len(COLOURS)} of {len(own):,} settings." * (len(own) > len(COLOURS))
-        x = charts.axis("time" if own[0]["is_timed"] else "observation", log=is_wide)
-        yield charts.chart(f"Warm-up of {source}", caption + more, traces, x, charts.axis(source))
+        if len(own) > len(COLOURS):
+            caption += f" These are the slowest {len(COLOURS)} of {len(own):,} settings."
+        title = "observation"
+        if own[0]["is_timed"]:
+            title = "time since the first observation" if "start" in own[0] else "time"
+        x = charts.axis(title, log=all(_places(each).min() > 0 for each in own))
+        yield charts.chart(f"Warm-up of {source}", caption, traces, x, charts.axis(source))
+
+
+def _places(course: SavedWarmUp) -> np.ndarray:
+    """Observations at the very start are moved to the first place that a log axis has."""
+    at = np.subtract(course["at"], course.get("start", 0))
+    if "start" in course and at[-1] > 0:
+        return np.asarray(np.maximum(at, at[at > 0].min()))
+    return np.asarray(at)
+
+
+def _course(i: int, course: SavedWarmUp) -> Iterator[Trace]:
+    at = _places(course)
+    yield charts.line(at.tolist(), course["mean"], COLOURS[i], DASHES[i], name=_label(course["factors"]))
+    if course["warmup"] is not None:
+        end = max(course["warmup"] - course.get("start", 0), float(at[0]))
+        level = float(np.interp(end, at, course["mean"]))
+        yield charts.dots([end], [level], COLOURS[i], "diamond", size=12, hovertext=["end of the warm-up"])

@@ -1,4 +1,7 @@
-"""The parts of Plotly's figure format that the report uses. Add a key here before using it."""
+"""The parts of Plotly's figure format that the report uses.
+
+Add a key here before using it. The oldest Plotly that pyproject.toml allows must know it too.
+"""
 
 from collections.abc import Sequence
 from typing import TypedDict
@@ -74,7 +77,6 @@ class PlotAxis(TypedDict, total=False):
     minexponent: int
     tickformat: str
     nticks: int
-    minorloglabels: str
     tickvals: list[int]
     ticktext: list[str]
     dtick: int
