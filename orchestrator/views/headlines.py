@@ -25,7 +25,16 @@ def headline(record: Record) -> str:
         return "No steady state" if "no-steady-state" in codes else "Not in a steady state"
     if status == "invalid" and "sensitivity" in record.public:
         return "No variation to share"
-    return "No acceptable setting" if status == "invalid" and record.public["optimum"] else _HEADLINES[status]
+    if status == "invalid" and (best := record.public["optimum"]):
+        return "No optimum" if best["feasible"] else "No acceptable setting"
+    models = record.public["metamodels"].values()
+    if status == "invalid" and models and all(model["valid"] for model in models):
+        return "Not as precise as asked"
+    return _HEADLINES[status]
+
+
+def is_out_of_time(record: Record) -> bool:
+    return record.public["status"] == "budget" and "(max_time = " in record.public["reason"]
 
 
 def time_left(record: Record) -> str:

@@ -12,6 +12,7 @@ from ..record.public import (
     FailureEntry,
     MetamodelEntry,
     Optimum,
+    PointEntry,
     ScreeningEntry,
     SensitivityEntry,
 )
@@ -67,6 +68,27 @@ def is_corrected(record: Record) -> bool:
 def is_scattered(record: Record) -> bool:
     """Whether its points are random settings, whose own means say little."""
     return "screening" in record.public or "sensitivity" in record.public
+
+
+def in_order(record: Record) -> list[PointEntry]:
+    """As the study has them. With a goal: the choice, those that may meet the limits, and then the rest.
+
+    Each of these groups has its best first.
+    """
+    points, goal, best = record.public["points"], record.private.get("goal"), record.public["optimum"]
+    if goal is None:
+        return points
+
+    def place(point: PointEntry) -> tuple[bool, bool, bool, float]:
+        found = point["outputs"].get(goal["output"])
+        return (
+            best is None or point["factors"] != best["factors"],
+            found is None,
+            point.get("feasibility") in ("infeasible", "too-near"),
+            goal["sign"] * found["mean"] if found else 0,
+        )
+
+    return sorted(points, key=place)
 
 
 def sections(record: Record, most: int = _ROWS) -> list[Section]:
@@ -145,21 +167,11 @@ def too_near(best: Optimum) -> list[str]:
 
 
 def _means(record: Record) -> Iterator[Section]:
-    points = [point for point in record.public["points"] if point["replicates"] or point["failed"]]
+    points = [point for point in in_order(record) if point["replicates"] or point["failed"]]
     goal = record.private.get("goal")
     if not points or is_scattered(record) or (goal and goal["kind"] == "search"):
         return
-    if goal:
-        name, sign = goal["output"], goal["sign"]
-        chosen = record.public["optimum"] and record.public["optimum"]["factors"]
-        points.sort(
-            key=lambda p: (
-                p["factors"] != chosen,
-                -p["replicates"],
-                sign * p["outputs"][name]["mean"] if name in p["outputs"] else 0,
-            )
-        )
-    elif record.public["metamodels"]:
+    if record.public["metamodels"] and not goal:
         levels = {axis["name"]: axis["levels"] for axis in record.private["space"]}
         points.sort(key=lambda p: [levels[k].index(v) if levels[k] else v for k, v in p["factors"].items()])
     factors, outputs = list(points[0]["factors"]), list(record.private["aims"])

@@ -123,8 +123,8 @@ def _met(plan: Plan, fits: Fits, replicates: int, points: int) -> str:
     what = stopping_rule(plan).noun
     if what == "mean" and any(statistic_of(each) != "mean" for each in plan.definitions.values()):
         what = "estimate"
-    elif what == "effect" and plan.kind == "none":
-        what = "difference"
+    elif what == "effect":
+        what = "difference" if plan.kind == "none" else "factor's coefficient"
     scale = " of the grand mean" if stopping_rule(plan).of_grand_mean else ""
     aims = [
         f"{name} to ±{aim.precision}{scale * aim.precision.relative}"

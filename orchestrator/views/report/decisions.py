@@ -147,7 +147,11 @@ def compared(name: str, gap: Difference) -> str:
         return f"{name} is {'higher' if gap['mean'] > 0 else 'lower'} by {magnitude(gap)}"
     if gap["low"] == gap["high"]:
         return f"{name} is the same"
-    return f"{name} is not clearly different ({'+' * (gap['mean'] > 0)}{interval(gap)})"
+    return f"{name} is not clearly different ({_signed(gap)})"
+
+
+def _signed(gap: Difference | None) -> str:
+    return f"+{interval(gap)}" if gap and gap["mean"] > 0 else interval(gap)
 
 
 def table(reading: Reading) -> Iterator[Section]:
@@ -156,11 +160,11 @@ def table(reading: Reading) -> Iterator[Section]:
     names = list(dict.fromkeys([goal["output"], *(each["output"] for each in reading.limits)]))
     cells = [
         [reading.full_label(each.factors), each.standing]
-        + [f"{'+' * (each.gap['mean'] > 0)}{interval(each.gap)}" if each.gap else ""]
+        + ["0" if each is rows[0] else _signed(each.gap)]
         + [interval(reading.estimates_at(each.factors).get(name)) for name in names]
         for each in rows
     ]
-    note = f"The difference is what taking that setting in place of the first would do to {goal['output']}."
+    note = f"The difference is what taking that setting in place of the choice would do to {goal['output']}."
     if reading.is_search:
         note += " The runners-up were measured during the search, and not confirmed on fresh seeds."
     elif (others := len(reading.public["points"]) - len(rows)) > 0:

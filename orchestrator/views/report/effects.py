@@ -1,6 +1,5 @@
-"""What matters: the factors ranked, each with its direction and its effect in the output's own units."""
+"""Each factor's effect, with its direction and in the output's own units: in words, a table and a chart."""
 
-import math
 from collections.abc import Iterator
 
 from ... import wording
@@ -9,12 +8,11 @@ from ...record.public import Difference
 from .. import summary
 from ..estimates import interval, is_clear
 from ..summary import Section
-from . import charts
+from . import charts, what_matters
 from .charts import BLUE, GREY, MOST_ROWS, ORANGE, Chart
 from .plotly_json import Trace
 from .reading import Reading
 
-_NAMED = 4  # factors in a sentence
 _EXACT = 1e-9  # of a change: an interval so narrow is round-off
 _BARS = {"rises": BLUE, "falls": ORANGE, "no clear change": "#cccccc"}
 
@@ -29,7 +27,7 @@ def magnitude(change: Difference) -> str:
     return interval(change if mean > 0 else Difference(mean=-mean, low=-high, high=-low))
 
 
-def _is_rough(reading: Reading) -> bool:
+def is_rough(reading: Reading) -> bool:
     return reading.is_search or "sensitivity" in reading.public
 
 
@@ -39,11 +37,11 @@ def _direction(change: Difference) -> str:
     return "no clear change"
 
 
-def _shows(effect: SavedEffect) -> bool:
+def shows(effect: SavedEffect) -> bool:
     return "between" in effect or any(_direction(s["change"]) != "no clear change" for s in effect["steps"])
 
 
-def _longest(effect: SavedEffect) -> SavedStep:
+def longest(effect: SavedEffect) -> SavedStep:
     return max(effect["steps"], key=lambda step: abs(step["change"]["mean"]))
 
 
@@ -57,11 +55,11 @@ def _changes(reading: Reading, change: Difference) -> str:
             return "does not change"
         return (
             "changes too little for these runs to show"
-            if _is_rough(reading)
+            if is_rough(reading)
             else f"shows no clear change ({interval(change)})"
         )
     rough = f"about {_two_digits(abs(change['mean']))}"
-    return f"{direction} by {rough if _is_rough(reading) else magnitude(change)}"
+    return f"{direction} by {rough if is_rough(reading) else magnitude(change)}"
 
 
 def _two_digits(value: float) -> str:
@@ -79,7 +77,7 @@ def sentence(reading: Reading, output: str, factor: str) -> str:
         text += f"; from there to {wording.level(step['end'])} it " * (i > 0) + _changes(
             reading, step["change"]
         )
-        if "between" in effect and step is _longest(effect):
+        if "between" in effect and step is longest(effect):
             least, most = effect["between"]
             if least * most > 0 and is_clear(step["change"]):
                 ends = [_two_digits(end) for end in sorted((abs(least), abs(most)))]
@@ -94,77 +92,10 @@ def sentence(reading: Reading, output: str, factor: str) -> str:
 def ranked_by(reading: Reading, output: str) -> list[str]:
     """The factors that are shown to matter, largest first."""
     if shares := reading.public.get("sensitivity", {}).get(output):
-        return [name for name in summary.by_total(shares) if round(shares["total"][name]["estimate"], 2) > 0]
+        return what_matters.with_a_share(shares)
     if entry := reading.public.get("screening", {}).get(output):
         return entry["important"]
-    return [name for name, effect in reading.effects[output].items() if _shows(effect)]
-
-
-def _are_level(reading: Reading, output: str, pair: list[str]) -> bool:
-    """Whether the first two are too close to rank."""
-    if shares := reading.public.get("sensitivity", {}).get(output):
-        sizes = [shares["total"][name]["estimate"] for name in pair]
-        halves = [(shares["total"][name]["high"] or 0) - size for name, size in zip(pair, sizes, strict=True)]
-    else:
-        own = [reading.effects[output][name] for name in pair]
-        changes = [_longest(each)["change"] for each in own]
-        sizes = [each["size"] for each in own]
-        halves = [0 if each["high"] is None else each["high"] - each["mean"] for each in changes]
-    return sizes[0] - sizes[1] <= math.hypot(*halves) + 1e-9 * sizes[0]
-
-
-def _unranked(reading: Reading, output: str) -> list[str]:
-    """The factors that never changed alone, or whose effect is unclear but could be the largest."""
-    if summary.is_scattered(reading.record):
-        return []
-    effects = reading.effects[output]
-    largest = max((each["size"] for each in effects.values() if _shows(each)), default=0)
-
-    def may_lead(effect: SavedEffect) -> bool:
-        change = _longest(effect)["change"]
-        return not _shows(effect) and max(abs(change["low"] or 0), abs(change["high"] or 0)) > largest
-
-    return [name for name in reading.varying if name not in effects or may_lead(effects[name])]
-
-
-def foremost(reading: Reading, output: str) -> list[str]:
-    """The factor that matters most, or the two that are too close to rank."""
-    ranked = ranked_by(reading, output)
-    return ranked[: 1 + (len(ranked) > 1 and _are_level(reading, output, ranked[:2]))]
-
-
-def leader(reading: Reading, output: str) -> str:
-    """Which factor matters most for the output, and how; empty if the study cannot tell."""
-    effects, ranked = reading.effects[output], ranked_by(reading, output)
-    is_doubtful = reading.effects_are_modelled(output) and reading.surfaces[output].valid is False
-    if not ranked and is_doubtful:
-        return f"The metamodel of {output} is too far off to tell."
-    if not ranked:
-        if entry := reading.public.get("screening", {}).get(output):
-            return f"No factor is shown to move {output} by {wording.number(entry['threshold'], 3)} or more."
-        if not effects and len(reading.varying) > 1 and output in reading.private.get("ends", {}):
-            return "No two scenarios differ in one factor alone, so the study cannot tell."
-        is_known = effects and not _is_rough(reading)
-        return f"No factor has an effect on {output} that is clear of the noise." if is_known else ""
-    first = ranked[0]
-    told = [sentence(reading, output, first)] if first in effects else []
-    doubt = ["This rests on a metamodel that is not valid."] * is_doubtful
-    if first in effects and _longest(effects[first])["change"]["low"] is None:
-        doubt.append("That has no interval, so it could be chance.")
-    if len(reading.varying) == 1:
-        return " ".join(told + doubt)
-    head, rest = f"For {output}, {first} matters most", ranked[1:]
-    if len(foremost(reading, output)) > 1:
-        head, rest = f"For {output}, {first} and {rest[0]} matter most, in no clear order", rest[1:]
-        told += [sentence(reading, output, ranked[1])] if ranked[1] in effects else []
-    if shares := reading.public.get("sensitivity", {}).get(output):
-        own = [f"{shares['total'][name]['estimate']:.0%}" for name in ranked[: len(ranked) - len(rest)]]
-        head += f", with {wording.some(own)} of its variation"
-    told += [f"Next {'comes' if len(rest) == 1 else 'come'} {wording.some(rest, _NAMED)}."] * bool(rest)
-    if unknown := _unranked(reading, output):
-        head += " as far as is known"
-        told.append(f"These runs cannot rule out as large an effect of {wording.some(unknown)}.")
-    return " ".join([f"{head}.", *told, *doubt])
+    return [name for name, effect in reading.effects[output].items() if shows(effect)]
 
 
 def basis(reading: Reading, output: str) -> str:
@@ -229,12 +160,12 @@ def chart(reading: Reading, output: str, most: int = MOST_ROWS) -> Iterator[Char
         own = {i: s["change"] for i, (_, _, s) in enumerate(rows) if _direction(s["change"]) == direction}
         if own:
             bar = charts.bar([each["mean"] for each in own.values()], list(own), colour, direction)
-            if not _is_rough(reading):
+            if not is_rough(reading):
                 bar["error_x"] = charts.bars(list(own.values()), "#222222")
             traces.append(bar)
     x, y = list[float | None](), list[float | None]()
     for i, (_, effect, step) in enumerate(rows):
-        if "between" in effect and step is _longest(effect):
+        if "between" in effect and step is longest(effect):
             x, y = [*x, *effect["between"], None], [*y, i + 0.42, i + 0.42, None]
     if x:
         traces.append(charts.line(x, y, GREY, "dot", name="its range over the other factors"))

@@ -5,12 +5,13 @@ import math
 from ... import wording
 from ...record.private import SavedGaps
 from ...record.public import Mean, Optimum
-from .. import summary
+from .. import headlines, summary
 from ..estimates import interval, is_clear
-from . import decisions, effects, trust, what_matters
+from . import decisions, effects, over_time, ranking, trust, what_matters
 from .reading import TOLD, Reading
 
 _NAMED = 6  # factors or outputs in a sentence
+_MOST_DIGITS = 10  # past which a difference is round-off
 _UNFINISHED = ("running", "budget", "interrupted")
 _MORE = "Raise the budget or ask for less, and run the same study again. It reuses the stored replicates."
 _MORE_SEARCH = (
@@ -18,7 +19,6 @@ _MORE_SEARCH = (
     "A search with a larger budget mostly starts afresh."
 )
 _NEXT = {
-    "budget": _MORE,
     "invalid": "Change the study as suggested above, and run it again. The replicates are reused.",
     "failed": "Mend the simulator, starting from the failure shown below, "
     "then run again with --retry-failed.",
@@ -100,14 +100,28 @@ def _choice(reading: Reading, best: Optimum) -> list[str]:
     for output in [each for each in reading.outputs if each in found]:
         told = []
         for limit in (each for each in reading.limits if each["output"] == output):
-            side = "feasible" if best["feasible"] else decisions.side(limit, found[output])
-            told.append(f"{sides.get(side, 'is not shown to meet')} {limit['text']}")
+            side = decisions.side(limit, found[output])
+            if best["feasible"] and side != "feasible":
+                told.append(
+                    f"passed the study's own test of {limit['text']} (this interval alone does not show it)"
+                )
+            else:
+                told.append(f"{sides.get(side, 'is not shown to meet')} {limit['text']}")
         there += [f"Its {output} is {_value(found[output])}, which {wording.some(told)}."] * bool(told)
     return [head, " ".join(there), _runner_up(reading, best)]
 
 
 def _value(found: Mean) -> str:
-    return wording.number(found["mean"], 6) if found["low"] == found["high"] else interval(found)
+    is_exact = found["low"] is not None and found["low"] == found["high"]
+    return wording.number(found["mean"], 6) if is_exact else interval(found)
+
+
+def _span(low: float, high: float, digits: int) -> str:
+    """With more digits where these would not show how far apart the two are."""
+    if high > low:
+        size = math.floor(math.log10(max(-low, high)))
+        digits = min(max(digits, 1 + size - math.floor(math.log10(high - low))), _MOST_DIGITS)
+    return f"{wording.number(low, digits)} to {wording.number(high, digits)}"
 
 
 def _runner_up(reading: Reading, best: Optimum) -> str:
@@ -143,57 +157,50 @@ def _of_output(reading: Reading, name: str) -> str:
         low, high = (_value(found) for _, found in ends)
         if low == high:
             return f"{noun} is {low} everywhere."
-        first = effects.foremost(reading, name) if len(reading.varying) > 1 else []
-        driven = f", driven most by {wording.some(first)}" * bool(first)
+        first, driven = ranking.foremost(reading, name), ""
+        if 0 < len(first) < len(reading.varying) and not ranking.unranked(reading, name):
+            driven = f", driven most by {wording.some(first)}"
         if reading.surfaces[name].valid is None:  # its intervals are least sure at the extremes
-            low, high = (wording.number(found["mean"], 2) for _, found in ends)
-            return f"{noun} ranges very roughly from {low} to {high}{driven}."
+            span = _span(ends[0][1]["mean"], ends[1][1]["mean"], 2)
+            return f"{noun} ranges very roughly from {span}{driven}."
         if len(reading.varying) == 1:
             low, high = (f"{_value(found)} at {reading.words(setting)}" for setting, found in ends)
         return f"{noun} ranges from {low} to {high}{driven}."
     points = sorted(reading.having(name), key=lambda point: point["outputs"][name]["mean"])
     if len(points) == 1:
-        text = f"{noun} is {_value(points[0]['outputs'][name])}."
+        where = f" at {reading.words(points[0]['factors'])}" if reading.varying else ""
+        text = f"{noun} is {_value(points[0]['outputs'][name])}{where}."
         if spread := reading.spread_at(name, points[0]["factors"]):
-            low_run, high_run = wording.number(spread[1], 3), wording.number(spread[-2], 3)
-            text += f" Of single runs, 9 in 10 gave {low_run} to {high_run}."
+            text += f" Of single runs, 9 in 10 gave {_span(spread[1], spread[-2], 3)}."
         return text
     if not points:
         return ""
     lowest, highest = (
         f"{_value(p['outputs'][name])}, at {reading.words(p['factors'])}" for p in (points[0], points[-1])
     )
-    among = "Among the settings simulated, " * (name in reading.surfaces)
+    is_part = name in reading.surfaces or len(points) < len(reading.public["points"])
+    among = "Among the settings simulated, " if is_part else ""
     text = f"{among}{reading.noun(name) if among else noun} is lowest, {lowest}; and highest, {highest}."
     saved = reading.private.get("ends", {}).get(name)
-    if any(point["outputs"][name]["low"] is None for point in (points[0], points[-1])):
+    if any(points[i]["outputs"][name][end] is None for i in (0, -1) for end in ("low", "high")):
         return f"{text} There are too few runs to tell that from chance."
-    if (
-        saved
-        and not any(is_clear(other["gap"]) for end in saved for other in end["others"])
-        and len(points) <= len(saved[0]["others"]) + 1
-    ):
+    if saved and len(points) <= len(saved[0]["others"]) + 1 and not ranking.settings_differ(reading, name):
         return f"No scenario differs clearly in {name}. {text}"
     return text
 
 
 def _of_curves(reading: Reading, name: str) -> str:
-    peaks = sorted(
-        (
-            (
-                *max(zip(curve["mean"], curve["time"], strict=True), key=lambda each: each[0]),
-                reading.words(point["factors"]),
-            )
-            for point in reading.public["points"]
-            if (curve := point.get("curves", {}).get(name)) and curve["time"]
-        ),
+    if not (points := over_time.by_peak(reading.record, name)):
+        return ""
+    lowest, highest = (
+        f"about {wording.number(top, 3)} at time {wording.number(time)}"
+        for top, time in (over_time.peak(points[i]["curves"][name]) for i in (0, -1))
     )
-    told = [f"about {wording.number(top, 3)} at time {wording.number(time)}" for top, time, _ in peaks]
-    if len(peaks) < 2:
-        return f"The mean curve of {name} peaks at {told[0]}." if peaks else ""
+    if len(points) == 1:
+        return f"The mean curve of {name} peaks at {lowest}."
     return (
-        f"The mean curve of {name} has its lowest peak, {told[0]}, for {peaks[0][2]}; "
-        f"and its highest, {told[-1]}, for {peaks[-1][2]}."
+        f"The mean curve of {name} has its lowest peak, {lowest}, for {reading.words(points[0]['factors'])}; "
+        f"and its highest, {highest}, for {reading.words(points[-1]['factors'])}."
     )
 
 
@@ -207,22 +214,21 @@ def matters(reading: Reading) -> list[str]:
             for name in names
             if name == names[0] or any(each["output"] == name for each in reading.limits)
         ]
-    lines = list(dict.fromkeys(filter(None, (effects.leader(reading, name) for name in names))))
-    if reading.is_search and len(reading.varying) > 1:
-        unknown = "The search's runs cannot rank the factors. A [sensitivity] or [screen] study would."
-        return (
-            [*lines[:-1], f"{lines[-1]} (Rough figures, over the values tried.)"]
-            if lines
-            else [unknown] * (reading.public["status"] != "running")
-        )
+    lines = list(dict.fromkeys(filter(None, (ranking.leader(reading, name) for name in names))))
+    if reading.is_search and lines:
+        return [*lines[:-1], f"{lines[-1]} (Rough figures, over the values tried.)"]
+    if reading.is_search and len(reading.varying) > 1 and reading.public["status"] != "running":
+        return ["The search's runs cannot rank the factors. A [sensitivity] or [screen] study would."]
     return lines
 
 
 def _lead(reading: Reading, name: str, word: str, end: SavedGaps) -> str:
     level = [each for each in end["others"] if not is_clear(each["gap"])]
-    text = f"If {word} {name} is better, choose {reading.words(end['factors'])}"
+    text = f"If {word} {reading.called(name)} is better, choose {reading.words(end['factors'])}"
     if level:
         others = reading.words(level[0]["factors"]) if len(level) == 1 else f"{len(level)} others"
+        if len(end["others"]) + 1 < len(reading.having(name)):  # only the nearest were compared
+            others = f"at least {others}"
         return f"{text}, though {others} may be as good."
     return f"{text}: it leads the next by {effects.magnitude(end['others'][0]['gap'])}."
 
@@ -232,6 +238,10 @@ def _ends_of_a_metamodel(reading: Reading, name: str) -> str:
     ranked, ends = effects.ranked_by(reading, name), reading.extremes.get(name)
     if not ends or not ranked or reading.surfaces[name].valid is False:
         return ""
+    terms = ranking.clear_terms(reading, name)
+    ranked = ranked + [
+        each for each in reading.varying if each not in ranked and any(each in t for t in terms)
+    ]
     named = reading.varying if reading.rules else ranked[:_NAMED]
     low, high = (wording.setting({key: at[key] for key in reading.varying if key in named}) for at, _ in ends)
     text = f"For the lowest {name}, use {low}; for the highest, {high}. "
@@ -247,11 +257,15 @@ def _ends_of_a_metamodel(reading: Reading, name: str) -> str:
 
 def advice(reading: Reading) -> list[str]:
     public, best = reading.public, reading.best
-    if public["status"] == "budget" and best and best["feasible"] and best["outputs"]:
-        more = _MORE_SEARCH if reading.is_search else _MORE
-        return [f"If you must choose now, use {reading.words(best['factors'])}.", f"To be surer: {more}"]
-    if public["status"] == "budget" and reading.is_search:
-        return [_MORE_SEARCH]
+    if public["status"] == "budget":
+        more = _MORE_SEARCH if reading.is_search and best else _MORE
+        if headlines.is_out_of_time(reading.record) and not reading.is_search:
+            more = _NEXT["interrupted"]
+        if best and best["feasible"] and best["outputs"]:
+            return [f"If you must choose now, use {reading.words(best['factors'])}.", f"To be surer: {more}"]
+        return [more]
+    if public["status"] == "failed" and not public["execution"].get("failures"):
+        return ["Mend what is named above, then run the same study again."]
     if public["status"] in _NEXT:
         return [_NEXT[public["status"]]]
     if trust.doubts(reading.record):
@@ -265,7 +279,7 @@ def advice(reading: Reading) -> list[str]:
 def _action(reading: Reading) -> str:
     name = reading.outputs[0]
     if summary.is_scattered(reading.record):
-        return what_matters.next_step(reading.record, name)
+        return what_matters.next_step(reading.record, name, ranking.foremost(reading, name))
     if best := reading.best:
         text = f"Use {reading.words(best['factors'])}."
         if near := [each["factors"] for each in best.get("too_near", []) if each["possibly_better"]]:
@@ -281,7 +295,7 @@ def _action(reading: Reading) -> str:
     ends = reading.private.get("ends", {}).get(name, [])
     if any(is_clear(other["gap"]) for end in ends for other in end["others"]):
         leads = zip(("lower", "higher"), ends, strict=True)
-        text = " ".join(_lead(reading, reading.called(name), word, end) for word, end in leads)
+        text = " ".join(_lead(reading, name, word, end) for word, end in leads)
         return text + f" That looks at {name} alone." * (len(reading.outputs) > 1)
     more = " Narrower intervals take more replicates: four times as many for half the width."
     return "Use these estimates." + more * (not reading.is_exact)

@@ -3,6 +3,7 @@
 import html
 import json
 import re
+import time
 from functools import cache
 from importlib import resources, util
 from pathlib import Path
@@ -13,14 +14,31 @@ import jinja2
 from ... import wording
 from ...errors import InputError, replacing
 from ...record.record import Record, strict
-from .. import headlines, progress, summary
-from . import contents, opening, profiler, responses, trust
+from .. import headlines, summary
+from . import contents, opening, precision, profiler, responses, trust
 from .charts import Chart
 from .reading import MOST_OUTPUTS, Reading
 
-_SCRIPTS = ("plots.js", "tables.js", "metamodel.js", "rules.js", "profiler.js", "contour.js", "page.js")
+_SCRIPTS = (
+    "plots.js",
+    "tables.js",
+    "metamodel.js",
+    "rules.js",
+    "profiler.js",
+    "contour.js",
+    "renewal.js",
+    "page.js",
+)
 _MOST_BYTES = 8_000_000
 _DIGITS = 9  # of a plot's numbers: far more than the eye or a hover needs, and half of what a float has
+# Seconds between reloads, where the study runs or only needs running again, and where it needs a change first
+_SOON, _SELDOM = 15, 60
+_STOPPED = {  # what a running study's page says once the study shows no sign of life
+    "banner": "The study has stopped: it was killed or suspended, or this page is a copy.",
+    "headline": "Stopped, partial result.",
+    "reason": "The study had not ended when these figures were written.",
+    "advice": "Run the same study again to go on from here. The page in its store will notice.",
+}
 
 
 @cache
@@ -80,6 +98,12 @@ def render(record: Record) -> str:
     return page
 
 
+def _renewal(record: Record) -> int | None:
+    if record.public["status"] in ("running", "interrupted") or headlines.is_out_of_time(record):
+        return _SOON
+    return _SELDOM if record.public["status"] in ("budget", "failed", "invalid") else None
+
+
 def _rendered(reading: Reading) -> str:
     record, public = reading.record, reading.public
     main = contents.main_chart(reading)
@@ -87,7 +111,6 @@ def _rendered(reading: Reading) -> str:
     modelled = next((name for name in reading.outputs if name in reading.surfaces), None)
     contour = responses.contour(reading, modelled) if modelled else None
     has_plots = main or contour or any(part.charts() for part in parts)
-    latest = public["batches"][-1] if public["batches"] else None
     return _template().render(
         result=public,
         name=record.private["source"].get("name") or "Study",
@@ -102,7 +125,10 @@ def _rendered(reading: Reading) -> str:
         matters=opening.matters(reading),
         advice=opening.advice(reading),
         time_left=headlines.time_left(record),
-        to_go=progress.bars_of(latest, public["replicates"], record.private.get("budget")),
+        to_go=precision.bars(reading),
+        renews=_renewal(record),
+        stopped=_STOPPED if public["status"] == "running" else None,
+        now=round(time.time()),
         main=main,
         undrawn=len(record.private["aims"]) - len(reading.outputs),
         parts=parts,

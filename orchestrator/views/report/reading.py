@@ -5,6 +5,7 @@ import json
 import tomllib
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 from ... import wording
 from ...record.predictions import Predictor
@@ -37,6 +38,7 @@ class Reading:
         aims = self.private["aims"]
         first = [self.goal["output"], *(each["output"] for each in self.limits)] if self.goal else []
         self.curves = {name for point in self.public["points"] for name in point.get("curves", ())}
+        self.curves |= {name for name, keys in self.private.get("outputs", {}).items() if keys.get("curve")}
         asked = [name for name, aim in aims.items() if aim["precision"] or name in self.curves]
         order = dict.fromkeys([*first, *asked, *aims])
         self.outputs = [name for name in order if name in aims][:most]
@@ -100,9 +102,12 @@ class Reading:
 
     @cached_property
     def _numbers(self) -> dict[object, int]:
-        settings = [point["factors"] for point in self.public["points"]]
+        """With a goal they are read as ranks, so the choice is 1 and its runners-up follow."""
+        settings = [point["factors"] for point in summary.in_order(self.record)]
         if all(len(self.words(each)) <= _LONGEST_LABEL for each in settings):
             return {}
+        if self.is_search and (saved := self.private.get("runners_up")):
+            settings = [saved["factors"], *(each["factors"] for each in saved["others"]), *settings]
         return {key: i for i, key in enumerate(dict.fromkeys(map(frozen, settings)), 1)}
 
     def label(self, setting: Setting) -> str:
@@ -114,6 +119,27 @@ class Reading:
         """For the table beside that plot."""
         number = self._numbers.get(frozen(setting))
         return f"#{number}: {self.words(setting)}" if number else self.words(setting)
+
+    @property
+    def about_labels(self) -> str:
+        """For that plot's caption."""
+        if not self._numbers:
+            return ""
+        if self.goal:
+            return " The settings are numbered from the choice onward, as in the table of runners-up."
+        return " The numbers are the settings' places in the study, not ranks; a table below spells them out."
+
+    @cached_property
+    def about_lengths(self) -> str:
+        """What the spread of single runs owes to simorch's choices, if anything."""
+        if self.public["status"] == "analyzed" and " subruns." in self.public["reason"]:
+            return "The single runs here are subruns, so their spread depends on a length that simorch chose."
+        if not any("steady_state" in point for point in self.public["points"]):
+            return ""
+        chosen = "run lengths" if _study(self.record).get("steady_state", {}).get("length") else "warm-ups"
+        return (
+            f"The spread of single runs depends on the {chosen} that simorch chose, not on the system alone."
+        )
 
     @cached_property
     def slices(self) -> Slices:
@@ -134,7 +160,8 @@ class Reading:
             elif "screening" in self.public:
                 own = moves.screened(self.space, self.public["screening"].get(name))
             elif "sensitivity" in self.public:
-                own = rough.additive(self.space, self.having(name), name)
+                has_shares = name in self.public["sensitivity"]
+                own = rough.additive(self.space, self.having(name), name) if has_shares else {}
             elif self.is_search:
                 is_held = name in (self.outputs[0], *(each["output"] for each in self.limits))
                 is_wanted = is_held and self.public["status"] != "running"
@@ -155,18 +182,26 @@ class Reading:
         return {name: each for name, each in found.items() if each}
 
 
+def _study(record: Record) -> dict[str, Any]:
+    """As it was written. It is empty for a table."""
+    text = record.private["source"].get("text", "")
+    try:
+        return dict(json.loads(text) if text.startswith("{") else tomllib.loads(text))
+    except ValueError:
+        return {}
+
+
 def _limits(record: Record) -> list[SavedLimit]:
     """The first release kept a search's only in the study's text, and none with its sign."""
-    goal, text = record.private.get("goal"), record.private["source"].get("text", "")
+    goal = record.private.get("goal")
     if goal is None:
         return []
     if "limits" in goal:
         return [{"sign": comparisons(each["text"])[0].sign, **each} for each in goal["limits"]]
     with contextlib.suppress(ValueError, KeyError):
-        study = json.loads(text) if text.startswith("{") else tomllib.loads(text)
         return [
             {"output": each.left, "bound": float(each.right), "text": each.text, "sign": each.sign}
-            for written in study["optimize"]["constraints"]
+            for written in _study(record)["optimize"]["constraints"]
             for each in comparisons(written)
             if each.left in record.private["aims"]
         ]

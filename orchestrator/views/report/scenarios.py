@@ -90,8 +90,9 @@ def smore(
     if traces:
         caption = (
             f"The marks are the means with their {reading.confidence} intervals, which more replicates would "
-            "narrow. The boxes, split at the median, show how single runs vary, which would stay"
+            "narrow. The boxes, split at the median, show how single runs vary, which "
         )
+        caption += "depends on lengths that simorch chose" if reading.about_lengths else "would stay"
     traces += marked(found, list(map(reading.words, settings)), groups, marks)
     traces += [
         charts.line([each["bound"]] * 2, [-1, len(settings)], RED, "dash", name=charts.text(each["text"]))
@@ -101,7 +102,9 @@ def smore(
     noun = reading.noun(output)
     title = f"Mean {reading.called(output)}" if noun != output else output
     labels = [reading.label(each) if each else output for each in settings]
-    return charts.rows(title, f"{caption}.{note}", labels, traces, charts.axis(output), tall=True)
+    return charts.rows(
+        title, f"{caption}.{note}{reading.about_labels}", labels, traces, charts.axis(output), tall=True
+    )
 
 
 def _shown(reading: Reading, output: str, most: int) -> tuple[list[Setting], str]:
@@ -135,7 +138,8 @@ def percentiles(reading: Reading, output: str) -> Iterator[Section]:
     ]
     if names or any(reading.label(each) != reading.full_label(each) for each in settings):
         title = f"Single runs of {output}" if names else f"Estimates of {output}"
-        yield Section(title, [], ["setting", "mean" if names else "estimate", *names], rows)
+        notes = [reading.about_lengths] if names and reading.about_lengths else []
+        yield Section(title, notes, ["setting", "mean" if names else "estimate", *names], rows)
 
 
 def differences(reading: Reading, output: str) -> Iterator[Chart]:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from ... import wording
-from ...record.public import Estimate, ScreeningEntry, SensitivityEntry
+from ...record.public import ScreeningEntry, SensitivityEntry
 from ...record.record import Record
-from .. import estimates, summary
+from .. import summary
 from . import charts
 from .charts import BLUE, GREY, MOST_ROWS, ORANGE, RED, Chart
 
@@ -56,7 +56,7 @@ def _indices(name: str, entry: SensitivityEntry, most: int) -> Chart:
         x, y = [each["estimate"] for each in found], [i + shift for i in range(len(shown))]
         traces.append(charts.dots(x, y, colour, symbol, name=label, error_x=charts.bars(found, colour)))
     caption = "Each factor's share of the variation in the mean. The total counts its interactions too."
-    x_axis = charts.axis("share", zero=True) | {"tickformat": ".0%", "rangemode": "tozero"}
+    x_axis = charts.axis("share", zero=True) | {"tickformat": ".0%"}
     return charts.rows(
         f"Shares of the variation in {name}",
         caption + _largest(len(shown), len(entry["total"])),
@@ -70,24 +70,19 @@ def _largest(shown: int, every: int) -> str:
     return f" These are the largest {shown} of {every:,}." * (shown < every)
 
 
-def precision(record: Record) -> list[str]:
-    level, lines = f"{wording.percent(record.public['confidence'])} confidence", []
-    known: list[tuple[str, list[Estimate]]] = [
-        (f"effect on {name}", [*e["effects"].values()])
-        for name, e in record.public.get("screening", {}).items()
+def with_a_share(entry: SensitivityEntry) -> list[str]:
+    """The factors whose total share is clear of zero, and does not round to it. The largest is first."""
+    totals = entry["total"]
+    return [
+        factor
+        for factor in summary.by_total(entry)
+        if (totals[factor]["low"] or 0) > 0 and round(totals[factor]["estimate"], 2) > 0
     ]
-    for name, entry in record.public.get("sensitivity", {}).items():
-        known.append((f"index of {name}", [*entry["first"].values(), *entry["total"].values()]))
-    for what, found in known:
-        sides = [
-            None if end is None else abs(end - estimates.centre(e))
-            for e in found
-            for end in (e["low"], e["high"])
-        ]
-        if None not in sides:
-            widest = wording.number(max(filter(None, sides), default=0), 2)
-            lines.append(f"Every {what} is known to ±{widest} or better ({level}).")
-    return lines
+
+
+def _is_slight(entry: SensitivityEntry, factor: str) -> bool:
+    high = entry["total"][factor]["high"]
+    return high is not None and high < _SLIGHT
 
 
 def answer(name: str, record: Record) -> str:
@@ -100,28 +95,34 @@ def answer(name: str, record: Record) -> str:
             text += f"{limit} or more: {wording.some(important, _NAMED)}."
         return text + f" Undecided: {wording.some(entry['undecided'], _NAMED)}." * bool(entry["undecided"])
     if shares := record.public.get("sensitivity", {}).get(name):
-        totals = {factor: shares["total"][factor]["estimate"] for factor in summary.by_total(shares)}
-        if parts := [f"{factor} ({share:.0%})" for factor, share in totals.items() if round(share, 2) > 0]:
-            shared = " Shares overlap where factors interact." * (sum(totals.values()) > _OVERLAP)
-            return f"The variation in {name} comes from {wording.some(parts, _NAMED)}.{shared}"
+        totals = {factor: shares["total"][factor]["estimate"] for factor in with_a_share(shares)}
+        if not totals:
+            return f"No factor's share of the variation in {name} is clear of zero."
+        parts = [f"{factor} ({share:.0%})" for factor, share in totals.items()]
+        text = f"The variation in {name} comes from {wording.some(parts, _NAMED)}"
+        if open_ones := [
+            each for each in shares["total"] if each not in totals and not _is_slight(shares, each)
+        ]:
+            text += f", and perhaps from {wording.some(open_ones)}"
+        if sum(totals.values()) > _OVERLAP:
+            return f"{text}. Shares overlap where factors interact."
+        return f"{text}."
     return ""
 
 
-def next_step(record: Record, name: str) -> str:
+def next_step(record: Record, name: str, foremost: list[str]) -> str:
     """The factors to go on with are those of this output. Those that can be fixed matter for none."""
     if "screening" not in record.public:
         entries = record.public["sensitivity"]
-        if name not in entries:
+        if not foremost:
             return "Read the shares below."
-        idle = [
-            factor
-            for factor in entries[name]["total"]
-            if all(each["total"][factor]["estimate"] < _SLIGHT for each in entries.values())
-        ]
-        text = f"To narrow down {name}, pin down {summary.by_total(entries[name])[0]} first."
-        return text + f" {wording.some(idle, _NAMED)} can be fixed, with under {_SLIGHT:.0%} each." * bool(
-            idle
-        )
+        text = f"To narrow down {name}, pin down {wording.some(foremost)} first."
+        if idle := [
+            f for f in entries[name]["total"] if all(_is_slight(each, f) for each in entries.values())
+        ]:
+            text += f" {wording.some(idle, _NAMED)} can be fixed, with under {_SLIGHT:.0%}"
+            text += " each." if len(idle) > 1 else "."
+        return text
     found = record.public["screening"].values()
     kept = list(dict.fromkeys(factor for each in found for factor in each["important"] + each["undecided"]))
     if not kept:

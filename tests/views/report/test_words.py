@@ -1,5 +1,6 @@
 """What the report says, against models whose truth is known."""
 
+import copy
 import re
 
 import numpy as np
@@ -11,7 +12,8 @@ import orchestrator
 from benchmarks.report_studies import BOX, listed, study
 from orchestrator.record.effects import effect_of
 from orchestrator.record.record import Record
-from orchestrator.views.report import contents, decisions, effects, opening, responses
+from orchestrator.views import summary
+from orchestrator.views.report import contents, decisions, effects, opening, responses, trust
 from orchestrator.views.report.figures import figures
 from orchestrator.views.report.reading import Reading
 from tests.views.report.support import result_of
@@ -189,3 +191,53 @@ def test_the_main_figure_comes_first(kind):
     found = figures(result_of(kind)._record)
     assert next(iter(found)) == contents.main_chart(reading_of(kind)).title
     assert all(figure.data for figure in found.values())
+
+
+def test_factors_that_only_changed_together_are_not_called_idle():
+    def line(rng, a, b, c):
+        return 10 * a * b + rng.normal()
+
+    points = [{"a": 1, "b": 1, "c": 1}, {"a": 1, "b": 1, "c": 2}, {"a": 3, "b": 2, "c": 1}]
+    [said] = opening.matters(Reading(study(line, None, {"y": {}}, design={"points": points})._record))
+    assert "settings differ in y" in said and "a and b never changed alone" in said
+
+
+def test_a_factor_can_be_fixed_only_if_its_whole_interval_is_slight():
+    record = copy.deepcopy(result_of("sensitivity")._record)
+    totals = record.public["sensitivity"]["y"]["total"]
+    totals["rule"] = {"estimate": 0.015, "low": 0.0, "high": 0.043}
+    assert "can be fixed" not in opening.advice(Reading(record))[0]
+    totals["rule"]["high"] = 0.019
+    assert "rule can be fixed" in opening.advice(Reading(record))[0]
+
+
+def test_a_steady_state_says_that_simorch_chose_the_lengths_behind_its_spreads():
+    assert any("run lengths that simorch chose" in line for line in trust.details(reading_of("steady")))
+    rows = {"y": np.random.default_rng(0).normal(size=2000)}
+    reading = Reading(orchestrator.analyze(rows, [], ["y"], steady_state=True)._record)
+    assert any("a length that simorch chose" in line for line in trust.details(reading))
+    assert "would stay" not in contents.main_chart(reading).caption
+
+
+def test_the_runners_up_of_a_large_selection_are_the_nearest_and_not_the_first():
+    def slope(rng, x):
+        return x + rng.normal(0, 0.01)
+
+    result = study(
+        slope, design=listed("x", *range(80, 0, -1)), select={"minimize": "y", "indifference": 0.5}
+    )
+    assert opening.answer(Reading(result._record))[2].startswith("The runner-up is x=2,")
+
+
+def test_a_terminal_lists_a_selections_runners_up_however_little_they_were_run():
+    record = copy.deepcopy(result_of("selection-limits")._record)
+    for point in record.public["points"]:
+        point["replicates"] = round(point["outputs"]["cost"]["mean"])
+    rows = summary.tables(record, 5)[1].rows
+    nearest = [
+        record.public["optimum"]["factors"],
+        *(each.factors for each in decisions.rivals(Reading(record))),
+    ]
+    barred = [point["factors"] for point in record.public["points"] if point["feasibility"] == "infeasible"]
+    expected = [[str(level) for level in each.values()] for each in nearest if each not in barred]
+    assert [row[:2] for row in rows] == expected[:5]

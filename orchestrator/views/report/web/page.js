@@ -1,8 +1,7 @@
-// The contents, the tabs, printing, and the renewal of a running study's page.
+// The contents, the tabs, printing, and what the reader has chosen.
 "use strict";
 
 (() => {
-  const RENEWAL = 15; // seconds between looks at a running study's file
   const PRINTED = ["warnings", "failures", "numbers", "repeat"]; // even when they are folded
 
   const parts = [...document.querySelectorAll("details")];
@@ -35,12 +34,45 @@
     for (const link of contents.children) link.toggleAttribute("aria-current", link.hash === `#${here?.id ?? "answer"}`);
   }
 
-  /** What the reader had open, and where, is kept in the history's entry, which a reload leaves. */
-  function renew() {
-    if (Date.now() - lastTouched < 3000 || document.activeElement.matches("input[type=number]")) return;
-    const open = Object.fromEntries(parts.map((part) => [part.id, part.open]));
-    history.replaceState({ open, chosen, scroll: scrollY, setting: profiler?.setting() }, "");
-    location.reload();
+  const switches = () => [...document.querySelectorAll("input[type=checkbox], .choices select")];
+  const stateOf = (each) => (each.type === "checkbox" ? "checked" : "value");
+
+  /** The field that has the focus. One for numbers gives a half-typed "-" or "1e" only as a selection. */
+  function typing() {
+    const field = document.activeElement;
+    if (!field.matches("input[type=number]")) return null;
+    field.select();
+    return { id: field.id, text: field.value || String(getSelection()) };
+  }
+
+  /** As if typed, so that Enter or leaving the field then applies it. */
+  function retype({ id, text }) {
+    const field = document.getElementById(id);
+    field?.focus({ preventScroll: true });
+    if (!field || field.value === text) return;
+    field.select();
+    document.execCommand(text ? "insertText" : "delete", false, text);
+  }
+
+  const choices = () => ({
+    open: Object.fromEntries(parts.map((part) => [part.id, part.open])),
+    chosen,
+    scroll: scrollY,
+    setting: profiler?.setting(),
+    switches: switches().map((each) => each[stateOf(each)]),
+    tables: tables.choices(),
+    typing: typing(),
+  });
+
+  function restore(kept) {
+    tables.restore(kept.tables ?? []);
+    if (profiler && kept.setting?.length === profiler.setting().length) profiler.go(kept.setting);
+    if (kept.switches?.length !== switches().length) return;
+    switches().forEach((each, i) => {
+      if (each[stateOf(each)] === kept.switches[i]) return;
+      each[stateOf(each)] = kept.switches[i];
+      each.dispatchEvent(new Event("change"));
+    });
   }
 
   for (const tab of document.querySelectorAll("[role=tab]")) {
@@ -75,22 +107,12 @@
     arrange();
   });
 
-  let lastTouched = 0;
-  if (document.body.dataset.status === "running") {
-    const minutes = Math.floor((Date.now() - new Date(document.lastModified)) / 60_000);
-    const age = minutes < 1 ? "less than a minute" : minutes < 120 ? `${minutes} min` : `${Math.round(minutes / 60)} h`;
-    const doubt = minutes < 60 ? "" : " If the study was killed, run it again to go on.";
-    document.getElementById("age").textContent = `This page was written ${age} ago, and renews itself.${doubt}`;
-    for (const kind of ["input", "pointerdown", "scroll"]) addEventListener(kind, () => (lastTouched = Date.now()), { passive: true });
-    setInterval(renew, 1000 * RENEWAL);
-  }
-
-  const kept = history.state;
-  history.replaceState(null, "");
+  const kept = renewal.start(choices);
   for (const part of parts) part.open = kept?.open[part.id] ?? (part.open || location.hash === `#${part.id}`);
   choose(kept?.chosen);
-  if (profiler && kept?.setting?.length === profiler.setting().length) profiler.go(kept.setting);
+  if (kept) restore(kept);
   arrange();
+  if (kept?.typing) retype(kept.typing);
   if (kept) scrollTo(0, kept.scroll);
   markPlace();
 })();
