@@ -1,0 +1,39 @@
+"""Each sentence of the first screen against the record. `benchmarks.first_screen` tries many more seeds."""
+
+import re
+
+import pytest
+
+from benchmarks.first_screen import judged
+from benchmarks.first_screen.trial import trial
+from benchmarks.random_studies import KINDS, records
+from orchestrator.views.report.page import render
+
+SLOW = ("many scenarios", "Kriging", "search", "constrained search", "large selection")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_sentence_follows_from_the_record(kind):
+    for seed in [1] if kind in SLOW else [0, 1, 2]:
+        for count, faults in trial(seed, kind):
+            assert count > 5 and faults == []
+
+
+def test_a_sentence_that_nothing_checks_is_a_fault():
+    record = records("scenarios", 0)[-1]
+    page = render(record).replace("</header>", "<p>All is well.</p></header>", 1)
+    assert [each for each in judged(record, page) if each[1]] == [("All is well.", "unknown")]
+
+
+@pytest.mark.parametrize("kind", ["scenarios", "constrained selection", "screening"])
+def test_any_wrong_estimate_would_be_seen(kind):
+    record = records(kind, 0)[-1]
+    page = render(record)
+    page = page[: page.index("</main>")]
+    estimates = list(re.finditer(r'"whole">([\d.,]+) ±', page[: page.index("</header>")]))
+    assert estimates
+    for found in estimates:
+        wrong = f"{2 * float(found[1].replace(',', '')) + 1:.6f}"
+        assert any(
+            fault for _, fault in judged(record, page[: found.start(1)] + wrong + page[found.end(1) :])
+        )
