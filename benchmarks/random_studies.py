@@ -66,8 +66,8 @@ class World:
 
     def simulate(self, rng, size=40, **setting):
         self.runs += 1
-        if self.breaks_at and self.runs >= self.breaks_at[0]:
-            raise self.breaks_at[1]
+        if self.breaks_at and self.runs >= self.breaks_at:
+            raise ZeroDivisionError("division by zero")
         means = self.means(setting)
         own = (rng.random(4) * 997 * (1 + sum(means))) % 1 - 0.5  # common random numbers do not cancel it
         if own[0] + 0.5 < self.crash_share:
@@ -105,6 +105,8 @@ class World:
             waits = [self.means(each)[1] for each in self.scenarios(9)]
             bound = self.unit * (self.rng.choice(waits) + self.rng.choice([-1, 0, 0.3, 1]))
             goal["constraints"] = [f"wait {self.rng.choice(['<=', '>='])} {bound:.4g}"]
+            if self.rng.random() < 0.3:
+                goal["constraints"].append(f"load <= {self.unit * self.rng.choice([11, 21, 25]):.4g}")
         return goal
 
 
@@ -171,6 +173,26 @@ def _selection(rng, limited=False, most=9):
     return world, world.study(listed=most, select=select, outputs={"cost": {}}, stop=stop)
 
 
+def _unbounded(rng):
+    world = World(rng, 1, ("real",))
+    world.is_skewed = False
+    study = world.study(
+        optimize=world.goal(limited=False), outputs={"cost": {}}, stop={"max_replicates": 200}
+    )
+    return world, study | {
+        "factors": {
+            name: each | {"high": np.inf, "start": each["high"]} for name, each in world.factors.items()
+        }
+    }
+
+
+def _over_a_range(rng):
+    world = _world(rng, 1, 1)
+    if rng.random() < 0.5:
+        return world, world.study(outputs={"wave": {"curve": True, "precision": "20%"}})
+    return world, world.study(outputs={"log": {"precision": "5%"}}, steady_state={"length": "size"})
+
+
 def _screening(rng):
     world = _world(rng, 3, 5)
     outputs = {name: {} for name in world.outputs(2)}
@@ -207,6 +229,8 @@ STUDIES = {
     "selection": _selection,
     "large selection": lambda rng: _selection(rng, limited=rng.random() < 0.5, most=90),
     "constrained selection": lambda rng: _selection(rng, limited=True),
+    "search without bounds": _unbounded,
+    "series over a range": _over_a_range,
     "screening": _screening,
     "sensitivity": _sensitivity,
 }
@@ -231,14 +255,16 @@ def _run(world, study, ending):
     moment = int(rng.choice([3, 25, 60, 150]))
     if ending == "budget":
         listed = len(study.get("design", {}).get("points", ()))
-        study["stop"]["max_replicates"] = int(rng.choice([60, 120, 250])) + 3 * listed
+        study["stop"]["max_replicates"] = int(rng.choice([60, 120, 250])) + (12 * listed if listed > 9 else 0)
     elif ending == "failed":
-        world.breaks_at = moment, ZeroDivisionError("division by zero")
+        world.breaks_at = moment
 
     def tick(run):
         """In place of the clock, so that a seed gives the same records on any machine."""
         if world.runs >= moment and not found:
             found.append(run._save(running._RUNNING, brief=True))
+            seconds, kind = 10 ** rng.uniform(0, 5), str(rng.choice(["about", "perhaps", "at least"]))
+            found[0].private["time_left"] = {"kind": kind, "seconds": seconds, "most": 3 * seconds}
         if world.runs >= 2 * moment and ending == "interrupted":
             raise KeyboardInterrupt
         if world.runs >= 2 * moment and ending == "out of time":

@@ -90,7 +90,8 @@ def none_differs(s, output):
 def single_runs(s, low, high):
     found = s.private["spreads"][s.output][0]["percentiles"]
     assert low != high or found[1] == found[-2]
-    return shows(low, found[1]) and shows(high, found[-2]) and _owns_up_to_lengths(s)
+    told = [value(low), value(high)]
+    return np.allclose(told, [found[1], found[-2]], rtol=0.005, atol=0) and _owns_up_to_lengths(s)
 
 
 def _owns_up_to_lengths(s):
@@ -192,7 +193,7 @@ def everywhere(s, output, text):
     return all(shows(re.match(NUMBER, text)[0], each) for each in (every.min(), every.max()))
 
 
-@claim("For the lowest <W>, use <S>; for the highest, <S>")
+@claim("For the lowest <Y>, use <S>; for the highest, <S>")
 def use_for(s, output, *places):
     s.output, space, every = output, s.predictor.space, s.predicted(output, s.sample)
     for place, sign in zip(places, (1, -1), strict=True):

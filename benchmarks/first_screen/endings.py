@@ -302,11 +302,27 @@ def best_found(s, place, count):
 
 @claim(
     r"(?:The nearest is <S>, where|(?:At )?<S>(?:, the start,)?(?: seems feasible, but|,)) "
-    r"<N> fresh replicates? do(?:es)? not show <C> \(it is <N>, and .+\)"
+    r"<N> fresh replicates? do(?:es)? not show <C> \(it is (?:<N>, and .+|unknown)\)"
 )
 def not_shown(s, nearest, place, count, limit, mean):
     assert s.is_at(nearest or place, s.best["factors"]) and not s.best["feasible"] and confirmed(s, count)
-    return shows(mean, s.best["outputs"][limit.split()[0]]["mean"])
+    found = s.best["outputs"][limit.split()[0]]
+    return shows(mean, found["mean"]) if mean else found["low"] is None
+
+
+@claim("There is no optimum: <W> keeps improving as <L> runs toward infinity, and the search gave up at <S>")
+def no_optimum(s, output, factors, place):
+    assert output == s.goal["output"] and set(listed(factors)[0]) <= set(s.varying)
+    return s.status == "invalid" and s.is_at(place, s.best["factors"])
+
+
+only_if(
+    lambda s: "There is no optimum" in s.public["reason"],
+    "No optimum",
+    "The estimates can, but the search found no optimum",
+    "Check minimize against maximize, or give a finite range",
+)
+only_if(lambda s: s.is_search, r"If \w+ only levels off so far out, give .+ a finite range")
 
 
 @claim(

@@ -110,4 +110,4 @@ class Screen:
         """Whether the main plot has a line or a row for this setting."""
         labels = [trace.get("name", "") for trace in self.figure["data"]]
         labels += [each.replace("<br>", " ") for each in self.figure["layout"]["yaxis"].get("ticktext", ())]
-        return text in labels
+        return any(self.levels(text).items() <= self.levels(label).items() for label in labels)

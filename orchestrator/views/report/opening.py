@@ -121,7 +121,7 @@ def _span(low: float, high: float, digits: int) -> str:
     if high > low:
         size = math.floor(math.log10(max(-low, high)))
         digits = min(max(digits, 1 + size - math.floor(math.log10(high - low))), _MOST_DIGITS)
-    return f"{wording.number(low, digits)} to {wording.number(high, digits)}"
+    return " to ".join(wording.number(float(f"{end:.{digits}g}"), digits) for end in (low, high))
 
 
 def _runner_up(reading: Reading, best: Optimum) -> str:
@@ -244,7 +244,7 @@ def _ends_of_a_metamodel(reading: Reading, name: str) -> str:
     ]
     named = reading.varying if reading.rules else ranked[:_NAMED]
     low, high = (wording.setting({key: at[key] for key in reading.varying if key in named}) for at, _ in ends)
-    text = f"For the lowest {name}, use {low}; for the highest, {high}. "
+    text = f"For the lowest {reading.called(name)}, use {low}; for the highest, {high}. "
     if len(ranked) > len(named):
         return f"{text}The profiler's buttons give the other factors' values. "
     idle = [each for each in reading.varying if each not in named]

@@ -80,9 +80,11 @@ def reached(reading: Reading, name: str) -> str:
 
 
 def _of_effects(reading: Reading, name: str) -> str:
-    target = _latest(reading, name).get("target")
-    asked = wording.number(target, 2) if target else ""
+    latest = _latest(reading, name)
+    asked = wording.number(target, 2) if (target := latest.get("target")) else ""
     if model := reading.public["metamodels"].get(name):
+        if not model["verdict"].startswith(f"The {latest.get('metamodel')} is "):
+            asked = ""  # that target was for an earlier metamodel, perhaps on another scale
         scale = name if model["transform"] == "none" else f"the transformed {name}"
         return _every(f"factor's coefficient for {scale}", [*model["coefficients"].values()][1:], asked)
     found = [each["outputs"][name] for each in reading.public["differences"] if name in each["outputs"]]

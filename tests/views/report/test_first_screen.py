@@ -7,6 +7,7 @@ import pytest
 from benchmarks.first_screen import judged
 from benchmarks.first_screen.trial import trial
 from benchmarks.random_studies import KINDS, records
+from benchmarks.report_studies import study
 from orchestrator.views.report.page import render
 
 SLOW = ("many scenarios", "Kriging", "search", "constrained search", "large selection")
@@ -17,6 +18,12 @@ def test_every_sentence_follows_from_the_record(kind):
     for seed in [1] if kind in SLOW else [0, 1, 2]:
         for count, faults in trial(seed, kind):
             assert count > 5 and faults == []
+
+
+def test_a_search_that_runs_away_is_not_said_to_have_missed_a_limit():
+    factors = {"x": {"low": 1, "high": float("inf"), "start": 2}}
+    found = dict(judged(study(lambda x, rng: x + rng.normal(), factors, optimize={"maximize": "y"})._record))
+    assert "No optimum." in found and not any(found.values())
 
 
 def test_a_sentence_that_nothing_checks_is_a_fault():

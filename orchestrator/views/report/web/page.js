@@ -48,8 +48,8 @@
   /** As if typed, so that Enter or leaving the field then applies it. */
   function retype({ id, text }) {
     const field = document.getElementById(id);
-    field?.focus({ preventScroll: true });
-    if (!field || field.value === text) return;
+    if (!field) return;
+    field.focus({ preventScroll: true });
     field.select();
     document.execCommand(text ? "insertText" : "delete", false, text);
   }
