@@ -5,21 +5,8 @@ import re
 import numpy as np
 
 from . import factors
-from .grammar import (
-    NUMBER,
-    claim,
-    ends,
-    fault_of,
-    is_bounded,
-    is_clear,
-    listed,
-    names,
-    negated,
-    only_if,
-    prints,
-    shows,
-    value,
-)
+from .grammar import claim, fault_of, listed, names, only_if
+from .printed import NUMBER, ends, is_bounded, is_clear, negated, prints, shows, value
 
 # The question
 

@@ -2,7 +2,8 @@
 
 import re
 
-from .grammar import NUMBER, claim, clauses, listed, names, only_if, prints, shows, value
+from .grammar import claim, clauses, listed, names, only_if
+from .printed import NUMBER, prints, shows, value
 
 _UNSETTLED = ("no-steady-state", "run-too-short")
 

@@ -6,22 +6,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from .grammar import (
-    NUMBER,
-    claim,
-    ends,
-    is_bounded,
-    is_clear,
-    listed,
-    names,
-    negated,
-    only_if,
-    pattern,
-    prints,
-    reach,
-    shows,
-    value,
-)
+from .grammar import claim, listed, names, only_if, pattern
+from .printed import NUMBER, ends, is_bounded, is_clear, negated, prints, reach, shows, value
 
 _STEP = re.compile(
     pattern(

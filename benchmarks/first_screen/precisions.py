@@ -2,7 +2,8 @@
 
 import re
 
-from .grammar import centre, claim, is_bounded, listed, only_if, reach, shows, value
+from .grammar import claim, listed, only_if
+from .printed import centre, is_bounded, reach, shows, value
 
 
 def _estimates(s, what, output):

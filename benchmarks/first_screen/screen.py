@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.record.predictions import Predictor
 
-from .grammar import is_bounded, is_clear, value
+from .printed import is_bounded, is_clear, value
 
 
 def _text(markup):

@@ -34,13 +34,11 @@ def test_a_sentence_that_nothing_checks_is_a_fault():
 
 @pytest.mark.parametrize("kind", ["scenarios", "constrained selection", "screening"])
 def test_any_wrong_estimate_would_be_seen(kind):
-    record = records(kind, 0)[-1]
-    page = render(record)
-    page = page[: page.index("</main>")]
-    estimates = list(re.finditer(r'"whole">([\d.,]+) ±', page[: page.index("</header>")]))
-    assert estimates
-    for found in estimates:
-        wrong = f"{2 * float(found[1].replace(',', '')) + 1:.6f}"
-        assert any(
-            fault for _, fault in judged(record, page[: found.start(1)] + wrong + page[found.end(1) :])
-        )
+    tried = 0
+    for record in (records(kind, seed)[-1] for seed in (0, 1)):
+        page = render(record).partition("</main>")[0]
+        for found in re.finditer(r'"whole">([\d.,]+) ±', page.partition("</header>")[0]):
+            wrong = f"{2 * float(found[1].replace(',', '')) + 1:.6f}"
+            changed, tried = page[: found.start(1)] + wrong + page[found.end(1) :], tried + 1
+            assert any(fault for _, fault in judged(record, changed))
+    assert tried
