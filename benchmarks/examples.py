@@ -1,4 +1,4 @@
-"""Every example, and the studies that `init` writes for three models, to their ends through the command.
+"""Every example, and the studies that `init` writes for a few models, to their ends through the command.
 
 It needs the extra `examples`, and R with jsonlite.
 """
@@ -13,11 +13,14 @@ from pathlib import Path
 from . import harness
 
 FOLDER = Path(__file__).parents[1] / "examples"
-THIRD_PARTY = ("ciw", "treat_sim", "sumo", "mesa")  # folders that are named for the package that they need
+# Folders that are named for the package that they need.
+THIRD_PARTY = ("ciw", "treat_sim", "sumo", "mesa", "salabim")
 STARTERS = (
     "mesa.examples.basic.boltzmann_wealth_model.model:BoltzmannWealth",
     "mesa.examples.basic.schelling.model:Schelling",
-    "clinic.py:Model",
+    "teaching/clinic.py:Model",
+    "salabim/wash.py:day",
+    "script/bank.py",
 )
 # Nobody chose a starter's design, so these notes on common seeds and on EGLS may come up.
 _OF_OTHER_ESTIMATORS = ("crn-ineffective", "estimators-disagree", "singular-covariance")
@@ -52,7 +55,7 @@ def main():
             run(path.relative_to(FOLDER).as_posix(), path, folder)
     for target in STARTERS if "starters" in options.part else ():
         with tempfile.TemporaryDirectory() as folder:
-            shutil.copy(FOLDER / "teaching" / "clinic.py", folder)
+            shutil.copytree(FOLDER, folder, ignore=shutil.ignore_patterns("*.run"), dirs_exist_ok=True)
             simorch(folder, "init", target, "--output", "study.toml")
             run(f"init {target.rpartition(':')[2]}", "study.toml", folder, _OF_OTHER_ESTIMATORS)
     harness.finish()

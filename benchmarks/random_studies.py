@@ -262,7 +262,7 @@ def _run(world, study, ending):
     def tick(run):
         """In place of the clock, so that a seed gives the same records on any machine."""
         if world.runs >= moment and not found:
-            found.append(run._save(running._RUNNING, brief=True))
+            found.append(run._save(running._RUNNING))
             seconds, kind = 10 ** rng.uniform(0, 5), str(rng.choice(["about", "perhaps", "at least"]))
             found[0].private["time_left"] = {"kind": kind, "seconds": seconds, "most": 3 * seconds}
         if world.runs >= 2 * moment and ending == "interrupted":

@@ -128,7 +128,7 @@ def studies():
     yield "selection, exact", study("bowl", select=low | {"indifference": 0.1}, **exact)
     for path in sorted((ROOT / "examples").rglob("*.toml")):
         name = path.parent.name
-        if name not in ("ciw", "treat_sim", "sumo", "mesa") or importlib.util.find_spec(name):
+        if name not in ("ciw", "treat_sim", "sumo", "mesa", "salabim") or importlib.util.find_spec(name):
             yield path.relative_to(ROOT).as_posix(), path
 
 

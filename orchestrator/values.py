@@ -11,6 +11,7 @@ Setting = dict[str, Value]
 
 # Beyond these, the fourth powers that intervals need overflow or underflow.
 LARGEST, SMALLEST = 1e60, 1e-60
+USABLE_VALUE = f"finite value under {LARGEST:g}"
 TOO_LARGE = (
     f"over the {LARGEST:g} that simorch can compute with. Divide it by a constant, or take its logarithm"
 )

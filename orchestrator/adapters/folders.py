@@ -29,6 +29,16 @@ def existing(name: str, study_folder: Path, place: str) -> Path:
     return Path(os.path.abspath(path))
 
 
+def working(name: str, study_folder: Path, *, isolate: bool) -> str:
+    """The folder in which a Python model runs, or of which each worker gets a copy."""
+    work = existing(name, study_folder, "simulator.folder").resolve()
+    if not work.is_dir():
+        raise InputError(f"simulator.folder: {work} is a file. Give the folder that it is in.")
+    if isolate:
+        check_size(work, "simulator.isolate")
+    return str(work)
+
+
 def relative(path: str | Path, start: str | Path) -> str:
     """As a study file would have it."""
     try:

@@ -7,6 +7,7 @@ study's modules are in it at a time, and the others' wait aside.
 import ast
 import builtins
 import contextlib
+import functools
 import importlib.abc
 import importlib.util
 import struct
@@ -37,10 +38,19 @@ class _Captured(importlib.abc.SourceLoader):
     def get_data(self, path: str) -> bytes:
         return self.text if path == self.path else Path(path).read_bytes()
 
+    def get_code(self, fullname: str) -> CodeType:
+        return _compiled(self.text, self.path)
+
     def exec_module(self, module: ModuleType) -> None:
         if self._redirects:
             vars(module)["__builtins__"] = vars(builtins) | {"__import__": _import_own_orchestrator}
         super().exec_module(module)
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled(text: bytes, path: str) -> CodeType:
+    """A script's modules are imported anew in each run."""
+    return compile(text, path, "exec", dont_inherit=True)
 
 
 class _Alias(importlib.abc.Loader):

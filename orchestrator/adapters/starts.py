@@ -16,6 +16,7 @@ from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
 from . import seedings
+from .functions import salabim
 from .seedings import Taps
 from .sources import is_users
 
@@ -183,9 +184,12 @@ class Starts:
         if innermost.f_code is seedings.METHOD_CODE:
             frame = innermost.f_back
         frames, key = list[FrameType](), list[int]()
-        while frame is not None and not (code := frame.f_code).co_filename.startswith(_PACKAGE):
-            frames.append(frame)
-            key += id(code), frame.f_lasti
+        while frame is not None:
+            if not (code := frame.f_code).co_filename.startswith(_PACKAGE):
+                frames.append(frame)
+                key += id(code), frame.f_lasti
+            elif code.co_filename != salabim.__file__:  # which stands between a model and its library
+                break
             frame = frame.f_back
         if not frames:
             return None  # simorch's own seeding
@@ -201,8 +205,8 @@ class Starts:
 def _place(frames: list[FrameType]) -> Place | None:
     """The user's own lines, or those of an installed model. It is empty where simorch copies a setting."""
     packages = [str(frame.f_globals.get("__name__")).partition(".")[0] for frame in frames]
-    if "importlib" in packages:
-        return None  # what is drawn on import is drawn once, and is data
+    if "importlib" in packages and not is_users(frames[packages.index("importlib") - 1].f_code.co_filename):
+        return None  # a library is imported once. A script's own modules are imported in each run
     own = [frame for frame in frames if is_users(frame.f_code.co_filename)]
     own = [frame for frame in own if frame.f_code.co_filename != "<string>"] or own  # a dataclass's code
     if not own and packages[-1] in sys.stdlib_module_names:

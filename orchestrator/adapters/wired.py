@@ -26,12 +26,13 @@ class Wired:
     randomness: str = "streams"  # how the simulator is handed its random numbers
     warnings: Sequence[WarningEntry] = ()
     timeout_hint: str = ""
+    takes_its_process: bool = False
     default_length: object = None  # of the setting that [steady_state] names
     formats: Sequence[tuple[str, str]] = ()  # a program's placeholders that may round: each name and format
 
     @property
     def needs_a_worker(self) -> bool:
-        return self.environment is None or self.environment.place.isolate
+        return self.takes_its_process or self.environment is None or self.environment.place.isolate
 
     def keeping_spare(self) -> "Wired":
         return replace(self, recipe=replace(self.recipe, keeps_spare=True))

@@ -11,6 +11,7 @@ from ..values import Setting
 from .functions import wiring as functions
 from .programs import wiring as programs
 from .runner import Recipe
+from .scripts import wiring as scripts
 from .wired import Wired
 
 
@@ -48,6 +49,8 @@ def wire(
                 f"steady_state.length: a program has no defaults. Give '{length}' in simulator.fixed."
             )
         wired = programs.wire(section, folder, given, example, tuple(outputs), frozenset(optional), recipe)
+    elif section.script is not None:
+        wired = scripts.wire(section, folder, given, tuple(outputs), frozenset(optional), length, recipe)
     else:
         wired = functions.wire(section, folder, given, tuple(outputs), length, recipe)
     if common and "streams" not in wired.randomness:
@@ -61,9 +64,13 @@ def wire(
 
 def returns(section: SimulatorSection, folder: Path) -> Returns:
     """The names that the simulator is known to return."""
-    return Returns(frozenset(section.read)) if section.command else functions.returns(section, folder)
+    if section.function is None:
+        return Returns(frozenset(section.read))
+    return functions.returns(section, folder)
 
 
 def parameters(section: SimulatorSection, folder: Path) -> list[str]:
     """The names that the simulator is known to take."""
+    if section.script is not None:
+        return scripts.parameters(section, folder)
     return (programs if section.command else functions).parameters(section, folder)

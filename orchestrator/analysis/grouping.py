@@ -21,7 +21,8 @@ from ..study.space import Axis, Space
 from ..study.statistics import statistics_in
 from ..tables.cells import factor_values
 from ..tables.reading import folded, read_table
-from . import estimating
+from ..values import LARGEST, USABLE_VALUE
+from . import estimating, magnitudes
 from .data import Data
 from .dependence import numbered, repeats
 from .derived import Derived
@@ -161,12 +162,12 @@ class GroupedRows:
                 formulas = " If it holds formulas, open the workbook and save it." * (".xls" in table.source)
                 raise InputError(
                     f"{table.source}, column '{name}': no row has a number here and a value for every factor."
-                    + formulas
+                    f" Those of {LARGEST:g} or more in size do not count.{formulas}"
                 )
             if (lacking := np.flatnonzero(used & np.isnan(values))).size:
                 self.warnings.add(
                     "rows-left-out",
-                    f"{name}: left out {named(lacking)}, where it has no finite value.",
+                    f"{name}: left out {named(lacking)}, where it has no {USABLE_VALUE}.",
                 )
         self.account = f"Used {wording.count(int(used.sum()), found.noun)}"
         if not used.all():
@@ -269,7 +270,9 @@ class GroupedRows:
         values, estimates = self._estimates(output, rank, confidence)
         self._analyzed[output] = values
         if not (rows := np.flatnonzero(self._used & ~np.isnan(values))).size:
-            raise InputError(f"outputs.{output}: it has no finite value. Look for a division by zero.")
+            raise InputError(f"outputs.{output}: it has no {USABLE_VALUE}. Look for a division by zero.")
+        if magnitudes.is_tiny(values[rows]):
+            raise magnitudes.refusal(output, values[rows])
         definition = self._derived.definitions[output]
         positions, points = np.unique(rank[self._point[rows]], return_inverse=True)
         estimates = [estimates[i] for i in positions] if estimates else []

@@ -13,7 +13,7 @@ from ..study.statistics import OF_LENGTH
 from ..tables import labels, layouts, roles
 from ..tables.amounts import amounts, settings, times
 from ..tables.table import Table, folded, is_blank
-from ..values import Value
+from ..values import USABLE_VALUE, Value
 from . import dependence, seeds, summary_rows
 from .diagnostics import warn_of_codes_among
 from .runs import Asked, Runs
@@ -255,7 +255,8 @@ class Replicates:
             lacking = np.isnan(values[rows])
             if not runs.is_trivial and (gaps := np.setdiff1d(rows[lacking], self._coded[name])).size:
                 self._warnings.add(
-                    "rows-left-out", f"{name}: passed over {table.named(gaps)}, where it has no finite value."
+                    "rows-left-out",
+                    f"{name}: passed over {table.named(gaps)}, where it has no {USABLE_VALUE}.",
                 )
             if runs.take != "count":
                 warn_of_codes_among(name, values[rows[~lacking]], self.points[rows[~lacking]], self._warnings)

@@ -66,7 +66,7 @@ def build() -> argparse.ArgumentParser:
 
     study, store = "a study's TOML file", "a study's store"
     init = command(
-        "init", "write a starter study for a function", "TARGET", "such as model.py:simulate", json=False
+        "init", "write a starter study", "TARGET", "such as model.py:simulate, or script.py", json=False
     )
     init.add_argument("--output", type=Path, metavar="FILE", help="default: the module's name with .toml")
     init.add_argument(

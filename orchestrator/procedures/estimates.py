@@ -15,7 +15,7 @@ from ..stats import quantiles
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..study.statistics import Formula, Statistic, statistics_in
-from ..values import SMALLEST
+from ..values import SMALLEST, USABLE_VALUE
 from .savings import controlled
 
 _SEARCH_INTERVALS = 3  # of the optimum, the start, and the gain
@@ -193,7 +193,7 @@ def undefined(name: str, definition: Statistic | Formula, point: Point) -> str:
     runs = wording.count(point.worked, "run")
     if isinstance(definition, Formula):
         return (
-            f"outputs.{name}: '{definition.expression.text}' has no finite value{where} after {runs}. "
+            f"outputs.{name}: '{definition.expression.text}' has no {USABLE_VALUE}{where} after {runs}. "
             "Look for a division by zero, the log of zero, or an empty series."
         )
     return (

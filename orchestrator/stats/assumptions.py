@@ -112,7 +112,11 @@ class Correlation:
 
 def correlation(sample: Sample) -> Correlation:
     shared = sample.complete
-    shared = shared[np.ptp(shared, axis=1) > 0] if shared.shape[1] >= _CORRELATED else shared[:0]
+    shared = (
+        shared[(np.ptp(shared, axis=1) > 0) & (shared.std(axis=1) > 0)]
+        if shared.shape[1] >= _CORRELATED
+        else shared[:0]
+    )
     n, m = shared.shape
     if n < 2:
         raise Undefined("it takes two points that vary, with five shared replicates")

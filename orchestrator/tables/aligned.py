@@ -43,6 +43,10 @@ def _parted(line: str) -> list[Field]:
     return found
 
 
+def _decimals(cell: str) -> int:
+    return len(cell.partition(".")[2])
+
+
 def _headers(line: str) -> list[list[Field]]:
     """The ways to read a header, the plainest first."""
     bare = _COMMENT.sub(r"\1 ", line)
@@ -121,6 +125,7 @@ class _Columns:
         whole = [row for row in map(_fields, lines) if len(row) == width]
         whole = whole or [row for row in parted if len(row) == width]
         self._is_numeric = [any(readings_of(row[j][0]) for row in whole) for j in range(width)]
+        self._decimals = [{_decimals(row[j][0]) for row in whole} for j in range(width)]
         starts = [{row[j][1] for row in whole} for j in range(width)]
         ends = [{row[j][2] for row in whole} for j in range(width)]
         if len(whole) < 2:  # one row is flush on both sides, so the header must agree with it
@@ -164,5 +169,8 @@ class _Columns:
             is_text = not self._is_numeric[j] and not re.search(r"\d", cell)
             if cell and not ((is_flush and " " not in cell) or is_text or (j == 0 and labels.kind_of(cell))):
                 return None
+            touches_next = high is not None and line[high - 1 : high + 1].isdigit()
+            if touches_next and self._decimals[j] and _decimals(cell) not in self._decimals[j]:
+                return None  # a number that is too wide for its field
             cells.append(cell)
         return cells

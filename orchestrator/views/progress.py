@@ -126,6 +126,9 @@ class Cell(Display):
 
 
 def _counts(progress: Progress) -> str:
+    if progress.replaying:
+        stored = wording.count(progress.replaying, "stored replicate")
+        return f"Going over the {stored}: {progress.used:,} so far"
     failed, left = progress.failed, headlines.left_in_words(progress.left)
     counts = f"{wording.count(progress.used, 'replicate')}{f' ({failed:,} failed)' if failed else ''}"
     return (
@@ -135,7 +138,9 @@ def _counts(progress: Progress) -> str:
 
 
 def _doing(progress: Progress) -> str:
-    return wording.printable(progress.latest["reason"]) if progress.latest else "Running the pilot."
+    if progress.latest:
+        return wording.printable(progress.latest["reason"])
+    return "" if progress.replaying else "Running the pilot."
 
 
 def _bars(progress: Progress) -> list[_Bar]:

@@ -1,4 +1,4 @@
-"""A starter study for a function or a model class, from its parameters and a few trial runs."""
+"""A starter study for a function, a model class or a script, from its parameters and a few trial runs."""
 
 import contextlib
 import math
@@ -14,6 +14,8 @@ from ..adapters.functions.classes import ModelClass, is_mesa
 from ..adapters.functions.function import callable_of, scopes_of
 from ..adapters.functions.targets import resolved
 from ..adapters.functions.wiring import loaded
+from ..adapters.scripts import wiring as scripts
+from ..adapters.scripts.rewriting import Script
 from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError
 from ..record.public import Failure
@@ -34,15 +36,22 @@ Runs = list[dict[str, float]]  # the outputs of each trial run
 
 def write(target: str, output: Path | None, question: str) -> tuple[Path, str]:
     """Gives the file and its text. `question` is a word that `--question` takes."""
-    where, _, name = target.rpartition(":")
+    is_script = target.endswith(".py")
+    where, _, name = (target, "", "") if is_script else target.rpartition(":")
     stem = Path(where).stem if where.endswith(".py") else where.rpartition(".")[2]
     path = output or Path(f"{stem or 'study'}.toml")
     if path.exists() and (path.is_dir() or path.stat().st_size):
         raise InputError(f"{path} exists already, and was left alone. Choose another file with --output.")
-    found = _explore(target, [".", *([str(Path(where).parent)] if where.endswith(".py") else [])], question)
-    if where.endswith(".py"):
-        target = f"{folders.relative(where, path.parent)}:{name}"
-    text = starter_text.text(target, path.name, folders.relative(found.folder, path.parent), found, question)
+    if is_script:
+        found, keys = _explore_script(target, question), {"script": folders.relative(target, path.parent)}
+    else:
+        is_file = where.endswith(".py")
+        found = _explore(target, [".", str(Path(where).parent)] if is_file else ["."], question)
+        keys = {
+            "function": f"{folders.relative(where, path.parent)}:{name}" if is_file else target,
+            "folder": folders.relative(found.folder, path.parent),
+        }
+    text = starter_text.text(keys, path.name, found, question)
     try:
         path.write_text(text, encoding="utf-8")
     except OSError as error:
@@ -63,6 +72,22 @@ def _explore(target: str, working_folders: list[str], question: str) -> Found:
     raise errors[-1]
 
 
+def _explore_script(target: str, question: str) -> Found:
+    section = SimulatorSection(script=target)
+    script = Script(*scripts.captured(section, Path.cwd()))
+    if names := script.uncalled_functions():
+        raise InputError(
+            f"init: {target} only defines things, so name what to call, as in {target}:{names[-1]}."
+        )
+    constants, seed = script.constants(), script.seed_name()
+    parameters = [
+        Parameter(name, value)
+        for name, value in constants.items()
+        if name != (seed or "").removeprefix("main.")
+    ]
+    return _tried(section, parameters, "seed", question)
+
+
 def _explore_in(section: SimulatorSection, question: str) -> Found:
     with loaded(section, Path.cwd(), "init") as (environment, function, _):
         target = resolved(function)
@@ -80,14 +105,18 @@ def _explore_in(section: SimulatorSection, question: str) -> Found:
     section = section.model_copy(
         update={"steps": steps} | ({"seed_argument": seed} if seed != "seed" else {})
     )
+    return _tried(section, parameters, seed, question)
+
+
+def _tried(section: SimulatorSection, parameters: list[Parameter], seed: str, question: str) -> Found:
     failures: list[tuple[dict[str, Any], Failure]] = []
     for given in _guesses(parameters):
         runs, failure, seconds = _trial(section, given)
         if runs:
             if seconds < _SLOW_SECONDS:
                 given, runs, parameters = _with_labels(section, given, runs, parameters)
-            found = Found(section.folder or ".", steps, seed, parameters, given, runs)
-            if question != "precise":  # only an experiment takes control variates
+            found = Found(section.folder or ".", section.steps, seed, parameters, given, runs)
+            if question != "precise" or section.script:  # control variates need an experiment and streams
                 return found
             whole = section.model_copy(update={"fixed": given})
             return replace(found, saving=saving.for_starter(whole, starter_text.aimed(found), seconds))

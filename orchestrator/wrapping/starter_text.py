@@ -39,7 +39,8 @@ class Found:
     saving: float | None = None  # by control variates, where they pay
 
 
-def text(target: str, file_name: str, folder: str, found: Found, question: str) -> str:
+def text(keys: dict[str, str], file_name: str, found: Found, question: str) -> str:
+    """`keys` say what the simulator is, and where it runs."""
     outputs = _outputs(found)
     reasons = {p.name: _reason(p, found, outputs) for p in found.parameters}
     free = [p for p in found.parameters if not reasons[p.name]]
@@ -59,7 +60,9 @@ def text(target: str, file_name: str, folder: str, found: Found, question: str) 
         f"{_key(name)} = {_toml(value)}" for name, value in found.given.items() if name not in varied
     )
     lines = [f"# Try the wiring with `simorch check {file_name}`, then `simorch run {file_name}`.", ""]
-    lines += ["[simulator]", f"function = {_toml(target)}", f"folder = {_toml(folder)}  # where it runs"]
+    lines += ["[simulator]"]
+    for key, value in keys.items():
+        lines.append(f"{key} = {_toml(value)}{'  # where it runs' if key == 'folder' else ''}")
     lines += [f"steps = {found.steps}  # guessed: put in your own"] * bool(found.steps)
     lines += [f"seed_argument = {_toml(found.seed)}"] * (found.seed != "seed")
     lines += [f"fixed = {{ {fixed} }}  # guessed: put in your own"] * bool(fixed)

@@ -1,4 +1,3 @@
-import random
 
 import pytest
 
@@ -45,6 +44,6 @@ def test_a_factor_that_moves_only_an_undeclared_output_or_only_a_little_has_an_e
 
 
 def test_an_ignored_seed_leads_the_verdict(tmp_path):
-    result = run(lambda x, seed: x + random.Random(1).random(), {"x": (0, 1)}, Y)
+    result = run(lambda x, seed: x + 0.5, {"x": (0, 1)}, Y)
     assert str(result).startswith("Check this first. Different seeds gave exactly the same outputs")
     assert 'class="verdict partial"' in result.report(tmp_path / "r.html").read_text(encoding="utf-8")

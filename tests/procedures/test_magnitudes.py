@@ -2,6 +2,7 @@
 
 import pytest
 
+import orchestrator
 from orchestrator import InputError
 from tests.support import codes, listed, run
 
@@ -56,3 +57,15 @@ def test_a_huge_output_is_called_too_large(wrap):
     except InputError as error:
         said = str(error)
     assert "over the 1e+60" in said and "finite" not in said
+
+
+@pytest.mark.parametrize(("unit", "words"), [(1e-170, "under 1e-60"), (1e161, r"1e\+60 or more")])
+def test_a_table_is_held_to_the_same_limits(unit, words):
+    with pytest.raises(InputError, match=words):
+        orchestrator.analyze({"y": [unit * value for value in (1, 2, 4)]}, [], ["y"])
+
+
+def test_a_formula_that_grows_too_large_is_refused():
+    with pytest.raises(InputError, match=r"under 1e\+60"):
+        outputs = {"q": {"formula": "y ** 4"}}
+        run(lambda rng: {"y": 1e40 * (1 + rng.random())}, None, outputs, stop={"max_replicates": 40})

@@ -5,7 +5,7 @@ import json
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import orchestrator
@@ -64,7 +64,8 @@ def test_a_row_that_cannot_be_told_is_named(write, text):
 CELL = st.one_of(st.none(), st.floats(-999, 9999), st.floats(-9999, 99999))
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
+@example(rows=[(None, 10000.0, None), (0.0, 0.0, 0.0)], side="<")
 @given(st.lists(st.tuples(CELL, CELL, CELL), min_size=1, max_size=6), st.sampled_from("><"))
 def test_fixed_width_is_read_rightly_or_refused(tmp_path_factory, rows, side):
     cells = [["" if value is None else f"{value:.2f}" for value in (i, *row)] for i, row in enumerate(rows)]

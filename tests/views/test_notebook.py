@@ -111,7 +111,7 @@ def test_a_model_in_a_cell_resumes_until_it_is_edited(kernel):
     assert kernel.run("first = orchestrator.run(study(0.5), 'store', progress=False)") == []
     kernel.run("\n# The same model, in another cell and on other lines.\n" + MODEL)
     shown = kernel.run("again = orchestrator.run(study(0.5), 'store')")
-    assert "Resuming from" in shown[-1]["text/plain"]
+    assert "stored result" in shown[-1]["text/plain"]
     assert kernel.value("again.execution['runs'], again.points == first.points") == (0, True)
     for edit in (("SHIFT = 5", "SHIFT = 6"), ("rng.normal()", "rng.random()")):
         kernel.run(MODEL.replace(*edit))

@@ -24,7 +24,7 @@ from .settings import Settings
 from .signature import Signature, globals_of, uses_its_keywords
 from .targets import Named, resolved
 
-_OTHER_SEED = 2**31  # added to a run's seed, it gives one that no run has
+OTHER_SEED = 2**31  # added to a run's seed, it gives one that no run has
 _LINES_SEEN = 4  # up to and with the one that raised, which hold its condition
 
 
@@ -141,7 +141,7 @@ class FunctionSimulator:
 
     def _seeded(self, streams: Streams) -> dict[str, Any]:
         if self._seeds_globals:
-            seed = streams.seed + _OTHER_SEED * self._shift  # not what the model makes from its own seed
+            seed = streams.seed + OTHER_SEED * self._shift  # not what the model makes from its own seed
             random.seed(seed)
             self._numpy.seed(seed)
         return {name: streams if role == "streams" else getattr(streams, role) for name, role in self._random}
@@ -149,7 +149,7 @@ class FunctionSimulator:
     def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Outputs:
         if self._salabim is None:
             return self._replicate(inputs, streams)
-        with PROCESS, salabim.default_seed(self._salabim, streams.seed + _OTHER_SEED):
+        with PROCESS, salabim.default_seed(self._salabim, streams.seed + OTHER_SEED):
             return self._replicate(inputs, streams)
 
     def _replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Outputs:

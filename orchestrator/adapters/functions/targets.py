@@ -40,7 +40,8 @@ def capture(target: str, folder: Path, sources: Sources, place: str) -> Named:
     if not where or not all(part.isidentifier() for part in attribute.split(".")):
         raise InputError(
             f'{place}: {target!r} names no function. Write "model.py:simulate" or "package.module:name". '
-            "A program goes in a study's simulator.command."
+            "A file that runs from its top goes in a study's simulator.script, and a program in "
+            "simulator.command."
         )
     if where.endswith(".py"):
         path = (folder / Path(where.replace("\\", "/")).expanduser()).resolve()
@@ -49,7 +50,7 @@ def capture(target: str, folder: Path, sources: Sources, place: str) -> Named:
             raise InputError(
                 f"{place}: there is no file {path}. Paths are relative to the study file. {near}"
             )
-        return Named(sources.model_at(str(path)) or _capture_file(path, folder, sources), attribute, where)
+        return Named(sources.model_at(str(path)) or capture_file(path, folder, sources), attribute, where)
     if not all(part.isidentifier() for part in where.split(".")):
         raise InputError(f"{place}: {where!r} is neither a .py file nor a module's name.")
     top, _, rest = where.partition(".")
@@ -91,7 +92,7 @@ def load(named: Named, environment: Environment, place: str) -> None:
         sources.capture_module(named.module, file)
 
 
-def _capture_file(path: Path, folder: Path, sources: Sources) -> str:
+def capture_file(path: Path, folder: Path, sources: Sources) -> str:
     """Under the name that an import of it would give, unless something installed has that name."""
     root, text = path.parent, path.read_bytes()
     while (root / "__init__.py").is_file() and root.name.isidentifier():

@@ -61,15 +61,11 @@ def loaded(
 def _workplace(section: SimulatorSection, folder: Path, sources: Sources, function: Any) -> Workplace:
     work = None
     if section.folder is not None or section.isolate:
-        work = folders.existing(section.folder or ".", folder, "simulator.folder").resolve()
-        if not work.is_dir():
-            raise InputError(f"simulator.folder: {work} is a file. Give the folder that it is in.")
-        if section.isolate:
-            folders.check_size(work, "simulator.isolate")
+        work = folders.working(section.folder or ".", folder, isolate=section.isolate)
     script = None
     if isinstance(function, Named):
         script = sources.modules.get(function.module, (function.where,))[0]
-    return Workplace(str(folder), time.time(), sources, str(work) if work else None, section.isolate, script)
+    return Workplace(str(folder), time.time(), sources, work, section.isolate, script)
 
 
 def parameters(section: SimulatorSection, folder: Path) -> list[str]:

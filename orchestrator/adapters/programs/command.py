@@ -13,17 +13,17 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from ...text import decode_log
 from .. import folders
-from ..outputs import FATAL, BadRun
+from ..outputs import BadRun
 from ..returned import read
 from ..streams import Streams
 from . import batch, locating
 from .placeholders import escape_for, fill, names_in
 from .printed import Printed
-from .readers import Reader, default_outputs, words_in
+from .reading import OutputReading
 
 RUN_FOLDER = "SIMORCH_RUN_FOLDER"  # the environment variable by which a worker is told its folder
 _LAST_WORDS = 2000  # bytes of what a program printed
@@ -47,9 +47,7 @@ class Program:
     verbatim: frozenset[int]
     study_dir: str
     templates: Mapping[str, str]
-    readers: Mapping[str, Reader]
-    outputs: tuple[str, ...]
-    optional: frozenset[str]
+    reading: OutputReading
     files: Mapping[str, str]  # by their names in the run's folder
 
     def values(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
@@ -74,7 +72,7 @@ class Program:
         """Start the program in a fresh folder. The worker's owner keeps that folder if the run fails."""
         folder = self.folder()
         folders.remove(folder)
-        for name in (fill(each.file, values) for each in self.readers.values() if each.file):
+        for name in self.reading.files(values):
             if (left := folder / name).exists() and left.resolve().is_relative_to(folder.resolve()):
                 raise BadRun(f"an earlier run's {name} cannot be removed: a process still has it open")
         folder.mkdir(parents=True, exist_ok=True)
@@ -120,53 +118,22 @@ class Program:
 class CommandSimulator:
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._unread = tuple(name for name in program.outputs if name not in program.readers)
-        self._words = words_in(self._unread)
-        self._words += [word for each in program.readers.values() if not each.file for word in each.words]
 
     def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Any:
-        program = self._program
-        values = program.values({**inputs, "seed": streams.seed})
+        program, reading, values = self._program, self._program.reading, {**inputs, "seed": streams.seed}
         # A file, not a pipe: a launcher's children may hold a pipe open after it has ended.
         with tempfile.TemporaryFile() as file:
-            code = program.start(values, stdout=file).wait()
-            printed = Printed(file, self._words)
-            # Into the tail that a failure reports.
-            os.write(1, printed.ending(_LAST_WORDS).encode(errors="replace"))
+            code = program.start(program.values(values), stdout=file).wait()
+            printed = Printed(file, reading.words)
+            echo_ending(printed)
             if code:
                 raise program.failed(f"the program {how_it_ended(code)}")
-            outputs = self._outputs(printed, {**inputs, "seed": streams.seed})
-        if not read(outputs, program.outputs).failure(program.outputs, program.optional):
+            outputs = reading.read(printed, program.folder(), values)
+        if not read(outputs, reading.outputs).failure(reading.outputs, reading.optional):
             folders.remove(program.folder())
         return outputs
 
-    def _outputs(self, printed: Printed, values: Mapping[str, Any]) -> dict[str, Any]:
-        program = self._program
-        outputs: dict[str, Any] = {}
-        if self._unread or not program.readers:
-            try:
-                outputs = default_outputs(printed, self._unread)
-            except BadRun:
-                if not program.readers:
-                    raise
-        for name, reader in program.readers.items():
-            try:
-                if reader.file:
-                    with self._open(fill(reader.file, values)) as file:
-                        outputs[name] = reader.read(Printed(file, reader.words))
-                else:
-                    outputs[name] = reader.read(printed)
-            except BadRun as error:
-                if name in program.optional and len(program.outputs) > 1 and error.kind not in FATAL:
-                    outputs[name] = None
-                elif name in program.outputs:
-                    raise BadRun(
-                        f"reading '{name}' from {reader.file or 'standard output'}: {error}", error.kind
-                    ) from None
-        return outputs
 
-    def _open(self, name: str) -> IO[bytes]:
-        try:
-            return (self._program.folder() / name).open("rb")
-        except OSError:
-            raise BadRun("the program did not write that file") from None
+def echo_ending(printed: Printed) -> None:
+    """Into the tail that a failure reports."""
+    os.write(1, printed.ending(_LAST_WORDS).encode(errors="replace"))

@@ -40,7 +40,7 @@ class _Running:
     def __init__(self, program: Program, fixed: Mapping[str, Any]) -> None:
         self.process = program.start(program.values(fixed), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.closed_at: float | None = None
-        self._words = words_in(program.outputs)
+        self._words = words_in(program.reading.outputs)
         self._answers: queue.Queue[dict[str, Any] | BadRun | None] = queue.Queue()  # None ends it
         self._line = bytearray()  # so far
         self._is_chatter = False
@@ -189,7 +189,7 @@ class PersistentSimulator:
     def _ask(self, question: bytes, patience: float | None) -> tuple[_Running, Any]:
         running = self._running = self._running or _Running(self._program, self._fixed)
         try:
-            names = {name.split(".")[0] for name in self._program.outputs}
+            names = {name.split(".")[0] for name in self._program.reading.outputs}
             if self._flushes and any(names & each.keys() for each in running.unasked()):
                 raise BadRun(
                     "the program gives several answers to one request, so they would go to the wrong runs. "
@@ -206,13 +206,13 @@ class PersistentSimulator:
         if answer.pop("seed", seed) != seed:
             self.close()
             raise BadRun("the program answered with another replicate's seed")
-        is_output = any(name.split(".")[0] == "error" for name in self._program.outputs)
+        is_output = any(name.split(".")[0] == "error" for name in self._program.reading.outputs)
         error = answer.get("error")
         if error and type(error) not in (int, float) and (isinstance(error, str) or not is_output):
             self.close()
             raise BadRun(f"the program reported: {error}")
-        outputs = read(answer, self._program.outputs)
-        failure = outputs.failure(self._program.outputs, self._program.optional)
+        outputs = read(answer, self._program.reading.outputs)
+        failure = outputs.failure(self._program.reading.outputs, self._program.reading.optional)
         if failure and failure["kind"] == "missing":
             self.close()
         return outputs

@@ -9,11 +9,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
-from xml.etree import ElementTree
 
 from ...errors import InputError, suggest
 from ...limits import MAX_TABLE_BYTES
-from ...study.model import Reading, SimulatorSection
+from ...study.model import SimulatorSection
 from ...text import marked_encoding, read_bytes
 from ...values import Setting
 from .. import fingerprint, folders
@@ -23,7 +22,7 @@ from ..wired import Wired, identity_of, watched_files
 from . import batch, locating, placeholders, rounding
 from .command import CommandSimulator, Program
 from .persistent import PersistentSimulator
-from .readers import Reader, xml_elements
+from .reading import OutputReading, readers_of
 
 PROGRAM_ON_PATH = "the program "  # how the label starts of one that is both beside the study and on the PATH
 
@@ -44,9 +43,9 @@ def wire(
 ) -> Wired:
     command = list(section.command or ())
     templates = {name: _template(name, folder / path) for name, path in section.templates.items()}
-    readers = {name: _reader(name, reading) for name, reading in section.read.items()}
+    reading = OutputReading(readers_of(section), outputs, optional)
     _check_placeholders(section, given, example, templates)
-    in_the_runs_folder = (*templates, *(reader.file for reader in readers.values() if reader.file))
+    in_the_runs_folder = (*templates, *(reader.file for reader in reading.readers.values() if reader.file))
     local = set(map(os.path.normpath, in_the_runs_folder))
     files: dict[str, Path] = {}
     verbatim = set()
@@ -72,9 +71,7 @@ def wire(
         frozenset(verbatim),
         str(folder),
         templates,
-        readers,
-        outputs,
-        optional,
+        reading,
         _files(section, folder),
     )
     try:
@@ -84,10 +81,7 @@ def wire(
     except batch.Unsafe as error:
         raise InputError(f"simulator.command: {error}.") from None
     watched = watched_files(section, folder)
-    named = {
-        "the command": section.command,
-        **{f"the reading of {k}": repr(v) + (v.time or "") for k, v in readers.items()},
-    }
+    named = {"the command": section.command, **reading.named_parts()}
 
     def identity() -> dict[str, str]:
         prints = {label: fingerprint.of_file(path) for label, path in files.items()}
@@ -144,18 +138,6 @@ def _template(name: str, path: Path) -> str:
     encoding = marked_encoding(data)  # bytes of a legacy code page pass through unchanged
     text = data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
     return text.replace("\r\n", "\n")
-
-
-def _reader(name: str, reading: Reading) -> Reader:
-    try:
-        if reading.xml is not None:
-            xml_elements(ElementTree.Element("probe"), reading.xml)
-    except (SyntaxError, TypeError, KeyError):
-        raise InputError(
-            f"simulator.read.{name}: {reading.xml!r} is not a path of elements. "
-            'Write, for example, xml = "trip", attribute = "duration".'
-        ) from None
-    return Reader(**reading.model_dump())
 
 
 def _check_placeholders(

@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import math
 import random
+import sys
 import types
 
 import numpy as np
@@ -118,7 +119,10 @@ def test_a_mesa_model_gives_what_it_gives_by_hand():
     seeds, by_hand = [], []
     run(lambda seed: seeds.append(seed) or seed)
     for seed in seeds:
-        model = BoltzmannWealth(n=20, seed=seed)
+        if scenario := getattr(sys.modules[BoltzmannWealth.__module__], "BoltzmannScenario", None):
+            model = BoltzmannWealth(scenario(n=20, rng=seed))
+        else:
+            model = BoltzmannWealth(n=20, seed=seed)
         for _ in range(5):
             model.step()
         by_hand.append(model.datacollector.get_model_vars_dataframe()["Gini"].iloc[-1])
@@ -129,15 +133,19 @@ def test_a_mesa_model_gives_what_it_gives_by_hand():
 def test_a_mesa_model_with_scheduled_events_gets_its_simulator():
     need_package("mesa")
     from mesa.examples import WolfSheep
-    from mesa.experimental.devs import ABMSimulator
 
     seeds, fixed = (
         [],
         {"width": 6, "height": 6, "initial_sheep": 9, "initial_wolves": 2, "grass_regrowth_time": 3},
     )
     run(lambda seed: seeds.append(seed) or seed, simulator=ONCE)
-    model = WolfSheep(**fixed, seed=seeds[0], simulator=(simulator := ABMSimulator()))
-    simulator.run_for(8)
+    if scenario := getattr(sys.modules[WolfSheep.__module__], "WolfSheepScenario", None):
+        (model := WolfSheep(scenario(**fixed, rng=seeds[0]))).run_for(8)
+    else:
+        from mesa.experimental.devs import ABMSimulator
+
+        model = WolfSheep(**fixed, seed=seeds[0], simulator=(simulator := ABMSimulator()))
+        simulator.run_for(8)
     result = run(WolfSheep, None, {"Grass": {}}, simulator={"steps": 8, "fixed": fixed} | ONCE)
     assert mean(result, output="Grass") == model.datacollector.model_vars["Grass"][-1] > 0
 

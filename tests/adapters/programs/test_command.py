@@ -11,6 +11,7 @@ from orchestrator.adapters.programs import persistent, readers
 from orchestrator.adapters.programs.command import RUN_FOLDER, Program
 from orchestrator.adapters.programs.printed import Printed
 from orchestrator.adapters.programs.readers import Reader, parse_number
+from orchestrator.adapters.programs.reading import OutputReading
 from tests.support import ONCE, is_gone, listed, mean, run, under_wine, wait_for
 
 
@@ -222,7 +223,7 @@ def served(write, monkeypatch):
 
     def served(body):
         command = (sys.executable, "-S", str(write("server.py", SERVER + body).absolute()))
-        program = Program(command, frozenset(), ".", {}, {}, ("y",), frozenset(), {})
+        program = Program(command, frozenset(), ".", {}, OutputReading({}, ("y",), frozenset()), {})
         with contextlib.closing(persistent.PersistentSimulator(program, {})) as simulator:
             return [simulator.replicate({}, Streams(seed)).numbers["y"] for seed in (1, 2)]
 

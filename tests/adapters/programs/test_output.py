@@ -18,6 +18,7 @@ from orchestrator.adapters.programs import printed, scanning
 from orchestrator.adapters.programs.command import RUN_FOLDER, CommandSimulator, Program
 from orchestrator.adapters.programs.persistent import PersistentSimulator
 from orchestrator.adapters.programs.readers import Reader
+from orchestrator.adapters.programs.reading import OutputReading
 from orchestrator.adapters.returned import read
 from tests.support import COMMAND, ONCE, run
 
@@ -35,7 +36,9 @@ def printing(write, tmp_path, monkeypatch):
         source = "import shutil, sys; shutil.copyfileobj(open(sys.argv[1], 'rb'), sys.stdout.buffer)"
         command = (sys.executable, "-S", "-c", source, str(write("printed", data).absolute()))
         readers = {names[0]: reader(**keys)} if keys else {}
-        program = Program(command, frozenset(range(5)), ".", {}, readers, names, frozenset(), {})
+        program = Program(
+            command, frozenset(range(5)), ".", {}, OutputReading(readers, names, frozenset()), {}
+        )
         simulator = PersistentSimulator(program, {}) if persistent else CommandSimulator(program)
         try:
             numbers = read(simulator.replicate({}, Streams(1)), names).numbers

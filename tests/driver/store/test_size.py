@@ -38,7 +38,8 @@ def test_what_is_needed_gives_the_same_answer_and_export(write, cli, outputs, st
     again = run(simulate, store="small", simulator={"keep": "needed", "retries": 2}, **study)
     assert answer(small) == answer(whole) == answer(again) and again.execution["runs"] == 0
     assert cli("export", "small").out == cli("export", "whole").out
-    assert bytes_in("small") < bytes_in("whole") / 20
+    pilots = 20 * 4000 * 3 * 8 if "steady_state" in steady else 0  # whose series check the warm-up
+    assert bytes_in("small") - pilots * 1.1 < bytes_in("whole") / 20
 
 
 def test_a_statistic_that_was_not_kept_has_its_runs_made_again(write, cli):

@@ -6,6 +6,7 @@ import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from distributed import Client, LocalCluster
@@ -59,6 +60,15 @@ def start(slow):
 
         yield start
         slow.unlink(missing_ok=True)
+
+
+def test_a_cluster_whose_status_is_text_as_dask_gateways(slow):
+    with LocalCluster(n_workers=1, threads_per_worker=1, **IN_THREADS) as cluster, Client(cluster) as client:
+        client.cluster = SimpleNamespace(status="running")
+        try:
+            assert answer(orchestrator.run("s.toml", executor=client)) == answer(orchestrator.run("s.toml"))
+        finally:
+            client.cluster = cluster
 
 
 @pytest.mark.parametrize("allocation", ["one-at-a-time", "two-stage"])

@@ -127,7 +127,7 @@ def test_a_leak_is_noticed_within_a_chunk_of_runs_that_used_to_be_quick():
 def test_a_leak_in_a_process_that_the_model_keeps_is_noticed():
     def leak(seed):
         if not hasattr(sys, "server"):
-            code = "kept = []\nwhile input():\n    kept.append(b'x' * 50_000_000)\n    print(len(kept), flush=True)"
+            code = "k = []\nwhile input():\n k.append(b'x' * 50_000_000)\n print(len(k), flush=True)"
             sys.server = subprocess.Popen([sys.executable, "-c", code], stdin=-1, stdout=-1, text=True)
         print("more", file=sys.server.stdin, flush=True)
         time.sleep(0.15)

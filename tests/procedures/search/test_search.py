@@ -77,7 +77,7 @@ def test_an_unbounded_output_has_no_optimum(tmp_path, keys):
         lambda x, rng: x + rng.normal(), factors, optimize={"maximize": "y"}, stop={"max_replicates": 1000}
     )
     assert result.status == "invalid" and "toward infinity" in result.reason
-    assert "No acceptable setting" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "No optimum" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_two_limits_that_meet_at_the_optimum_without_noise():
