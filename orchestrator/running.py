@@ -22,6 +22,7 @@ from .adapters.file_use import FileUse
 from .adapters.importing import PROCESS
 from .adapters.programs import rounding
 from .adapters.wired import Wired
+from .campaign.endings import Ending
 from .driver.driver import Driver
 from .driver.kept import Kept
 from .driver.shared_files import ISOLATE, Clash, SharedFiles
@@ -40,7 +41,6 @@ from .limits import MAX_WORKERS
 from .procedures import controls
 from .procedures.base import Procedure
 from .procedures.choice import procedure_for
-from .procedures.endings import Ending
 from .record.private import SavedSource
 from .record.public import Execution
 from .record.record import Progress, Record

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
+from ..space.space import Space
 from ..stats import chances
 from ..stats.regression import Estimates
 from ..stats.sample import Errors, Sample
 from ..study.quantities import Target
-from ..study.space import Space
 from ..values import Setting
 
 BLOCK_ROWS = 256  # of a matrix of weights at a time, so that many points never need a square one

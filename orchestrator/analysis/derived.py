@@ -11,10 +11,10 @@ from ..errors import InputError, suggest
 from ..responses.measures import Measures
 from ..responses.responses import Estimate, Responses
 from ..responses.spool import Spool
+from ..space.space import Axis, Space
 from ..stats.reductions import Take
 from ..study.loading import validated
 from ..study.model import Output
-from ..study.space import Axis, Space
 from ..study.statistics import Statistic, define, statistics_in
 from ..values import Setting
 

@@ -21,9 +21,9 @@ from ..record.public import (
     Status,
 )
 from ..record.record import Record
+from ..space.space import Space
 from ..study.plan import Aim
 from ..study.quantities import Target
-from ..study.space import Space
 from . import contrasts, diagnostics, entries, sufficiency
 from .data import Data
 from .metamodels.protocol import Metamodel

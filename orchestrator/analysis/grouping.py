@@ -12,12 +12,12 @@ from ..limits import MAX_FACTORS, MAX_LEVELS
 from ..record import replicates
 from ..record.public import Origin, PointEntry
 from ..responses.responses import Estimate
+from ..space.space import Axis, Space
 from ..stats.groups import places_within
 from ..stats.sample import Sample
 from ..study.loading import validated
 from ..study.model import Factor
 from ..study.plan import space_of
-from ..study.space import Axis, Space
 from ..study.statistics import statistics_in
 from ..tables.cells import factor_values
 from ..tables.reading import folded, read_table

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..study.region import Region
-from ..study.space import Space
+from ..space.region import Region
+from ..space.space import Space
 from . import classical
 from .basis import Basis, term_count
 

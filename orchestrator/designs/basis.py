@@ -11,11 +11,11 @@ import numpy as np
 from .. import wording
 from ..errors import InputError
 from ..limits import MAX_TERMS
+from ..space.expressions import Expression
+from ..space.region import Region, tied
+from ..space.space import Space
 from ..stats.estimators import aliases
 from ..stats.scales import ranks
-from ..study.expressions import Expression
-from ..study.region import Region, tied
-from ..study.space import Space
 
 POLYNOMIALS = ("linear", "interactions", "quadratic")
 

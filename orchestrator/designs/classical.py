@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..limits import MAX_POINTS
-from ..study.region import Region
-from ..study.space import Space
+from ..space.region import Region
+from ..space.space import Space
 from . import orthogonal, region
 
 # The defaults that docs/study.md gives. Ten points a factor is the usual rule for a Gaussian process.

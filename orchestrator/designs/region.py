@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ..limits import MAX_POINTS
-from ..study.region import Region
-from ..study.rules import sampling
-from ..study.rules.group import Group
-from ..study.rules.rules import Rules
+from ..space.region import Region
+from ..space.rules import sampling
+from ..space.rules.group import Group
+from ..space.rules.rules import Rules
 from ..values import Setting
 
 _FINER = 6  # times that a grid is refined, in search of two points within the region

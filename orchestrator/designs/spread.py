@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..study.region import Region
-from ..study.space import Space
+from ..space.region import Region
+from ..space.space import Space
 from ..values import Setting
 
 _POOL = 1200  # from which even points are picked: three for each point that Kriging may take

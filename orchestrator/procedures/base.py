@@ -15,6 +15,15 @@ from ..analysis.data import Data
 from ..analysis.diagnostics import Locate, warn_of_codes
 from ..analysis.findings import Findings
 from ..analysis.precision import Precision
+from ..campaign import curves, runners_up, savings
+from ..campaign.checks import kept_state, warnings
+from ..campaign.checks.failed_runs import Claim, nearest_tipping
+from ..campaign.checks.idle_factors import IdleFactors
+from ..campaign.endings import Ending, named
+from ..campaign.estimates import data_at, having, own_values, refuse_tiny_outputs, tiny_points
+from ..campaign.forecast import Cost
+from ..campaign.steady_state import SteadyState
+from ..campaign.time_left import Expected, Pace, time_left
 from ..driver.driver import Driver
 from ..driver.point import Point
 from ..record.private import SavedSource, TimeLeft
@@ -23,14 +32,6 @@ from ..record.record import Progress
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
-from . import curves, kept_state, runners_up, savings, warnings
-from .endings import Ending, named
-from .estimates import data_at, having, own_values, refuse_tiny_outputs, tiny_points
-from .failed_runs import Claim, nearest_tipping
-from .forecast import Cost
-from .idle_factors import IdleFactors
-from .steady_state import SteadyState
-from .time_left import Expected, Pace, time_left
 
 _FIRST_DECISIONS = 1  # after which every setting of a first design has its runs
 _PROBES = 3  # points that `check` tries: the design's ends and its middle

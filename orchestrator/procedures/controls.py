@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from ..adapters.wired import Wired
+from ..campaign.savings import PASSED_OVER
 from ..record.public import WarningEntry
 from ..study.plan import Plan
 from .choice import procedure_for
 from .experiment.loop import Experiment
 from .experiment.pooled.loop import PooledExperiment
-from .savings import PASSED_OVER
 
 
 def obstacle(plan: Plan, wired: Wired) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import wording
 from ..errors import InputError, suggest
-from ..study.space import Axis
+from ..space.space import Axis
 from .predictions import OUTSIDE, Predictor
 
 _CALL = "predict_table"

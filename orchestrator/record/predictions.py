@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import wording
 from ..errors import InputError, suggest
+from ..space.rules.rules import Rules
+from ..space.space import Space
 from ..stats.validation import Test
-from ..study.rules.rules import Rules
-from ..study.space import Space
 from ..values import Setting
 from .public import Optimum, PointEntry, TestEntry
 from .record import Record

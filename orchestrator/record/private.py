@@ -11,8 +11,8 @@ from .public import Difference
 
 if TYPE_CHECKING:  # `simorch status` needs neither NumPy nor SciPy
     from ..designs.basis import SavedBasis
+    from ..space.space import SavedAxis
     from ..stats.scales import SavedScale
-    from ..study.space import SavedAxis
 
 SavedTarget = tuple[float, bool]  # an amount, and whether it is relative
 

@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..designs.basis import Basis
+from ..space.space import Space
 from ..stats.kriging import Kernel, Process, squared_distances
 from ..stats.noise import Coupling, nearby_variances
 from ..stats.regression import group_test
 from ..stats.scales import Scale
 from ..stats.validation import Test
-from ..study.space import Space
 from .private import SavedFit, SavedKriging, SavedMetamodel, SavedPolynomial, SavedSurface
 
 Fitted = tuple[np.ndarray, np.ndarray]  # predictions on the fitted scale, and their standard errors

@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, suggest
-from .comparisons import Comparison, comparisons
-from .expressions import Expression, names_in
+from ..space.comparisons import Comparison, comparisons
+from ..space.expressions import Expression, names_in
+from ..space.rules.rule import Rule
+from ..space.rules.rules import Rules
+from ..space.space import Space
 from .model import Study
 from .quantities import NUMBER, Constraint, Target
-from .rules.rule import Rule
-from .rules.rules import Rules
-from .space import Space
 
 _NEAR_MISS = 0.8  # difflib's likeness of two names that differ by a letter in five
 _ARITHMETIC = re.compile(r"[*+^`×·]|\s[-−/]\s|^\s*-")  # what names seldom hold

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ..errors import suggest
+from ..space.comparisons import comparisons
 from ..values import frozen
-from .comparisons import comparisons
 from .quantities import Target, seconds
 
 

@@ -8,11 +8,11 @@ from typing import Any
 from .. import wording
 from ..errors import InputError, suggest
 from ..limits import MAX_FACTORS, MAX_POINTS
+from ..space.space import Axis, Space
 from ..tables.cells import factor_values
 from ..tables.reading import folded, read_table
 from ..values import Setting, frozen
 from . import totals
-from .space import Axis, Space
 
 Row = tuple[str, Mapping[str, Any]]  # a scenario, with its place for messages
 

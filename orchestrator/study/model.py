@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_
 
 from ..errors import InputError
 from ..limits import MAX_FACTORS, MAX_LEVELS, MAX_POINTS, MAX_REPLICATES, MAX_SCREENED_FACTORS
+from ..space.space import Axis
 from ..stats.reductions import Take
 from .keys import (
     TABLES,
@@ -30,7 +31,6 @@ from .keys import (
     read_warmup,
 )
 from .quantities import Target
-from .space import Axis
 
 Kind = Literal["auto", "linear", "interactions", "quadratic", "kriging", "none"]
 # The kinds that have coefficients. Any other has no estimator and no tests, and only check points can

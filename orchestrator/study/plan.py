@@ -7,6 +7,9 @@ from functools import cached_property
 
 from .. import wording
 from ..errors import InputError
+from ..space.region import Region
+from ..space.rules.rules import Rules, quoted
+from ..space.space import Axis, Space
 from ..values import LARGEST, Setting
 from . import what_matters
 from .goals import Goals, Returns
@@ -14,9 +17,6 @@ from .listed import listed_points
 from .loading import Source
 from .model import REGRESSIONS, Design, Factor, MetamodelSection, Output, Study
 from .quantities import Constraint, Target
-from .region import Region
-from .rules.rules import Rules, quoted
-from .space import Axis, Space
 from .statistics import OF_LENGTH, Definition, Statistic, define, statistics_in
 
 _RESERVED = ("replicate", "seed")  # columns of the export

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from ..errors import InputError
+from ..space.expressions import Expression, names_in
+from ..space.space import Space
 from ..stats.reductions import Take
-from .expressions import Expression, names_in
 from .model import Output
-from .space import Space
 
 
 @dataclass(frozen=True)

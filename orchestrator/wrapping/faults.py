@@ -9,11 +9,11 @@ import numpy as np
 from .. import wording
 from ..adapters.runner import Outcome
 from ..analysis.diagnostics import crn_message
+from ..campaign.checks.idle_factors import IDLE_PAIRS, effects, no_effect
+from ..campaign.checks.warnings import SEED_IGNORED
 from ..driver.shared_files import ISOLATE, Clash
 from ..driver.workers.worker import Worker
 from ..errors import suggest
-from ..procedures.idle_factors import IDLE_PAIRS, effects, no_effect
-from ..procedures.warnings import SEED_IGNORED
 from ..record.public import CheckEntry
 from ..stats import assumptions
 from ..stats.estimators import Undefined

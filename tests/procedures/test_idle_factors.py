@@ -1,4 +1,3 @@
-
 import pytest
 
 from tests.support import ONCE, answer, codes, listed, run

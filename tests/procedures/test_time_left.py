@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks.time_left import watched
+from orchestrator.campaign.time_left import Expected, Pace, time_left
 from orchestrator.procedures.experiment.pooled import sizing
-from orchestrator.procedures.time_left import Expected, Pace, time_left
 from orchestrator.views import headlines
 
 SMALL = {

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import orchestrator
+from orchestrator.space.space import Axis
 from orchestrator.study.quantities import Target, seconds
-from orchestrator.study.space import Axis
 from tests.support import answer
 
 

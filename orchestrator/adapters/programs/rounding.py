@@ -8,8 +8,8 @@ from typing import Any
 
 from ... import numerals, wording
 from ...record.public import WarningEntry
+from ...space.space import Axis
 from ...study.plan import Plan
-from ...study.space import Axis
 from ...values import Setting
 from . import placeholders
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from ...designs.basis import POLYNOMIALS, Basis, term_count
 from ...limits import MAX_TERMS
+from ...space.space import Space
 from ...study.model import MetamodelSection
-from ...study.space import Space
 from ..data import Data
 from .kriging import Kriging
 from .polynomial import Polynomial

@@ -6,13 +6,13 @@ from ...adapters.seeds import derived_seed
 from ...limits import MAX_KRIGING_POINTS
 from ...record.private import SavedKriging
 from ...record.public import MetamodelFigures
+from ...space.region import Region
 from ...stats.estimators import Undefined
 from ...stats.kriging import LIKELIHOOD_POINTS, Process, likeliest
 from ...stats.moments import t_quantile
 from ...stats.noise import Noise
 from ...stats.scales import Scale
 from ...study.model import MetamodelSection
-from ...study.region import Region
 from ..data import Data
 from ..warnings import Warnings
 from .transforms import fitted_scale

@@ -7,10 +7,10 @@ import numpy as np
 from ... import wording
 from ...adapters.seeds import derived_seed
 from ...designs.basis import Basis
+from ...space.region import Region
 from ...stats.estimators import Undefined
 from ...stats.regression import Estimates, Regression, default_intervals, regress
 from ...study.model import MetamodelSection
-from ...study.region import Region
 from ..data import Data
 from ..warnings import Warnings
 from .transforms import fitted_scale

@@ -8,10 +8,10 @@ from ... import wording
 from ...adapters.seeds import derived_seed
 from ...record.predictions import entry_of_test
 from ...record.public import Coefficient, MetamodelFigures, PathStep, Place, TestEntry
+from ...space.region import Region
 from ...stats import canonical, validation
 from ...stats.estimators import Undefined
 from ...stats.regression import Estimates, regress
-from ...study.region import Region
 from ..warnings import Warnings
 from .linear import LinearModel
 

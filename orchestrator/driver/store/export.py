@@ -23,8 +23,8 @@ from ...responses.measures import Measures, WarmUp, after, warm_up_of
 from ...responses.pilot import WARM_UP
 from ...responses.responses import Responses
 from ...responses.spool import Spool
+from ...space.space import Space
 from ...study.model import Output
-from ...study.space import Space
 from ...study.statistics import define
 from ...tables.reading import guarded
 from ...values import LARGEST, Setting, Value

@@ -5,9 +5,9 @@ import numpy as np
 from ... import wording
 from ...analysis.estimating import statistic_of
 from ...analysis.precision import beyond_reach
+from ...campaign.endings import Ending, ran_out
 from ...driver.point import Point
 from ...study.plan import Plan
-from ..endings import Ending, ran_out
 from . import allocation, phrases
 from .fits import Fits, OutputFit
 from .stopping_rules import stopping_rule

@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Callable, Mapping
 
+from ...campaign.estimates import make_estimable
+from ...campaign.steady_state import SteadyState
 from ...designs import spread
 from ...driver.driver import Driver
 from ...driver.point import Point
@@ -12,8 +14,6 @@ from ...stats import scatter
 from ...study.plan import Plan
 from ...values import Setting
 from ..base import generator, remembered
-from ..estimates import make_estimable
-from ..steady_state import SteadyState
 
 _FEWEST_MORE_CHECKS = 2  # in one batch: a small misfit is often shown small by a few more
 

@@ -14,12 +14,12 @@ from ...analysis.metamodels.protocol import Candidate, Metamodel
 from ...analysis.precision import Precision
 from ...analysis.validity import State, Verdict
 from ...analysis.warnings import Warnings
+from ...campaign import curves
+from ...campaign.estimates import data_at, having
 from ...driver.point import Point
 from ...stats.estimators import Undefined
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...study.plan import Plan
-from .. import curves
-from ..estimates import data_at, having
 from . import allocation
 from .design import Design
 from .stopping_rules import stopping_rule

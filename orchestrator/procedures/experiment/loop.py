@@ -7,6 +7,11 @@ import numpy as np
 from ... import wording
 from ...analysis.findings import Findings
 from ...analysis.metamodels.protocol import label_of
+from ...campaign import first_design
+from ...campaign.checks.failed_runs import Claim
+from ...campaign.endings import Ending
+from ...campaign.forecast import Cost
+from ...campaign.time_left import Expected
 from ...designs import adaptive
 from ...driver.driver import Driver
 from ...driver.point import Point
@@ -15,12 +20,7 @@ from ...record.public import OutputProgress
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-from .. import first_design
 from ..base import Procedure, remembered
-from ..endings import Ending
-from ..failed_runs import Claim
-from ..forecast import Cost
-from ..time_left import Expected
 from . import allocation, conclusion, effects, one_at_a_time
 from .design import Design, OutOfBudget
 from .fits import Fits, judged_outputs

@@ -8,10 +8,10 @@ import numpy as np
 from ...analysis.data import Data
 from ...analysis.metamodels.protocol import Metamodel
 from ...analysis.precision import Precision, normal_quantile
+from ...campaign.forecast import difference_variance
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...study.quantities import Target
-from ..forecast import difference_variance
 
 # What the guard on the stop usually adds to the count that a known variance would need, for forecasts.
 _GUARD_ON_A_MEAN = 5  # times that count's root

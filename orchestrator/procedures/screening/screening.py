@@ -7,6 +7,10 @@ import numpy as np
 from ... import wording
 from ...analysis.findings import Findings
 from ...analysis.precision import normal_quantile
+from ...campaign import scattered
+from ...campaign.endings import Ending, ran_out
+from ...campaign.forecast import Cost, difference_variance
+from ...campaign.scattered import Block, Scatter
 from ...driver.driver import Driver
 from ...errors import InputError
 from ...limits import MAX_POINTS, MAX_SCREENED_EFFECTS
@@ -15,11 +19,7 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...study.statistics import Statistic
 from ...values import Setting
-from .. import scattered
 from ..base import Procedure
-from ..endings import Ending, ran_out
-from ..forecast import Cost, difference_variance
-from ..scattered import Block, Scatter
 from . import effects, unexplained
 from .effects import Effects
 from .pairs import Pairs

@@ -7,14 +7,14 @@ import numpy as np
 
 from ...analysis import entries
 from ...analysis.findings import Findings
+from ...campaign.checks.failed_runs import Claim
+from ...campaign.estimates import data_at, having, make_estimable, undefined
 from ...driver.point import Point
 from ...errors import InputError
 from ...record.public import Difference, Optimum
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
 from ...values import Setting
 from ..base import Procedure
-from ..estimates import data_at, having, make_estimable, undefined
-from ..failed_runs import Claim
 from .evidence import Evidence
 from .feasibility import Feasibility
 

@@ -7,6 +7,11 @@ import numpy as np
 
 from ... import wording
 from ...analysis.findings import Findings
+from ...campaign.checks.failed_runs import Claim
+from ...campaign.clock import Clock
+from ...campaign.endings import Ending
+from ...campaign.estimates import refuse_extreme_quantiles
+from ...campaign.forecast import Cost
 from ...driver.driver import Driver
 from ...errors import InputError
 from ...record.public import BatchDetails
@@ -14,12 +19,7 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from ..base import Procedure, generator
-from ..endings import Ending
-from ..estimates import refuse_extreme_quantiles
-from ..failed_runs import Claim
-from ..forecast import Cost
 from . import edges, verdict
-from .clock import Clock
 from .confirmation import Confirmation
 from .domain import Domain, start_of
 from .evidence import Evidence

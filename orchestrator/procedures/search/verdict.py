@@ -6,9 +6,9 @@ import numpy as np
 
 from ... import wording
 from ...analysis.estimating import is_exact
+from ...campaign.clock import Clock
+from ...campaign.endings import Ending, imprecise, named
 from ..base import Procedure
-from ..endings import Ending, imprecise, named
-from .clock import Clock
 from .confirmation import Confirmation
 from .evidence import Evidence
 from .race import Race

@@ -10,16 +10,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...analysis.findings import Findings
+from ...campaign import first_design
+from ...campaign.checks.failed_runs import Claim
+from ...campaign.endings import Ending
+from ...campaign.estimates import data_at, having, make_estimable
+from ...campaign.time_left import Expected
 from ...driver.driver import Driver
 from ...driver.point import Point
 from ...record.public import Feasibility, TooNear
 from ...study.plan import Plan
 from ...values import Setting
-from .. import first_design
-from ..endings import Ending
-from ..estimates import data_at, having, make_estimable
-from ..failed_runs import Claim
-from ..time_left import Expected
 from . import reasons
 from .feasibility import Judge, Risks, proof_for
 from .kim_nelson import Selection, scenarios

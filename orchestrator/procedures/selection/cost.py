@@ -10,12 +10,12 @@ import numpy as np
 
 from ...analysis import estimating
 from ...analysis.precision import normal_quantile
+from ...campaign.forecast import Cost
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...study.quantities import Constraint
 from ..base import generator
-from ..forecast import Cost
 from . import feasibility
 from .pairs import inflation
 from .screen import h_squared

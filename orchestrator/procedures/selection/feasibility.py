@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis import estimating
+from ...campaign.estimates import data_at
 from ...driver.point import Point
 from ...record.public import Feasibility
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...study.plan import Plan
 from ...study.quantities import Constraint, Target
-from ..estimates import data_at
 from .pairs import inflation
 
 # The default margin, as a share of one run's standard deviation. A point on its limit then takes a few

@@ -6,6 +6,12 @@ import numpy as np
 
 from ... import wording
 from ...analysis.findings import Findings
+from ...campaign import first_design
+from ...campaign.checks.failed_runs import Claim
+from ...campaign.endings import Ending, imprecise, named
+from ...campaign.estimates import data_at, having, level, make_estimable
+from ...campaign.forecast import Cost
+from ...campaign.time_left import Expected
 from ...designs import classical, region
 from ...driver.driver import Driver
 from ...driver.point import Point
@@ -14,13 +20,7 @@ from ...limits import MAX_SCENARIOS
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-from .. import first_design
 from ..base import Procedure, generator, remembered
-from ..endings import Ending, imprecise, named
-from ..estimates import data_at, having, level, make_estimable
-from ..failed_runs import Claim
-from ..forecast import Cost
-from ..time_left import Expected
 from . import cost, reasons
 from .screen import Screen
 

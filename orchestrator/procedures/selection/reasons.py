@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ... import wording
+from ...campaign.endings import named, ran_out
 from ...record.public import Feasibility, TooNear
 from ...study.plan import Plan
 from ...values import Setting
-from ..endings import named, ran_out
 
 _WHY_DROPPED = {
     "Beyond a limit": ("infeasible",),

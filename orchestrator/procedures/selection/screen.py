@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...campaign.estimates import data_at
 from ...driver.point import Point
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...study.plan import Plan
-from ..estimates import data_at
 from .pairs import Pairs
 
 TIE = 1e-9  # of the indifference: a difference this small is round-off

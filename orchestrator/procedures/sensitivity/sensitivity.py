@@ -8,6 +8,10 @@ import numpy as np
 from ... import wording
 from ...analysis.findings import Findings
 from ...analysis.precision import normal_quantile
+from ...campaign import scattered
+from ...campaign.endings import Ending, ran_out
+from ...campaign.forecast import Cost
+from ...campaign.scattered import Block, Scatter
 from ...driver.driver import Driver
 from ...record.public import Interval, OutputProgress, SensitivityEntry
 from ...stats import expansion, sobol
@@ -15,11 +19,7 @@ from ...stats.expansion import Basis, Expansion
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-from .. import scattered
 from ..base import Procedure
-from ..endings import Ending, ran_out
-from ..forecast import Cost
-from ..scattered import Block, Scatter
 from .cube import Cube
 
 # benchmarks/sensitivity.py calibrates these.

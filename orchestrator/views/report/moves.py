@@ -13,9 +13,9 @@ from ...record.private import SavedEffect
 from ...record.public import Mean, PointEntry, ScreeningEntry
 from ...record.record import strict
 from ...record.surfaces import Surface
-from ...study.region import Region
-from ...study.rules.rules import Rules
-from ...study.space import Axis, Space
+from ...space.region import Region
+from ...space.rules.rules import Rules
+from ...space.space import Axis, Space
 from ...values import Setting, Value
 
 # Settings of the other factors that an effect is averaged over; 2, 3, 4 or 6 levels share it

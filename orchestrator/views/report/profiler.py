@@ -8,7 +8,7 @@ import numpy as np
 from ... import wording
 from ...designs.basis import Basis
 from ...record.private import SavedFit, SavedPolynomial
-from ...study.expressions import Expression
+from ...space.expressions import Expression
 from .charts import MOST_DOTS
 from .reading import Reading
 

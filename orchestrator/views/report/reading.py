@@ -12,7 +12,7 @@ from ...record.predictions import Predictor
 from ...record.private import SavedEffect, SavedLimit
 from ...record.public import Mean, PointEntry
 from ...record.record import Record
-from ...study.comparisons import comparisons
+from ...space.comparisons import comparisons
 from ...values import Setting, frozen
 from .. import summary
 from . import moves, rough

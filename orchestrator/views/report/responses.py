@@ -9,7 +9,7 @@ from ... import wording
 from ...errors import InputError
 from ...record import round_off
 from ...record.public import Difference
-from ...study.space import Axis
+from ...space.space import Axis
 from . import charts, moves, scenarios
 from .charts import MOST_DOTS, MOST_ROWS, RED, Chart
 from .plotly_json import PlotAxis, Style, Trace

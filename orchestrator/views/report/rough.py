@@ -15,9 +15,9 @@ from ...record.effects import effect_of
 from ...record.private import SavedEffect
 from ...record.public import PointEntry
 from ...record.record import Record
+from ...space.rules.rules import Rules
+from ...space.space import Axis, Space
 from ...stats.kriging import Process, likeliest, squared_distances
-from ...study.rules.rules import Rules
-from ...study.space import Axis, Space
 from ...values import frozen
 from .moves import STEPS, as_given, steps
 

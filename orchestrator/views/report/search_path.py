@@ -6,7 +6,7 @@ import numpy as np
 
 from ...record.public import Batch, Optimum, PointEntry
 from ...record.record import Record
-from ...study.space import Axis, Space
+from ...space.space import Axis, Space
 from ...values import Setting, Value
 from . import charts
 from .charts import GREEN, RED, Chart

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import orchestrator
+from orchestrator.campaign import first_design
 from orchestrator.errors import InputError, SimorchError
-from orchestrator.procedures import first_design
 from orchestrator.running import prepared
-from orchestrator.study.region import Region
-from orchestrator.study.rules.rules import Rules
-from orchestrator.study.space import Axis, Space
+from orchestrator.space.region import Region
+from orchestrator.space.rules.rules import Rules
+from orchestrator.space.space import Axis, Space
 from tests.support import ONCE, answer, codes, estimates, run
 
 UNIT = dict.fromkeys("abc", (0, 1))

@@ -7,8 +7,8 @@ from ....analysis.metamodels.kriging import Kriging
 from ....designs import adaptive, classical
 from ....errors import InputError
 from ....limits import MAX_KRIGING_POINTS
+from ....space.space import Space
 from ....study.plan import Plan
-from ....study.space import Space
 from ....values import Setting
 from ...base import generator
 from ..fits import Fits

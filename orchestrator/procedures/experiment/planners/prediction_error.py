@@ -6,10 +6,10 @@ from scipy import linalg
 from ....analysis.metamodels.kriging import Kriging
 from ....analysis.precision import Precision
 from ....analysis.standing import LEAST_SIZE
+from ....space.region import Region
 from ....stats.kriging import Process, squared_distances
 from ....study.plan import Aim
 from ....study.quantities import Target
-from ....study.region import Region
 
 Blocks = tuple[np.ndarray, np.ndarray, np.ndarray]  # places, and the first and end positions of replicates
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from .... import wording
+from ....campaign.endings import Ending, ran_out
 from ....study.plan import Plan
-from ...endings import Ending, ran_out
 from .. import phrases
 from .placement import Outlook
 

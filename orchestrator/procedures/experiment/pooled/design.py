@@ -4,14 +4,14 @@ import itertools
 from collections import Counter
 
 from ....analysis.estimating import is_exact, statistic_of
+from ....campaign.estimates import make_estimable
+from ....campaign.steady_state import SteadyState
 from ....designs import spread
 from ....driver.driver import Driver
 from ....driver.point import Point
 from ....study.plan import Plan
 from ....values import Setting
 from ...base import generator
-from ...estimates import make_estimable
-from ...steady_state import SteadyState
 from ..design import OutOfBudget
 from . import needs
 

@@ -16,6 +16,12 @@ from ....analysis.metamodels import candidates
 from ....analysis.metamodels.pooled import PooledKriging
 from ....analysis.metamodels.protocol import Candidate, label_of
 from ....analysis.standing import Standing, standing_of
+from ....campaign import first_design, savings
+from ....campaign.checks.failed_runs import Claim
+from ....campaign.endings import Ending
+from ....campaign.estimates import data_at, having
+from ....campaign.forecast import Cost
+from ....campaign.time_left import Expected
 from ....designs import spread
 from ....designs.basis import Basis
 from ....driver.driver import Driver
@@ -29,13 +35,7 @@ from ....stats.moments import t_quantile
 from ....stats.sample import Sample
 from ....study.plan import Plan
 from ....values import Setting
-from ... import first_design, savings
 from ...base import Procedure, generator
-from ...endings import Ending
-from ...estimates import data_at, having
-from ...failed_runs import Claim
-from ...forecast import Cost
-from ...time_left import Expected
 from .. import effects
 from ..design import OutOfBudget
 from ..planners.prediction_error import MOST_KRIGING_POINTS

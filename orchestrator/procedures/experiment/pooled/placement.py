@@ -11,7 +11,7 @@ from ....analysis.standing import Standing
 from ....designs import spread
 from ....record.public import OutputProgress
 from ....safe_points import safe_point
-from ....study.space import Space
+from ....space.space import Space
 
 _STARTS = 24  # from which the widest interval is sought
 _KRIGING_NODES = 500  # the widest; their covariance costs their square

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import minimize
 
 from orchestrator.errors import InputError
-from orchestrator.study.rules.rules import Rules
-from orchestrator.study.space import Axis, Space
+from orchestrator.space.rules.rules import Rules
+from orchestrator.space.space import Axis, Space
 
 INF = float("inf")
 

@@ -12,8 +12,8 @@ from ..driver.point import Point
 from ..study.plan import Plan
 from ..study.statistics import Definition, Statistic
 from ..values import Setting
+from .checks.warnings import SEED_IGNORED
 from .estimates import make_estimable
-from .warnings import SEED_IGNORED
 
 _MOST_SETTINGS, _MOST_CELLS = 40_000, 4_000_000  # and settings times factors: a result lists them all
 # Runs at a setting, per squared relative spread of a series' length. The mean of one run's observations is

@@ -3,9 +3,9 @@
 import json
 from typing import NamedTuple
 
-from ... import wording
-from ...driver.driver import Driver
-from ...study.plan import Plan
+from .. import wording
+from ..driver.driver import Driver
+from ..study.plan import Plan
 
 _USABLE = 0.93  # of max_time: the rest is for runs that are slower than the ones before
 _LOOKS_APART = 1.15  # times the replicates used

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis.warnings import Warnings
-from ..driver.point import Point
-from ..stats import serial
-from ..study.plan import Plan
+from ...analysis.warnings import Warnings
+from ...driver.point import Point
+from ...stats import serial
+from ...study.plan import Plan
 
 _POINTS, _RUNS = 20, 400  # that are looked at
 _STRONG = 0.5  # a correlation between one run and the next

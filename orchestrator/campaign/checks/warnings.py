@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Collection
 
-from .. import wording
-from ..analysis.findings import Findings
-from ..driver.driver import Driver
-from ..driver.point import Point
-from ..errors import suggest
-from ..study.plan import Plan
-from ..study.statistics import Statistic
-from ..values import LARGEST
+from ... import wording
+from ...analysis.findings import Findings
+from ...driver.driver import Driver
+from ...driver.point import Point
+from ...errors import suggest
+from ...study.plan import Plan
+from ...study.statistics import Statistic
+from ...values import LARGEST
 from .failed_runs import Tipping
 
 _USUAL_FLOOR = 20  # the default of min_replicates, at which benchmarks/stops.py calibrates the stop

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from .. import wording
-from ..adapters.runner import unpack
-from ..analysis.warnings import Warnings
-from ..driver.driver import Driver
-from ..driver.point import Point
-from ..stats.moments import ALL_EQUAL_REPLICATES
-from ..study.plan import Plan
-from ..study.statistics import Formula
+from ... import wording
+from ...adapters.runner import unpack
+from ...analysis.warnings import Warnings
+from ...driver.driver import Driver
+from ...driver.point import Point
+from ...stats.moments import ALL_EQUAL_REPLICATES
+from ...study.plan import Plan
+from ...study.statistics import Formula
 
 # Pairs of runs that must agree. Outputs with ties, such as counts, need ALL_EQUAL_REPLICATES, since a real
 # effect moves only some of their runs.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import wording
-from ..analysis.data import Data
-from ..driver.point import Point
+from ... import wording
+from ...analysis.data import Data
+from ...driver.point import Point
 
 _MANY = 0.1  # of a point's runs
 

@@ -1,0 +1,5 @@
+"""The settings that are allowed, and their codes.
+
+`space` has the factors' ranges and levels, and `region` the part of them that the `rules/` on factors leave.
+`comparisons` cuts a constraint into its sides, and `expressions` evaluates a formula.
+"""
