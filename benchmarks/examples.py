@@ -13,8 +13,9 @@ from pathlib import Path
 from . import harness
 
 FOLDER = Path(__file__).parents[1] / "examples"
-# Folders that are named for the package that they need.
-THIRD_PARTY = ("ciw", "treat_sim", "sumo", "mesa", "salabim")
+# Folders that are named for the package that they need. Most only wrap a model that the package has.
+WRAPPED = ("ciw", "treat_sim", "sumo", "mesa")
+THIRD_PARTY = (*WRAPPED, "salabim")
 STARTERS = (
     "mesa.examples.basic.boltzmann_wealth_model.model:BoltzmannWealth",
     "mesa.examples.basic.schelling.model:Schelling",

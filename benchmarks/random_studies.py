@@ -262,7 +262,7 @@ def _run(world, study, ending):
     def tick(run):
         """In place of the clock, so that a seed gives the same records on any machine."""
         if world.runs >= moment and not found:
-            found.append(run._save(running._RUNNING))
+            found.append(run._save(running.run._RUNNING))
             seconds, kind = 10 ** rng.uniform(0, 5), str(rng.choice(["about", "perhaps", "at least"]))
             found[0].private["time_left"] = {"kind": kind, "seconds": seconds, "most": 3 * seconds}
         if world.runs >= 2 * moment and ending == "interrupted":
@@ -272,7 +272,7 @@ def _run(world, study, ending):
             raise Halt("budget", f"The time limit (max_time = 5 s) ended the study, {again}")
 
     with (
-        mock.patch.object(running._Run, "_tick", tick),
+        mock.patch.object(running.run.Run, "_tick", tick),
         mock.patch("orchestrator.driver.driver._TICK_SECONDS", 0),
     ):
         found.append(orchestrator.run(study)._record)

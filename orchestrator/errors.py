@@ -39,6 +39,13 @@ class Halt(SimorchError):
         self.reason = reason
 
 
+class TimeIsUp(Halt):
+    """`max_time` has passed."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__("budget", reason)
+
+
 class NotWritten(InputError):
     """A file or a stream that the user asked for cannot take what it is given."""
 

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 # What steers a terminal or turns text around, and what neither UTF-8 nor XML can hold.
@@ -63,6 +63,11 @@ def level(value: Any) -> str:
 
 def setting(factors: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={level(value)}" for name, value in factors.items()) or "the only scenario"
+
+
+def settings(several: Iterable[Mapping[str, Any]]) -> str:
+    """The first few, each in brackets."""
+    return some([f"({setting(each)})" for each in several])
 
 
 def count(n: int, noun: str) -> str:

@@ -150,6 +150,7 @@ def test_an_example_starts_well(cli, study):
     if (package := path.parent.name) in examples.THIRD_PARTY:
         need_package(package)
         assert len(text(path).splitlines()) <= 25
+    if package in examples.WRAPPED:
         assert sum(len(text(file).splitlines()) for file in path.parent.glob("*.py")) <= 15
     if package == "r":
         need(shutil.which("Rscript"), "R")

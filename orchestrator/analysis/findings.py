@@ -59,7 +59,7 @@ class Findings:
             "residuals": {},
             "source": source,
         }
-        self._aims, self._confidence, self._brief = aims, confidence, brief
+        self._aims, self._confidence, self.is_brief = aims, confidence, brief
 
     def add_differences(self, data: Data) -> None:
         if data.sample.n > 1:
@@ -68,7 +68,7 @@ class Findings:
                 entry = known.setdefault(tuple(setting.values()), {"factors": setting, "outputs": {}})
                 entry["outputs"][data.output] = found
             self.differences = list(known.values())
-            if not self._brief:
+            if not self.is_brief:
                 self.private.setdefault("effects", {})[data.output] = contrasts.effects(data)
                 self.private.setdefault("ends", {})[data.output] = contrasts.ends(data)
             level = (data.differences().se == 0) & (data.sample.squares[1:] > 0)
@@ -83,15 +83,15 @@ class Findings:
 
     def add_metamodel(self, model: Metamodel, verdict: Verdict, saved: SavedMetamodel | None = None) -> None:
         name, tolerance = model.data.output, self._aims[model.data.output].tolerance
-        self.metamodels[name] = entries.metamodel(model, verdict, self.warnings, brief=self._brief)
+        self.metamodels[name] = entries.metamodel(model, verdict, self.warnings, brief=self.is_brief)
         relative = tolerance is not None and tolerance.relative
         self.private["surfaces"][name] = saved or entries.surface(model, verdict, relative)
         data = model.data
-        if verdict.valid is False and not self._brief and (data.sample.replicated or data.deterministic):
+        if verdict.valid is False and not self.is_brief and (data.sample.replicated or data.deterministic):
             self.private.setdefault("effects", {})[name] = contrasts.effects(data)
 
     def add_diagnostics(self, data: Data, model: Metamodel | None, locate: diagnostics.Locate) -> None:
-        if not self._brief:
+        if not self.is_brief:
             matters = self._aims[data.output].precision or not any(
                 aim.precision for aim in self._aims.values()
             )

@@ -1,13 +1,14 @@
 """How far one output's estimates are from the precision that was asked for."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from .. import wording
 from ..record.public import OutputProgress
+from ..record.reasons.common import Shortfall
 from ..stats.moments import ALL_EQUAL_REPLICATES
 from ..stats.sample import Errors
 from ..study.quantities import Target
@@ -39,12 +40,12 @@ class Precision:
     """Of the means, or of the effects `weights @ means`. Those `given_up` are no longer pursued."""
 
     data: Data
-    names: list[str]
     half_widths: np.ndarray
     targets: np.ndarray
     errors: Errors
     given_up: np.ndarray
     weights: np.ndarray | None = None
+    terms: Sequence[str] = ()  # of the effects, where those are coefficients
     is_of_curves: bool = False
 
     @property
@@ -66,21 +67,20 @@ class Precision:
         if data.is_chance:  # one that has not been seen yet may be as large as its bound
             sd = np.where(sample.squares == 0, np.sqrt(half * (1 - half)), sd)
         lost = target.relative & beyond_reach(sample.counts, sample.means, sd, half, target.amount, z, budget)
-        names = [f" at {wording.setting(setting)}" if setting else "" for setting in data.settings]
-        return cls(data, names, half, target.at(sample.means), sample.mean_errors(), lost)
+        return cls(data, half, target.at(sample.means), sample.mean_errors(), lost)
 
     @classmethod
     def of_effects(cls, data: Data, target: Target, model: LinearModel | None, budget: int) -> "Precision":
         size = target.at(data.grand_mean)
         if model is None:
             weights, half = data.contrasts(), data.differences().half_width
-            names = [f"'s difference at {wording.setting(setting)}" for setting in data.settings[1:]]
+            terms = []
             errors = data.sample.errors(weights)
         else:
             weights = np.pad(model.weights[1:], ((0, 0), (0, data.sample.n - data.size)))
             half = model.coefficients().half_width[1:]
-            names = [f"'s coefficient of {term}" for term in model.basis.names[1:]]
-            errors = model.regression.errors(np.eye(len(names) + 1)[1:])
+            terms = model.basis.names[1:]
+            errors = model.regression.errors(np.eye(len(terms) + 1)[1:])
             size *= float(model.scale.slope(np.array([data.grand_mean]))[0])
         half = half * (not data.deterministic)
         lost = np.zeros(len(half), bool)
@@ -91,7 +91,7 @@ class Precision:
             lost = beyond_reach(
                 m, data.grand_mean, half * m**0.5, doubt, target.amount, 1, budget / data.size
             )
-        return cls(data, names, half, np.full(len(half), size), errors, lost, weights)
+        return cls(data, half, np.full(len(half), size), errors, lost, weights, terms)
 
     @property
     def ratios(self) -> np.ndarray:
@@ -113,7 +113,13 @@ class Precision:
         i = int(np.argmax(self.ratios))
         return {"half_width": float(self.half_widths[i]), "target": float(self.targets[i])}
 
-    def shortfall(self) -> str:
-        i = int(np.argmax(self.ratios))
-        half, target = (wording.number(each[i], 3) for each in (self.half_widths, self.targets))
-        return f"{self.data.output}{self.names[i]} is known to ±{half}, against a target of ±{target}"
+    def shortfall(self) -> Shortfall:
+        i, settings = int(np.argmax(self.ratios)), self.data.settings
+        found = Shortfall(
+            self.data.output, self.half_widths[i], self.targets[i], is_out_of_reach=self.given_up[i]
+        )
+        if self.terms:
+            return replace(found, term=self.terms[i])
+        if self.weights is not None:
+            return replace(found, setting=settings[i + 1], is_a_difference=True)
+        return replace(found, setting=settings[i])

@@ -1,6 +1,7 @@
-"""Turns `max_time` into a number of replicates, which a search can plan for."""
+"""Turns `max_time` into a number of replicates, which a procedure can plan for."""
 
 import json
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .. import wording
@@ -9,6 +10,8 @@ from ..study.plan import Plan
 
 _USABLE = 0.93  # of max_time: the rest is for runs that are slower than the ones before
 _LOOKS_APART = 1.15  # times the replicates used
+_FEWEST_RUNS = 10  # that each command gets, whatever the time
+_TIMED_RUNS = 2  # the first may be slow for its imports
 
 
 class _Ended(NamedTuple):
@@ -25,8 +28,9 @@ class Clock:
     could still send it exploring, and from there has that command's time on top of its earlier budget.
     """
 
-    def __init__(self, plan: Plan, driver: Driver, least: int) -> None:
-        self._stop, self._driver, self._least = plan.study.stop, driver, least
+    def __init__(self, plan: Plan, driver: Driver) -> None:
+        self._stop, self._driver = plan.study.stop, driver
+        self._least = min(_FEWEST_RUNS, self._stop.max_replicates)
         self._due = self._looks = 0
         self._last, self._since = (0, 0.0), (0, 0.0)  # runs, and seconds in the simulator; and on the clock
         self._key = json.dumps(["timed searches", self._stop.max_time, self._stop.max_replicates])
@@ -56,10 +60,30 @@ class Clock:
                 key.append(commands)
             driver.budget = int(driver.store.remember(json.dumps(key), self._affordable))
 
-    def note_the_end(self) -> None:
-        """Of a search that ran out of time."""
+    def cannot_pay(self, needed: int, run: Callable[[int], None], most: int) -> bool:
+        """Whether `max_time` would end within so many runs. `run` brings a point to a count up to `most`."""
+        driver, limit = self._driver, self._stop.max_time
+
+        def measure() -> bool:
+            for count in range(1, min(_TIMED_RUNS, most) + 1):
+                runs, seconds = driver.runs, driver.run_seconds
+                run(count)
+                if driver.runs == runs:  # it was stored, by a study that is under way
+                    return False
+                if (
+                    needed * (driver.run_seconds - seconds) / (driver.runs - runs)
+                    <= (limit or 0) * driver.workers
+                ):
+                    return False
+            return True
+
+        return bool(driver.store.remember(json.dumps(["lacks time", limit, needed]), measure))
+
+    def note_the_end(self) -> bool:
+        """Of a search that ran out of time. Gives whether another command can go on from it."""
         look = max([self._last_exploring, *(each.look for each in self._ended)])
         self._driver.store.put(self._key, [*self._ended, _Ended(look, self._driver.budget)])
+        return self._driver.store.folder is not None
 
     def _affordable(self) -> int:
         driver, stop = self._driver, self._stop

@@ -8,15 +8,17 @@ import numpy as np
 from .. import wording
 from ..analysis import estimating, magnitudes
 from ..analysis.data import Data
-from ..driver.driver import Driver
+from ..analysis.precision import Precision
 from ..driver.point import Point
 from ..errors import InputError
+from ..record.public import Mean
+from ..record.reasons.common import Shortfall
 from ..stats import quantiles
 from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..study.statistics import Formula, Statistic, statistics_in
 from ..values import SMALLEST, USABLE_VALUE
-from .savings import controlled
+from . import savings
 
 _SEARCH_INTERVALS = 3  # of the optimum, the start, and the gain
 _UNDEFINED_RUNS = 1000  # after which an output that still has no value will never have one
@@ -68,7 +70,7 @@ def data_at(
     if all(each is None for each in adjusted):
         return plain
     rows = [own.values if each is None else each for own, each in zip(estimates, adjusted, strict=True)]
-    return controlled(plan, plain, Sample.of(rows, plan.paired))
+    return savings.controlled(plan, plain, Sample.of(rows, plan.paired))
 
 
 def tiny_points(plan: Plan, output: str, points: Sequence[Point]) -> list[Point]:
@@ -106,19 +108,48 @@ def own_values(plan: Plan, data: Data, points: Sequence[Point]) -> list[np.ndarr
     return [point.responses.column(j, point.used) for point in points]
 
 
-def make_estimable(plan: Plan, driver: Driver, points: Sequence[Point]) -> bool:
-    """Add replicates until every output that is needed has an estimate and an interval at each point.
+def means(
+    plan: Plan, output: str, points: Sequence[Point], confidence: float | None = None
+) -> dict[Point, Mean]:
+    """At those of the points that have the output."""
+    if not (known := having(plan, output, points)):
+        return {}
+    data = data_at(plan, output, known, confidence=confidence)
+    found = dict(zip(known, savings.means(data), strict=True))
+    for point, count in zip(known, data.sample.counts.tolist(), strict=True):
+        if count < point.worked:
+            found[point]["replicates"] = count
+    return found
 
-    False if the budget ends first. Raises InputError where more replicates cannot help.
+
+def means_at(plan: Plan, point: Point, confidence: float | None = None) -> dict[str, Mean]:
+    return {name: each for name in plan.outputs for each in means(plan, name, [point], confidence).values()}
+
+
+def precisions_at(plan: Plan, point: Point, confidence: float | None = None) -> list[Precision]:
+    budget = plan.study.stop.max_replicates
+    return [
+        Precision.of_means(data_at(plan, name, [point], confidence=confidence), aim.precision, budget)
+        for name, aim in plan.aims.items()
+        if aim.precision and point.worked
+    ]
+
+
+def shortfall_at(plan: Plan, point: Point, confidence: float | None = None) -> Shortfall | None:
+    """The first of its precisions that is not met."""
+    unmet = (
+        each for each in precisions_at(plan, point, confidence) if each.given_up[0] or each.ratios[0] > 1
+    )
+    return next((each.shortfall() for each in unmet), None)
+
+
+def counts_for_intervals(plan: Plan, points: Sequence[Point]) -> dict[Point, int]:
+    """What to grow those points to at which a needed output has no estimate or no interval yet.
+
+    Raises InputError where more replicates cannot help.
     """
-    while True:
-        wanted = {
-            point: count for point in points if (count := _needed(plan, point, len(points))) > point.worked
-        }
-        if not wanted:
-            return True
-        if not driver.grow({point: count + point.failed for point, count in wanted.items()}):
-            return False
+    needed = {point: _needed(plan, point, len(points)) for point in points}
+    return {point: count + point.failed for point, count in needed.items() if count > point.worked}
 
 
 def _needed(plan: Plan, point: Point, points: int) -> int:
@@ -132,11 +163,9 @@ def _needed(plan: Plan, point: Point, points: int) -> int:
         if np.isnan(values).all():
             lacking.append(plan.outputs[j])
         elif ends and math.isinf(ends[1] - ends[0]) and not plan.study.simulator.deterministic:
-            wanted = max(
-                wanted,
-                _for_quantiles(plan, point, plan.outputs[j], points),
-                int(_GROWTH * point.worked) * _is_pooled(point, plan, j),
-            )
+            wanted = max(wanted, _for_quantiles(plan, point, plan.outputs[j], points))
+            if _is_pooled(point, plan, j):
+                wanted = max(wanted, int(_GROWTH * point.worked))
     if lacking and (needed or len(lacking) == len(plan.outputs)):
         definition = plan.definitions[lacking[0]]
         most = (

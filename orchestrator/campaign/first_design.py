@@ -8,10 +8,10 @@ from .. import wording
 from ..designs import classical, region
 from ..errors import InputError
 from ..limits import MAX_POINTS
-from ..procedures.base import generator
 from ..space.region import Region
 from ..study.plan import Plan
 from ..values import Setting
+from .steps import generator
 
 
 def asked_for(plan: Plan, auto: Callable[[Plan, np.random.Generator], np.ndarray]) -> list[Setting]:

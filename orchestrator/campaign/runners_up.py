@@ -16,14 +16,14 @@ _MOST = 60  # settings whose gap is kept: twice the rows that the report has for
 _FEWEST_RUNS = 4  # at a setting of a search, for it to count as a rival
 
 
-def add(findings: Findings, plan: Plan, points: Sequence[Point], *, brief: bool) -> None:
+def add(findings: Findings, plan: Plan, points: Sequence[Point]) -> None:
     if (goal := findings.private.get("goal")) is None:
         return
     goal["limits"] = [
         {"output": each.output, "bound": each.bound, "text": str(each), "sign": each.sign}
-        for each in plan.constraints
+        for each in plan.limits
     ]
-    if brief or (best := findings.optimum) is None:
+    if findings.is_brief or (best := findings.optimum) is None:
         return
     least = 1 if plan.study.simulator.deterministic else 2 if plan.study.select else _FEWEST_RUNS
     known = sorted(having(plan, goal["output"], points, least), key=lambda point: -point.worked)

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.warnings import Warnings
-from ..driver.driver import Driver
 from ..driver.point import Point
 from ..study.plan import Plan
 from ..study.statistics import Definition, Statistic
 from ..values import Setting
+from .campaign import Campaign
 from .checks.warnings import SEED_IGNORED
-from .estimates import make_estimable
 
 _MOST_SETTINGS, _MOST_CELLS = 40_000, 4_000_000  # and settings times factors: a result lists them all
 # Runs at a setting, per squared relative spread of a series' length. The mean of one run's observations is
@@ -44,16 +43,16 @@ def _is_linear(definition: Definition) -> bool:
     return not random or (definition.expression.linear() is not None and all(map(_is_linear, random)))
 
 
-class Scatter:
+class Sampler:
     """Makes the runs. `runs` is how many each setting gets, and `is_spent` whether the budget has ended."""
 
-    def __init__(self, plan: Plan, driver: Driver) -> None:
-        self.plan, self.driver = plan, driver
-        self.runs, self.is_spent = fewest_runs(plan), False
+    def __init__(self, campaign: Campaign) -> None:
+        self.plan, self._campaign = campaign.plan, campaign
+        self.runs, self.is_spent = fewest_runs(self.plan), False
 
     def points(self, unit: Unit) -> list[Point]:
         purpose = "main" if self.plan.study.simulator.deterministic else unit.purpose
-        return [self.driver.point(setting, "sample", purpose) for setting in unit.settings]
+        return self._campaign.points_at(unit.settings, "sample", purpose)
 
     def start(self, unit: Unit) -> None:
         """The first setting goes alone, to show whether the simulator works, and how many runs each needs."""
@@ -72,7 +71,7 @@ class Scatter:
     def measure(self, units: Sequence[list[Point]]) -> list[np.ndarray]:
         """Each unit's settings by outputs, from the seeds that worked at all, as far as the budget goes."""
         cost = np.cumsum([sum(max(self.runs - point.worked, 0) for point in unit) for unit in units])
-        self._fill(units[: int(np.searchsorted(cost, self.driver.remaining, "right"))], self.runs)
+        self._fill(units[: int(np.searchsorted(cost, self._campaign.remaining, "right"))], self.runs)
         found = []
         for unit in units:
             if len(shared := _shared(unit)) < self.runs:
@@ -85,7 +84,7 @@ class Scatter:
         return found
 
     def _fill(self, units: Sequence[list[Point]], runs: int) -> None:
-        driver, points = self.driver, [point for unit in units for point in unit]
+        campaign, points = self._campaign, [point for unit in units for point in unit]
         while wanted := {
             point: count
             for unit in units
@@ -93,11 +92,11 @@ class Scatter:
             for count in [min(each.used for each in unit) + short]
             for point in unit
         }:
-            if not driver.grow(wanted):
+            if not campaign.grow(wanted):
                 return
-            driver.failures.note_samples(driver.points)
+            campaign.judge_failures()
         if points:
-            make_estimable(self.plan, driver, points)
+            campaign.make_estimable(points)
 
 
 def _shared(unit: Sequence[Point]) -> Sequence[int]:
@@ -108,14 +107,14 @@ def _shared(unit: Sequence[Point]) -> Sequence[int]:
     return [r for r in used if not any(r in point.failures for point in unit)]
 
 
-class Block:
+class UnitSequence:
     """A sequence of like units. `values` has the first so many, by settings, by outputs."""
 
-    def __init__(self, scatter: Scatter, make: Callable[[int, int], list[Unit]]) -> None:
-        self._scatter, self._make = scatter, make
+    def __init__(self, sampler: Sampler, make: Callable[[int, int], list[Unit]]) -> None:
+        self._sampler, self._make = sampler, make
         self._units: list[list[Point]] = []
         self.values = np.empty((0, 0, 0))
-        self.runs = scatter.runs  # behind each of the values
+        self.runs = sampler.runs  # behind each of the values
 
     def __len__(self) -> int:
         return len(self.values)
@@ -127,14 +126,14 @@ class Block:
 
     def reach(self, count: int) -> None:
         """Have this many units, each with the runs that are now wanted. The budget may cut it short."""
-        scatter = self._scatter
-        if scatter.is_spent:
+        sampler = self._sampler
+        if sampler.is_spent:
             return
-        self._units += map(scatter.points, self._make(len(self._units), max(count, len(self._units))))
-        kept = list(self.values) if self.runs == scatter.runs else []
-        found = kept + scatter.measure(self._units[len(kept) :])
+        self._units += map(sampler.points, self._make(len(self._units), max(count, len(self._units))))
+        kept = list(self.values) if self.runs == sampler.runs else []
+        found = kept + sampler.measure(self._units[len(kept) :])
         if found and len(found) >= len(self):
-            self.values, self.runs = np.array(found), scatter.runs
+            self.values, self.runs = np.array(found), sampler.runs
 
 
 def warn_if_unseeded(warnings: Warnings, plan: Plan, first: np.ndarray, again: np.ndarray) -> None:

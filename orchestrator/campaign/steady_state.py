@@ -6,7 +6,7 @@ chosen for looking settled would bias the estimate.
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,7 +26,6 @@ from ..stats.warm_up import BATCHES
 from ..study.plan import Plan
 from ..study.statistics import Statistic
 from ..values import Setting, frozen
-from .endings import named, ran_out
 
 # benchmarks/steady_state.py calibrates these.
 _PILOTS = 8
@@ -114,11 +113,11 @@ class _Pilot:
         return is_long and max(each.memory for each in looks) < 1.5 * _MOST_MEMORY
 
 
-class SteadyState:
+class WarmUps:
     """Makes a procedure's points. Without [steady_state] they are plain ones."""
 
-    def __init__(self, plan: Plan, driver: Driver) -> None:
-        self._plan, self._driver, self._table = plan, driver, plan.study.steady_state
+    def __init__(self, plan: Plan, driver: Driver, fill: Callable[[Sequence[Point], int], bool]) -> None:
+        self._plan, self._driver, self._fill, self._table = plan, driver, fill, plan.study.steady_state
         self._pilots: dict[object, _Pilot] = {}
         self._entries: dict[Point, SteadyStateEntry] = {}
         self._given = self._table.warmup if self._table and not isinstance(self._table.warmup, str) else None
@@ -126,16 +125,18 @@ class SteadyState:
     @property
     def needs_pilots(self) -> bool:
         study = self._plan.study
-        return self._table is not None and not (study.optimize or study.simulator.deterministic)
+        return self._table is not None and not (
+            study.optimize or study.what_matters or study.simulator.deterministic
+        )
 
     @property
     def too_short(self) -> list[Setting]:
         return [each.setting for each in self._pilots.values() if each.is_too_short]
 
-    def points(self, settings: Sequence[Setting], role: Role) -> list[Point]:
+    def points(self, settings: Sequence[Setting], role: Role, seeds: str | None) -> list[Point]:
         """Raises Halt if one of them never settles, or if the budget ends first."""
         if not self.needs_pilots:
-            return [self._driver.point(each, role, self._plan.purpose(each)) for each in settings]
+            return [self._driver.point(each, role, seeds or self._plan.purpose(each)) for each in settings]
         first = self._plan.first_length
         if first and self._table and self._table.max_length:
             first = max(type(first)(min(first, self._table.max_length)), min(first, 1))
@@ -151,7 +152,7 @@ class SteadyState:
                 self._run(new, _MORE_PILOTS if doubling else _PILOTS)
             for pilot in new:
                 self._judge(pilot, doubling)
-        return [self._point(self._pilots[frozen(setting)], role) for setting in settings]
+        return [self._point(self._pilots[frozen(setting)], role, seeds) for setting in settings]
 
     def _length(self, length: float | None) -> Setting | None:
         return {self._table.length: length} if self._table and self._table.length and length else None
@@ -168,11 +169,11 @@ class SteadyState:
             )
             for each in pilots
         ]
-        if not driver.fill(points, count):
+        if not self._fill(points, count):
             raise Halt(
                 "budget",
-                f"{ran_out(self._plan)} before the warm-up was found. "
-                "Raise it, and run again to go on from here.",
+                f"The budget (max_replicates = {self._plan.study.stop.max_replicates:,}) ran out before the "
+                "warm-up was found. Raise it, and run again to go on from here.",
             )
         for pilot, point in zip(pilots, points, strict=True):
             runs = [
@@ -254,7 +255,7 @@ class SteadyState:
             "raise steady_state.max_length."
         )
 
-    def _point(self, pilot: _Pilot, role: Role) -> Point:
+    def _point(self, pilot: _Pilot, role: Role, seeds: str | None) -> Point:
         assert pilot.share is not None
         amounts = {
             name: look.place(pilot.share) if self._given is None else self._given
@@ -265,7 +266,7 @@ class SteadyState:
             kept = max(_SHORT, pilot.share) if self._is_easy(pilot) else max(1, _KEPT * pilot.share)
             exact = length * (pilot.share + kept)
             length = math.ceil(exact) if isinstance(length, int) else exact
-        purpose = self._plan.purpose(pilot.setting)
+        purpose = seeds or self._plan.purpose(pilot.setting)
         point = self._driver.point(pilot.setting, role, purpose, length=self._length(length), warm_up=amounts)
         self._entries[point] = {"warmup": next(iter(amounts.values())), "length": length or first.end}
         return point
@@ -308,7 +309,7 @@ class SteadyState:
         if short := [
             each.setting for each in self._pilots.values() if each.is_too_short and each.share is not None
         ]:
-            where = f" at {named(short)}" if short[0] else ""
+            where = f" at {wording.settings(short)}" if short[0] else ""
             findings.warnings.add(
                 "run-too-short",
                 f"The runs are too short to have settled{where}, "
@@ -320,8 +321,10 @@ class SteadyState:
     def _warn_of_whole_runs(self, findings: Findings) -> None:
         cut = {source for pilot in self._pilots.values() for source in pilot.looks}
         are_uneven = len({entry["length"] for entry in self._entries.values()}) > 1
-        uneven = ", and of runs whose length differs between points" * (
-            are_uneven and bool(self._plan.first_length)
+        uneven = (
+            ", and of runs whose length differs between points"
+            if are_uneven and self._plan.first_length
+            else ""
         )
         for name in self._plan.outputs if cut else ():
             if whole := [source for source in self._plan.sources([name]) if source not in cut]:

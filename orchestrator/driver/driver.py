@@ -1,12 +1,9 @@
-"""Gives procedures their replicates: from the store where it has them, else from workers."""
+"""Gives a campaign its replicates: from the store where it has them, else from workers."""
 
 import contextlib
 import json
 import time
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-
-import numpy as np
+from collections.abc import Callable, Generator, Sequence
 
 from .. import wording
 from ..adapters import series
@@ -14,7 +11,7 @@ from ..adapters.file_use import FileUse
 from ..adapters.outputs import FATAL
 from ..adapters.runner import unpack
 from ..adapters.seeds import BLOCK, Seeds
-from ..errors import Halt, SimorchError
+from ..errors import SimorchError, TimeIsUp
 from ..record.public import Failure, Role
 from ..record.replicates import Replicates
 from ..responses.measures import Measures, WarmUp
@@ -35,11 +32,9 @@ from .store.writer import Memory
 from .workers.pools import Done, Order, Pool
 
 _STARTS = "generators"  # the key in the store of what is known of how the model's generators start
-_WINDOW = 20_000  # how many replicates of a large request are on order at once
 _TICK_SECONDS = 0.1  # how often the progress, the clock and signals are looked at
 _WASTE = 0.05  # the share of runs that running ahead may waste, as docs/overnight.md promises
 _REPLAYED_AT_A_TIME = 512  # between looks at signals and the progress, where no run is waited for
-_LEAD = 10  # runs of the first point that go before all others: twice what shows that a simulator never works
 _SLOW_SECONDS = 0.2  # a run in this process that is longer than this would hold up the store's commits
 
 
@@ -59,7 +54,7 @@ class Driver:
         self._warm_up = steady.warmup if steady and not isinstance(steady.warmup, str) else 0
         self.points: list[Point] = []
         self.used = 0  # failed replicates count too: they cost as much
-        self.budget = study.stop.max_replicates  # a procedure may lower it to what the time pays for
+        self.budget = study.stop.max_replicates  # a clock may lower it to what the time pays for
         self.runs = 0  # calls of the simulator since this driver started
         self.run_seconds = 0.0
         self.run_bytes = 0  # that the store takes for those
@@ -77,10 +72,6 @@ class Driver:
         self._orders: list[Order] = []
         self._started: float | None = None  # when the replay had ended and a worker was ready
         self._ticked = self._shown = time.monotonic()
-
-    @property
-    def remaining(self) -> int:
-        return max(self.budget - self.used, 0)
 
     @property
     def workers(self) -> int:
@@ -150,40 +141,6 @@ class Driver:
         assert self.kept
         return self.kept.replicates(factors, points, self._seeds)
 
-    def take(self, wanted: Mapping[Point, int]) -> None:
-        """Use replicates until each point has its count. The counts must fit the budget."""
-        more = sum(max(0, count - point.used) for point, count in wanted.items())
-        assert self.used + more <= self._study.stop.max_replicates
-        due: deque[Point] = deque()
-        for point, count in _interleaved(wanted):
-            self.order(point, count)
-            due.append(point)
-            if len(due) >= _WINDOW:
-                self._use_when_ready(due.popleft())
-        for point in due:
-            self._use_when_ready(point)
-
-    def grow(self, wanted: Mapping[Point, int]) -> bool:
-        """Move toward these counts, all alike as far as the budget goes. False if nothing could be added."""
-        extra = {point: count - point.used for point, count in wanted.items() if count > point.used}
-        total, remaining = sum(extra.values()), self.remaining
-        if total > remaining:
-            extra = {point: more * remaining // total for point, more in extra.items()}
-        self.take({point: point.used + more for point, more in extra.items()})
-        return any(extra.values())
-
-    def fill(self, points: Sequence[Point], count: int) -> bool:
-        """Give each point this many replicates that worked. False if the budget ends first."""
-        while short := [point for point in points if point.worked < count]:
-            if not self.grow({point: count + point.failed for point in short}):
-                return False
-        return True
-
-    def _use_when_ready(self, point: Point) -> None:
-        while point.ready <= point.used:
-            self.wait()
-        self.use(point)
-
     def use(self, point: Point) -> None:
         """Count the point's next replicate, which has arrived, toward the result."""
         point.used += 1
@@ -234,8 +191,7 @@ class Driver:
             self._started = now
         if limit is not None and now - self._started > limit:
             mend = "Run it again to go on from here." if self.runs else "No run ended within it, so raise it."
-            raise Halt(
-                "budget",
+            raise TimeIsUp(
                 f"The time limit (max_time = {wording.duration(limit)}) ended the study, so this result is "
                 f"partial. {mend}",
             )
@@ -244,10 +200,14 @@ class Driver:
             self.store.check()
             self.on_progress()
             self.on_tick()
+        self.dispatch()
+        return self._record(self._pool.collect(_TICK_SECONDS))
+
+    def dispatch(self) -> None:
+        """Hand what has been ordered to the workers."""
         if self._orders:
             self._pool.submit(self._orders)
             self._orders = []
-        return self._record(self._pool.collect(_TICK_SECONDS))
 
     def safe_point(self) -> None:
         """Where no run is waited for, as in a replay or a fit: heed a signal, and show the progress."""
@@ -344,17 +304,3 @@ class Driver:
             point.courses[position] = courses(self.measures, names, found)
             run = run._replace(logs={})
         point.deliver(position, run, layout, raw, draws)
-
-
-def _interleaved(wanted: Mapping[Point, int]) -> Iterator[tuple[Point, int]]:
-    """Each point's next counts, with all points moving at the same relative pace."""
-    points = [point for point, count in wanted.items() if count > point.used]
-    counts = [point.used for point in points]
-    steps = [wanted[point] - point.used for point in points]
-    if points:
-        pace = np.concatenate([np.arange(step) / step for step in steps])
-        if not any(counts):  # a simulator that never works must show it before every point has been tried
-            pace[: min(steps[0], _LEAD)] = 0
-        for i in np.repeat(np.arange(len(points)), steps)[np.argsort(pace, kind="stable")].tolist():
-            counts[i] += 1
-            yield points[i], counts[i]

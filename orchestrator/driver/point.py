@@ -29,7 +29,7 @@ class Point:
         self.warm_up: WarmUp = 0
         self.courses: dict[int, Mapping[str, Course]] | None = None  # by replicate, of a warm-up's pilots
         self.sequence, self.common_sequence = sequences  # where its seeds come from
-        self.used = self.failed = self.ready = self.ordered = 0
+        self.used = self.failed = self.ready = self.ordered = self.submitted = 0
         self.certain = 0  # how many will be used, whatever the replicates still to come say
         self.failures: dict[int, Failure] = {}  # of the replicates that are left out
         self.imputed: dict[int, Failure] = {}  # of those that count all the same, by `on_failure`

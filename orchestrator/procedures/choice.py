@@ -1,8 +1,8 @@
 """Which procedure a study gets. Nothing else asks."""
 
 from ..study.plan import Plan
-from .base import Procedure
 from .experiment.choice import experiment_for
+from .procedure import Procedure
 from .screening.screening import Screening
 from .search.search import Search
 from .selection.constrained import ConstrainedSelection
@@ -20,7 +20,7 @@ PROCEDURES: dict[str, type[Procedure]] = {
 
 def procedure_for(plan: Plan) -> type[Procedure]:
     study = plan.study
-    if study.select and plan.constraints:
+    if study.select and plan.limits:
         return ConstrainedSelection
     asked = (each for table, each in PROCEDURES.items() if getattr(study, table) is not None)
     return next(asked, None) or experiment_for(plan)

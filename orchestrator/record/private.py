@@ -154,6 +154,7 @@ class PrivateDict(TypedDict):
     source: SavedSource
     doubts: NotRequired[list[str]]  # the codes of the warnings that lead the verdict
     # Of a live study
+    ending: NotRequired[str]  # the name of its reason's class
     point_ids: NotRequired[list[int]]  # the store's, in the order of the public `points`
     goal: NotRequired[SavedGoal]
     deterministic: NotRequired[bool]

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..stats import chances, influence, quantiles
 from ..study.statistics import Definition, Formula, Statistic, statistics_in
-from ..values import Setting
+from ..values import LARGEST, Setting
 from .controls import Controls
 from .measures import Measures, Run, keeps_log
 from .spool import Log, Spool
@@ -177,6 +177,8 @@ class Responses:
             return formula.expression(values)
 
         values, hidden = influence.of_function(function, parts, worked), 0.0
+        if (np.abs(values) >= LARGEST).any():  # its variance would overflow
+            values = np.full(runs, np.nan)
         if reaches.any() and not np.isnan(values).all():
             centres = np.array([np.nanmean(each) for each in parts])
             moved = function(np.vstack([centres, centres + np.diag(reaches)]))

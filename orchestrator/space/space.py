@@ -165,6 +165,14 @@ class Space:
             for row in values.tolist()
         ]
 
+    def recognized(self, setting: Mapping[str, Any]) -> Setting:
+        """One that has been through JSON, with this space's own levels again."""
+        return {
+            axis.name: axis.levels[axis.levels.index(frozen(value))] if axis.levels else value
+            for axis in self.axes
+            for value in [setting[axis.name]]
+        }
+
     def code(self, values: np.ndarray) -> np.ndarray:
         coded = np.empty(values.shape)
         for j, axis in enumerate(self.axes):

@@ -2,6 +2,6 @@
 
 In: a TOML file, a dict or a `Study`. Out: a `Plan`, with defaults resolved and every rule checked.
 `model` has the keys, `plan` the rules that span tables, and `statistics` what each output is. `goals` reads
-the objective and the constraints; those on outputs become `limits`. `schema` is for editors, with the words
-of `descriptions`.
+the objective and the constraints; those on outputs are each a `limit`. `schema` is for editors, with the
+words of `descriptions`.
 """

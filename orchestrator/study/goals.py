@@ -21,8 +21,9 @@ from ..space.expressions import Expression, names_in
 from ..space.rules.rule import Rule
 from ..space.rules.rules import Rules
 from ..space.space import Space
+from .limit import Limit
 from .model import Study
-from .quantities import NUMBER, Constraint, Target
+from .quantities import NUMBER, Target
 
 _NEAR_MISS = 0.8  # difflib's likeness of two names that differ by a letter in five
 _ARITHMETIC = re.compile(r"[*+^`×·]|\s[-−/]\s|^\s*-")  # what names seldom hold
@@ -55,7 +56,7 @@ class Goals:
         self._imputes = any(output.on_failure is not None for output in study.outputs.values())
         self.outputs: list[str] = []
         self.formulas: list[str] = []
-        self.constraints: list[Constraint] = []
+        self.limits: list[Limit] = []
         self.guessed = False
         self._rules: list[Rule] = []
         for each in _links(study.design.constraints):
@@ -106,7 +107,7 @@ class Goals:
                 "output's mean can never be shown to equal a value. Use <= or >=, or give a band with both."
             )
         is_plain = is_name and re.fullmatch(NUMBER, each.right)
-        self.constraints.append(Constraint(side, sign, bound or 0.0, "" if is_plain else each.text))
+        self.limits.append(Limit(side, sign, bound or 0.0, "" if is_plain else each.text))
 
     def _add_output(self, text: str, place: str) -> None:
         if text not in self.formulas and not self._is_a_name(text, place):
@@ -173,13 +174,11 @@ class Goals:
                 )
 
     def _check_margins(self, margins: dict[str, float | str]) -> None:
-        limited = list(dict.fromkeys(each.output for each in self.constraints))
+        limited = list(dict.fromkeys(each.output for each in self.limits))
         for name, amount in margins.items():
             if name not in limited:
                 raise InputError(f"select.margin: no constraint is on '{name}'. {suggest(name, limited)}")
-            if Target.parse(amount).relative and any(
-                c.output == name and not c.bound for c in self.constraints
-            ):
+            if Target.parse(amount).relative and any(c.output == name and not c.bound for c in self.limits):
                 raise InputError(
                     f"select.margin.{name}: a percentage of a limit of 0 is nothing. Give a number."
                 )

@@ -13,10 +13,11 @@ from ..space.space import Axis, Space
 from ..values import LARGEST, Setting
 from . import what_matters
 from .goals import Goals, Returns
+from .limit import Limit
 from .listed import listed_points
 from .loading import Source
 from .model import REGRESSIONS, Design, Factor, MetamodelSection, Output, Study
-from .quantities import Constraint, Target
+from .quantities import Target
 from .statistics import OF_LENGTH, Definition, Statistic, define, statistics_in
 
 _RESERVED = ("replicate", "seed")  # columns of the export
@@ -46,7 +47,7 @@ class Aim:
 class Plan:
     """`kind` is the metamodel's, or "terms". `listed` is None where the design is generated.
 
-    `rules` are the constraints on factors, and `constraints` those on outputs. For a metamodel with rules,
+    `rules` are the constraints on factors, and `limits` those on outputs. For a metamodel with rules,
     `space` is a `Region`. The outputs in `formulas` are what their names say. With `guessed`, what the
     simulator returns may yet change how a goal is read.
     """
@@ -58,7 +59,7 @@ class Plan:
     kind: str
     definitions: dict[str, Definition]
     rules: Rules
-    constraints: list[Constraint] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     formulas: tuple[str, ...] = ()
     guessed: bool = False
@@ -80,7 +81,7 @@ class Plan:
         if self.study.what_matters:
             return frozenset()
         goal = self.study.optimize or self.study.select
-        needed = {goal.output if goal else "", *(each.output for each in self.constraints)}
+        needed = {goal.output if goal else "", *(each.output for each in self.limits)}
         aimed = {name for name, aim in self.aims.items() if aim.precision or aim.tolerance}
         if not aimed and self.kind != "none" and self.study.metamodel.validation != "tolerance":
             return frozenset()  # a test judges them all
@@ -194,7 +195,7 @@ def make_plan(
             formulas=goals.formulas,
         ),
         goals.rules,
-        goals.constraints,
+        goals.limits,
         [*source.notes, *notes],
         tuple(dict.fromkeys(goals.formulas)),
         goals.guessed,

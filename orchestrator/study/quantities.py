@@ -1,8 +1,8 @@
-"""The small values of a study that have a spelling: targets, durations and constraints."""
+"""The small values of a study that have a spelling: targets and durations."""
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from .. import wording
@@ -42,19 +42,3 @@ def seconds(value: object) -> float:
         if 0 < total < math.inf and (len(parts) == 1 or all(unit for _, unit in parts)):
             return total
     raise ValueError(f'{value!r} is not a positive duration. Write seconds, or "30s", "10m", "8h".')
-
-
-@dataclass(frozen=True)
-class Constraint:
-    """A bound on the mean of an output. `sign * (mean - bound) <= 0` where it holds.
-
-    `text` is as the user wrote it, where that is more than an output against a number.
-    """
-
-    output: str
-    sign: int
-    bound: float
-    text: str = field(default="", compare=False)
-
-    def __str__(self) -> str:
-        return self.text or f"{self.output} {'<=' if self.sign > 0 else '>='} {self.bound:g}"

@@ -14,10 +14,10 @@ from ..driver.workers.pools import usable_cores
 from ..driver.workers.worker import Job, Worker
 from ..errors import Halt
 from ..procedures.choice import procedure_for
-from ..procedures.controls import obstacle
 from ..record.public import FORMAT, CheckDict, CheckEntry, Forecast, WarningEntry
 from ..record.record import strict
 from ..running import prepared, rereading
+from ..running.controls import obstacle
 from ..stats.sample import Sample
 from ..study.goals import Returns
 from ..study.loading import StudyLike

@@ -19,7 +19,7 @@ def widen(trial: Trial, rows: Rows, worker: Worker, seconds: float, patience: fl
     `seconds` is what the probes took. Slower points may take as long, or for `patience` seconds.
     """
     plan = trial.plan
-    settings = procedure_for(plan).survey(plan, trial.design)
+    settings = procedure_for(plan).further_probes(plan, trial.design)
     count, seeds = size(len(settings), len(rows), len(rows) * len(rows[0]), seconds)
     columns, is_common = [], plan.study.sampling.seeds == "common"
     firsts = [row[0].task for row in rows[:seeds]]

@@ -8,12 +8,12 @@ import numpy as np
 
 from .. import wording
 from ..adapters.runner import Outcome, Task
+from ..campaign import generator
 from ..driver.failures import absent_output, end_if_fatal
 from ..driver.fixed_seeds import FixedSeeds
 from ..driver.shared_files import SharedFiles
 from ..driver.workers.worker import Worker
 from ..errors import InputError, NotReturned, suggest
-from ..procedures.base import generator
 from ..procedures.choice import procedure_for
 from ..record.public import FailureEntry
 from ..responses.measures import Measures, Run

@@ -75,8 +75,8 @@ def test_python_shows_progress_only_when_asked(capfd):
 
 
 def test_the_status_of_a_running_study_has_the_time_left(cli, monkeypatch):
-    monkeypatch.setattr("orchestrator.running._SNAPSHOT_SECONDS", 0)
-    monkeypatch.setattr("orchestrator.running._SNAPSHOT_PAUSE", 0)
+    monkeypatch.setattr("orchestrator.running.run._SNAPSHOT_SECONDS", 0)
+    monkeypatch.setattr("orchestrator.running.run._SNAPSHOT_PAUSE", 0)
 
     def simulate(rng):
         time.sleep(0.02)
@@ -89,7 +89,7 @@ def test_the_status_of_a_running_study_has_the_time_left(cli, monkeypatch):
 
 
 def test_a_store_among_other_files_says_so_once(cli, write, monkeypatch):
-    monkeypatch.setattr("orchestrator.running._Run._draw", lambda *_: None)
+    monkeypatch.setattr("orchestrator.running.run.Run._draw", lambda *_: None)
     command = ["run", write("s.toml", STUDY.replace('precision = "10%"', "")), "--workers", 0, "--store"]
     notes = write("mine/notes.txt", "keep me")
     assert "mine holds other files: notes.txt." in cli(*command, "mine").err

@@ -6,7 +6,7 @@ import pytest
 import orchestrator
 from orchestrator.errors import InputError
 from orchestrator.running import prepared
-from orchestrator.study.quantities import Constraint
+from orchestrator.study.limit import Limit
 from tests.support import ONCE, answer, run
 
 STAFF = {name: {"low": 1, "high": 6, "integer": True} for name in ("nurses", "doctors")}
@@ -36,7 +36,7 @@ def search(*constraints, minimize="wait"):
 )
 def test_an_odd_name_is_still_a_name(name):
     plan, _ = planned(opaque, **search(f"{name}>=.95", minimize=name))
-    assert (plan.constraints, plan.outputs, plan.formulas) == ([Constraint(name, -1, 0.95)], (name,), ())
+    assert (plan.limits, plan.outputs, plan.formulas) == ([Limit(name, -1, 0.95)], (name,), ())
 
 
 @pytest.mark.parametrize(
@@ -48,13 +48,13 @@ def test_a_rule_means_the_same_however_it_is_typed(text, table):
     tables = search()
     tables.setdefault(table, {})["constraints"] = [text]
     plan, _ = planned(**tables)
-    assert not plan.constraints and not plan.rules.broken_by({"nurses": 3, "doctors": 4})
+    assert not plan.limits and not plan.rules.broken_by({"nurses": 3, "doctors": 4})
     assert plan.rules.broken_by({"nurses": 4, "doctors": 4}) == [text]
 
 
 def test_formulas_of_outputs_become_outputs():
     plan, _ = planned(**search("wait <= cost + 1", "2 < cost / nurses <= 400", "`fill-rate` > 0"))
-    assert [(c.output, c.sign, c.bound, str(c)) for c in plan.constraints[:3]] == [
+    assert [(c.output, c.sign, c.bound, str(c)) for c in plan.limits[:3]] == [
         ("wait - (cost + 1)", 1, 0, "wait <= cost + 1"),
         ("cost / nurses", -1, 2, "2 < cost / nurses"),
         ("cost / nurses", 1, 400, "cost / nurses <= 400"),

@@ -8,9 +8,8 @@ from pathlib import Path, PureWindowsPath
 
 from ...errors import InputError
 from ...study.model import SimulatorSection
-from .. import fingerprint, folders
+from .. import fingerprint, folders, salabim
 from ..environment import Environment, Workplace
-from ..functions import salabim
 from ..functions.targets import capture_file
 from ..importing import PROCESS
 from ..programs.reading import OutputReading, readers_of

@@ -9,13 +9,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ... import wording
-from ...adapters.runner import unpack
+from ...adapters.runner import Layout, unpack
 from ...analysis.warnings import Warnings
-from ...driver.driver import Driver
 from ...driver.point import Point
 from ...stats.moments import ALL_EQUAL_REPLICATES
-from ...study.plan import Plan
 from ...study.statistics import Formula
+from ..campaign import Campaign
 
 # Pairs of runs that must agree. Outputs with ties, such as counts, need ALL_EQUAL_REPLICATES, since a real
 # effect moves only some of their runs.
@@ -25,8 +24,9 @@ _CLEAR_T = 4  # an effect this far beyond the scatter of the points' means needs
 
 
 class IdleFactors:
-    def __init__(self, plan: Plan, driver: Driver) -> None:
-        self._plan, self._driver = plan, driver
+    def __init__(self, campaign: Campaign, layouts: Sequence[Layout]) -> None:
+        self._campaign, self._layouts = campaign, layouts
+        self._plan = plan = campaign.plan
         self._is_exact = plan.study.simulator.deterministic
         self._probes: list[Point] = []
         formulas = [each for each in plan.definitions.values() if isinstance(each, Formula)]
@@ -52,11 +52,13 @@ class IdleFactors:
 
     def probe(self, points: Sequence[Point]) -> None:
         """Not for listed scenarios, since a setting that the user did not list may make no sense."""
-        plan, driver = self._plan, self._driver
+        plan, campaign = self._plan, self._campaign
         points = [point for point in points if point.worked and point.role not in ("search", "sample")]
         shares_seeds = plan.study.sampling.seeds == "common" or self._is_exact
         if (
             plan.listed is not None
+            or plan.study.optimize  # its designs move each factor alone
+            or campaign.warm_ups.needs_pilots
             or len(points) < 2
             or not shares_seeds
             or self._agreeing_everywhere(points)
@@ -72,8 +74,11 @@ class IdleFactors:
             for count in (1, -(-needed // len(bases))):  # one run mostly shows that it acts
                 for twin, base in twins.items():
                     wanted = min(count, base.used)
-                    if self._agreeing(name, [*bases, *twins]) >= 0 and wanted - twin.used <= driver.remaining:
-                        driver.take({twin: wanted})
+                    if (
+                        self._agreeing(name, [*bases, *twins]) >= 0
+                        and wanted - twin.used <= campaign.remaining
+                    ):
+                        campaign.grow({twin: wanted})
 
     def _twin(self, base: Point, name: str, points: Sequence[Point]) -> Point | None:
         """With the allowed value of the factor that is furthest from the point's own."""
@@ -82,7 +87,7 @@ class IdleFactors:
         for i in np.argsort(-np.abs(values[1:, j] - values[0, j]), kind="stable").tolist():
             setting = base.factors | {name: points[i].factors[name]}
             if not self._plan.rules.broken_by(setting, plainly=True):
-                return self._driver.point(setting, "search", self._plan.purpose(base.factors))
+                return self._campaign.points_at([setting], "search", self._plan.purpose(base.factors))[0]
         return None
 
     def _unclear(self, names: list[str], points: Sequence[Point]) -> list[str]:
@@ -144,9 +149,7 @@ class IdleFactors:
 
     def _others(self, point: Point, position: int) -> dict[str, float]:
         layout, raw = point.first_runs[position]
-        return effects(
-            dict(zip(self._driver.store.layouts[layout][0], unpack(raw), strict=True)), point.factors
-        )
+        return effects(dict(zip(self._layouts[layout][0], unpack(raw), strict=True)), point.factors)
 
 
 def _own(point: Point, runs: int) -> np.ndarray:

@@ -26,6 +26,7 @@ _KINDS = {
 _IF_LACKING = (
     " If an output only exists in some runs, give it no precision: those runs then count for the others."
 )
+_IF_EXACT = " If the factors alone decide it, give it as their formula."
 SEED_IGNORED = (
     "Different seeds gave exactly the same outputs, "
     "so either the seed is ignored or what varies is too rare to "
@@ -43,7 +44,7 @@ def add(findings: Findings, plan: Plan, driver: Driver, points: list[Point]) -> 
         kinds = Counter(f["kind"] for p in points for position, f in p.failures.items() if position < p.used)
         how = ", ".join(f"{n:,} {_KINDS.get(kind, kind)}" for kind, n in sorted(kinds.items()))
         worst = max(points, key=lambda point: point.failed)
-        where = f", most at {wording.setting(worst.factors)}" * bool(worst.factors)
+        where = f", most at {wording.setting(worst.factors)}" if worst.factors else ""
         warnings.add(
             "failed-replicates",
             f"{failed:,} of {sum(point.used for point in points):,} replicates failed ({how}){where}. "
@@ -164,8 +165,7 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
                 f"{name} never varied at "
                 f"{where}{f' and {len(flat) - 1:,} more' if len(flat) > 1 else ''}, so its "
                 f"interval there has no width. {unseen}; raise min_replicates to look for one."
-                + " If the factors alone decide it, give it as their formula."
-                * bool(goal and goal.output == name),
+                + (_IF_EXACT if goal and goal.output == name else ""),
             )
 
 

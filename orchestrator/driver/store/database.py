@@ -176,6 +176,7 @@ def begin_writing(connection: sqlite3.Connection, folder: Path) -> None:
     connection.execute(f"PRAGMA journal_mode = {'WAL' if is_local(folder) else 'DELETE'}")
     for table in ("series", "draws"):
         connection.execute(_BESIDE_REPLICATES.format(table))
+    connection.execute("CREATE TABLE IF NOT EXISTS journal (key TEXT PRIMARY KEY, value TEXT NOT NULL)")
 
 
 def checkpoint(connection: sqlite3.Connection) -> None:

@@ -18,6 +18,7 @@ from . import aside, database, locking, size
 from .database import Row
 
 LOG, REPORT, FAILED = "log.jsonl", "report.html", "failed"
+JOURNAL = "journal"  # the table of requests
 # Together these keep what a kill loses under the second that docs/overnight.md promises.
 _COMMIT_SECONDS = 0.25
 _LATE_SECONDS = 0.5  # behind by this much, runs make way for the writer
@@ -176,18 +177,22 @@ class Store(Memory):
     def forget_failures(self) -> None:
         """Have failed replicates run again."""
         with self._using, database.explained(self.folder):
-            self.stored -= self._connection.execute(
-                "DELETE FROM replicates WHERE failure IS NOT NULL"
-            ).rowcount
+            failed = self._connection.execute(
+                "SELECT point, position FROM replicates WHERE failure IS NOT NULL"
+            ).fetchall()
+        if failed:
+            self.forget(failed)
+            self.stored -= len(failed)
 
     def forget(self, replicates: list[tuple[int, int]]) -> None:
-        """Each is a point's id and a position."""
+        """Each is a point's id and a position. The journal goes too, since its requests rest on them."""
         self.commit()
         with self._using, database.explained(self.folder):
             self._connection.execute("BEGIN IMMEDIATE")
             self._connection.executemany(
                 "DELETE FROM replicates WHERE point = ? AND position = ?", replicates
             )
+            self._connection.execute(f"DELETE FROM {JOURNAL}")
             self._connection.execute("COMMIT")
 
     def ever_worked(self) -> bool:

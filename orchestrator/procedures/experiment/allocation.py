@@ -7,7 +7,7 @@ from ...analysis.validity import TIGHT, Verdict
 from ...stats.allocation import Forecast
 from ...stats.sample import Sample
 from ...study.plan import Plan
-from .design import Design
+from .design import ReplicatedDesign
 from .stopping_rules import stopping_rule
 
 _WORST_ROWS = 50  # misfits that an allocation looks at, since its cost grows with their number
@@ -40,16 +40,16 @@ def rule_of(plan: Plan) -> str:
     return stopping_rule(plan).allocation
 
 
-def floor(design: Design) -> int:
+def floor(design: ReplicatedDesign) -> int:
     """The fewest replicates that a point may end with."""
     return max(
         design.plan.floor, len(design.points) + _SPARE_REPLICATES if _needs_balance(design.plan) else 0
     )
 
 
-def batch_size(design: Design) -> int:
+def batch_size(design: ReplicatedDesign) -> int:
     """Of the one-at-a-time rule."""
-    return min(design.driver.used // _BATCH_SHARE + 1, design.driver.remaining)
+    return design.campaign.used // _BATCH_SHARE + 1
 
 
 def needed(precision: Precision, rule: str, most: float = _FAR) -> np.ndarray:

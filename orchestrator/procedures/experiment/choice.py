@@ -1,7 +1,7 @@
 """Whether an experiment replicates a design, or pools single runs."""
 
 from ...study.plan import Plan
-from ..base import Procedure
+from ..procedure import Procedure
 from .loop import Experiment
 from .pooled import sizing
 from .pooled.loop import PooledExperiment
@@ -24,6 +24,9 @@ class Timed(Experiment):
     """It hands over to a pooled experiment if the first runs show that the time cannot pay for the pilot."""
 
     def handed_over(self) -> Procedure:
-        first = [point.factors for point in self._design.points]
-        lacks_time = sizing.lacks_time(self.plan, self.driver, first)
-        return PooledExperiment(self.plan, self.driver, first) if lacks_time else self
+        campaign, plan = self.campaign, self.plan
+        point = self._design.points[0]
+        needed = sizing.pilot_runs(plan, self.first)
+        if campaign.clock.cannot_pay(needed, lambda count: campaign.take({point: count}), plan.pilot):
+            return PooledExperiment(campaign, self.first)
+        return self

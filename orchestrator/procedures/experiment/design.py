@@ -1,19 +1,14 @@
 """The points of an experiment as they grow, within the budget."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from ...campaign.estimates import make_estimable
-from ...campaign.steady_state import SteadyState
+from ...campaign import Campaign, Point, Request, generator
 from ...designs import spread
-from ...driver.driver import Driver
-from ...driver.point import Point
 from ...errors import SimorchError
 from ...record.public import Role
 from ...stats import scatter
-from ...study.plan import Plan
-from ...values import Setting
-from ..base import generator, remembered
+from ...values import Setting, frozen
 
 _FEWEST_MORE_CHECKS = 2  # in one batch: a small misfit is often shown small by a few more
 
@@ -22,13 +17,12 @@ class OutOfBudget(SimorchError):
     """`max_replicates` cannot pay for the next step."""
 
 
-class Design:
+class ReplicatedDesign:
     """Metamodels are fitted to `points` and tried on `checks`. What simulates may raise OutOfBudget."""
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting], steady_state: SteadyState) -> None:
-        self.plan, self.driver = plan, driver
-        self._first, self._steady_state = first, steady_state
-        self.points = [] if steady_state.needs_pilots else steady_state.points(first, "design")
+    def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
+        self.plan, self.campaign, self._first = campaign.plan, campaign, first
+        self.points = [] if campaign.warm_ups.needs_pilots else campaign.points_at(first, "design")
         self.checks: list[Point] = []
         self.is_checked = False  # whether the check points of these points have been simulated
         self.is_covered = False  # whether no setting is left to try between them
@@ -42,43 +36,57 @@ class Design:
         """Those with enough replicates to be analyzed. In mid-batch some may lack them."""
         return [point for point in self.all if point.worked >= min(2, self.plan.pilot)]
 
-    def remembered(self, about: object, make: Callable[[], list[Setting]]) -> list[Setting]:
-        return remembered(self.plan, self.driver, about, make)
-
     def new_among(self, settings: list[Setting]) -> list[Setting]:
         have = {tuple(point.factors.items()) for point in self.all}
         return [setting for setting in settings if tuple(setting.items()) not in have]
 
     def afford_pilots(self, count: int) -> None:
-        if count * self.plan.pilot > self.driver.remaining:
+        if self.campaign.affordable(count * self.plan.pilot) < count * self.plan.pilot:
             raise OutOfBudget
 
     def start(self) -> None:
-        self.points = self._steady_state.points(self._first, "design")
+        self.points = self.campaign.points_at(self._first, "design")
         self.fill(self.points, self.plan.pilot)
+        self.make_estimable()
 
     def make_estimable(self) -> None:
         """An extreme quantile, for one, has no interval after the pilot."""
-        if not make_estimable(self.plan, self.driver, self.all):
+        if not self.campaign.make_estimable(self.all):
             raise OutOfBudget
 
     def add(self, settings: list[Setting], role: Role) -> None:
         """Simulate the pilot at those that are new: at all of them, or at none."""
         settings = self.new_among(settings)
         self.afford_pilots(len(settings))
-        points = self._steady_state.points(settings, role)
+        points = self.campaign.points_at(settings, role)
         (self.checks if role == "check" else self.points).extend(points)
         self.fill(points, self.plan.pilot)
         self.is_checked |= role == "check"
 
-    def spread_checks(self) -> None:
-        """Half as many check points again, spread evenly, up to as many as cover the region."""
+    def further_checks(self) -> list[Setting]:
+        """Half as many again, spread evenly, up to as many as cover the region."""
         space, have = self.plan.space, len(self.checks)
         count = min(max(_FEWEST_MORE_CHECKS, have // 2), scatter.points_to_cover(len(space.axes)) - have)
         even = spread.even_settings(space, generator(self.plan, "even"))
-        fresh = list(itertools.islice((each for each in even if self.new_among([each])), max(count, 1)))
-        self.is_covered = not fresh
-        self.add(fresh, "check")
+        return list(itertools.islice((each for each in even if self.new_among([each])), max(count, 1)))
+
+    def runs_for(self, counts: Mapping[Point, int]) -> list[tuple[Setting, int]]:
+        """That would bring these points to these counts of replicates that worked."""
+        return [
+            (point.factors, int(count) - point.worked)
+            for point, count in counts.items()
+            if count > point.worked
+        ]
+
+    def simulate(self, request: Request) -> None:
+        """More replicates at old points, as far as the budget goes, and then the pilot at new ones."""
+        known = {frozen(point.factors): point for point in self.all}
+        old = {known[key]: count for setting, count in request.runs if (key := frozen(setting)) in known}
+        new = [setting for setting, _ in request.runs if frozen(setting) not in known]
+        if old and not self.campaign.grow({point: point.used + count for point, count in old.items()}):
+            raise OutOfBudget
+        if new or request.role == "check":
+            self.add(new, request.role)
 
     def promote_checks(self) -> None:
         """The check points join the design, which then needs fresh ones."""
@@ -88,10 +96,5 @@ class Design:
 
     def fill(self, points: list[Point], count: int) -> None:
         """Give each of these points this many replicates that worked."""
-        if not self.driver.fill(points, count):
-            raise OutOfBudget
-
-    def grow(self, counts: Mapping[Point, int]) -> None:
-        """Move toward these counts of replicates that worked."""
-        if not self.driver.grow({point: int(count) + point.failed for point, count in counts.items()}):
+        if not self.campaign.fill(points, count):
             raise OutOfBudget

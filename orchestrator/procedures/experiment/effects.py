@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...analysis.metamodels.protocol import Metamodel
+from ...campaign import Point
 from ...campaign.checks.failed_runs import Claim
-from ...driver.point import Point
 
 
 def claims(model: Metamodel, points: Sequence[Point]) -> Iterator[Claim]:

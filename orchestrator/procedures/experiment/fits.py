@@ -1,5 +1,6 @@
 """Refit and validate: each output's metamodel, precision and verdict after a batch."""
 
+from ...campaign import curves
 import contextlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -10,18 +11,19 @@ import numpy as np
 from ...analysis import sufficiency, validity
 from ...analysis.data import Data
 from ...analysis.metamodels import candidates
-from ...analysis.metamodels.protocol import Candidate, Metamodel
+from ...analysis.metamodels.protocol import Candidate, Metamodel, label_of
 from ...analysis.precision import Precision
 from ...analysis.validity import State, Verdict
 from ...analysis.warnings import Warnings
-from ...campaign import curves
+from ...campaign import Point
 from ...campaign.estimates import data_at, having
-from ...driver.point import Point
+from ...record.public import BatchDetails, OutputProgress
+from ...record.reasons.experiment import Judgement
 from ...stats.estimators import Undefined
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...study.plan import Plan
 from . import allocation
-from .design import Design
+from .design import ReplicatedDesign
 from .stopping_rules import stopping_rule
 
 
@@ -33,7 +35,7 @@ def judged_outputs(plan: Plan) -> list[str]:
     return aimed or ([] if plan.study.metamodel.validation == "tolerance" else list(plan.outputs))
 
 
-def wants_check_points(design: Design, *, by_tolerance: bool) -> bool:
+def wants_check_points(design: ReplicatedDesign, *, by_tolerance: bool) -> bool:
     """A rule of validity that is a test has none unless the study asks for some."""
     plan = design.plan
     if not judged_outputs(plan) or len(design.points) >= plan.space.size:
@@ -61,6 +63,13 @@ class OutputFit:
     def state(self) -> State | None:
         return self.verdict.state if self.verdict else None
 
+    @property
+    def judgement(self) -> Judgement:
+        assert self.model and self.verdict
+        return Judgement(
+            self.data.output, label_of(self.model), self.state == "rejected", self.verdict.reason
+        )
+
 
 class Fits:
     """Where an experiment stands.
@@ -69,7 +78,7 @@ class Fits:
     """
 
     def __init__(
-        self, design: Design, forms: Mapping[str, Candidate | None], replaceable: Collection[str]
+        self, design: ReplicatedDesign, forms: Mapping[str, Candidate | None], replaceable: Collection[str]
     ) -> None:
         self._design, self._plan = design, design.plan
         self.points, self.floor = design.usable, allocation.floor(design)
@@ -94,6 +103,28 @@ class Fits:
     @property
     def is_precise(self) -> bool:
         return all(fit.is_precise for fit in self.outputs.values())
+
+    @property
+    def has_running_moments(self) -> bool:
+        """Whether those give every half-width, as the one-at-a-time rule needs. Else it goes by batches."""
+        plan = self._plan
+        return not plan.study.stop.simultaneous and all(
+            not fit.precision.is_rough
+            and all(
+                point.responses.is_a_mean_of_runs(plan.outputs.index(name), point.used)
+                for point in fit.points
+            )
+            for name, fit in self.outputs.items()
+            if fit.precision
+        )
+
+    def progress(self) -> BatchDetails:
+        outputs: dict[str, OutputProgress] = {}
+        for name, fit in self.outputs.items():
+            outputs[name] = fit.precision.worst() if fit.precision else {}
+            if fit.model and fit.verdict:
+                outputs[name] |= {"metamodel": label_of(fit.model), "verdict": fit.verdict.state}
+        return {"points": len(self.points), "outputs": outputs}
 
     @property
     def awaits_check_points(self) -> bool:

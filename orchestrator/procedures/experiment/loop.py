@@ -1,168 +1,158 @@
 """The adaptive experiment as one loop."""
 
+from ...campaign import first_design
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ... import wording
 from ...analysis.findings import Findings
-from ...analysis.metamodels.protocol import label_of
-from ...campaign import first_design
+from ...campaign import Campaign, Decision, Ending, Point, Request
 from ...campaign.checks.failed_runs import Claim
-from ...campaign.endings import Ending
 from ...campaign.forecast import Cost
+from ...campaign.one_at_a_time import Tracker
 from ...campaign.time_left import Expected
 from ...designs import adaptive
-from ...driver.driver import Driver
-from ...driver.point import Point
-from ...record.private import TimeLeft
-from ...record.public import OutputProgress
+from ...record.reasons import experiment as why
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-from ..base import Procedure, remembered
-from . import allocation, conclusion, effects, one_at_a_time
-from .design import Design, OutOfBudget
+from ..procedure import Procedure
+from . import allocation, conclusion, effects
+from .design import OutOfBudget, ReplicatedDesign
 from .fits import Fits, judged_outputs
-from .one_at_a_time import OneAtATime
 from .planners.choice import Planners, planner_for
-from .planners.protocol import Request
-from .remedies import Remedies, Remedy
+from .remedies import Remedies
 from .stopping_rules import stopping_rule
 
 
 class Experiment(Procedure):
-    def run(self) -> Ending:
-        try:
-            self._design.start()
-            while True:
-                self.driver.safe_point()
-                self._design.make_estimable()
-                fits = self._refit_and_validate()
-                if remedy := self._remedies.choose(fits):
-                    self._remedy(fits, remedy)
-                elif request := self._planners.request(fits):
-                    self._simulate_points(fits, request)
-                elif fits.too_few:
-                    self._allocate_the_fewest(fits)
-                elif not fits.is_precise:
-                    self._allocate_for_precision(fits)
-                elif fits.that_are("undecided") and not conclusion.is_hopeless(self.plan, fits):
-                    self._allocate_for_a_verdict(fits)
-                else:
-                    return self._stop(finished=True)
-                del fits  # it holds a copy of the replicates, and the refit makes another
-        except OutOfBudget:
-            self._remedies.at_end_of_budget(self._refit_and_validate())
-            self._planners.at_end_of_budget(self._refit_and_validate())
-            return self._stop(finished=False)
+    takes_controls = True
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
-        super().__init__(plan, driver, first)
+    def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
+        super().__init__(campaign, first)
+        plan, options = self.plan, self.study.metamodel
         if plan.listed is None:
-            options = self.study.metamodel
             about = [self.study.design.shape, plan.kind, options.terms, options.validation]
-            first = remembered(plan, driver, about, lambda: first)
-        self._note = first_design.note(plan, first)
-        self._design = Design(plan, driver, first, self.steady_state)
+            self.first = campaign.remembered(about, lambda: first)
+        self._note = first_design.note(plan, self.first)
+        self._design = ReplicatedDesign(campaign, self.first)
         self._planners = Planners(self._design)
         self._remedies = Remedies(self._design, self._planners)
         self._rule = allocation.rule_of(plan)
-        self._one_at_a_time = OneAtATime(plan, driver)
+        self._trackers: dict[Point, Tracker] = {}
         self._stage = 0  # of the two-stage rule
         self._latest: tuple[object, Fits] | None = None
-        self._is_foreseen = True  # whether `expected` is of the latest decision
+        self._foreseen = 0  # the decisions that `expected` has allowed for
 
-    # The steps
+    def run(self) -> Ending:
+        try:
+            self._design.start()
+            while isinstance(step := self.campaign.choose(self._next_step), Request):
+                self._carry_out(step)
+        except OutOfBudget:
+            self._remedies.at_end_of_budget(self._refit_and_validate())
+            self._planners.at_end_of_budget(self._refit_and_validate())
+            step = conclusion.ending(self.plan, self._refit_and_validate(), self._design.all, finished=False)
+        return self.campaign.end(step, **self._refit_and_validate().progress())
+
+    # Choosing a step
+
+    def _next_step(self) -> Request | Ending:
+        fits = self._refit_and_validate()
+        request = (
+            self._remedies.choose(fits)
+            or self._planners.request(fits)
+            or self._for_the_fewest(fits)
+            or self._for_precision(fits)
+            or self._for_a_verdict(fits)
+        )
+        if request is None:
+            return conclusion.ending(self.plan, fits, self._design.all, finished=True)
+        assert request.decision
+        decision = replace(request.decision, details=fits.progress())
+        return replace(request, decision=decision, state={**request.state, "left": self._remedies.left})
 
     def _refit_and_validate(self) -> Fits:
         """Snapshots ask too, so the fits are kept until something changes."""
         design, forms = self._design, self._remedies.forms
-        key = (self.driver.used, len(design.points), design.is_checked, design.is_covered, forms)
+        key = (self.campaign.used, len(design.points), design.is_checked, design.is_covered, forms)
         if self._latest is None or self._latest[0] != key:
-            self._latest = None
+            self._latest = None  # it holds a copy of the replicates, and the refit makes another
             self._latest = key, Fits(design, forms, self._remedies.replaceable)
         return self._latest[1]
 
-    def _remedy(self, fits: Fits, remedy: Remedy) -> None:
-        self._tell(fits, remedy.decision, remedy.reason)
-        self._remedies.apply(remedy)
+    def _for_the_fewest(self, fits: Fits) -> Request | None:
+        if not fits.too_few:
+            return None
+        is_rare = all(point.worked >= fits.floor for point in fits.too_few) and self._rule != "equal"
+        decision = Decision("replicate", why.TooFewReplicates(len(fits.too_few), is_rare))
+        return Request(self._design.runs_for(fits.too_few), decision)
 
-    def _simulate_points(self, fits: Fits, request: Request) -> None:
-        self._tell(fits, request.decision, request.reason)
-        if request.counts:
-            self._design.grow(request.counts)
-        self._design.add(request.settings, request.role)
-        self._design.fill(self._design.points, request.least)
-
-    def _allocate_the_fewest(self, fits: Fits) -> None:
-        points = wording.count(len(fits.too_few), "point")
-        why = f"Bringing {points} up to the fewest replicates that can be believed."
-        if all(point.worked >= fits.floor for point in fits.too_few) and self._rule != "equal":
-            why = (
-                "Some replicates are all equal or skewed so far, "
-                "which may only mean that a rare event has not happened yet."
-            )
-        self._tell(fits, "replicate", why)
-        self._design.grow(fits.too_few)
-
-    def _allocate_for_precision(self, fits: Fits) -> None:
+    def _for_precision(self, fits: Fits) -> Request | None:
+        if fits.is_precise:
+            return None
         precisions = [fit.precision for fit in fits.outputs.values() if fit.precision]
         worst = max(precisions, key=lambda each: each.ratios.max())
-        self._tell(fits, "replicate", f"{worst.shortfall()}. Adding replicates ({self._rule}).")
-        by_ones = (
-            self._rule == "one-at-a-time" and worst.weights is None and one_at_a_time.applies(self.plan, fits)
-        )
-        if by_ones and self._one_at_a_time.batch(self._design.all, allocation.batch_size(self._design)):
-            return
-        self._stage += 1
-        self._grow_to(allocation.next_counts(precisions, self._rule, self._stage - 1, fits.floor))
+        decision = Decision("replicate", why.Allocating(worst.shortfall(), self._rule))
+        by_ones = self._rule == "one-at-a-time" and worst.weights is None and fits.has_running_moments
+        if by_ones and any(each.lacks_precision() for each in self._tracked()):
+            return Request([], decision, state={"one at a time": allocation.batch_size(self._design)})
+        counts = allocation.next_counts(precisions, self._rule, self._stage, fits.floor)
+        return Request(self._runs_for(counts), decision, state={"stage": self._stage + 1})
 
-    def _allocate_for_a_verdict(self, fits: Fits) -> None:
+    def _for_a_verdict(self, fits: Fits) -> Request | None:
+        if not (undecided := fits.that_are("undecided")) or conclusion.is_hopeless(self.plan, fits):
+            return None
         wanted = []
-        for fit in fits.that_are("undecided"):
-            assert fit.verdict and fit.model
+        for fit in undecided:
+            assert fit.verdict
             if fit.verdict.lacks_points:
-                valid = f"{fit.data.output}: the {label_of(fit.model)} is within the tolerance at every point"
-                self._tell(
-                    fits, "check", f"{valid}, but {fit.verdict.reason}. Adding check points between them."
-                )
-                self._design.spread_checks()
-                return
+                runs = [(each, self.plan.pilot) for each in self._design.further_checks()]
+                decision = Decision("check", why.CheckPoints(len(runs), fit.judgement))
+                return Request(runs, decision, "check", state={"is covered": not runs})
             wanted.append(allocation.next_counts_to_decide(fit.data.sample, fit.verdict, self._rule))
-            why = (
-                f"{fit.data.output}: the {label_of(fit.model)} is neither shown valid nor rejected: "
-                f"{fit.verdict.reason}."
-            )
-        self._tell(fits, "replicate", f"{why} Adding replicates where they settle that.")
-        self._grow_to(np.max(wanted, axis=0))
+        decision = Decision("replicate", why.Undecided(undecided[-1].judgement))
+        return Request(self._runs_for(np.max(wanted, axis=0)), decision)
 
-    def _stop(self, *, finished: bool) -> Ending:
-        fits = self._refit_and_validate()
-        ending = conclusion.ending(self.plan, fits, self._design.all, finished=finished)
-        self._tell(fits, *ending)
-        return ending
+    def _runs_for(self, counts: np.ndarray) -> list[tuple[Setting, int]]:
+        return self._design.runs_for(dict(zip(self._design.all, counts, strict=True)))
 
-    def _grow_to(self, counts: np.ndarray) -> None:
-        self._design.grow(dict(zip(self._design.all, counts, strict=True)))
+    def _tracked(self) -> list[Tracker]:
+        for point in self._design.all:
+            if point not in self._trackers:
+                self._trackers[point] = Tracker(point, self.plan)
+        return [self._trackers[point] for point in self._design.all]
 
-    def _tell(self, fits: Fits, decision: str, reason: str) -> None:
-        outputs: dict[str, OutputProgress] = {}
-        for name, fit in fits.outputs.items():
-            outputs[name] = fit.precision.worst() if fit.precision else {}
-            if fit.model and fit.verdict:
-                outputs[name] |= {"metamodel": label_of(fit.model), "verdict": fit.verdict.state}
-        self.decided(decision, reason, points=len(fits.points), outputs=outputs)
-        self._is_foreseen = False
+    # Carrying it out, which takes no fit
 
-    def time_left(self) -> TimeLeft | None:
+    def _carry_out(self, request: Request) -> None:
+        design, state = self._design, request.state
+        self._remedies.left, self._stage = state["left"], state.get("stage", self._stage)
+        design.is_covered = state.get("is covered", design.is_covered)
+        if "round" in state:
+            self._planners.of(state["round"]).rounds += 1
+        if "promote" in state:
+            design.promote_checks()
+        elif "remedy" in state:
+            self._remedies.replace(*state["remedy"])
+        elif "one at a time" in state:
+            if not self.campaign.one_at_a_time(self._tracked(), state["one at a time"]):
+                raise OutOfBudget
+        else:
+            design.simulate(request)
+            design.fill(design.points, state.get("least", 0))
+        design.make_estimable()
+
+    def expected(self) -> Expected | None:
         """A forecast takes as long as an allocation, so it is made only when somebody asks."""
-        if not self._is_foreseen and self._latest:
-            fits = self._latest[1]
-            _, more, unknown = conclusion.lacking(self.plan, fits, fits.points)
-            is_open = unknown or not more or bool(fits.that_are("rejected") or fits.that_are("undecided"))
-            self.expected, self._is_foreseen = Expected(self.driver.used + more, is_open), True
-        return super().time_left()
+        campaign = self.campaign
+        if self._foreseen < len(campaign.batches) and self._latest:
+            fits, self._foreseen = self._latest[1], len(campaign.batches)
+            lack = conclusion.lacking(self.plan, fits, fits.points)
+            is_open = lack.is_open or bool(fits.that_are("rejected") or fits.that_are("undecided"))
+            campaign.expected = Expected(campaign.used + lack.more, is_open)
+        return campaign.expected
 
     # What every procedure answers
 
@@ -219,4 +209,4 @@ class Experiment(Procedure):
                     )
             elif self.plan.kind == "none" and fit.points[0] is self._design.points[0]:
                 findings.add_differences(fit.data)
-            findings.add_diagnostics(fit.data, fit.model, self.locator(fit.data, fit.points))
+            findings.add_diagnostics(fit.data, fit.model, self.campaign.locator(fit.data, fit.points))

@@ -1,33 +1,24 @@
 """What answers a rejection: a transformation, then more terms, then Kriging, as the papers advise."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 from ...analysis.metamodels import candidates
-from ...analysis.metamodels.protocol import Candidate, label_of
+from ...analysis.metamodels.protocol import Candidate
 from ...analysis.metamodels.transforms import label
+from ...campaign import Decision, Request
 from ...designs.basis import POLYNOMIALS, Basis
+from ...record.reasons.experiment import Replaced
 from ...study.plan import Plan
-from .design import Design, OutOfBudget
+from .design import OutOfBudget, ReplicatedDesign
 from .fits import Fits, judged_outputs
 from .planners.choice import Planners
 from .stopping_rules import stopping_rule
 
 
-@dataclass(frozen=True)
-class Remedy:
-    """With no `successor` the same metamodel is tried again, with its check points in the design."""
-
-    decision: str
-    reason: str
-    output: str
-    rejected: Candidate
-    successor: Candidate | None
-
-
 class Remedies:
     """Keeps each judged output's metamodel, and the ones that are left to try."""
 
-    def __init__(self, design: Design, planners: Planners) -> None:
+    def __init__(self, design: ReplicatedDesign, planners: Planners) -> None:
         self._design, self._plan, self._planners = design, design.plan, planners
         self._left = {name: _candidates(self._plan, name) for name in judged_outputs(self._plan)}
         self._current = {name: left.pop(0) for name, left in self._left.items()}
@@ -47,35 +38,40 @@ class Remedies:
     def replaceable(self) -> list[str]:
         return [name for name, left in self._left.items() if left]
 
-    def choose(self, fits: Fits) -> Remedy | None:
-        """For the first rejected metamodel that has one. Candidates that cannot serve are struck off."""
+    def choose(self, fits: Fits) -> Request | None:
+        """For the first rejected metamodel that has a remedy. Candidates that cannot serve are struck off."""
         for fit in fits.that_are("rejected"):
-            assert fit.model and fit.verdict
+            assert fit.model
             name, rejected = fit.data.output, Candidate(fit.model.kind, fit.model.scale.name)
-            why = f"{name}: the {label_of(fit.model)} is rejected: {fit.verdict.reason}."
             if self._planners.of(rejected.kind).tries_again():
-                return Remedy(
-                    "promote-checks", f"{why} Its check points join the design.", name, rejected, None
+                return Request(
+                    [], Decision("promote-checks", Replaced(fit.judgement, None)), state={"promote": True}
                 )
             while left := self._left[name]:
                 is_defined = left[0].transform != "log" or fit.data.sample.means.min() > 0
                 if is_defined and self._planners.of(left[0].kind).can_support(left[0].kind):
-                    return Remedy("remedy", f"{why} Trying the {label(*left[0])}.", name, rejected, left[0])
+                    decision = Decision("remedy", Replaced(fit.judgement, label(*left[0])))
+                    return Request([], decision, state={"remedy": [name, rejected]})
                 left.pop(0)
         return None
 
-    def apply(self, remedy: Remedy) -> None:
-        """Where the budget cannot pay for the successor's points, the rejected metamodel stays."""
-        name, successor = remedy.output, remedy.successor
-        if successor is None:
-            self._design.promote_checks()
-            return
-        self._current[name] = self._left[name].pop(0)
+    @property
+    def left(self) -> dict[str, list[Candidate]]:
+        """By output, the metamodels that are left to try."""
+        return self._left
+
+    @left.setter
+    def left(self, saved: Mapping[str, Sequence[Sequence[str]]]) -> None:
+        self._left = {name: [Candidate(*each) for each in own] for name, own in saved.items()}
+
+    def replace(self, output: str, rejected: Sequence[str]) -> None:
+        """By the next to try. Where the budget cannot pay for its points, the rejected metamodel stays."""
+        self._current[output] = successor = self._left[output].pop(0)
         try:
             self._planners.of(successor.kind).augment(successor.kind)
         except OutOfBudget:
-            self._current[name] = remedy.rejected
-            self._left[name].insert(0, successor)
+            self._current[output] = Candidate(*rejected)
+            self._left[output].insert(0, successor)
             raise
 
     def at_end_of_budget(self, fits: Fits) -> None:

@@ -5,10 +5,10 @@ A pair's difference is free of curvature and of interactions between two factors
 
 import numpy as np
 
+from ...campaign import generator
 from ...campaign.scattered import Unit
 from ...study.plan import Plan
 from ...values import Setting
-from ..base import generator
 
 
 class Pairs:

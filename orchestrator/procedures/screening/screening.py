@@ -4,22 +4,21 @@ import math
 
 import numpy as np
 
-from ... import wording
 from ...analysis.findings import Findings
 from ...analysis.precision import normal_quantile
-from ...campaign import scattered
-from ...campaign.endings import Ending, ran_out
+from ...campaign import Campaign, Decision, Ending, scattered
 from ...campaign.forecast import Cost, difference_variance
-from ...campaign.scattered import Block, Scatter
-from ...driver.driver import Driver
+from ...campaign.scattered import Sampler, UnitSequence
 from ...errors import InputError
 from ...limits import MAX_POINTS, MAX_SCREENED_EFFECTS
-from ...record.public import Effect, Interval, OutputProgress, ScreeningEntry
+from ...record.public import BatchDetails, Effect, Interval, ScreeningEntry
+from ...record.reasons import screening as why
+from ...record.reasons.common import Reason
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...study.statistics import Statistic
 from ...values import Setting
-from ..base import Procedure
+from ..procedure import Procedure
 from . import effects, unexplained
 from .effects import Effects
 from .pairs import Pairs
@@ -61,49 +60,48 @@ class Screening(Procedure):
             "If few factors matter and none is near the threshold, the study should need about",
         )
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
-        super().__init__(plan, driver, first)
+    def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
+        super().__init__(campaign, first)
+        plan = campaign.plan
         assert plan.study.screen is not None
         self._thresholds = {name: plan.study.screen.threshold_of(name) for name in plan.outputs}
-        self._design, self._scatter = Pairs(plan), Scatter(plan, driver)
-        self._pairs = Block(self._scatter, self._design.units)
-        self._middles = Block(self._scatter, self._design.with_middles)
-        self._repeats = Block(self._scatter, self._design.again)
+        self._design, self._sampler = Pairs(plan), Sampler(campaign)
+        self._pairs = UnitSequence(self._sampler, self._design.units)
+        self._middles = UnitSequence(self._sampler, self._design.with_middles)
+        self._repeats = UnitSequence(self._sampler, self._design.again)
         self._effects: dict[str, Effects] = {}
         self._sums: dict[str, unexplained.Sums] = {}
 
     def run(self) -> Ending:
-        scatter, count = self._scatter, _FIRST_PAIRS
+        sampler, count = self._sampler, _FIRST_PAIRS
         most = min(MAX_POINTS, scattered.most_settings(self.plan)) // 2
-        scatter.start(self._design.units(0, 1)[0])
+        sampler.start(self._design.units(0, 1)[0])
         while True:
             self._pairs.reach(count)
             wanting = self._look()
-            if not wanting or scatter.is_spent:
+            if not wanting or sampler.is_spent:
                 break
             if count < most:
                 count = min(count + self._step(count), most)
             elif self.study.simulator.deterministic:
                 break
             else:
-                scatter.runs *= 2
-            self.decided("replicate", wanting, points=2 * len(self._pairs), outputs=self._progress())
+                sampler.runs *= 2
+            self.campaign.record(Decision("replicate", wanting, self._progress()))
             # Each factor that is settled narrows the others' intervals, by more than any root.
-            self.expected = self.expected and self.expected._replace(is_open=True)
+            self.campaign.expected = self.campaign.expected and self.campaign.expected._replace(is_open=True)
         if not wanting:
             self._look_beyond()
-        ending = self._ending(wanting)
-        self.decided(*ending, points=2 * len(self._pairs), outputs=self._progress())
-        return ending
+        return self.campaign.end(self._ending(wanting), **self._progress())
 
     def _step(self, count: int) -> int:
         is_dense = count > _DENSE and any(len(found.open) > _DENSE for found in self._effects.values())
         return max(_LEAST_STEP, math.ceil((_DENSE_GROWTH if is_dense else _GROWTH) * count))
 
-    def _look(self) -> str:
+    def _look(self) -> Reason | None:
         """Estimate the effects, and say what is still wanting."""
         if len(self._pairs) < _FIRST_PAIRS:
-            return "There are too few pairs of runs to estimate any effect."
+            return why.TooFewPairs()
         before, level = self._effects, self.study.stop.level(len(self.plan.space.axes))
         self._effects = {
             name: effects.estimate(
@@ -115,19 +113,19 @@ class Screening(Procedure):
             if self._has_no_base(name):
                 continue
             if names := [self.plan.space.axes[j].name for j in found.open]:
-                return f"For {name}, {wording.some(names)} may be above or below the threshold."
+                return why.OpenFactors(name, names)
             if (precision := self.plan.aims[name].precision) and (
                 half := found.half_width(found.important)
             ) > precision.at(found.mean):
-                return f"The effects on {name} are known to ±{wording.number(half, 2)}, not to ±{precision}."
+                return why.EffectsImprecise(name, half, precision)
             if (
                 len(self._pairs) < max(_FEWEST_PAIRS, self.plan.floor)
                 or name not in before
                 or not set(found.important) <= {*before[name].important, *before[name].undecided}
                 or len(before[name].open) > max(len(found.important), _LEAST_STEP)
             ):
-                return f"Fresh pairs have yet to confirm what matters for {name}."
-        return ""
+                return why.Unconfirmed(name)
+        return None
 
     def _trials(self, j: int) -> int | None:
         """The runs behind each value, if the output is a chance."""
@@ -154,7 +152,7 @@ class Screening(Procedure):
         count = _MIDDLES
         while self._design.has_middles and len(self._middles) < count:
             self._middles.reach(count)
-            if self._scatter.is_spent:
+            if self._sampler.is_spent:
                 return
             bends = {name: self._curvature(name) for name in self._effects if not self._has_no_base(name)}
             if any(b and unexplained.is_open(b, self._effects[name].threshold) for name, b in bends.items()):
@@ -167,34 +165,18 @@ class Screening(Procedure):
         values = self._middles.values[:, :, self.plan.outputs.index(name)]
         return unexplained.curvature(self._design, values, self._effects[name], self._sums[name])
 
-    def _progress(self) -> dict[str, OutputProgress]:
-        return {name: found.progress() for name, found in self._effects.items()}
+    def _progress(self) -> BatchDetails:
+        outputs = {name: found.progress() for name, found in self._effects.items()}
+        return {"points": 2 * len(self._pairs), "outputs": outputs}
 
-    def _ending(self, wanting: str) -> Ending:
-        scatter, names = self._scatter, self.plan.space.names
-        if wanting and scatter.is_spent:
-            mend = "Raise max_replicates or the threshold, and run again."
-            return Ending("budget", f"{ran_out(self.plan)}. {wanting} {mend}")
+    def _ending(self, wanting: Reason | None) -> Ending:
+        spent = self.study.stop.max_replicates if self._sampler.is_spent else None
         if wanting:
-            return Ending("budget", f"A screening takes no more settings. {wanting} Raise the threshold.")
+            return Ending("budget", why.ScreeningCutShort(wanting, spent))
         for name in filter(self._has_no_base, self._effects):
-            return Ending(
-                "budget",
-                f"The mean of {name} cannot be told from 0, so no effect can be held against "
-                f"{self._thresholds[name]} of it. Give screen.threshold as a number, and run again.",
-            )
-        said = []
-        for name, found in self._effects.items():
-            count = len(found.important)
-            said.append(
-                f"{f'{count:,}' if count else 'None'} of {wording.count(len(names), 'factor')} "
-                f"{'move' if count > 1 else 'moves'} {name} by {wording.number(found.threshold, 3)} or more."
-            )
-            if near := [names[j] for j in found.undecided]:
-                said.append(f"Too near that to call: {wording.some(near)}.")
-        if scatter.is_spent:
-            said.append(f"{ran_out(self.plan)} before the look for curvature and interactions had ended.")
-        return Ending("budget" if scatter.is_spent else "converged", " ".join(said))
+            return Ending("budget", why.ThresholdOfZero(name, self._thresholds[name]))
+        found = {name: self._entry(each) for name, each in self._effects.items()}
+        return Ending("budget" if spent else "converged", why.Screened(found, spent))
 
     def describe(self, findings: Findings) -> None:
         findings.screening = {name: self._entry(found) for name, found in self._effects.items()}

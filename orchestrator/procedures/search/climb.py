@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from ... import wording
-from ...driver.point import Point
+from ...campaign import Point
 from ...record.public import BatchDetails
 from ...stats import canonical
 from ...stats.trust_region import Problem
@@ -59,7 +59,7 @@ class Climb:
     def is_stalled(self) -> bool:
         """Among few whole numbers, a race of the neighbours does better than more designs."""
         domain = self.evidence.domain
-        return domain.is_countable and self._stays > (not domain.plan.constraints)
+        return domain.is_countable and self._stays > (not domain.plan.limits)
 
     @property
     def is_lost(self) -> bool:
@@ -218,7 +218,7 @@ class Climb:
         if self._is_faded or calm:
             self.count = min(2 * self.count, most) if seeds < _AGREEING else self.count
             return
-        if self.models.noise.max() < 1e-9 * sizes.max() and not self.evidence.plan.constraints:
+        if self.models.noise.max() < 1e-9 * sizes.max() and not self.evidence.plan.limits:
             self.count = min(self.count, max(2, self.evidence.least_count()))  # seeds cancel all the noise
         for _ in range(self.region.k + 2):  # while the pooled points predict well, no new design is needed
             if not (path.steps and path.kept > 0.6 and path.reach < 4) or self._left() < 6 * self.count:

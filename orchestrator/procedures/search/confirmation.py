@@ -7,16 +7,15 @@ import numpy as np
 
 from ...analysis import entries
 from ...analysis.findings import Findings
+from ...campaign import Campaign, Point
 from ...campaign.checks.failed_runs import Claim
-from ...campaign.estimates import data_at, having, make_estimable, undefined
-from ...driver.point import Point
+from ...campaign.estimates import data_at, having, means_at, undefined
 from ...errors import InputError
 from ...record.public import Difference, Optimum
 from ...stats.moments import ALL_EQUAL_REPLICATES, t_quantile
 from ...values import Setting
-from ..base import Procedure
 from .evidence import Evidence
-from .feasibility import Feasibility
+from .feasibility import LimitChecks
 
 # The share of the budget that is kept back, and the most replicates, unless a precision asks for more.
 # Showing that a limit holds takes far more than measuring a mean. benchmarks/search.py measures the whole.
@@ -41,10 +40,10 @@ _CLEAR = 2.5  # standard errors from a limit, which end those looks
 class Confirmation:
     """`best` is the recommended point, and `start` the one that it is compared with."""
 
-    def __init__(self, search: Procedure, evidence: Evidence, start: Setting) -> None:
-        self._search, self._evidence, self._plan, self._first = search, evidence, search.plan, start
-        self._driver, self._exact = search.driver, evidence.is_exact
-        self.limits = Feasibility(search, evidence)
+    def __init__(self, campaign: Campaign, evidence: Evidence, start: Setting) -> None:
+        self._campaign, self._evidence, self._plan, self._first = campaign, evidence, campaign.plan, start
+        self._exact = evidence.is_exact
+        self.limits = LimitChecks(evidence)
         self.best: Point | None = None
         self.start: Point | None = None
         self._failed = 0  # tries in a row that did not show the limits
@@ -56,7 +55,7 @@ class Confirmation:
     @property
     def reserve(self) -> int:
         """It can change, since only runs tell whether a quantile or a chance is one of whole runs."""
-        budget, constrained = self._driver.budget, bool(self._plan.constraints)
+        budget, constrained = self._campaign.budget, bool(self._plan.limits)
         if self._exact:
             return min(2 + 4 * constrained, budget // 3)
         share, most = _CONSTRAINED_RESERVE if constrained else _RESERVE
@@ -70,11 +69,11 @@ class Confirmation:
     @property
     def count(self) -> int:
         """Of a first look."""
-        share = _CONSTRAINED_AT_OPTIMUM if self._plan.constraints else _AT_OPTIMUM
+        share = _CONSTRAINED_AT_OPTIMUM if self._plan.limits else _AT_OPTIMUM
         return 1 if self._exact else max(2, int(self.reserve * share))
 
     def _needed(self, sd: np.ndarray, count: int, spare: float) -> np.ndarray:
-        spread = _GUARD * t_quantile(max(count - 1, 1), self._search.confidence) + spare
+        spread = _GUARD * t_quantile(max(count - 1, 1), self._plan.study.stop.confidence) + spare
         needed, chances = spread * sd / max(count, 1) ** 0.5 * (not self._exact), self._evidence.chances()
         return np.where(chances > 0, np.minimum(needed, _MOST_OF_A_CHANCE * chances), needed)
 
@@ -84,7 +83,7 @@ class Confirmation:
 
     def least_margins(self, sd: np.ndarray) -> np.ndarray:
         """How far inside it must be for the next try to have a fair chance. The last must be sure."""
-        left = min(self._driver.remaining, self.reserve)
+        left = min(self._campaign.remaining, self.reserve)
         return self._needed(sd, int(left * (1 - _KEPT_BACK)), _MARGIN_ERRORS * self._failed / 2)
 
     @property
@@ -95,11 +94,11 @@ class Confirmation:
     def attempt(self, setting: Setting, *, is_last: bool) -> bool:
         """Measure it on seeds of its own. True if it is shown to be feasible."""
         earlier, purpose = self.best if self._failed else None, f"confirmation {len(self._purposes) + 1}"
-        self.best = point = self._driver.point(setting, "check", purpose)
+        self.best = point = self._campaign.points_at([setting], "check", purpose)[0]
         self._purposes[point], self.start = purpose, None
         self.keeps_start = self.is_gainsaid = False
         self._look_first(point, is_last=is_last)
-        if self._plan.constraints and not self._exact and not self.limits.will_do(point):
+        if self._plan.limits and not self._exact and not self.limits.will_do(point):
             self._look_again(point, self._spare_for(point, is_last=is_last))
         if self.limits.will_do(point):
             self._failed = 0
@@ -110,18 +109,18 @@ class Confirmation:
         return False
 
     def _look_first(self, point: Point, *, is_last: bool) -> None:
-        left, goal = self._driver.remaining, self._evidence.goal.output
+        left, goal = self._campaign.remaining, self._evidence.goal.output
         # Without limits, no more than leaves as many for the start, should the gain be in doubt.
-        first = min(self.count, left * 3 // 5 if self._plan.constraints else (left + 1) // 2)
+        first = min(self.count, left * 3 // 5 if self._plan.limits else (left + 1) // 2)
         spare = left - max(self.reserve, self._evidence.runs_for_precision())
         self._pairs = 0 if self._exact else min(_SURE_PAIRS, spare // 2)
-        self._driver.fill([point], max(first, self._pairs, min(2, self.count), self.least_try() * is_last))
+        self._campaign.fill([point], max(first, self._pairs, min(2, self.count), self.least_try() * is_last))
         if point.worked and not having(self._plan, goal, [point]):
             raise InputError(undefined(goal, self._plan.definitions[goal], point))
 
     def _spare_for(self, point: Point, *, is_last: bool) -> int:
         """The runs that a second look may take: less those of another try, or else a few for the start."""
-        left = self._driver.remaining
+        left = self._campaign.remaining
         free = left - max(self._evidence.fewest_to_show() - point.worked, 0)
         kept = max(_KEPT_BACK * left, self.least_try())
         if is_last or free < self.least_try():
@@ -130,7 +129,7 @@ class Confirmation:
 
     def tries_left(self) -> int:
         """That the runs left could pay for. The last may be far inside the limits; others take more."""
-        least = self._driver.remaining // self.least_try()
+        least = self._campaign.remaining // self.least_try()
         return max((least + 1) // 3, min(least, 1))
 
     def least_try(self) -> int:
@@ -147,18 +146,18 @@ class Confirmation:
                 point.worked * np.max(self._needed(sd, point.worked, _MARGIN_ERRORS) / (1e-300 - levels)) ** 2
             )
             least = max(self._evidence.fewest_to_show(), 2 * point.worked)
-            self._driver.fill([point], min(most, max(math.ceil(min(enough, most)), least)))
+            self._campaign.fill([point], min(most, max(math.ceil(min(enough, most)), least)))
 
     def compare_with_start(self) -> None:
         """The start is kept if it measures better, or if very many pairs show no gain."""
-        driver, best = self._driver, self.best
+        campaign, best = self._campaign, self.best
         assert best is not None
         if best.factors == self._first:
             return
-        self.start = start = driver.point(self._first, "search", self._purposes[best])
-        driver.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
+        self.start = start = campaign.points_at([self._first], "search", self._purposes[best])[0]
+        campaign.grow({start: min(best.used, max(_AT_START, self.reserve // 8))})
         if self.start_may_do():
-            driver.grow({start: min(best.used, self._pairs)})
+            campaign.grow({start: min(best.used, self._pairs)})
         self._settle_doubt(best, start)
         self._keep_the_better(best, start)
 
@@ -169,10 +168,10 @@ class Confirmation:
         if not self.start_may_do() or (gains and self.limits.will_do(best)):
             return
         if not self._exact and not self.limits.will_do(start):
-            self._look_again(start, self._driver.remaining)
+            self._look_again(start, self._campaign.remaining)
         while not (self._exact or gains) and start.used < _MOST_AT_START and self.start_may_do():
             is_clear = self.limits.will_do(start) and self.limits.seems_feasible(start, _CLEAR)
-            if is_clear or not self._driver.grow({start: 2 * start.used}):
+            if is_clear or not self._campaign.grow({start: 2 * start.used}):
                 break
         # A start that is not shown to be feasible must be likely to be, unless the other is no safer.
         is_no_safer = not self.limits.seems_feasible(best) or not (gains or self.limits.will_do(best))
@@ -184,11 +183,11 @@ class Confirmation:
 
     def use_what_is_left(self) -> None:
         if (best := self.best) is not None and not self._exact and best.worked:
-            gain, left = self.gain(), self._driver.remaining
+            gain, left = self.gain(), self._campaign.remaining
             is_rough = gain is not None and (gain["low"] or 0) < gain["mean"] / 2
             if self.start is not None and is_rough and self.limits.will_do(best):
-                self._driver.grow({self.start: (best.used + self.start.used + left) // 2})
-            self._driver.grow({best: best.used + self._driver.remaining})
+                self._campaign.grow({self.start: (best.used + self.start.used + left) // 2})
+            self._campaign.grow({best: best.used + self._campaign.remaining})
 
     def make_precise(self) -> None:
         """Go on while replicates are all equal, and then until each precision is met."""
@@ -196,10 +195,10 @@ class Confirmation:
             return
         signed = self._evidence.signed(best)
         if (np.nanmax(signed, axis=0) == np.nanmin(signed, axis=0)).any():
-            self._driver.fill([best], ALL_EQUAL_REPLICATES)
-        self._driver.fill([best], max(self._plan.floor, self.count))
-        make_estimable(self._plan, self._driver, [best])
-        self._search.replicate_until_precise(best)
+            self._campaign.fill([best], ALL_EQUAL_REPLICATES)
+        self._campaign.fill([best], max(self._plan.floor, self.count))
+        self._campaign.make_estimable([best])
+        self._campaign.make_precise(best)
         if self.start is not None:
             self._settle_doubt(best, self.start)
             self._keep_the_better(best, self.start)
@@ -215,8 +214,10 @@ class Confirmation:
                 or gain["low"] == gain["high"] == 0
             ):
                 return
-            count = min(2 * start.used, (best.used + start.used + self._driver.remaining) // 2)
-            if not self._driver.grow({start: min(count, start.used + self._driver.remaining), best: count}):
+            count = min(2 * start.used, (best.used + start.used + self._campaign.remaining) // 2)
+            if not self._campaign.grow(
+                {start: min(count, start.used + self._campaign.remaining), best: count}
+            ):
                 return
 
     @staticmethod
@@ -249,7 +250,7 @@ class Confirmation:
         best = self.best
         if best is None or not best.worked:
             if favoured is not None:
-                feasible = not self._plan.constraints
+                feasible = not self._plan.limits
                 findings.optimum = {
                     "factors": favoured,
                     "outputs": {},
@@ -262,17 +263,17 @@ class Confirmation:
             return
         optimum: Optimum = {
             "factors": best.factors,
-            "outputs": self._search.means_at(best),
+            "outputs": means_at(self._plan, best),
             "feasible": self.limits.is_feasible(best),
             "confirmed": True,
             "replicates": best.worked,
             "improvement": self.gain(),
         }
         if self.start is not None and self.start.worked:
-            optimum["start"] = {"factors": self.start.factors, "outputs": self._search.means_at(self.start)}
+            optimum["start"] = {"factors": self.start.factors, "outputs": means_at(self._plan, self.start)}
         elif best.factors == self._first:
             optimum["improvement"] = {"mean": 0.0, "low": 0.0, "high": 0.0}
         findings.optimum = optimum
         for name in optimum["outputs"]:
             data = data_at(self._plan, name, [best])
-            findings.add_diagnostics(data, None, self._search.locator(data, [best]))
+            findings.add_diagnostics(data, None, self._campaign.locator(data, [best]))

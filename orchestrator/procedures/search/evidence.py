@@ -8,8 +8,7 @@ from typing import Protocol, Unpack
 import numpy as np
 from scipy.special import bdtrc
 
-from ...driver.driver import Driver
-from ...driver.point import Point
+from ...campaign import Campaign, Point
 from ...record.public import BatchDetails
 from ...stats import quantiles
 from ...study.statistics import statistics_in
@@ -63,23 +62,23 @@ def stand(observation: Observation | None) -> tuple[Setting, float] | None:
 
 
 class Evidence:
-    def __init__(self, domain: Domain, driver: Driver) -> None:
-        self.domain, self.plan, self._driver = domain, domain.plan, driver
+    def __init__(self, domain: Domain, campaign: Campaign) -> None:
+        self.domain, self.plan, self._campaign = domain, domain.plan, campaign
         plan = self.plan
         assert plan.study.optimize is not None
         self.goal = goal = plan.study.optimize
         self.is_exact = plan.study.simulator.deterministic
-        names = (goal.output, *(c.output for c in plan.constraints))
+        names = (goal.output, *(c.output for c in plan.limits))
         self._columns = [plan.outputs.index(name) for name in names]
-        self._signs = np.array([goal.sign, *(c.sign for c in plan.constraints)])
-        self._bounds = np.array([0.0, *(c.bound for c in plan.constraints)])
+        self._signs = np.array([goal.sign, *(c.sign for c in plan.limits)])
+        self._bounds = np.array([0.0, *(c.bound for c in plan.limits)])
         self.observations: dict[Point, Observation] = {}  # that the models may use
         self.measured: dict[Point, Observation] = {}  # the races' too
         self.has_failures = False
         self._disagreement, self._blocks = Disagreement(domain.first_widths), 0
-        self._is_binary = np.full(len(plan.constraints), not self.is_exact)
+        self._is_binary = np.full(len(plan.limits), not self.is_exact)
         self._shifts: dict[int, np.ndarray] = {}
-        self._layouts: set[int] = set()
+        self._series: set[str] = set()
         self._for_precision = 0, 0  # the observations, and the runs that they led to
 
     def new_block(self) -> int:
@@ -100,11 +99,11 @@ class Evidence:
 
     def measure(self, counts: list[tuple[Setting, int]], block: int) -> list[Observation]:
         """As `read`, but kept from the models, which need equal counts throughout a block."""
-        points = [self._driver.point(setting, "search", f"search {block}") for setting, _ in counts]
-        self._driver.take({point: count for point, (_, count) in zip(points, counts, strict=True)})
+        points = self._campaign.points_at([setting for setting, _ in counts], "search", f"search {block}")
+        self._campaign.take({point: count for point, (_, count) in zip(points, counts, strict=True)})
         found = {}
         for point in sorted(dict.fromkeys(points), key=lambda point: point.failed):
-            self._layouts |= {layout for layout, first in point.layouts.items() if first < point.used}
+            self._series |= self._campaign.series_at(point)
             if self._is_binary.any():
                 limited = np.nan_to_num(point.values()[:, self._columns[1:]])
                 self._is_binary &= ((limited == 0) | (limited == 1)).all(axis=0)
@@ -141,17 +140,16 @@ class Evidence:
 
     @property
     def budget(self) -> int:
-        return self._driver.budget
+        return self._campaign.budget
 
     def _tails(self, columns: list[int]) -> list[float]:
         """The shares beyond those of these outputs' quantiles that take one value from each run."""
-        plan, layouts = self.plan, self._driver.store.layouts
-        series = {name for layout in self._layouts for name in layouts[layout][2]}
+        plan = self.plan
         return [
             min(each.level, 1 - each.level)
             for j in columns
             for each in statistics_in(plan.definitions[plan.outputs[j]])
-            if each.kind == "quantile" and (each.take or each.source not in series)
+            if each.kind == "quantile" and (each.take or each.source not in self._series)
         ]
 
     def least_count(self) -> int:

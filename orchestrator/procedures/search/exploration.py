@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import wording
-from ...driver.driver import Driver
-from ...driver.point import Point
+from ...campaign import Campaign, Point
+from ...safe_points import safe_point
 from ...study.statistics import statistics_in
 from ...values import Setting
 from .climb import Climb
@@ -30,9 +30,7 @@ def is_fair(evidence: Evidence) -> bool:
     """Whether the budget pays for local designs."""
     plan = evidence.plan
     # One run that is 0 or 1 does not make an output a chance.
-    is_chance = any(
-        each.is_chance for c in plan.constraints for each in statistics_in(plan.definitions[c.output])
-    )
+    is_chance = any(each.is_chance for c in plan.limits for each in statistics_in(plan.definitions[c.output]))
     rare = max(evidence.least_count() / 3, evidence.runs_for_events(0.3) * is_chance)
     each = 0.4 if evidence.is_exact else max(1, rare)
     return bool(evidence.budget >= _FAIR * (evidence.domain.numeric.sum() + 1) * each)
@@ -40,7 +38,7 @@ def is_fair(evidence: Evidence) -> bool:
 
 def gauging(evidence: Evidence, confirmation: Confirmation) -> int:
     """The replicates that measure the limits afresh at a climb's end."""
-    can_adjust = evidence.plan.constraints and not evidence.domain.discrete.all() and is_fair(evidence)
+    can_adjust = evidence.plan.limits and not evidence.domain.discrete.all() and is_fair(evidence)
     return max(confirmation.reserve // 4, 1) if can_adjust else 0
 
 
@@ -50,13 +48,13 @@ class Exploration:
     def __init__(
         self,
         evidence: Evidence,
-        driver: Driver,
+        campaign: Campaign,
         confirmation: Confirmation,
         left: Callable[[], int],
         tell: Tell,
         rng: np.random.Generator,
     ) -> None:
-        self._evidence, self._domain, self._driver = evidence, evidence.domain, driver
+        self._evidence, self._domain, self._campaign = evidence, evidence.domain, campaign
         self._confirmation, self._budget, self._left, self._tell = confirmation, left(), left, tell
         self._survey, self._rng = Survey(evidence, left, tell, confirmation.margins, rng), rng
         self._hills: list[Climb] = []
@@ -125,13 +123,13 @@ class Exploration:
 
     def _go(self, climb: Climb, allowance: float, *, patient: bool) -> None:
         """Only a `patient` climb stays on a plateau, in case more replicates show a slope."""
-        until, idle = self._driver.used + allowance, 0
-        while not (climb.is_settled or climb.is_stalled) and self._driver.used < until:
-            self._driver.safe_point()
-            before = self._driver.used
+        until, idle = self._campaign.used + allowance, 0
+        while not (climb.is_settled or climb.is_stalled) and self._campaign.used < until:
+            safe_point()
+            before = self._campaign.used
             if (climb.is_lost and not patient) or not climb.advance():
                 return
-            idle = idle + 1 if self._driver.used == before else 0
+            idle = idle + 1 if self._campaign.used == before else 0
             climb.is_settled |= idle >= _IDLE_STEPS
 
     def _is_wide(self, climb: Climb) -> bool:
@@ -184,7 +182,7 @@ class Exploration:
         places += [surveyed, *(each.region.centre for each in self._hills)]
         places += [seen.place for seen in (self._best_seen(1), self._best_seen(_SURELY)) if seen]
         first, *others = (place for place in places if place is not None)
-        if climb and not (self._evidence.is_exact or domain.plan.constraints or domain.is_coarse):
+        if climb and not (self._evidence.is_exact or domain.plan.limits or domain.is_coarse):
             # Near the centre the models know more than a race could learn.
             others = [
                 place
@@ -196,7 +194,7 @@ class Exploration:
 
     def _outdoes(self, place: np.ndarray, climb: Climb) -> bool:
         """Kriging has seen all the runs. That counts where noise is what holds a climb back."""
-        if climb.is_settled or self._domain.plan.constraints or not climb.has_faded:
+        if climb.is_settled or self._domain.plan.limits or not climb.has_faded:
             return False
         return self._is_wide(climb) or self._survey.favours(place, climb.region.centre, 2 * _LEAVING)
 
@@ -209,7 +207,7 @@ class Exploration:
         confirmation, centre = self._confirmation, climb.region.centre
         spare = 0 if climb.is_settled else max(self._left(), 0)
         count = min(
-            gauging(self._evidence, confirmation) + spare, self._driver.remaining - confirmation.reserve
+            gauging(self._evidence, confirmation) + spare, self._campaign.remaining - confirmation.reserve
         )
         if not gauging(self._evidence, confirmation) or count < 1:
             return centre

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ...driver.point import Point
+from ...campaign import Point
 from ...stats.moments import t_quantile
 from .evidence import Evidence, Observation
 

@@ -20,7 +20,7 @@ class Models:
 
     def __init__(self, evidence: Evidence, region: Region) -> None:
         self._plan, self._region = evidence.plan, region
-        width = 1 + len(self._plan.constraints)
+        width = 1 + len(self._plan.limits)
         self.is_tilted = False  # whether the seeds disagree on the goal's slope
         self._gauged_at = region.centre, region.widths
         self._seeds = 0.0  # that the spreads rest on, less one for each design

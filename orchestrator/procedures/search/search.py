@@ -7,18 +7,19 @@ import numpy as np
 
 from ... import wording
 from ...analysis.findings import Findings
+from ...campaign import Campaign, Decision, Ending, generator
 from ...campaign.checks.failed_runs import Claim
-from ...campaign.clock import Clock
-from ...campaign.endings import Ending
 from ...campaign.estimates import refuse_extreme_quantiles
 from ...campaign.forecast import Cost
-from ...driver.driver import Driver
 from ...errors import InputError
 from ...record.public import BatchDetails
+from ...record.reasons.common import Stated
+from ...record.reasons.search import CanGoOn, Settled
+from ...safe_points import safe_point
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-from ..base import Procedure, generator
+from ..procedure import Procedure
 from . import edges, verdict
 from .confirmation import Confirmation
 from .domain import Domain, start_of
@@ -61,27 +62,28 @@ class Search(Procedure):
     def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
         return Cost(plan.study.stop.max_replicates, "The search will use at most")
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
-        super().__init__(plan, driver, first)
+    def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
+        super().__init__(campaign, first)
+        plan = campaign.plan
         self._start, self._domain = first[0], Domain(plan, first[0])
-        self._evidence = Evidence(self._domain, driver)
+        self._evidence = Evidence(self._domain, campaign)
         self._goal, self._rng = self._evidence.goal, generator(plan, "search")
-        self._confirmation = Confirmation(self, self._evidence, self._start)
+        self._confirmation = Confirmation(campaign, self._evidence, self._start)
         self._race = Race(self._evidence, self._left_to_race, self._tell, self._confirmation.least_margins)
         self._exploration: Exploration | None = None  # None where the few settings are simply selected from
         self._racing = self._kept = 0  # replicates kept back for the race, and from it
         self._favoured: Setting | None = None
-        self._clock = Clock(plan, driver, min(_LEAST, driver.budget))
+        self._clock = campaign.clock
 
     def _left(self) -> int:
         self._clock.look(is_exploring=True)
         kept = self._racing + self._confirmation.reserve + gauging(self._evidence, self._confirmation)
-        return self.driver.remaining - kept
+        return self.campaign.remaining - kept
 
     def _left_to_race(self) -> int:
-        self.driver.safe_point()
+        safe_point()
         self._clock.look()
-        return self.driver.remaining - self._kept
+        return self.campaign.remaining - self._kept
 
     def _tell(
         self, decision: str, reason: str, at: tuple[Setting, float] | None, **details: Unpack[BatchDetails]
@@ -89,8 +91,8 @@ class Search(Procedure):
         if at is not None:
             self._favoured, hill = at[0], self._exploration.hill if self._exploration else 1
             details = {"centre": at[0], "estimate": self._goal.sign * at[1], "hill": hill, **details}
-        self.decided(decision, reason, **details)
-        self.driver.safe_point()
+        self.campaign.record(Decision(decision, Stated(reason), details))
+        safe_point()
 
     def run(self) -> Ending:
         confirmation, start_works = self._confirmation, self._try_the_start()
@@ -99,26 +101,24 @@ class Search(Procedure):
             self._race.enter(few, self._left_to_race(), favoured=False)
             self._race.run(self._left_to_race(), explore=False)
             self._confirm()
-            settled = f"of all {len(few):,} settings, none can be shown to be better" * self._race.is_decided
+            settled = Settled("all settings", len(few)) if self._race.is_decided else None
         else:
             settled = self._explore(start_works)
         if not settled:
             confirmation.use_what_is_left()
         confirmation.make_precise()
-        ending = verdict.ending(self, self._evidence, confirmation, self._race, self._clock, settled)
-        if ending.status != "converged" and self._clock.binds:
-            self._clock.note_the_end()
-            if self.driver.store.folder:
-                ending = Ending(ending.status, f"{ending.reason} Run it again to go on.")
+        ending = verdict.ending(self._evidence, confirmation, self._race, self._clock, settled)
+        if ending.status != "converged" and self._clock.binds and self._clock.note_the_end():
+            ending = Ending(ending.status, CanGoOn(ending.reason))
         assert confirmation.best is not None
-        self.decided("confirm", ending.reason, centre=confirmation.best.factors)
+        self.campaign.record(Decision("confirm", ending.reason, {"centre": confirmation.best.factors}))
         return ending
 
     def _try_the_start(self) -> bool:
         evidence, block = self._evidence, self._evidence.new_block()
         seen = evidence.measure([(self._start, 1)], block)[0]
         if not seen.point.worked and not evidence.is_exact:
-            seen = evidence.measure([(self._start, min(_FOOTHOLDS, self.driver.remaining // 3))], block)[0]
+            seen = evidence.measure([(self._start, min(_FOOTHOLDS, self.campaign.remaining // 3))], block)[0]
         refuse_extreme_quantiles(self.plan, seen.point)
         self._clock.look()
         if self._clock.binds and seen.point.used == 1:  # a first run may be slow for its imports
@@ -134,15 +134,15 @@ class Search(Procedure):
         most = _SMALL_SPACE if self._domain.numeric.any() else 4 * _SMALL_SPACE
         return self._domain.all_settings(min(self._left_to_race() // each, most))
 
-    def _explore(self, start_works: bool) -> str:
+    def _explore(self, start_works: bool) -> Settled | None:
         """And race the finalists, and confirm the winner. Gives the reason if nothing is left to try."""
         domain, race, confirmation = self._domain, self._race, self._confirmation
-        total = self.driver.budget
-        coarse = domain.is_coarse + (domain.is_countable and bool(self.plan.constraints))
+        total = self.campaign.budget
+        coarse = domain.is_coarse + (domain.is_countable and bool(self.plan.limits))
         self._racing = int(_RACING[coarse] * total) * (is_fair(self._evidence) or coarse == 2)
         self._racing = max(self._racing, self._evidence.is_exact)  # a run shows whether the favourite is best
         self._exploration = exploration = Exploration(
-            self._evidence, self.driver, confirmation, self._left, self._tell, self._rng
+            self._evidence, self.campaign, confirmation, self._left, self._tell, self._rng
         )
         exploration.run(start_works=start_works)
         for turn in range(_CLIMBS_AGAIN + 1):
@@ -161,14 +161,12 @@ class Search(Procedure):
             race.bar(confirmation.rejected)
             exploration.again(self._start)
         if domain.is_countable:
-            return "no neighbour can be shown to be better" * (
-                race.is_decided and not confirmation.is_gainsaid
-            )
+            return Settled("neighbours") if race.is_decided and not confirmation.is_gainsaid else None
         is_gainsaid = (is_gainsaid and not self._evidence.is_exact) or confirmation.is_gainsaid
-        return "no step nearby promises a gain" * (exploration.is_settled and not is_gainsaid)
+        return Settled("steps") if exploration.is_settled and not is_gainsaid else None
 
     def _returns_what_the_race_left(self, exploration: Exploration) -> bool:
-        spare, total = self._left_to_race() - self._evidence.is_exact, self.driver.budget
+        spare, total = self._left_to_race() - self._evidence.is_exact, self.campaign.budget
         if exploration.is_settled or self._domain.is_countable or spare < _RACING[0] * total + 2:
             return False
         self._racing = spare // 4 + self._evidence.is_exact
@@ -176,7 +174,7 @@ class Search(Procedure):
         return True
 
     def _race_between(self, finalists: list[Setting]) -> None:
-        domain, before, self._favoured = self._domain, self.driver.used, finalists[0]
+        domain, before, self._favoured = self._domain, self.campaign.used, finalists[0]
         self._kept, allowance = self._confirmation.reserve, self._left_to_race()
         if not domain.is_countable:
             most = _LONGEST_RACE[0] + _LONGEST_RACE[1] * int(domain.discrete.sum())
@@ -184,24 +182,21 @@ class Search(Procedure):
         self._race.enter(
             [*finalists, self._start], allowance, favoured=True, presumed=int(not domain.discrete.all())
         )
-        self._race.run(allowance - (self.driver.used - before), explore=bool(domain.discrete.any()))
+        self._race.run(allowance - (self.campaign.used - before), explore=bool(domain.discrete.any()))
 
     def _confirm(self) -> None:
         """Where a setting is not shown to be feasible, the next try is at a safer one."""
-        if not any(point.worked for point in self.driver.points):
-            self.driver.failures.halt(
-                self.driver.points[0], f"all {self.driver.used:,} runs, at the start and elsewhere"
-            )
+        self.campaign.fail_if_nothing_worked()
         leader, confirmation = self._race.leader, self._confirmation
         setting = self._clear_of_failures(leader.point.factors if leader else self._favoured or self._start)
-        tries = _TRIES if self.plan.constraints else 1
+        tries = _TRIES if self.plan.limits else 1
         while not confirmation.attempt(setting, is_last=tries == 1):
             tries = min(tries - 1, confirmation.tries_left())
             if not tries or (safer := self._safer(setting, is_last=tries == 1)) in (None, setting):
                 break
             setting = safer or setting
             reason = f"The constraints are not shown to hold there. Trying {wording.setting(setting)}."
-            self.decided("back-off", reason)
+            self._tell("back-off", reason, None)
         confirmation.compare_with_start()
 
     def _clear_of_failures(self, setting: Setting) -> Setting:
@@ -210,10 +205,10 @@ class Search(Procedure):
         for turn in range(_TRIES + 1):
             if (safer := edges.inside(evidence, setting, widths, 0.1)) != setting:
                 reason = f"The simulator fails too often there. Trying {wording.setting(safer)}."
-                self.decided("back-off", reason)
+                self._tell("back-off", reason, None)
             elif turn:
                 break
-            setting, count = safer, min(_TRIAL_RUNS, self.driver.remaining // 4)
+            setting, count = safer, min(_TRIAL_RUNS, self.campaign.remaining // 4)
             if count < 2 or not edges.around(evidence, self._domain.place_of(setting), widths):
                 break
             evidence.measure([(setting, count)], evidence.new_block())
@@ -222,7 +217,7 @@ class Search(Procedure):
     def _safer(self, setting: Setting, *, is_last: bool) -> Setting | None:
         """The last try goes where the runs have left least doubt."""
         exploration, race, failed = self._exploration, self._race, self._confirmation.latest_try
-        usual = min(self._confirmation.reserve, self.driver.remaining * 3 // 4)
+        usual = min(self._confirmation.reserve, self.campaign.remaining * 3 // 4)
         self._kept = max(usual, 2 * self._confirmation.least_try())
         race.bar(setting)
         self._evidence.learn_from(failed)
@@ -237,9 +232,6 @@ class Search(Procedure):
             return safest
         return leader.point.factors if leader is not None and (leader.means[1:] <= 0).all() else None
 
-    def probe_factors(self) -> None:
-        """Its designs move each factor alone."""
-
     def claims(self, findings: Findings) -> Iterator[Claim]:
         return self._confirmation.claims()
 
@@ -248,5 +240,5 @@ class Search(Procedure):
         self._confirmation.describe(findings, self._favoured or self._best_seen())
 
     def _best_seen(self) -> Setting | None:
-        seen = self._evidence.best_seen(np.zeros(1 + len(self.plan.constraints)), 0)
+        seen = self._evidence.best_seen(np.zeros(1 + len(self.plan.limits)), 0)
         return seen.point.factors if seen else None

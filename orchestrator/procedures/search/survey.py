@@ -49,12 +49,12 @@ class Survey:
         self._rows: list[Observation] = []
         self._refit, self._shared, self._block, self._bad = 0.0, math.inf, 0, 0.0
         self._best, self._asked = domain.start, (0, 0.0, 0.0)
-        self._inside = np.zeros(len(evidence.plan.constraints))  # the margins, by the noise at the limits
+        self._inside = np.zeros(len(evidence.plan.limits))  # the margins, by the noise at the limits
         self.box = Box(domain, rng)
 
     @property
     def sd(self) -> np.ndarray:
-        width = 1 + len(self._evidence.plan.constraints)
+        width = 1 + len(self._evidence.plan.limits)
         return np.array([model.sd for model in self._models[:width]] or [0.0] * width)
 
     def run(

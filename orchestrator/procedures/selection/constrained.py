@@ -10,20 +10,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...analysis.findings import Findings
-from ...campaign import first_design
+from ...campaign import Campaign, Decision, Ending, Point, first_design
 from ...campaign.checks.failed_runs import Claim
-from ...campaign.endings import Ending
-from ...campaign.estimates import data_at, having, make_estimable
+from ...campaign.estimates import data_at, having
 from ...campaign.time_left import Expected
-from ...driver.driver import Driver
-from ...driver.point import Point
 from ...record.public import Feasibility, TooNear
+from ...record.reasons.selection import Judged, NoneFeasible
+from ...safe_points import safe_point
 from ...study.plan import Plan
 from ...values import Setting
-from . import reasons
 from .feasibility import Judge, Risks, proof_for
 from .kim_nelson import Selection, scenarios
-from .screen import Screen
+from .screen import Comparisons
 from .standings import Standings, exact_scores
 
 # With an exact objective the points start in its order: so many at a stage, or one for every so many started.
@@ -39,16 +37,17 @@ class ConstrainedSelection(Selection):
         first_design.check_pilot(plan, settings[:_LEAST_STARTED] if is_exact else settings)
         return settings
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
-        super().__init__(plan, driver, first)
-        self._scores = exact_scores(plan, self._first)
+    def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
+        super().__init__(campaign, first)
+        plan = campaign.plan
+        self._scores = exact_scores(plan, self.first)
         self._judges: dict[Point, Judge] = {}  # of the points that have had their first stage
-        self._standings = Standings(plan, len(self._first), self._scores)
+        self._standings = Standings(plan, len(self.first), self._scores)
         self._is_presumed_exact = False
         self._proof = proof_for(plan)
 
     def run(self) -> Ending:
-        self._points = self.steady_state.points(self._first, "design")
+        self._points = self.campaign.points_at(self.first, "design")
         self._alive = list(self._points)
         if self._scores is None:
             if not self._start(self._points):
@@ -56,29 +55,25 @@ class ConstrainedSelection(Selection):
             self._choose_standings()
         told = 0
         while self._is_open():
-            self.driver.safe_point()
+            safe_point()
             before = self._alive
             if not (self._prove(sole) if (sole := self._sole()) else self._stage()):
                 return self._out_of_budget()
-            if len(self._alive) != len(before) or self.driver.used >= 2 * told:
-                told = self.driver.used
+            if len(self._alive) != len(before) or self.campaign.used >= 2 * told:
+                told = self.campaign.used
                 self._tell(before)
         if not self._alive:
             nearest = self._nearest()
             assert nearest is not None
-            ending = Ending(
-                "invalid", reasons.none_feasible(self.plan, nearest.factors, self._too_near(None))
-            )
-            self.decided(*ending, contenders=0)
-            return ending
-        best = self._alive[0]
-        return self._selected(best, reasons.selected(self.plan, len(self._points), self._too_near(best)))
+            reason = NoneFeasible(nearest.factors, self._limits, self._too_near(None))
+            return self.campaign.end(Ending("invalid", reason), contenders=0)
+        return self._selected(self._alive[0], self._too_near(self._alive[0]))
 
     # The stages
 
     def _start(self, points: list[Point]) -> bool:
         """Give these their first stage. False if the budget ends first."""
-        if not (self.driver.fill(points, self.plan.floor) and make_estimable(self.plan, self.driver, points)):
+        if not (self.campaign.fill(points, self.plan.floor) and self.campaign.make_estimable(points)):
             return False
         risks = Risks.of(self.plan, len(self._points))
         self._judges |= {point: Judge(self.plan, point, risks) for point in points}
@@ -104,7 +99,7 @@ class ConstrainedSelection(Selection):
         confidence = (1 + self.confidence) / 2
         if self._is_presumed_exact:
             self._is_presumed_exact, self._standings = False, Standings(self.plan, len(self._points))
-        self._standings.start(Screen(self.plan, self._points, count, confidence))
+        self._standings.start(Comparisons(self.plan, self._points, count, confidence))
 
     def _is_open(self) -> bool:
         if best := self._sole():
@@ -117,7 +112,7 @@ class ConstrainedSelection(Selection):
 
     def _prove(self, best: Point) -> bool:
         """Judge an early winner again on more runs. If it fails, those that it had beaten come back."""
-        if not self.driver.fill([best], self._proof):
+        if not self.campaign.fill([best], self._proof):
             return False
         self._judges[best].reopen()
         self._judges[best].look()
@@ -129,17 +124,17 @@ class ConstrainedSelection(Selection):
 
     def _stage(self) -> bool:
         """False if the budget allows nothing more."""
-        screen, used = self._standings.screen, self.driver.used
+        screen, used = self._standings.screen, self.campaign.used
         waiting = [] if self._shown_feasible() else self._next_to_start()
         if waiting and not self._start(waiting):
             return False
         wanted = self._wanted(screen.points if screen else [])
-        is_comparing = screen is not None and screen.lacking <= self.driver.remaining
+        is_comparing = screen is not None and screen.lacking <= self.campaign.remaining
         if screen and is_comparing:
-            self.driver.take(dict.fromkeys(screen.points, screen.count))
+            self.campaign.take(dict.fromkeys(screen.points, screen.count))
             self._standings.look()
-        self.driver.grow(wanted)
-        is_stuck, looked = self.driver.used == used and not is_comparing, False
+        self.campaign.grow(wanted)
+        is_stuck, looked = self.campaign.used == used and not is_comparing, False
         for point in self._alive:
             judge = self._judges.get(point)
             if judge and judge.verdict == "not-judged" and (point.used >= judge.due or is_stuck):
@@ -148,7 +143,7 @@ class ConstrainedSelection(Selection):
             self._compare()
         alive = self._drop()
         if is_comparing:
-            self._standings.go_on(alive, self.driver.remaining)
+            self._standings.go_on(alive, self.campaign.remaining)
         return looked or not is_stuck
 
     def _next_to_start(self) -> list[Point]:
@@ -190,8 +185,10 @@ class ConstrainedSelection(Selection):
     def _tell(self, before: list[Point]) -> None:
         alive = set(self._alive)
         gone = [(point.factors, self._verdict(point)) for point in before if point not in alive]
-        self.decided("drop" if gone else "replicate", reasons.dropped(gone), contenders=len(alive))
-        self.expected = Expected(self.driver.used + self._more(), is_open=True)
+        self.campaign.record(
+            Decision("drop" if gone else "replicate", Judged(gone), {"contenders": len(alive)})
+        )
+        self.campaign.expected = Expected(self.campaign.used + self._more(), is_open=True)
 
     def _more(self) -> float:
         """The replicates that should decide."""
@@ -205,12 +202,7 @@ class ConstrainedSelection(Selection):
 
     def _out_of_budget(self) -> Ending:
         best = self._best_feasible()
-        left = len(self._alive), len(self._points)
-        reason = reasons.out_of_budget(
-            self.plan, left, self._more(), best.factors if best else None, self._too_near(best)
-        )
-        self.decided("budget", reason, contenders=len(self._alive))
-        return Ending("budget", reason)
+        return self._undecided(self._more(), self._too_near(best), best.factors if best else None)
 
     # What is known
 
@@ -248,12 +240,12 @@ class ConstrainedSelection(Selection):
         if near and not self._alive:
             return self._ranked(near)[0]
         points = self._ranked(self._alive) or self._ranked(self._points)
-        for limit in self.plan.constraints:
+        for limit in self.plan.limits:
             points = having(self.plan, limit.output, points)
         if not points:
             return None
         beyond = np.zeros(len(points))
-        for limit in self.plan.constraints:
+        for limit in self.plan.limits:
             means = data_at(self.plan, limit.output, points).sample.means
             beyond += np.maximum(limit.sign * (means - limit.bound), 0) / (np.ptp([*means, limit.bound]) or 1)
         return points[int(beyond.argmin())]

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...analysis import estimating
 from ...analysis.precision import normal_quantile
+from ...campaign import generator
 from ...campaign.forecast import Cost
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...stats.sample import Sample
+from ...study.limit import Limit
 from ...study.plan import Plan
-from ...study.quantities import Constraint
-from ..base import generator
 from . import feasibility
 from .pairs import inflation
 from .screen import h_squared
@@ -65,21 +65,21 @@ def _total(plan: Plan, points: int, tables: dict[str, np.ndarray], rng: np.rando
     like = np.concatenate([np.arange(tried), rng.integers(tried, size=points - tried)])
     scores = _means(table, like, rng)
     judged, feasible = np.zeros(points), np.ones(points, bool)
-    if plan.constraints:
+    if plan.limits:
         judged, feasible = _verdicts(plan, tables, like, rng)
-    is_lazy = bool(plan.constraints) and estimating.is_exact(plan.definitions[goal.output])
+    is_lazy = bool(plan.limits) and estimating.is_exact(plan.definitions[goal.output])
     if not feasible.any():
         return float(np.maximum(judged, plan.floor).sum())
     best = int(np.where(feasible, scores, np.inf).argmin())
     is_ahead, counts = scores < scores[best], np.zeros(points)
-    if not plan.study.simulator.deterministic and (_variances(table).any() or not plan.constraints):
+    if not plan.study.simulator.deterministic and (_variances(table).any() or not plan.limits):
         counts = _comparisons(plan, table, like, np.abs(scores - scores[best]), best)
         counts = np.where(feasible, counts, np.minimum(counts, judged))
     counts = np.maximum(np.where(is_ahead, judged, counts), plan.floor)
     if is_lazy:
         counts[scores > scores[best]] = 0
     counts[best] = 0
-    rivals = max(counts[~is_ahead].max(), feasibility.proof_for(plan) * bool(plan.constraints))
+    rivals = max(counts[~is_ahead].max(), feasibility.proof_for(plan) * bool(plan.limits))
     return float(
         counts.sum() + max(rivals, plan.floor, judged[best], _precise(plan, tables, like[best], points))
     )
@@ -114,7 +114,7 @@ def _comparisons(plan: Plan, table: np.ndarray, like: np.ndarray, gaps: np.ndarr
     skewness = ((centred**3).mean(axis=1) / np.maximum(variances, 1e-12 * delta**2) ** 1.5)[like]
     is_constant = (variances <= 1e-18 * delta**2)[like]
     variances = np.maximum(variances, (not (table % 1).any()) * delta * max(1 - delta, 0))[like]
-    scale = h_squared(len(like), plan.floor, (1 + confidence) / 2 if plan.constraints else confidence)
+    scale = h_squared(len(like), plan.floor, (1 + confidence) / 2 if plan.limits else confidence)
     # The root of `scale * variance / (2 delta r) - delta / 2 = gap + _WANDER * sqrt(variance / r)`.
     slope = gaps + delta / 2
     counts = variances * ((np.sqrt(_WANDER**2 + 2 * slope * scale / delta) - _WANDER) / (2 * slope)) ** 2
@@ -128,10 +128,7 @@ def _verdicts(
     """The replicates after which each point has its verdict, and whether that is feasible."""
     risks = feasibility.Risks.of(plan, len(like))
     runs = np.array(
-        [
-            [_checked(plan, limit, row, risks, rng) for row in tables[limit.output]]
-            for limit in plan.constraints
-        ]
+        [[_checked(plan, limit, row, risks, rng) for row in tables[limit.output]] for limit in plan.limits]
     )
     accept, refuse = runs[..., 0], runs[..., 1]
     is_met = accept <= refuse
@@ -141,7 +138,7 @@ def _verdicts(
 
 
 def _checked(
-    plan: Plan, limit: Constraint, values: np.ndarray, risks: feasibility.Risks, rng: np.random.Generator
+    plan: Plan, limit: Limit, values: np.ndarray, risks: feasibility.Risks, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The replicates that would accept the limit, and those that would refuse it."""
     if plan.study.simulator.deterministic or not (

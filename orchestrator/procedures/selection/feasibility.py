@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis import estimating
+from ...campaign import Point
 from ...campaign.estimates import data_at
-from ...driver.point import Point
 from ...record.public import Feasibility
 from ...stats.moments import ALL_EQUAL_REPLICATES
+from ...study.limit import Limit
 from ...study.plan import Plan
-from ...study.quantities import Constraint, Target
+from ...study.quantities import Target
 from .pairs import inflation
 
 # The default margin, as a share of one run's standard deviation. A point on its limit then takes a few
@@ -51,7 +52,7 @@ class Risks(NamedTuple):
         worse. So the comparisons may use the first half too.
         """
         half = (1 - plan.study.stop.confidence) / 2
-        return cls(half / points, half / len(plan.constraints))
+        return cls(half / points, half / len(plan.limits))
 
 
 def proof_for(plan: Plan) -> int:
@@ -59,13 +60,13 @@ def proof_for(plan: Plan) -> int:
     return 1 if plan.study.simulator.deterministic else min(_PROOF * plan.floor, ALL_EQUAL_REPLICATES)
 
 
-def is_binary(plan: Plan, limit: Constraint, values: np.ndarray) -> bool:
+def is_binary(plan: Plan, limit: Limit, values: np.ndarray) -> bool:
     """Whether the runs only tell if something happened, and the limit is on its chance."""
     statistic = estimating.statistic_of(plan.definitions[limit.output])
     return statistic in ("mean", "chance") and 0 < limit.bound < 1 and bool((values == (values > 0)).all())
 
 
-def margin_for(plan: Plan, limit: Constraint, values: np.ndarray, variance: float) -> float:
+def margin_for(plan: Plan, limit: Limit, values: np.ndarray, variance: float) -> float:
     """The study's own, or else a share of the spread.
 
     Where the runs lie on one side of zero, as with waits and rare events, their spread may dwarf the limit.
@@ -108,7 +109,7 @@ def _slopes(variance: float, margin: float) -> list[tuple[float, float]]:
 
 
 def runs_needed(
-    plan: Plan, limit: Constraint, values: np.ndarray, variance: float, risks: Risks, df: int
+    plan: Plan, limit: Limit, values: np.ndarray, variance: float, risks: Risks, df: int
 ) -> tuple[float, float]:
     """To accept the limit and to refuse it, if the estimate stays where it is."""
     mean, sign = float(values.mean()), limit.sign
@@ -136,7 +137,7 @@ def runs_needed(
 class Check:
     """One limit at one point. `is_met` stays None until the limit is accepted or refused."""
 
-    def __init__(self, plan: Plan, point: Point, limit: Constraint, risks: Risks) -> None:
+    def __init__(self, plan: Plan, point: Point, limit: Limit, risks: Risks) -> None:
         self._plan, self._point, self.limit, self._risks = plan, point, limit, risks
         self._column, definition = plan.outputs.index(limit.output), plan.definitions[limit.output]
         self._is_exact = plan.study.simulator.deterministic or estimating.is_exact(definition)
@@ -202,7 +203,7 @@ class Judge:
     """All the limits at one point. `due` is the count of replicates at which to look next."""
 
     def __init__(self, plan: Plan, point: Point, risks: Risks) -> None:
-        self.checks = [Check(plan, point, limit, risks) for limit in plan.constraints]
+        self.checks = [Check(plan, point, limit, risks) for limit in plan.limits]
         self.verdict: Feasibility = "not-judged"
         self.first_stage, self.due = point.used, 0
         self._point, self._seen = point, 0

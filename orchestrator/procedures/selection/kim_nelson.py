@@ -6,23 +6,23 @@ import numpy as np
 
 from ... import wording
 from ...analysis.findings import Findings
-from ...campaign import first_design
+from ...campaign import Campaign, Decision, Ending, Point, first_design, generator
 from ...campaign.checks.failed_runs import Claim
-from ...campaign.endings import Ending, imprecise, named
-from ...campaign.estimates import data_at, having, level, make_estimable
+from ...campaign.estimates import data_at, having, level, means_at, shortfall_at
 from ...campaign.forecast import Cost
 from ...campaign.time_left import Expected
 from ...designs import classical, region
-from ...driver.driver import Driver
-from ...driver.point import Point
 from ...errors import InputError
 from ...limits import MAX_SCENARIOS
+from ...record.public import TooNear
+from ...record.reasons.selection import Compared, Selected, StillInContention
+from ...safe_points import safe_point
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-from ..base import Procedure, generator, remembered
-from . import cost, reasons
-from .screen import Screen
+from ..procedure import Procedure
+from . import cost
+from .screen import Comparisons
 
 _ENUMERATED = 1000  # settings: up to this many are all compared, and beyond it a grid of `_GRID_LEVELS`
 _GRID_LEVELS = 5
@@ -53,7 +53,7 @@ class Selection(Procedure):
         return settings
 
     @staticmethod
-    def survey(plan: Plan, first: list[Setting]) -> list[Setting]:
+    def further_probes(plan: Plan, first: list[Setting]) -> list[Setting]:
         """Its cost depends on how far apart the points are, which any first few of these show fairly."""
         probes = Procedure.probes(plan, first)
         order = generator(plan, "survey").permutation(len(first))
@@ -63,14 +63,15 @@ class Selection(Procedure):
     def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
         return cost.forecast(plan, len(first), samples)
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
-        super().__init__(plan, driver, first)
+    def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
+        super().__init__(campaign, first)
+        plan = campaign.plan
         assert plan.study.select is not None
         self._goal = plan.study.select
         if plan.listed is None:
-            first = remembered(plan, driver, ["select", self.study.design.shape], lambda: first)
-        self._first = first
-        self._points = [] if self.steady_state.needs_pilots else self.steady_state.points(first, "design")
+            self.first = campaign.remembered(["select", self.study.design.shape], lambda: first)
+        self._limits = list(map(str, plan.limits))
+        self._points = [] if campaign.warm_ups.needs_pilots else campaign.points_at(self.first, "design")
         self._alive = list(self._points)
         self._column = plan.outputs.index(self._goal.output)
         self._needed = 0.0
@@ -79,11 +80,10 @@ class Selection(Procedure):
         return self._points
 
     def run(self) -> Ending:
-        self._points = self.steady_state.points(self._first, "design")
+        self._points = self.campaign.points_at(self.first, "design")
         self._alive = list(self._points)
         if not (
-            self.driver.fill(self._points, self.plan.floor)
-            and make_estimable(self.plan, self.driver, self._points)
+            self.campaign.fill(self._points, self.plan.floor) and self.campaign.make_estimable(self._points)
         ):
             self._needed = self.plan.floor
             return self._out_of_budget()
@@ -91,33 +91,35 @@ class Selection(Procedure):
             self._alive = self._ranked(self._alive)[:1]
         elif not self._screen():
             return self._out_of_budget()
-        chance = (
-            f"With {wording.percent(self.confidence)} confidence it is the "
-            f"best of the {len(self._points):,}, or "
-            f"within {wording.number(self._goal.indifference)} of it."
-        )
-        if self.study.simulator.deterministic:
-            chance = f"It is the best of the {len(self._points):,}."
-        return self._selected(self._alive[0], chance)
+        return self._selected(self._alive[0], [])
 
-    def _selected(self, best: Point, claim: str) -> Ending:
+    def _selected(self, best: Point, too_near: list[TooNear]) -> Ending:
         """The end, once the winner's outputs are as precise as was asked."""
-        self.replicate_until_precise(best, self._corrected)
-        ending = Ending("converged", f"{wording.setting(best.factors)} is selected. {claim}")
-        if lack := imprecise(self.precisions_at(best, self._corrected)):
-            ending = Ending("budget", f"{ending.reason} But {lack}, and run again.")
-        self.decided(*ending, contenders=1)
-        return ending
+        self.campaign.make_precise(best, self._corrected)
+        shortfall = shortfall_at(self.plan, best, self._corrected)
+        confidence = None if self.study.simulator.deterministic else self.confidence
+        reason = Selected(
+            best.factors,
+            len(self._points),
+            confidence,
+            self._goal.indifference,
+            self._limits,
+            too_near,
+            shortfall,
+        )
+        return self.campaign.end(Ending("budget" if shortfall else "converged", reason), contenders=1)
 
     def _screen(self) -> bool:
         """Drop points until one is left. False if the budget ends first."""
-        screen = Screen(self.plan, self._alive, max(point.used for point in self._points), self.confidence)
+        screen = Comparisons(
+            self.plan, self._alive, max(point.used for point in self._points), self.confidence
+        )
         told = 0
         while True:
-            if screen.lacking > self.driver.remaining:
+            if screen.lacking > self.campaign.remaining:
                 return False
-            self.driver.safe_point()
-            self.driver.take(dict.fromkeys(self._alive, count := screen.count))
+            safe_point()
+            self.campaign.take(dict.fromkeys(self._alive, count := screen.count))
             behind, trails, tied, ends = screen.look()
             beaten = trails | np.tril(tied, k=-1)
             dropped = np.asarray(beaten.any(axis=1))
@@ -127,24 +129,17 @@ class Selection(Procedure):
             gone = [point for point, out in zip(self._alive, dropped, strict=True) if out]
             self._alive = [self._alive[i] for i in rows]
             if gone or count >= 2 * told:
-                told, names = count, named(point.factors for point in gone)
-                why = (
-                    f"Clearly behind, or tied with an earlier point: {names}."
-                    if gone
-                    else "No point is clearly behind."
-                )
-                self.decided(
-                    "drop" if gone else "replicate",
-                    f"After {count:,} replicates each. {why}",
-                    contenders=len(rows),
+                told, reason = count, Compared(count, [point.factors for point in gone])
+                self.campaign.record(
+                    Decision("drop" if gone else "replicate", reason, {"contenders": len(rows)})
                 )
             if len(rows) == 1:
                 return True
             lead = rows[np.argmin(behind[np.ix_(rows, rows)].sum(axis=1))]
             self._needed = max(float(ends[lead, rows].max()), count + 1)
             rivals = np.maximum(ends[lead, rows[rows != lead]] - count, 1)
-            self.expected = Expected(self.driver.used + float(rivals.sum() + rivals.max()))
-            screen.go_on(rows, self.driver.remaining)
+            self.campaign.expected = Expected(self.campaign.used + float(rivals.sum() + rivals.max()))
+            screen.go_on(rows, self.campaign.remaining)
 
     @property
     def _corrected(self) -> float:
@@ -163,14 +158,12 @@ class Selection(Procedure):
 
     def _out_of_budget(self) -> Ending:
         more = sum(max(self._needed - point.used, 1) for point in self._alive)
-        ending = Ending(
-            "budget",
-            f"{reasons.in_contention(self.plan, len(self._alive), len(self._points))} "
-            f"Up to about {wording.roughly(more)} more replicates would decide; "
-            "raise max_replicates or indifference, and run again.",
-        )
-        self.decided(*ending, contenders=len(self._alive))
-        return ending
+        return self._undecided(more, [], None)
+
+    def _undecided(self, more: float, too_near: list[TooNear], feasible: Setting | None) -> Ending:
+        left, budget = len(self._alive), self.study.stop.max_replicates
+        reason = StillInContention(budget, left, len(self._points), more, self._limits, too_near, feasible)
+        return self.campaign.end(Ending("budget", reason), contenders=left)
 
     def claims(self, findings: Findings) -> Iterator[Claim]:
         """That the leader is ahead of each other point."""
@@ -195,7 +188,7 @@ class Selection(Procedure):
 
     def _describe_choice(self, findings: Findings, best: Point, *, feasible: bool) -> None:
         contenders = self._ranked(self._alive) + [point for point in self._alive if not point.worked]
-        outputs = self.means_at(best, self._corrected)
+        outputs = means_at(self.plan, best, self._corrected)
         findings.optimum = {
             "factors": best.factors,
             "outputs": outputs,
@@ -210,4 +203,4 @@ class Selection(Procedure):
             data = data_at(self.plan, name, known)
             if known[0] is self._points[0]:
                 findings.add_differences(data)
-            findings.add_diagnostics(data, None, self.locator(data, known))
+            findings.add_diagnostics(data, None, self.campaign.locator(data, known))

@@ -16,7 +16,7 @@ def inflation(skewness: Any, count: Any) -> Any:
     return np.clip(_COCHRAN * (skewness**2 - _CHANCE_SKEWNESS / count) / count, 1, _MOST_INFLATION)
 
 
-class Pairs:
+class PairedDifferences:
     """Running sums of every pair's differences, over the replicates that both have."""
 
     def __init__(self, k: int) -> None:

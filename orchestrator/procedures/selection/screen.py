@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...campaign import Point
 from ...campaign.estimates import data_at
-from ...driver.point import Point
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...study.plan import Plan
-from .pairs import Pairs
+from .pairs import PairedDifferences
 
 TIE = 1e-9  # of the indifference: a difference this small is round-off
 _STAGE_SHARE = 20  # a stage adds one part in this many, which wastes at most 5% and keeps workers busy
@@ -30,7 +30,7 @@ class Look(NamedTuple):
     ends: np.ndarray
 
 
-class Screen:
+class Comparisons:
     """Its `points` move in step: each must have `count` replicates for a look."""
 
     def __init__(self, plan: Plan, points: Sequence[Point], count: int, confidence: float) -> None:
@@ -38,7 +38,7 @@ class Screen:
         self.points, self.count = list(points), count
         self._plan, self._goal, self._confidence = plan, plan.study.select, confidence
         self._column = plan.outputs.index(self._goal.output)
-        self._pairs, self._seen = Pairs(len(points)), 0
+        self._pairs, self._seen = PairedDifferences(len(points)), 0
         self._first_stage: tuple[np.ndarray, np.ndarray] | None = None
         self._has_blind_spots = self._blind().any()
 
@@ -54,7 +54,7 @@ class Screen:
         delta, column, count = self._goal.indifference, self._column, self.count
         if not all(point.responses.is_a_mean_of_runs(column, count) for point in self.points):
             # Later runs change the pseudo-values of earlier ones.
-            self._pairs, self._seen = Pairs(len(self.points)), 0
+            self._pairs, self._seen = PairedDifferences(len(self.points)), 0
         pairs = self._pairs
         values = [point.responses.estimate(column, count).values[self._seen :] for point in self.points]
         pairs.add(self._goal.sign * np.array(values))

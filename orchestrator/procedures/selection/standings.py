@@ -8,7 +8,7 @@ from ...analysis import estimating
 from ...study.plan import Plan
 from ...study.statistics import Formula
 from ...values import Setting
-from .screen import TIE, Screen
+from .screen import TIE, Comparisons
 
 
 def exact_scores(plan: Plan, settings: Sequence[Setting]) -> np.ndarray | None:
@@ -32,7 +32,7 @@ class Standings:
 
     def __init__(self, plan: Plan, size: int, scores: np.ndarray | None = None) -> None:
         assert plan.study.select is not None
-        self.screen: Screen | None = None
+        self.screen: Comparisons | None = None
         self.is_exact = scores is not None
         self.trails = np.zeros((size, size), bool)
         self.needed = np.zeros(size)  # roughly, the replicates that will settle each point's pairs
@@ -41,7 +41,7 @@ class Standings:
             self.trails = np.subtract.outer(scores, scores) >= -TIE * plan.study.select.indifference
             np.fill_diagonal(self.trails, False)
 
-    def start(self, screen: Screen) -> None:
+    def start(self, screen: Comparisons) -> None:
         """With a screen of all the points, for the pairs that are not settled."""
         self.screen, self._rows = screen, np.arange(len(self.trails))
 

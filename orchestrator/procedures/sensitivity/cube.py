@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from ...campaign import generator
 from ...campaign.scattered import Unit
 from ...space.space import Axis
 from ...stats import sobol
 from ...stats.expansion import Side
 from ...study.plan import Plan
 from ...values import Setting, Value
-from ..base import generator
 
 _FEW_VALUES = 32  # of a whole-number factor: with more, polynomials of its range follow it well enough
 

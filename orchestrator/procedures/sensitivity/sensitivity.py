@@ -5,21 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import wording
 from ...analysis.findings import Findings
 from ...analysis.precision import normal_quantile
-from ...campaign import scattered
-from ...campaign.endings import Ending, ran_out
+from ...campaign import Campaign, Decision, Ending, scattered
 from ...campaign.forecast import Cost
-from ...campaign.scattered import Block, Scatter
-from ...driver.driver import Driver
-from ...record.public import Interval, OutputProgress, SensitivityEntry
+from ...campaign.scattered import Sampler, UnitSequence
+from ...record.public import BatchDetails, Interval, OutputProgress, SensitivityEntry
+from ...record.reasons import sensitivity as why
+from ...record.reasons.common import Reason
+from ...safe_points import safe_point
 from ...stats import expansion, sobol
 from ...stats.expansion import Basis, Expansion
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-from ..base import Procedure
+from ..procedure import Procedure
 from .cube import Cube
 
 # benchmarks/sensitivity.py calibrates these.
@@ -56,7 +56,7 @@ class Sensitivity(Procedure):
         return cube.settings(cube.points(_FIRST))
 
     @staticmethod
-    def survey(plan: Plan, first: list[Setting]) -> list[Setting]:
+    def further_probes(plan: Plan, first: list[Setting]) -> list[Setting]:
         """Its cost depends on how the means vary beside the noise."""
         probes = Procedure.probes(plan, first)
         return [each for each in first if each not in probes]
@@ -76,20 +76,21 @@ class Sensitivity(Procedure):
             "If the mean is smooth in the factors, the study should need about",
         )
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
-        super().__init__(plan, driver, first)
+    def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
+        super().__init__(campaign, first)
+        plan = campaign.plan
         assert plan.study.sensitivity is not None
         self._precision, self._k = plan.study.sensitivity.precision, len(plan.space.axes)
-        self._cube, self._scatter = Cube(plan), Scatter(plan, driver)
-        self._fitted = Block(self._scatter, self._cube.units)
-        self._repeats = Block(self._scatter, self._cube.again)
-        self._crossed = Block(self._scatter, self._cube.crossed)
+        self._cube, self._sampler = Cube(plan), Sampler(campaign)
+        self._fitted = UnitSequence(self._sampler, self._cube.units)
+        self._repeats = UnitSequence(self._sampler, self._cube.again)
+        self._crossed = UnitSequence(self._sampler, self._cube.crossed)
         self._count, self._rows = _FIRST, 0
         self._found: dict[str, _Found] = {}
 
     def run(self) -> Ending:
-        scatter = self._scatter
-        scatter.start(self._cube.units(0, 1)[0])
+        sampler = self._sampler
+        sampler.start(self._cube.units(0, 1)[0])
         while True:
             if not self.study.simulator.deterministic:
                 self._repeats.reach(self._count // _REPEATED)
@@ -100,12 +101,11 @@ class Sensitivity(Procedure):
             is_done = (
                 worst is not None and self._excess(worst) <= 1 and len(self._fitted) >= _fewest(self.plan)
             )
-            if worst is None or is_done or scatter.is_spent or not (step := self._grow(worst)):
+            if worst is None or is_done or sampler.is_spent or not (step := self._grow(worst)):
                 break
-            self.decided(*step, points=len(self._fitted), outputs=self._progress())
+            self.campaign.record(Decision(*step, self._progress()))
         ending = self._finished() if is_done else self._cut_short(worst)
-        self.decided(*ending, points=len(self._fitted), outputs=self._progress())
-        return ending
+        return self.campaign.end(ending, **self._progress())
 
     def _look(self) -> None:
         fitted, n = self._fitted, len(self._fitted)
@@ -115,7 +115,7 @@ class Sensitivity(Procedure):
             return
         basis, level = Basis(self._cube.sides, self._cube.points(n)), self.study.stop.level(2 * self._k)
         for j, name in enumerate(self.plan.outputs):
-            self.driver.safe_point()
+            safe_point()
             y = fitted.values[:, 0, j].copy()
             gaps = again[:, 0, j] - y[: len(again)]
             y[: len(again)] += gaps / 2
@@ -151,21 +151,21 @@ class Sensitivity(Procedure):
             return 0.0
         return found.mean_half / max(float(precision.at(found.fit.coefficients[0])), 1e-300)
 
-    def _grow(self, name: str) -> tuple[str, str] | None:
+    def _grow(self, name: str) -> tuple[str, Reason] | None:
         """Plan more of whatever narrows this output's intervals most. None if nothing can grow."""
         found, n, row = self._found[name].indices, self._count, self._cube.row
         growth = float(np.clip(min(self._excess(name), _GROWTH[1]) ** 2, *_GROWTH))
         most = _most(self.plan)
         most_rows = (scattered.most_settings(self.plan) - most - most // _REPEATED) // row
-        said = self._shortfall(name)
+        lack = self._shortfall(name)
         if n < _fewest(self.plan):
             self._count = _fewest(self.plan)
-            return "add-points", "There are too few settings to trust any interval."
+            return "add-points", why.TooFewSettings()
         is_noisy = found.noise > max(found.misfit, _NOISY * found.variance * (n < most))
-        runs = round(growth * self._scatter.runs)
-        if is_noisy and n >= _SHAPE_SHOWN and (runs > self._scatter.runs or n == most):
-            self._scatter.runs = max(runs, self._scatter.runs + 1)
-            return "replicate", f"{said} Noise hides them, so each setting gets {self._scatter.runs:,} runs."
+        runs = round(growth * self._sampler.runs)
+        if is_noisy and n >= _SHAPE_SHOWN and (runs > self._sampler.runs or n == most):
+            self._sampler.runs = max(runs, self._sampler.runs + 1)
+            return "replicate", why.HiddenByNoise(lack, self._sampler.runs)
         is_misfit = found.misfit - 2 * found.misfit_se > self._precision * found.variance
         if (is_misfit or n == most) and found.misfit_error > found.fit_error and self._rows < most_rows:
             spread = _ROW_SPREAD * (found.misfit + found.noise) / (found.variance or 1)
@@ -173,45 +173,34 @@ class Sensitivity(Procedure):
             rows = min(math.ceil(growth * self._rows or max(needed, _FEWEST_ROWS)), most_rows)
             if found.variance and (n == most or rows * row <= _DIRECT_SHARE * n):
                 self._rows = rows
-                share = f"{found.misfit / found.variance:.0%}"
-                return "add-points", f"{said} Polynomials miss {share} of it, which is estimated directly."
+                return "add-points", why.MissedByPolynomials(lack, found.misfit / found.variance)
         self._count = min(math.ceil(growth * n), most)
-        return ("add-points", said) if self._count > n else None
+        return ("add-points", lack) if self._count > n else None
 
-    def _shortfall(self, name: str) -> str:
-        found = self._found[name]
-        if self._mean_excess(name) > max(1, found.indices.reach / self._precision):
-            half, asked = wording.number(found.mean_half, 2), self.plan.aims[name].precision
-            return f"The mean of {name} is known to ±{half}, and ±{asked} was asked."
-        return f"The indices of {name} are known to ±{wording.number(found.indices.reach, 2)}."
+    def _shortfall(self, name: str) -> Reason:
+        found, asked = self._found[name], self.plan.aims[name].precision
+        if asked and self._mean_excess(name) > max(1, found.indices.reach / self._precision):
+            return why.MeanImprecise(name, found.mean_half, asked)
+        return why.IndicesImprecise(name, found.indices.reach)
 
-    def _progress(self) -> dict[str, OutputProgress]:
-        return {
-            name: {"half_width": found.indices.reach, "target": self._precision}
+    def _progress(self) -> BatchDetails:
+        outputs = {
+            name: OutputProgress(half_width=found.indices.reach, target=self._precision)
             for name, found in self._found.items()
         }
+        return {"points": len(self._fitted), "outputs": outputs}
 
     def _finished(self) -> Ending:
         if flat := [name for name, found in self._found.items() if found.is_flat]:
-            return Ending(
-                "invalid",
-                f"The mean of {wording.some(flat)} varies too little with the factors to be shared among "
-                "them: beside chance, if there is any, it is as good as constant. See that the model uses "
-                "them, or widen their ranges.",
-            )
-        return Ending("converged", f"Every share is known to ±{wording.number(self._precision)}.")
+            return Ending("invalid", why.NoVariation(flat))
+        return Ending("converged", why.IndicesPrecise(self._precision))
 
     def _cut_short(self, worst: str | None) -> Ending:
-        spent, mend = ran_out(self.plan), "Raise max_replicates, and run again."
+        budget = self.study.stop.max_replicates
         if worst is None or len(self._fitted) < _fewest(self.plan):
-            return Ending("budget", f"{spent} with too few settings to trust any interval. {mend}")
-        if self._scatter.is_spent:
-            return Ending("budget", f"{spent}. {self._shortfall(worst)} {mend}")
-        return Ending(
-            "budget",
-            f"A sensitivity study takes no more settings. {self._shortfall(worst)} Ask for less precision, "
-            "or narrow the ranges where the output is extreme.",
-        )
+            return Ending("budget", why.TooFewSettings(budget))
+        spent = budget if self._sampler.is_spent else None
+        return Ending("budget", why.SensitivityCutShort(self._shortfall(worst), spent))
 
     def describe(self, findings: Findings) -> None:
         findings.sensitivity = {name: self._entry(found) for name, found in self._found.items()}

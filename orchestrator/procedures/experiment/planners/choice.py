@@ -1,15 +1,17 @@
 """Which planner serves which family of metamodels."""
 
+from dataclasses import replace
 from typing import Any
 
 from ....analysis.metamodels import candidates
 from ....analysis.metamodels.kriging import Kriging
 from ....analysis.metamodels.polynomial import Polynomial
-from ..design import Design
+from ....campaign import Request
+from ..design import ReplicatedDesign
 from ..fits import Fits
 from .kriging import KrigingPlanner
 from .polynomial import PolynomialPlanner
-from .protocol import Planner, Request
+from .protocol import Planner
 
 PLANNERS: dict[object, type[Planner[Any]]] = {Polynomial: PolynomialPlanner, Kriging: KrigingPlanner}
 
@@ -22,7 +24,7 @@ def planner_for(kind: str) -> type[Planner[Any]]:
 class Planners:
     """One experiment's. Where outputs have different families, the most flexible one chooses the points."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: ReplicatedDesign) -> None:
         self._planners = {planner: planner(design) for planner in PLANNERS.values()}
 
     def of(self, kind: str) -> Planner[Any]:
@@ -35,7 +37,11 @@ class Planners:
     def request(self, fits: Fits) -> Request | None:
         if (leader := self._leader(fits)) is None:
             return None
-        return leader.request([model for model in fits.judged_models if self.of(model.kind) is leader], fits)
+        models = [model for model in fits.judged_models if self.of(model.kind) is leader]
+        request = leader.request(models, fits)
+        if request and request.role == "check":
+            return replace(request, state={"round": models[0].kind})
+        return request
 
     def at_end_of_budget(self, fits: Fits) -> None:
         if leader := self._leader(fits):

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from .... import wording
 from ....analysis.metamodels.kriging import Kriging
+from ....campaign import Decision, Request, generator
 from ....designs import adaptive, classical
 from ....errors import InputError
 from ....limits import MAX_KRIGING_POINTS
+from ....record.reasons.experiment import FillingGaps, KrigingError
 from ....space.space import Space
 from ....study.plan import Plan
 from ....values import Setting
-from ...base import generator
 from ..fits import Fits
 from . import prediction_error
-from .prediction_error import Outlook
-from .protocol import Planner, Request
+from .prediction_error import ErrorMap
+from .protocol import Planner
 
 _ROUNDS = 6  # sets of check points; each further try would make a lucky pass likelier
 # Fewer than the customary ten a factor, since later points are placed with what these have shown.
@@ -31,8 +31,6 @@ def _first_size(space: Space) -> int:
 
 
 class KrigingPlanner(Planner[Kriging]):
-    _round = 0
-
     @staticmethod
     def first_points(plan: Plan, rng: np.random.Generator) -> np.ndarray:
         return classical.latin_hypercube(plan.space, _first_size(plan.space), rng)
@@ -52,45 +50,43 @@ class KrigingPlanner(Planner[Kriging]):
         plan, size = self.plan, len(self.design.points)
         nodes = prediction_error.nodes_for(models[0], generator(plan, f"nodes {size}"))
         budget = plan.study.stop.max_replicates
-        outlooks = [Outlook(model, plan.aims[model.data.output], nodes, budget) for model in models]
-        if plan.listed is None and (request := self._spread(models[0], nodes) or self._extend(outlooks)):
+        error_maps = [ErrorMap(model, plan.aims[model.data.output], nodes, budget) for model in models]
+        if plan.listed is None and (request := self._spread(models[0], nodes) or self._extend(error_maps)):
             return request
         if not fits.is_precise:
             return None
-        self._round += 1
         count = plan.study.metamodel.check_points or int(adaptive.default_checks(plan.space) * _MORE_CHECKS)
-        return Request.for_checks(plan.space.decode(prediction_error.check_points(outlooks, count)))
+        return self.checks_at(plan.space.decode(prediction_error.check_points(error_maps, count)))
 
     def _spread(self, model: Kriging, nodes: np.ndarray) -> Request | None:
         """A design that was made for a polynomial may be too sparse to start from."""
-        lacking = 0 if self._round else _first_size(self.plan.space) - len(self.design.points)
+        lacking = 0 if self.rounds else _first_size(self.plan.space) - len(self.design.points)
         new = self.design.new_among(self.plan.space.decode(prediction_error.spread(model, nodes, lacking)))
         if not new:
             return None
-        reason = f"Spreading {wording.count(len(new), 'point')} over the gaps."
-        return Request("add-points", reason, new)
+        return Request(
+            [(each, self.plan.pilot) for each in new], Decision("add-points", FillingGaps(len(new)))
+        )
 
-    def _extend(self, outlooks: list[Outlook]) -> Request | None:
-        gap = max(outlook.gaps().max() for outlook in outlooks)
-        if not gap > _READY_GAP * _STRICTER**self._round:
+    def _extend(self, error_maps: list[ErrorMap]) -> Request | None:
+        gap = max(error_map.gaps().max() for error_map in error_maps)
+        if not gap > _READY_GAP * _STRICTER**self.rounds:
             return None
-        floor, driver = self.plan.floor, self.design.driver
-        size = min(max(2 * floor, driver.used // _BATCH_SHARE), driver.remaining)
-        places, counts = prediction_error.next_batch(outlooks, floor, size)
+        floor, campaign = self.plan.floor, self.design.campaign
+        size = campaign.affordable(max(2 * floor, campaign.used // _BATCH_SHARE))
+        places, counts = prediction_error.next_batch(error_maps, floor, size)
         settings = self.design.new_among(self.plan.space.decode(places))
-        more = {p: int(n) for p, n in zip(self.design.points, counts, strict=True) if n > p.worked}
+        more = self.design.runs_for(dict(zip(self.design.points, counts, strict=True)))
         if not settings and not more:
             return None
-        reason = (
-            f"Between the points Kriging may be off by {wording.number(gap, 2)} tolerances. "
-            f"That falls fastest with {wording.count(len(settings), 'new point')} "
-            f"and more replicates at {len(more):,}."
+        decision = Decision(
+            "add-points" if settings else "replicate", KrigingError(gap, len(settings), len(more))
         )
-        return Request("add-points" if settings else "replicate", reason, settings, counts=more, least=floor)
+        return Request(more + [(each, floor) for each in settings], decision, state={"least": floor})
 
     def tries_again(self) -> bool:
-        return bool(self.design.checks) and self.plan.listed is None and self._round < _ROUNDS
+        return bool(self.design.checks) and self.plan.listed is None and self.rounds < _ROUNDS
 
     def at_end_of_budget(self) -> None:
-        if self._round < _ROUNDS:
+        if self.rounds < _ROUNDS:
             self.design.promote_checks()  # they can no longer prove the model, but they can improve it

@@ -4,14 +4,14 @@ import numpy as np
 
 from ....analysis.metamodels.polynomial import Polynomial
 from ....analysis.metamodels.transforms import label
+from ....campaign import Request, generator
 from ....designs import adaptive
 from ....designs.basis import Basis
 from ....errors import InputError
 from ....study.plan import Plan
 from ....values import Setting
-from ...base import generator
 from ..fits import Fits
-from .protocol import Planner, Request
+from .protocol import Planner
 
 
 class PolynomialPlanner(Planner[Polynomial]):
@@ -61,7 +61,7 @@ class PolynomialPlanner(Planner[Polynomial]):
             coded, rng = space.code(space.values(known)), generator(self.plan, "check")
             return space.decode(adaptive.check_points(space, coded, basis, size, rng))
 
-        return Request.for_checks(self.design.remembered(["check", basis.names, size, known], make))
+        return self.checks_at(self.design.campaign.remembered(["check", basis.names, size, known], make))
 
     def can_support(self, kind: str) -> bool:
         return self.plan.listed is None or self._supports(kind)
@@ -75,7 +75,7 @@ class PolynomialPlanner(Planner[Polynomial]):
             coded, rng = space.code(space.values(known)), generator(self.plan, "augment")
             return space.decode(adaptive.augmentation(space, coded, Basis(space, kind), rng))
 
-        added = self.design.remembered(["augment", kind, known], make)
+        added = self.design.campaign.remembered(["augment", kind, known], make)
         self.design.afford_pilots(len(added))
         self.design.promote_checks()
         self.design.add(added, "design")

@@ -23,7 +23,7 @@ _TREND_VARIANCE = 10  # times the process's, which stands for the trend's being 
 _OFFER_GROWTH = 1.5  # of an old point's count in one batch, while its variance is still rough
 
 
-class Outlook:
+class ErrorMap:
     """One output's Kriging model, and its errors at `nodes` in tolerances."""
 
     def __init__(self, model: Kriging, aim: Aim, nodes: np.ndarray, budget: int) -> None:
@@ -102,20 +102,20 @@ def spread(model: Kriging, nodes: np.ndarray, count: int) -> np.ndarray:
     return nodes[picks]
 
 
-def next_batch(outlooks: list[Outlook], floor: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+def next_batch(error_maps: list[ErrorMap], floor: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """New points, and counts for the old ones, that cost about `size` replicates.
 
     Each pick is the one that most lowers the mean squared prediction error over the region, per replicate.
     """
-    model, nodes = outlooks[0].model, outlooks[0].nodes
+    model, nodes = error_maps[0].model, error_maps[0].nodes
     x, counts = model.process.x, model.noise.counts
-    needed = np.max([outlook.needed for outlook in outlooks], axis=0)
+    needed = np.max([error_map.needed for error_map in error_maps], axis=0)
     old = np.flatnonzero(needed > counts)
     more = np.ceil(np.minimum(needed, _OFFER_GROWTH * counts + 0.5 * floor)[old])
     new = nodes[squared_distances(nodes, x, model.categorical).min(axis=1) > 1e-6]
     first = np.concatenate([counts[old], np.zeros(len(new))])
     end = np.concatenate([more, np.full(len(new), floor)])
-    parts = [outlook.posterior((np.vstack([x[old], new]), first, end)) for outlook in outlooks]
+    parts = [error_map.posterior((np.vstack([x[old], new]), first, end)) for error_map in error_maps]
     cost, is_new = end - first, np.arange(len(first)) >= len(old)
     free, picks = np.ones(len(cost), bool), list[int]()
     while True:
@@ -137,13 +137,13 @@ def next_batch(outlooks: list[Outlook], floor: int, size: int) -> tuple[np.ndarr
     return new[[pick - len(old) for pick in picks if is_new[pick]]], counts
 
 
-def check_points(outlooks: list[Outlook], count: int) -> np.ndarray:
+def check_points(error_maps: list[ErrorMap], count: int) -> np.ndarray:
     """By turns where the model admits the largest error, and where leaving points out shows the largest."""
-    model, nodes = outlooks[0].model, outlooks[0].nodes
+    model, nodes = error_maps[0].model, error_maps[0].nodes
     distance = squared_distances(nodes, model.process.x, model.categorical).min(axis=1)
     scores = [
-        np.max([outlook.gaps() for outlook in outlooks], axis=0) + 1e-9 * distance,
-        np.max([outlook.errors_nearby() for outlook in outlooks], axis=0) * np.sqrt(distance),
+        np.max([error_map.gaps() for error_map in error_maps], axis=0) + 1e-9 * distance,
+        np.max([error_map.errors_nearby() for error_map in error_maps], axis=0) * np.sqrt(distance),
     ]
     room = (distance > 1e-10) * 1.0
     picks: list[int] = []

@@ -1,43 +1,23 @@
 """What the experiment asks of each family of metamodels about where to simulate."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from .... import wording
 from ....analysis.metamodels.protocol import Metamodel
-from ....driver.point import Point
-from ....record.public import Role
+from ....campaign import Decision, Request
+from ....record.reasons.experiment import CheckPoints
 from ....study.plan import Plan
 from ....values import Setting
-from ..design import Design
+from ..design import ReplicatedDesign
 from ..fits import Fits
 
 Family = TypeVar("Family", bound=Metamodel)
 
 
-@dataclass(frozen=True)
-class Request:
-    """Bring old points to `counts`, add new points at `settings`, then give every design point `least`."""
-
-    decision: str
-    reason: str
-    settings: list[Setting]
-    role: Role = "design"
-    counts: dict[Point, int] = field(default_factory=dict)
-    least: int = 0
-
-    @classmethod
-    def for_checks(cls, settings: list[Setting]) -> "Request":
-        where = wording.count(len(settings), "point")
-        reason = f"Simulating {where} off the design, to see how well the metamodel predicts."
-        return cls("check", reason, settings, "check")
-
-
 class Planner(ABC, Generic[Family]):
-    """One serves a whole experiment, so it may keep count of what it has asked for."""
+    """`rounds` counts the sets of check points that it has asked for."""
 
     @staticmethod
     @abstractmethod
@@ -54,8 +34,12 @@ class Planner(ABC, Generic[Family]):
     def check_support(plan: Plan, settings: list[Setting]) -> None:
         """Raises InputError if the study's metamodel cannot be fitted to this first design."""
 
-    def __init__(self, design: Design) -> None:
-        self.design, self.plan = design, design.plan
+    def __init__(self, design: ReplicatedDesign) -> None:
+        self.design, self.plan, self.rounds = design, design.plan, 0
+
+    def checks_at(self, settings: list[Setting]) -> Request:
+        decision = Decision("check", CheckPoints(len(settings)))
+        return Request([(each, self.plan.pilot) for each in settings], decision, "check")
 
     @abstractmethod
     def request(self, models: list[Family], fits: Fits) -> Request | None:

@@ -2,16 +2,12 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Sequence
 
 from ....analysis.estimating import is_exact, statistic_of
-from ....campaign.estimates import make_estimable
-from ....campaign.steady_state import SteadyState
+from ....campaign import Campaign, Point, generator
 from ....designs import spread
-from ....driver.driver import Driver
-from ....driver.point import Point
-from ....study.plan import Plan
 from ....values import Setting
-from ...base import generator
 from ..design import OutOfBudget
 from . import needs
 
@@ -22,14 +18,15 @@ def key_of(setting: Setting) -> object:
     return tuple(setting.values())
 
 
-class Design:
+class PooledDesign:
     """`even` has the simulated settings that cover the region evenly. What simulates may raise OutOfBudget.
 
     `terms` is the number of terms of the richest polynomial.
     """
 
-    def __init__(self, plan: Plan, driver: Driver, steady_state: SteadyState, terms: int) -> None:
-        self._plan, self._driver, self._steady_state, self._terms = plan, driver, steady_state, terms
+    def __init__(self, campaign: Campaign, terms: int) -> None:
+        plan = campaign.plan
+        self._plan, self._campaign, self._terms = plan, campaign, terms
         self._coming = spread.even_settings(plan.space, generator(plan, "even"), terms)
         self._ahead = [next(self._coming)]
         self.even: list[Setting] = []
@@ -63,15 +60,21 @@ class Design:
         self._ahead += itertools.islice(self._coming, max(0, count - len(self._ahead)))
         return self._ahead[:count]
 
+    @property
+    def planned(self) -> int:
+        """The even settings that have been looked at."""
+        return len(self.even) + len(self._ahead)
+
     def start(self, setting: Setting, count: int) -> None:
         """The first point shows how many runs an interval takes."""
         self.simulate([(setting, count)])
         self.make_estimable()
         self._estimable = self.points[0].worked
 
-    def simulate(self, runs: Runs) -> None:
+    def simulate(self, runs: Sequence[tuple[Setting, int]]) -> None:
         """As many as the budget allows, in their order. Raises OutOfBudget if that is none."""
-        wanted, left, least = Counter[object](), self._driver.remaining, self.least
+        wanted, least = Counter[object](), self.least
+        left = self._campaign.affordable(sum(max(count, least) for _, count in runs))
         settings: dict[object, Setting] = {}
         for setting, count in runs:
             key = key_of(setting)
@@ -87,13 +90,13 @@ class Design:
                 raise OutOfBudget
             wanted.update(itertools.islice(itertools.cycle(self._points), left))
         new = [setting for key, setting in settings.items() if key not in self._points]
-        self._points |= zip(map(key_of, new), self._steady_state.points(new, "design"), strict=True)
+        self._points |= zip(map(key_of, new), self._campaign.points_at(new, "design"), strict=True)
         while self._ahead and self.has(self._ahead[0]):
             self.even.append(self._ahead.pop(0))
-        self._driver.grow({self._points[key]: self._points[key].used + n for key, n in wanted.items()})
+        self._campaign.grow({self._points[key]: self._points[key].used + n for key, n in wanted.items()})
         self._needs_replicates |= any(needs.has_a_series(self._points[key]) for key in wanted)
 
     def make_estimable(self) -> None:
         points = list(self._points.values())
-        if not self._driver.fill(points, self.least) or not make_estimable(self._plan, self._driver, points):
+        if not self._campaign.fill(points, self.least) or not self._campaign.make_estimable(points):
             raise OutOfBudget

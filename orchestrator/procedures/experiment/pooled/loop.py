@@ -4,6 +4,7 @@ No step looks at the budget, except to be cut short by it. So the runs of a smal
 a large one, and a study that ends at any moment has spent them well.
 """
 
+from ....campaign import first_design, savings
 import itertools
 import math
 from collections.abc import Iterator
@@ -16,31 +17,29 @@ from ....analysis.metamodels import candidates
 from ....analysis.metamodels.pooled import PooledKriging
 from ....analysis.metamodels.protocol import Candidate, label_of
 from ....analysis.standing import Standing, standing_of
-from ....campaign import first_design, savings
+from ....campaign import Campaign, Decision, Ending, Point, Request, generator
 from ....campaign.checks.failed_runs import Claim
-from ....campaign.endings import Ending
 from ....campaign.estimates import data_at, having
 from ....campaign.forecast import Cost
 from ....campaign.time_left import Expected
 from ....designs import spread
 from ....designs.basis import Basis
-from ....driver.driver import Driver
-from ....driver.point import Point
-from ....errors import Halt, InputError
+from ....errors import InputError, TimeIsUp
 from ....limits import MAX_KRIGING_POINTS, MAX_POINTS
-from ....record.public import OutputProgress
+from ....record.public import BatchDetails, OutputProgress
+from ....record.reasons.common import OutOfTime, Stated
 from ....stats import scatter
 from ....stats.kriging import LIKELIHOOD_POINTS
 from ....stats.moments import t_quantile
 from ....stats.sample import Sample
 from ....study.plan import Plan
 from ....values import Setting
-from ...base import Procedure, generator
+from ...procedure import Procedure
 from .. import effects
 from ..design import OutOfBudget
 from ..planners.prediction_error import MOST_KRIGING_POINTS
 from . import conclusion, needs, placement
-from .design import Design, Runs, key_of
+from .design import PooledDesign, Runs, key_of
 from .placement import Outlook
 
 _GROWTH = 0.5  # of the runs so far, at most, in one batch: the form and the variances may yet change
@@ -56,33 +55,11 @@ _KRIGING_RUNS = 3  # at a new point, so that its points stay few
 
 
 class PooledExperiment(Procedure):
-    def run(self) -> Ending:
-        try:
-            self._design.start(self._first[0], 1 if self._is_named else min(2, self.plan.pilot))
-            self._design.simulate([(each, 1) for each in self._first[1:] if self._is_named])
-            while True:
-                self.driver.safe_point()
-                self._design.make_estimable()
-                if not (step := self._next_step(self._outlooks())):
-                    runs = sum(point.worked for point in self.shown())
-                    return self._stop(
-                        conclusion.settled(self.plan, self._outlooks(), runs, len(self.shown()))
-                    )
-                self._tell("replicate", step[0])
-                self._design.simulate(step[1])
-        except OutOfBudget:
-            return self._stop(conclusion.out_of_budget(self.plan, self._outlooks(), self.driver.used))
-        except Halt as halt:
-            if halt.status != "budget":
-                raise
-            self.driver.use_what_arrived()
-            so_far = conclusion.prospect(self.plan, self._outlooks(), self.driver.used)
-            self._tell(halt.status, reason := f"{halt.reason} So far, {so_far}")
-            raise Halt(halt.status, reason) from None
+    takes_controls = True
 
-    def __init__(self, plan: Plan, driver: Driver, first: list[Setting]) -> None:
-        plan = replace(plan, seeded_apart_from=first[0])
-        super().__init__(plan, driver, first)
+    def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
+        plan = replace(campaign.plan, seeded_apart_from=first[0])
+        super().__init__(campaign.under(plan), first)
         self._first, self._is_named = first, plan.study.design.kind != "auto"
         self._forms = {name: _forms(plan, name) for name in plan.outputs}
         self._bases = _bases(plan)
@@ -90,17 +67,48 @@ class PooledExperiment(Procedure):
         self._survey = max(
             plan.study.metamodel.check_points or 0, scatter.points_to_cover(len(plan.space.axes))
         )
-        self._design = Design(plan, driver, self.steady_state, self._terms[-1])
+        self._design = PooledDesign(self.campaign, self._terms[-1])
         rng = generator(plan, "nodes")
         self._nodes = np.vstack([spread.edges(plan.space, rng), spread.inside(plan.space, _INNER_NODES, rng)])
         self._witnesses: dict[str, np.ndarray] = {}  # each output's noisiest place, once it is needed
         self._latest: tuple[int, dict[str, Outlook]] | None = None
 
+    def run(self) -> Ending:
+        design, campaign = self._design, self.campaign
+        try:
+            design.start(self._first[0], 1 if self._is_named else min(2, self.plan.pilot))
+            design.simulate([(each, 1) for each in self._first[1:] if self._is_named])
+            design.make_estimable()
+            while isinstance(step := campaign.choose(self._next_request), Request):
+                design.new_even(step.state["even"] - len(design.even))
+                self._witnesses = {name: np.array(each) for name, each in step.state["witnesses"].items()}
+                self._expect()
+                design.simulate(step.runs)
+                design.make_estimable()
+        except OutOfBudget:
+            step = conclusion.out_of_budget(self.plan, self._outlooks(), campaign.used)
+        except TimeIsUp as halt:
+            campaign.collect_what_has_arrived()
+            reason = (
+                f"{halt.reason} So far, {conclusion.prospect(self.plan, self._outlooks(), campaign.used)}"
+            )
+            campaign.end(Ending("budget", OutOfTime(reason)), **self._progress())
+            raise TimeIsUp(reason) from None
+        return campaign.end(step, **self._progress())
+
     # The steps
+
+    def _next_request(self) -> Request | Ending:
+        if not (step := self._next_step(self._outlooks())):
+            runs = sum(point.worked for point in self.shown())
+            return conclusion.settled(self.plan, self._outlooks(), runs, len(self.shown()))
+        witnesses = {name: each.tolist() for name, each in self._witnesses.items()}
+        decision = Decision("replicate", Stated(step[0]), self._progress())
+        return Request(step[1], decision, state={"even": self._design.planned, "witnesses": witnesses})
 
     def _next_step(self, outlooks: dict[str, Outlook]) -> tuple[str, Runs] | None:
         """Runs at even points show the misfit; the others go where they narrow the predictions most."""
-        plan, used = self.plan, self.driver.used
+        plan, used = self.plan, self.campaign.used
         most = max(_FEWEST_IN_A_BATCH, int(_GROWTH * used))
         standings = [each.standing for each in outlooks.values()]
         is_unfitted = not outlooks or any(name not in outlooks for name in plan.aims.keys() - plan.optional)
@@ -146,7 +154,7 @@ class PooledExperiment(Procedure):
                 coded = self._witnesses.setdefault(name, noisiest)
                 setting = self.plan.space.decode(coded[None])[0]
                 have = self._design.worked_at(setting)
-                if (more := outlook.runs_to_witness(coded) - have) > _LEAST_GROWTH * self.driver.used:
+                if (more := outlook.runs_to_witness(coded) - have) > _LEAST_GROWTH * self.campaign.used:
                     runs.append((setting, min(more, most)))
         return runs
 
@@ -164,7 +172,7 @@ class PooledExperiment(Procedure):
 
     def _least_batch(self, standings: list[Standing]) -> int:
         is_slow = any(isinstance(each.model, PooledKriging) for each in standings)
-        return math.ceil(self.driver.used * (_LEAST_KRIGING_GROWTH if is_slow else _LEAST_GROWTH))
+        return math.ceil(self.campaign.used * (_LEAST_KRIGING_GROWTH if is_slow else _LEAST_GROWTH))
 
     def _first_runs(self, size: int) -> Runs:
         size = -(-size // self._design.least)
@@ -219,10 +227,10 @@ class PooledExperiment(Procedure):
 
     def _outlooks(self) -> dict[str, Outlook]:
         """Snapshots ask too, so they are kept until a run is used."""
-        if self._latest is None or self._latest[0] != self.driver.used:
+        if self._latest is None or self._latest[0] != self.campaign.used:
             self._latest = None
             found = {name: self._outlook(name) for name in self.plan.outputs}
-            self._latest = self.driver.used, {name: each for name, each in found.items() if each}
+            self._latest = self.campaign.used, {name: each for name, each in found.items() if each}
         return self._latest[1]
 
     def _having(self, name: str) -> list[Point]:
@@ -240,19 +248,17 @@ class PooledExperiment(Procedure):
         standing = standing_of(data, plain, plan.aims[name], forms, self._bases, even, self._survey, at_once)
         return Outlook(standing, self._nodes, stop.max_replicates) if standing else None
 
-    def _stop(self, ending: Ending) -> Ending:
-        self._tell(*ending)
-        return ending
-
-    def _tell(self, decision: str, reason: str) -> None:
+    def _progress(self) -> BatchDetails:
         outputs: dict[str, OutputProgress] = {
             name: each.worst()
             | {"metamodel": label_of(each.standing.model), "verdict": each.standing.verdict.state}
             for name, each in self._outlooks().items()
         }
-        self.decided(decision, reason, points=len(self.shown()), outputs=outputs)
+        return {"points": len(self.shown()), "outputs": outputs}
+
+    def _expect(self) -> None:
         if not self._can_converge:
-            self.expected = Expected(self.study.stop.max_replicates)
+            self.campaign.expected = Expected(self.study.stop.max_replicates)
 
     # What every procedure answers
 
@@ -300,7 +306,7 @@ class PooledExperiment(Procedure):
             standing, points = outlook.standing, self._having(name)
             model, data = standing.model, standing.data
             findings.add_metamodel(model, standing.verdict, standing.saved(is_precise=outlook.is_precise))
-            findings.add_diagnostics(data, model, self.locator(data, points))
+            findings.add_diagnostics(data, model, self.campaign.locator(data, points))
             if data.has_own_values and not (data.is_binary or data.deterministic):
                 # A few runs are no guide to their own variance.
                 df = standing.noise.function.df
@@ -318,7 +324,7 @@ class PooledExperiment(Procedure):
 def _forms(plan: Plan, name: str) -> list[Candidate]:
     transform = plan.aims[name].transform
     forms = candidates.simplest_first(plan.space, plan.kind, transform, plan.study.metamodel)
-    return forms + [Candidate(candidates.LAST_RESORT, transform)] * (plan.kind == "auto")
+    return forms + ([Candidate(candidates.LAST_RESORT, transform)] if plan.kind == "auto" else [])
 
 
 def _bases(plan: Plan) -> dict[str, Basis]:

@@ -8,7 +8,7 @@ import numpy as np
 from ....analysis.metamodels.protocol import label_of
 from ....analysis.precision import normal_quantile
 from ....analysis.standing import Standing
-from ....driver.point import Point
+from ....campaign import Point
 from ....stats import scatter
 from ....stats.moments import ALL_EQUAL_REPLICATES
 from ....stats.sample import Sample

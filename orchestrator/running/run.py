@@ -1,191 +1,66 @@
-"""One run of a study: its store, its workers and its procedure, from start to result."""
+"""One command's work on a store: its workers, its snapshots, and the result that it leaves."""
 
 import contextlib
 import functools
 import json
 import logging
 import math
-import numbers
 import platform
-import re
 import time
 import traceback
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from importlib import metadata
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from . import wording
-from .adapters import wiring
-from .adapters.file_use import FileUse
-from .adapters.importing import PROCESS
-from .adapters.programs import rounding
-from .adapters.wired import Wired
-from .campaign.endings import Ending
-from .driver.driver import Driver
-from .driver.kept import Kept
-from .driver.shared_files import ISOLATE, Clash, SharedFiles
-from .driver.signals import Interrupts
-from .driver.store import database, export, identity, reader, size
-from .driver.store.latest import LatestResult
-from .driver.store.log import Log
-from .driver.store.writer import FAILED, REPORT, Memory, Store
-from .driver.workers import remote
-from .driver.workers.cluster import Cluster
-from .driver.workers.pools import InProcess, LocalWorkers, Pool, usable_cores
-from .driver.workers.scheduler import is_dask
-from .driver.workers.worker import Job
-from .errors import Halt, InputError, NotReturned
-from .limits import MAX_WORKERS
-from .procedures import controls
-from .procedures.base import Procedure
-from .procedures.choice import procedure_for
-from .record.private import SavedSource
-from .record.public import Execution
-from .record.record import Progress, Record
-from .record.replicates import Replicates
-from .responses.spool import Spool
-from .safe_points import at_safe_points
-from .study.goals import Returns
-from .study.loading import StudyLike, load_study
-from .study.plan import Plan, make_plan
-from .values import Setting
+from ..adapters.file_use import FileUse
+from ..adapters.programs import rounding
+from ..adapters.wired import Wired
+from ..campaign import Ending
+from ..driver.driver import Driver
+from ..driver.kept import Kept
+from ..driver.shared_files import Clash, SharedFiles
+from ..driver.signals import Interrupts
+from ..driver.store import export, identity, reader, size
+from ..driver.store.latest import LatestResult
+from ..driver.store.log import Log
+from ..driver.store.writer import FAILED, REPORT, Memory, Store
+from ..driver.workers import remote
+from ..driver.workers.cluster import Cluster
+from ..driver.workers.pools import InProcess, LocalWorkers, Pool, usable_cores
+from ..driver.workers.scheduler import is_dask
+from ..driver.workers.worker import Job
+from ..errors import Halt, InputError, TimeIsUp
+from ..record.private import SavedSource
+from ..record.public import Execution
+from ..record.reasons.common import Interrupted, OutOfTime, Running, Stated
+from ..record.record import Progress, Record
+from ..responses.spool import Spool
+from ..safe_points import at_safe_points
+from ..study.plan import Plan
+from ..values import Setting
+from ..views.reasons import sentence
+from .options import Options
+from .supervisor import Supervisor
 
 # While it runs: the least seconds between two, and how many times as long as one took. So they cost a few
 # percent of the time, however large the study.
 _SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE = 2.0, 40
 _FIRST_REPORT_SECONDS, _REPORT_SECONDS, _REPORT_PAUSE = 10.0, 60.0, 50
-_RUNNING = Ending("running", "The study is still running, so these figures are partial.")
+_RUNNING = Ending("running", Running())
 _UNFINISHED = "The study was stopped, so this result is partial. Run it again to go on."
 _LAST_FIT_SECONDS = 2.0  # that the fit for a partial result may take after Ctrl-C
-_NOT_THE_USERS = r"lock([.-]\w+)?|earlier-\w+|\.DS_Store|\.gitkeep|\.gitignore"  # names in a store's folder
-Found = TypeVar("Found")
-
-
-@dataclass(frozen=True)
-class Options:
-    """`watch` is called a few times a second, and `tell` with anything that the user should hear at once."""
-
-    folder: Path | None = None
-    workers: int | None = 0
-    executor: Any = None
-    fresh: bool = False
-    allow_changed: bool = False
-    retry_failed: bool = False
-    watch: Callable[[Progress], None] | None = None
-    tell: Callable[[str], None] = lambda text: None
-    keep: Callable[[Replicates], None] | None = None  # is handed the result's replicates
-
-
-@contextlib.contextmanager
-def prepared(study: StudyLike, returns: Returns | None = None) -> Iterator[tuple[Plan, list[Setting], Wired]]:
-    """The plan, its first points and its simulator. Raises whatever can be known without a run."""
-    with PROCESS:  # another thread's model may have moved to its own folder
-        source = load_study(study)
-        section = source.study.simulator
-        plan = make_plan(
-            source,
-            lambda: wiring.parameters(section, source.folder),
-            lambda: returns or wiring.returns(section, source.folder),
-        )
-        first = procedure_for(plan).first_design(plan)
-        seeds = source.study.sampling.seeds
-        length, sources = (
-            source.study.steady_state and source.study.steady_state.length,
-            plan.sources(plan.outputs),
-        )
-        wired = wiring.wire(
-            section, source.folder, first[0], sources, seeds, plan.optional_sources, length or None
-        )
-    plan, wired = controls.arranged(plan, wired)
-    with contextlib.closing(wired):
-        try:
-            yield _with_length(plan, wired, length) if length else plan, first, wired
-        except NotReturned as error:
-            if plan.guessed:
-                raise _Misread(str(error), error.returned) from None
-            raise
-
-
-class _Misread(NotReturned):
-    """An objective or a constraint may have been taken for a name when it is a formula, or the reverse."""
-
-
-def rereading(attempt: Callable[[Returns | None], Found]) -> Found:
-    """Once more with the names that the simulator has returned, if they may change how a goal is read."""
-    try:
-        return attempt(None)
-    except _Misread as error:
-        returns = Returns(error.returned, complete=True)
-    return attempt(returns)
-
-
-def _with_length(plan: Plan, wired: Wired, name: str) -> Plan:
-    value = plan.study.simulator.fixed.get(name, wired.default_length)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise InputError(
-            f"steady_state.length: '{name}' needs a positive number to start from. "
-            f"Give one in simulator.fixed."
-        )
-    return replace(plan, first_length=int(value) if isinstance(value, numbers.Integral) else float(value))
-
-
-def execute(study: StudyLike, options: Options) -> Record:
-    workers = options.workers
-    if workers is not None and (type(workers) is not int or not 0 <= workers <= MAX_WORKERS):
-        raise InputError(f"workers: {workers!r} is not a whole number from 0 to {MAX_WORKERS:,}.")
-    if options.executor is not None:
-        remote.check_executor(options.executor)
-    with PROCESS:
-        options = replace(options, folder=options.folder and options.folder.absolute())
-    again = replace(options, fresh=False)
-    return rereading(lambda returns: _execute(study, again if returns else options, returns))
-
-
-def _execute(study: StudyLike, options: Options, returns: Returns | None) -> Record:
-    interrupts, files = Interrupts(), SharedFiles(options.tell)
-    with prepared(study, returns) as (plan, first, wired), interrupts.installed():
-        others = _other_files(options.folder)
-        while True:
-            store = Memory() if options.folder is None else Store(options.folder, fresh=options.fresh)
-            with contextlib.closing(store), contextlib.closing(Spool()) as spool:
-                if others:
-                    options.tell(others)
-                    others = ""
-                run = _Run(plan, wired.keeping_spare() if store.folder else wired, store, options, files)
-                try:
-                    return run.result(first, interrupts, spool)
-                except Clash as clash:
-                    if options.executor is not None:
-                        raise InputError(f"{clash} Those runs were dropped. {ISOLATE}") from None
-                    options.tell(f"{clash} Those runs are made again, and by one worker. {ISOLATE}")
-                    options = replace(options, workers=1, fresh=False)
-
-
-def _other_files(folder: Path | None) -> str:
-    """What to say of a folder that is about to become a store, if it holds something else."""
-    with contextlib.suppress(OSError):  # the store explains a folder that it cannot use
-        if folder and not (folder / database.FILE).exists():
-            names = sorted(each.name for each in folder.iterdir())
-            if others := [name for name in names if not re.fullmatch(_NOT_THE_USERS, name)]:
-                return (
-                    f"The store's folder {folder} holds other files: {wording.some(others, 3)}. They are "
-                    "left alone, and the store's go beside them. A folder of its own is easier to copy."
-                )
-    return ""
 
 
 class _TooSlow(Exception):
     """The user has asked to stop, and the result's fit is keeping them waiting."""
 
 
-class _Run:
+class Run:
     _driver: Driver
 
     def __init__(self, plan: Plan, wired: Wired, store: Memory, options: Options, files: SharedFiles) -> None:
         self._plan, self._wired, self._store, self._options = plan, wired, store, options
-        self._procedure: Procedure | None = None
+        self._supervisor: Supervisor | None = None
         self._mixed: list[str] = []
         self._began = time.monotonic()
         self._snapshot_due, self._report_due = self._began, self._began + _FIRST_REPORT_SECONDS
@@ -292,9 +167,9 @@ class _Run:
         try:
             store.check()
         except Halt as halt:
-            record = self._save(Ending(halt.status, halt.reason))
-        if self._options.keep and self._procedure:
-            self._options.keep(driver.replicates(plan.space.names, self._procedure.shown()))
+            record = self._save(_ending_by(halt))
+        if self._options.keep and self._supervisor:
+            self._options.keep(driver.replicates(plan.space.names, self._supervisor.shown()))
         self._draw(record)
         return record
 
@@ -302,17 +177,14 @@ class _Run:
         """And whether the procedure came to it by itself."""
         driver = self._driver
         try:
-            self._procedure = procedure = procedure_for(self._plan)(self._plan, driver, first)
+            self._supervisor = Supervisor(self._plan, driver, first)
             driver.on_tick = self._tick
             if self._latest.record is None:
                 self._save(_RUNNING)
             with at_safe_points(driver.safe_point):
-                self._procedure = procedure = procedure.handed_over()
-                ending = procedure.judged(procedure.run())
-                procedure.probe_factors()
-            return ending, True
+                return self._supervisor.run(), True
         except Halt as halt:
-            return Ending(halt.status, halt.reason), halt.status == "invalid"
+            return _ending_by(halt), halt.status == "invalid"
         except KeyboardInterrupt:
             return self._interrupted(interrupts), False
         finally:
@@ -323,14 +195,16 @@ class _Run:
 
     def _is_behind(self) -> bool:
         """Whether the store's result is better than one that could be made now."""
-        points = self._procedure.shown() if self._procedure else []
+        points = self._supervisor.shown() if self._supervisor else []
         replicates = sum(point.worked for point in points)
         return self._latest.outranks(replicates, has_new_runs=self._driver.runs > 0)
 
     def _with_earlier_figures(self, ending: Ending) -> Record:
         """The store keeps the result that it has."""
         self._draw_what_is_stored()
-        reason = f"{ending.reason} The figures are those of the store's last result, which is left as it was."
+        reason = (
+            f"{_in_words(ending)} The figures are those of the store's last result, which is left as it was."
+        )
         record = self._latest.relabelled(ending.status, reason)
         return self._as_stored(record, self._driver.runs, self._driver.run_seconds)
 
@@ -364,30 +238,22 @@ class _Run:
             raise Clash(path)
 
     def _interrupted(self, interrupts: Interrupts) -> Ending:
-        again = (
-            "Run it again to go on from here." if self._store.folder else "With a store it could be resumed."
-        )
-        return Ending(
-            "interrupted",
-            f"{interrupts.requested or 'Ctrl-C'} stopped the study before it met its criteria, "
-            f"so this result is partial. {again}",
-        )
+        return Ending("interrupted", Interrupted(interrupts.requested or "Ctrl-C", bool(self._store.folder)))
 
     def _show_progress(self) -> None:
         if self._options.watch:
             budget, stored = self._plan.study.stop.max_replicates, self._store.stored
             loading = Progress(0, 0, budget, 0, 0.0, 0, None, None, stored)
-            self._options.watch(self._procedure.progress() if self._procedure else loading)
+            self._options.watch(self._supervisor.progress() if self._supervisor else loading)
 
     def _tick(self) -> None:
-        assert self._procedure is not None
+        assert self._supervisor is not None
         if self._files.clash is not None:
             raise Clash(self._files.clash)
-        driver, expected, now = self._driver, self._procedure.expected, time.monotonic()
+        driver, now = self._driver, time.monotonic()
         if self._store.folder is None:
             return
-        foreseen = max(sum(point.ordered for point in driver.points), expected.replicates if expected else 0)
-        if text := self._growth.news(driver.runs, driver.run_bytes, foreseen):
+        if text := self._growth.news(driver.runs, driver.run_bytes, self._supervisor.foreseen()):
             self._alert("store-size", text)
         if now >= self._snapshot_due and not self._is_behind():
             record = self._save(_RUNNING)
@@ -397,13 +263,13 @@ class _Run:
             self._snapshot_due = now + max(_SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE * (time.monotonic() - now))
 
     def _save(self, ending: Ending, *, is_whole: bool = False) -> Record:
-        procedure, driver = self._procedure, self._driver
-        if procedure is None:
+        supervisor, driver = self._supervisor, self._driver
+        if supervisor is None:
             raise KeyboardInterrupt  # nothing else ends a procedure before it is made
-        findings = procedure.findings(self._source(), brief=ending.status == "running")
+        findings = supervisor.findings(self._source(), brief=ending.status == "running")
         edits = identity.note_edits(self._store, self._on_disk, self._wired.on_disk(), self._data)
         self._mixed = list(dict.fromkeys(self._mixed + edits))
-        rounded = rounding.warnings(self._wired.formats, self._plan, (p.factors for p in procedure.shown()))
+        rounded = rounding.warnings(self._wired.formats, self._plan, (p.factors for p in supervisor.shown()))
         for warning in (*self._wired.warnings, *rounded):
             findings.warnings.add(**warning)
         if self._mixed:
@@ -416,15 +282,16 @@ class _Run:
             "seconds": time.monotonic() - self._began,
             "simulator_seconds": driver.run_seconds,
             "stored": self._store.stored,
-            "failures": driver.failures.examples(procedure.shown()),
+            "failures": driver.failures.examples(supervisor.shown()),
         }
         if self._files.shared:
             execution["shared_files"] = self._files.shared
-        if ending.status == "running" and (left := procedure.time_left()):
+        if ending.status == "running" and (left := supervisor.time_left()):
             findings.private["time_left"] = left
-        reason = f"{ending.reason} {driver.fixed_seeds.held()}".rstrip()
+        reason = f"{_in_words(ending)} {driver.fixed_seeds.held()}".rstrip()
+        findings.private["ending"] = type(ending.reason).__name__
         record = findings.record(ending.status, reason, execution)
-        self._latest.save(record, is_final=is_whole and procedure.is_final(ending))
+        self._latest.save(record, is_final=is_whole and supervisor.is_final(ending))
         return record
 
     def _draw_what_is_stored(self) -> None:
@@ -436,12 +303,20 @@ class _Run:
     def _draw(self, record: Record) -> None:
         if self._store.folder is not None:
             try:
-                from .views.report import page
+                from ..views.report import page
 
                 page.write(record, self._store.folder / REPORT)
             except Exception as error:  # no picture is worth a study
                 self._log("report-failed", error=repr(error), traceback=traceback.format_exc())
                 self._options.tell(f"The report could not be written ({error}). The study is unharmed.")
+
+
+def _ending_by(halt: Halt) -> Ending:
+    return Ending(halt.status, OutOfTime(halt.reason) if isinstance(halt, TimeIsUp) else Stated(halt.reason))
+
+
+def _in_words(ending: Ending) -> str:
+    return " ".join(map(sentence, (ending.reason, *ending.remarks)))
 
 
 def _as_text(plan: Plan) -> str:

@@ -1,10 +1,10 @@
-"""What the replicated and the pooled experiment both say of their metamodels and their cost."""
+"""What a pooled experiment says of its metamodels and its cost."""
 
 from collections.abc import Mapping, Sequence
 
-from ... import wording
-from ...analysis.metamodels.protocol import Metamodel, label_of
-from ...analysis.validity import Verdict
+from .... import wording
+from ....analysis.metamodels.protocol import Metamodel, label_of
+from ....analysis.validity import Verdict
 
 _LACKS_TOLD = 3
 

@@ -4,11 +4,9 @@ from dataclasses import replace
 
 from ..adapters.wired import Wired
 from ..campaign.savings import PASSED_OVER
+from ..procedures.choice import procedure_for
 from ..record.public import WarningEntry
 from ..study.plan import Plan
-from .choice import procedure_for
-from .experiment.loop import Experiment
-from .experiment.pooled.loop import PooledExperiment
 
 
 def obstacle(plan: Plan, wired: Wired) -> str | None:
@@ -19,7 +17,7 @@ def obstacle(plan: Plan, wired: Wired) -> str | None:
         return "only draws through `rng` or `streams` can be watched, and the simulator takes neither"
     if plan.study.simulator.deterministic:
         return "the simulator is deterministic"
-    if not issubclass(procedure_for(plan), Experiment | PooledExperiment):
+    if not procedure_for(plan).takes_controls:
         return "they serve studies of means and metamodels, and this procedure rests on the runs' own values"
     if plan.study.metamodel.estimator == "rank":
         return "ranks are of the runs' own values"

@@ -1,0 +1,55 @@
+"""The reasons that any study may give."""
+
+from dataclasses import dataclass
+
+from ...values import Setting
+
+
+class Reason:
+    """The name of an ending's class is its code in the record."""
+
+
+@dataclass(frozen=True)
+class Stated(Reason):
+    """One that came as a sentence, as an error does."""
+
+    text: str
+
+
+class OutOfTime(Stated):
+    pass
+
+
+class Running(Reason):
+    pass
+
+
+@dataclass(frozen=True)
+class Interrupted(Reason):
+    signal: str
+    has_a_store: bool
+
+
+@dataclass(frozen=True)
+class RunsTooShort(Reason):
+    """The study met its criteria, but with runs that had not reached a steady state."""
+
+    otherwise: Reason
+
+
+@dataclass(frozen=True)
+class WarmUpsFound(Reason):
+    replicates: int
+
+
+@dataclass(frozen=True)
+class Shortfall(Reason):
+    """The estimate that is furthest from its precision: a mean, a difference or a coefficient."""
+
+    output: str
+    half_width: float
+    target: float
+    setting: Setting | None = None
+    is_a_difference: bool = False
+    term: str = ""
+    is_out_of_reach: bool = False  # a percentage of a mean that is too near zero

@@ -1,0 +1,113 @@
+"""The reasons of an experiment."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ...study.quantities import Target
+from ...values import Setting
+from ..public import Interval
+from .common import Reason, Shortfall
+
+
+@dataclass(frozen=True)
+class Judgement(Reason):
+    """Of one output's metamodel, by its name and the grounds of its verdict."""
+
+    output: str
+    metamodel: str
+    is_rejected: bool
+    grounds: str
+
+
+# Steps
+
+
+@dataclass(frozen=True)
+class Replaced(Reason):
+    """With no `successor` it is fitted again, with its check points in the design."""
+
+    rejected: Judgement
+    successor: str | None
+
+
+@dataclass(frozen=True)
+class CheckPoints(Reason):
+    """With a `judgement`, those so far are too few."""
+
+    count: int = 0
+    judgement: Judgement | None = None
+
+
+@dataclass(frozen=True)
+class FillingGaps(Reason):
+    points: int
+
+
+@dataclass(frozen=True)
+class KrigingError(Reason):
+    tolerances: float
+    new_points: int
+    old_points: int
+
+
+@dataclass(frozen=True)
+class TooFewReplicates(Reason):
+    points: int
+    for_rare_events: bool
+
+
+@dataclass(frozen=True)
+class Allocating(Reason):
+    shortfall: Shortfall
+    rule: str
+
+
+@dataclass(frozen=True)
+class Undecided(Reason):
+    judgement: Judgement
+
+
+# Endings
+
+
+@dataclass(frozen=True)
+class NearZero(Reason):
+    """A mean, or without a `setting` the grand mean, of which a percentage is out of the budget's reach."""
+
+    output: str
+    key: Literal["precision", "tolerance"]
+    mean: Interval
+    setting: Setting | None
+
+
+@dataclass(frozen=True)
+class NoValidMetamodel(Reason):
+    rejected: list[Judgement]
+    tried: Literal["one form", "all polynomials", "Kriging"]
+    by_a_test: bool
+
+
+@dataclass(frozen=True)
+class NothingToMeasure(Reason):
+    output: str
+    estimate: str
+
+
+@dataclass(frozen=True)
+class OutOfReplicates(Reason):
+    budget: int
+    lacks: list[Shortfall | Judgement]
+    more: float
+    is_a_lower_bound: bool
+
+
+@dataclass(frozen=True)
+class Converged(Reason):
+    """`estimate` is what has these `precisions`; None for a deterministic simulator."""
+
+    estimate: str | None
+    precisions: dict[str, Target]
+    of_grand_mean: bool
+    valid: dict[str, str]  # each output's metamodel
+    replicates: int
+    points: int

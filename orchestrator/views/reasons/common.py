@@ -1,0 +1,60 @@
+"""`sentence`, with which each question registers its own reasons, and the words that they share."""
+
+from functools import singledispatch
+
+from ... import wording
+from ...record.reasons import common
+
+
+@singledispatch
+def sentence(reason: common.Reason) -> str:
+    raise NotImplementedError(f"{type(reason).__name__} has no sentence. Register one with `sentence`.")
+
+
+@sentence.register
+def _(reason: common.Stated) -> str:
+    return reason.text
+
+
+@sentence.register
+def _(reason: common.Running) -> str:
+    return "The study is still running, so these figures are partial."
+
+
+@sentence.register
+def _(reason: common.Interrupted) -> str:
+    mend = "Run it again to go on from here." if reason.has_a_store else "With a store it could be resumed."
+    return f"{reason.signal} stopped the study before it met its criteria, so this result is partial. {mend}"
+
+
+@sentence.register
+def _(reason: common.RunsTooShort) -> str:
+    return f"For runs of this length: {sentence(reason.otherwise)}"
+
+
+@sentence.register
+def _(reason: common.WarmUpsFound) -> str:
+    return f"Finding the warm-ups took {reason.replicates:,} more."
+
+
+@sentence.register
+def _(reason: common.Shortfall) -> str:
+    """A clause, with no full stop."""
+    what = reason.output
+    if reason.term:
+        what += f"'s coefficient of {reason.term}"
+    if reason.is_a_difference:
+        what += "'s difference"
+    if reason.setting:
+        what += f" at {wording.setting(reason.setting)}"
+    half, target = wording.number(reason.half_width, 3), wording.number(reason.target, 3)
+    return f"{what} is known to ±{half}, against a target of ±{target}"
+
+
+def with_its_mend(shortfall: common.Shortfall, key: str = "max_replicates") -> str:
+    mend = "Give an absolute precision" if shortfall.is_out_of_reach else f"Raise {key}"
+    return f"{sentence(shortfall)}. {mend}"
+
+
+def ran_out(budget: int) -> str:
+    return f"The budget (max_replicates = {budget:,}) ran out"
