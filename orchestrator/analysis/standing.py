@@ -12,7 +12,7 @@ from ..record.private import SavedMetamodel
 from ..stats import scatter
 from ..stats.estimators import Undefined
 from ..stats.sample import Sample
-from ..stats.scatter import Scatter
+from ..stats.scatter import MeanSquare
 from ..study.plan import Aim
 from ..study.quantities import Target
 from . import validity
@@ -64,21 +64,21 @@ class Standing:
         back = self.model.scale.back
         return np.asarray(back(fitted + self.model.multiplier * se) - back(fitted))
 
-    def _scatter(self, units: np.ndarray) -> Scatter:
+    def _scatter(self, units: np.ndarray) -> MeanSquare:
         """At the survey's points; at all even ones while those tell more."""
         model, function = self.model, self.noise.function
         df = np.inf if self.data.deterministic else function.df
         misfits = np.where(np.abs(model.misfits) > validity.round_off(self.data), model.misfits, 0)
         misfits, chance = misfits / units, model.chance / units**2
         found = [
-            Scatter.of(np.clip(misfits[rows], -1e9, 1e9), np.minimum(chance[rows], 1e18), free, df)
+            MeanSquare.of(np.clip(misfits[rows], -1e9, 1e9), np.minimum(chance[rows], 1e18), free, df)
             for rows in (self.even, self.even[: self._survey])[: 1 if self._is_kriging else 2]
             for free in [float(model.free[rows].sum())]
         ]
         return min(found, key=lambda each: each.se)
 
     @cached_property
-    def scatter(self) -> Scatter:
+    def scatter(self) -> MeanSquare:
         return self._scatter(self._sizes)
 
     @cached_property
@@ -100,7 +100,7 @@ class Standing:
     def is_too_rough(self) -> bool:
         """Whether its misfit alone clearly keeps the intervals from the precision."""
         return not self._is_kriging and (
-            self.scatter.beyond(_CLEAR) > _TOO_MUCH * self._room
+            self.scatter.lower(_CLEAR) > _TOO_MUCH * self._room
             or self._misses_a_known_mean(self.richest or self.model)
         )
 
@@ -117,12 +117,12 @@ class Standing:
     @property
     def may_be_too_rough(self) -> bool:
         """Whether the misfit that is seen does, so that more runs at the even points must tell."""
-        seen = self.scatter.beyond(_SEEN)
+        seen = self.scatter.lower(_SEEN)
         return not (self._is_kriging or self.is_too_rough) and seen > 0 and seen + self._variance > self._room
 
     @property
     def is_ample(self) -> bool:
-        is_close = self.scatter.beyond(-_PROBABLE) < _NEGLIGIBLE * self._room
+        is_close = self.scatter.lower(-_PROBABLE) < _NEGLIGIBLE * self._room
         return bool(self.verdict.valid) and is_close and not self._misses_a_known_mean(self.model)
 
     @property
@@ -136,7 +136,7 @@ class Standing:
         if not self._is_kriging or self.aim.tolerance is None or self.runs_a_point < _TO_SEE_NOISE:
             return False
         found = self._scatter(self.allowed(self.aim.tolerance, self.model.predicted))
-        return bool(found.beyond(_PROBABLE) > max(_LAPLACE_LIMIT / 2, found.noise))
+        return bool(found.lower(_PROBABLE) > max(_LAPLACE_LIMIT / 2, found.noise))
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -161,7 +161,7 @@ class Standing:
             covered = scatter.share_covered(len(rows), len(data.space.axes))
             share = max(share, covered, min(1.0, len(rows) / data.space.size))
         is_enough = is_tried and (share >= scatter.SHARE or (is_covered and model.free[rows].all()))
-        if not is_enough and not self._is_kriging and found.beyond(_CLEAR) > _LAPLACE_LIMIT:
+        if not is_enough and not self._is_kriging and found.lower(_CLEAR) > _LAPLACE_LIMIT:
             return validity.too_far_off(at_points, found, share)
         return validity.over_region(at_points, share, is_enough=bool(is_enough))
 
@@ -176,7 +176,7 @@ class Standing:
         possible = t * (own + found.estimate + _POSSIBLE * found.se) ** 0.5
         probable = possible
         if self.richest is not None:
-            probable = t * (own + max(found.beyond(_PROBABLE), self._left_out(self.richest))) ** 0.5
+            probable = t * (own + max(found.lower(_PROBABLE), self._left_out(self.richest))) ** 0.5
         asked = 0.0
         if target := self.aim.precision:
             asked = float(np.min(self.allowed(target, self.model.predicted) / self._sizes)) * (1 - 1e-9)

@@ -71,7 +71,7 @@ def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
     """
     wanted = np.zeros(data.sample.n, int)
     for i, tail in _tails(data, data.sample.counts < _TO_SETTLE_A_TAIL).items():
-        has_room = ratios is not None and ratios[i] < _TO_SPARE and tail.lead > _IN_DOUBT
+        has_room = ratios is not None and ratios[i] < _TO_SPARE and tail.z > _IN_DOUBT
         has_long_shape = not data.has_own_values and tail.shape > _DOUBTFUL_SHAPE
         is_in_doubt = (has_room or has_long_shape) and not tail.is_heavy
         was_seen = data.sample.counts[i] >= _TO_SEE_A_TAIL
@@ -91,7 +91,7 @@ def warn_of_open_ends(data: Data, warnings: Warnings) -> None:
 def warn_of_heavy_tails(data: Data, warnings: Warnings, *, leads: bool) -> None:
     heavy = {i: tail for i, tail in _tails(data, np.ones(data.sample.n, bool)).items() if tail.is_heavy}
     if heavy:
-        worst, name = max(heavy, key=lambda i: heavy[i].weight), data.output
+        worst, name = max(heavy, key=lambda i: heavy[i].hill), data.output
         where = f" at {wording.setting(data.settings[worst])}" if data.settings[worst] else ""
         of = name if data.statistic == "mean" else "..."
         warnings.add(
@@ -99,7 +99,7 @@ def warn_of_heavy_tails(data: Data, warnings: Warnings, *, leads: bool) -> None:
             f"{name} has a heavy tail{where}{f' and {len(heavy) - 1:,} more' * (len(heavy) > 1)}, "
             f"so the interval "
             "of its mean may be too narrow. Rare runs far beyond those seen may carry much of the mean "
-            f"(tail index about {1 / heavy[worst].weight:.1f}). "
+            f"(tail index about {1 / heavy[worst].hill:.1f}). "
             f"The median or another quantile does not suffer "
             f'from that: add median = {{ of = "{of}", quantile = 0.5 }} to the outputs.',
             leads=leads,

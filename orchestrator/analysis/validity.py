@@ -127,7 +127,7 @@ def at_check_points(model: Metamodel, at_points: Verdict, *, may_add: bool, has_
         return at_points
     allowed = np.maximum(at_points.tolerances, round_off(data) + 1e-100)[data.size :]
     variances = (np.nan_to_num(misfit.errors.se[data.size :]) / allowed) ** 2
-    found = scatter.Scatter.of(misfit.estimate[data.size :] / allowed, variances, checks, np.inf)
+    found = scatter.MeanSquare.of(misfit.estimate[data.size :] / allowed, variances, checks, np.inf)
     share = max(
         scatter.share_within(found.upper(data.confidence)),
         scatter.share_covered(checks, factors),
@@ -136,12 +136,12 @@ def at_check_points(model: Metamodel, at_points: Verdict, *, may_add: bool, has_
     has_a_trace = bool(np.any(np.abs(misfit.estimate) - 2 * misfit.errors.se > _TRACE * at_points.tolerances))
     is_searched = not has_a_trace or checks >= _SEARCHED * scatter.points_to_cover(factors)
     is_enough = (share >= scatter.SHARE and is_searched) or not may_add
-    if not is_enough and has_successor and scatter.share_within(found.beyond(1)) < scatter.SHARE:
+    if not is_enough and has_successor and scatter.share_within(found.lower(1)) < scatter.SHARE:
         return too_far_off(at_points, found, share)
     return over_region(at_points, share, is_enough=is_enough)
 
 
-def too_far_off(at_points: Verdict, found: scatter.Scatter, share: float) -> Verdict:
+def too_far_off(at_points: Verdict, found: scatter.MeanSquare, share: float) -> Verdict:
     """`found` is in tolerances."""
     reason = (
         f"over the region it is typically off by {wording.percent(round(found.estimate**0.5, 2))} of the "

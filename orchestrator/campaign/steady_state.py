@@ -76,7 +76,7 @@ class _Look:
             observations,
             courses[0].is_timed,
             warm_up.truncation(mean) / BATCHES,
-            warm_up.memory(runs),
+            warm_up.batch_correlation(runs),
             warm_up.variance_of_mean(runs),
             np.mean([each.outline for each in observed], axis=0),
         )

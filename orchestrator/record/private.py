@@ -54,7 +54,7 @@ class SavedKriging(SavedSurface):
     y: list[float]
     counts: list[int]
     variances: list[float]
-    coupling: tuple[float, float, float]  # shared, local and reach
+    coupling: tuple[float, float, float]  # shared, local and length
 
 
 SavedMetamodel = SavedPolynomial | SavedKriging

@@ -5,12 +5,10 @@ import numpy as np
 from .sample import Sample
 
 _DENSE_POINTS = 1000  # past this the covariance matrix is too costly, and correlated points get equal counts
-_REWEIGHTINGS = 12  # of the combinations, toward the worst; the best of them is kept, so more could only help
-_BISECTIONS, _CLOSE_ENOUGH = 24, 0.99  # for the total, which is only a forecast
 
 
-def descending(values: np.ndarray) -> np.ndarray:
-    """The nearest sequence that never rises, by pooling neighbours. SciPy has this only from 1.12."""
+def isotonic(values: np.ndarray) -> np.ndarray:
+    """The non-increasing least-squares fit, by pooling adjacent violators. SciPy has it only from 1.12."""
     ahead = values.tolist()  # taken from the end
     means: list[float] = []
     counts: list[int] = []
@@ -27,11 +25,8 @@ def descending(values: np.ndarray) -> np.ndarray:
     return np.repeat(means, counts)[::-1]
 
 
-class Forecast:
-    """The variances of `weights @ means` at other counts, from the covariances seen so far.
-
-    Under common random numbers cov(mean_i, mean_k) = sigma_ik / max(m_i, m_k).
-    """
+class VarianceForecast:
+    """var(w'ȳ) at other counts, for each row w of `weights` (c, n): cov(ȳ_i, ȳ_k) = σ_ik / max(m_i, m_k)."""
 
     def __init__(self, sample: Sample, weights: np.ndarray) -> None:
         self.counts, self._weights = sample.counts, weights
@@ -42,7 +37,7 @@ class Forecast:
             self._sigma = sample.covariance() * np.maximum.outer(sample.counts, sample.counts)
 
     def _parts(self, order: np.ndarray) -> np.ndarray:
-        """Each combination's variance is sum(parts / counts) while the counts descend in this order."""
+        """a (c, n) such that var = Σ a_i / m_i while m descends: a_i = w_i² σ_ii + 2 w_i Σ_k>i w_k σ_ik."""
         parts = self._own[:, order]
         if self._sigma is not None:
             W = self._weights[:, order]
@@ -54,18 +49,18 @@ class Forecast:
         return np.maximum(self._parts(order) @ (1 / counts[order]), 1e-12 * self._own @ (1 / counts) + 1e-300)
 
     def optimal_shares(self, ratios: np.ndarray) -> np.ndarray:
-        """Shares of the total that shrink each combination's error by its ratio at the least cost.
+        """Shares (n) of the total that divide each standard error by its ratio (c) at the least cost.
 
-        Without correlation a single combination gets |W_i| s_i. With it, unequal counts give up
-        cancellation, so points whose errors cancel are pooled to one count by isotonic regression.
+        One combination without CRN gets m_i ∝ |w_i| s_i (Neyman 1934). Own rule otherwise: m ∝ √isotonic(a),
+        so points whose errors cancel keep equal counts, with the combinations reweighted toward the worst.
         """
         n = len(self.counts)
         goal = self.variances(self.counts) / np.maximum(ratios, 1e-6) ** 2
         best, cost = np.full(n, 1 / n), float(np.max(self.variances(np.full(n, 1 / n)) / goal))
         emphasis = np.ones(len(goal))
-        for _ in range(0 if self._only_equal else _REWEIGHTINGS):
+        for _ in range(0 if self._only_equal else 12):  # the best round is kept
             order = np.argsort(-(emphasis / goal) @ self._own, kind="stable")
-            pooled = descending((emphasis / goal) @ self._parts(order))
+            pooled = isotonic((emphasis / goal) @ self._parts(order))
             if not pooled[0] > 0:
                 break
             shares = np.empty(n)
@@ -79,16 +74,16 @@ class Forecast:
         return best
 
     def counts_for(self, ratios: np.ndarray, shares: np.ndarray, most: float) -> np.ndarray:
-        """The least counts in these shares, none below today's, that do it; or those with total `most`."""
+        """max(m, N shares) for the least N that achieves the ratios, or for a total of `most`."""
         goal = self.variances(self.counts) / np.maximum(ratios, 1e-6) ** 2
         low, high = 0.0, most
-        for _ in range(_BISECTIONS):
+        for _ in range(24):
             total = (low + high) / 2 if low == 0 else (low * high) ** 0.5
             counts = np.maximum(self.counts, total * shares)
             if counts.sum() > most or np.all(self.variances(counts) <= goal):
                 high = total
             else:
                 low = total
-            if low > _CLOSE_ENOUGH * high:
+            if low > 0.99 * high:  # close enough for a forecast
                 break
         return np.maximum(self.counts, np.ceil(high * shares)).astype(int)

@@ -14,16 +14,13 @@ from .validation import Test
 FEWEST_RESIDUALS = 8  # fewer say nothing of their distribution's shape
 _SHAPIRO_LIMIT = 5000  # past this SciPy's p-value is not accurate
 _OWN_SPREAD = 5  # replicates with which a point's own standard deviation can scale them
-_RANKED = 4  # replicates with which a point joins Conover's test; of three, one is the median
 _OUTLIER_LEVEL = 0.01  # over all rows
-_CANDIDATE_T = 3  # a smaller deleted t never reaches that level, so it is not worth a p-value
-_CORRELATED = 5  # shared replicates that a correlation takes
 # Common random numbers count as working from a correlation of twice what chance gives, kept within these.
 _WORKING_CORRELATION = (0.1, 0.3)
 
 
 def standardized(sample: Sample) -> np.ndarray:
-    """Up to 5,000 independent deviations from their point's mean, in its standard deviations."""
+    """Up to 5,000 independent values of (y_ir - ȳ_i) / s_i."""
     usable = (sample.counts >= _OWN_SPREAD) & (sample.squares > 0)
     rows = np.flatnonzero(usable[sample.points])
     if sample.paired:  # one value of each column, from each point in turn
@@ -35,7 +32,7 @@ def standardized(sample: Sample) -> np.ndarray:
 
 
 def normality(residuals: np.ndarray) -> tuple[Test, float]:
-    """Shapiro and Wilk's test, and the skewness."""
+    """Shapiro and Wilk's (1965) test, and the skewness mean(z³) of the standardized residuals z."""
     from scipy.stats import shapiro  # scipy.stats takes most of a second to import
 
     residuals = residuals[:: -(-len(residuals) // _SHAPIRO_LIMIT) or 1]
@@ -47,8 +44,9 @@ def normality(residuals: np.ndarray) -> tuple[Test, float]:
 
 
 def squared_ranks(sample: Sample) -> Test:
-    """Conover's test of equal variances, over the points that have at least four replicates."""
-    rows = sample.counts[sample.points] >= _RANKED
+    """Conover's (1980) test of equal variances: χ² = Σ m_i (mean_i(R²) - mean(R²))² / var(R²), where R ranks
+    the |y_ir - ȳ_i| of the points that have at least four replicates."""
+    rows = sample.counts[sample.points] >= 4  # of three, one is the median
     groups = np.unique(sample.points[rows], return_inverse=True)[1]
     distances = np.abs(sample.deviations[rows])
     if not rows.any() or groups.max() < 1 or not distances.any():
@@ -66,20 +64,19 @@ def squared_ranks(sample: Sample) -> Test:
 
 
 def inflation_and_leverage(X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each term's variance inflation factor, and each point's leverage."""
+    """Variance inflation factors n var(X_j) (X'X)⁻¹_jj (q), and leverages (n)."""
     W = estimators.solver(X)
     return np.sum(W**2, axis=1) * X.var(axis=0) * len(X), np.einsum("iq,qi->i", X, W)
 
 
 def outliers(sample: Sample, X: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The rows too far from the others to be normal, with their deleted t, worst first."""
+    """Rows whose deleted t = √(df d / (RSS - d)), d = e² / (1 - h), passes Bonferroni's bound, with their t,
+    worst first. The residuals e are from each point's mean or, with few replicates, from OLS."""
     i = sample.points
     if sample.counts.min() >= _OWN_SPREAD or (X is None and sample.counts.max() >= _OWN_SPREAD):
         residuals, squares = sample.deviations, sample.squares[i]
-        free, df = (
-            1 - 1 / sample.counts[i],
-            np.where(sample.counts[i] >= _OWN_SPREAD, sample.counts[i] - 2, 0),
-        )
+        m = sample.counts[i]
+        free, df = 1 - 1 / m, np.where(m >= _OWN_SPREAD, m - 2, 0)
     elif X is not None and len(i) > X.shape[1] + 2:
         fit = estimators.ols_on_rows(X, sample)
         residuals = sample.values - (X @ fit.coefficients)[i]
@@ -87,12 +84,11 @@ def outliers(sample: Sample, X: np.ndarray | None) -> tuple[np.ndarray, np.ndarr
         squares, df = np.full(len(i), residuals @ residuals), np.full(len(i), len(i) - X.shape[1] - 1)
     else:
         raise Undefined("there are too few replicates")
-    rows = np.flatnonzero(
-        (free > 1e-9) & (df > 0) & (np.abs(residuals) > 1e-11 * np.abs(sample.values).max())
-    )
+    is_nonzero = np.abs(residuals) > 1e-11 * np.abs(sample.values).max()
+    rows = np.flatnonzero((free > 1e-9) & (df > 0) & is_nonzero)
     own = residuals[rows] ** 2 / free[rows]
     t = np.sqrt(own * df[rows] / np.maximum(squares[rows] - own, 1e-12 * own))
-    rows, t = rows[t > _CANDIDATE_T], t[t > _CANDIDATE_T]
+    rows, t = rows[t > 3], t[t > 3]  # a smaller t never reaches the level
     flagged = 2 * len(i) * stdtr(df[rows], -t) < _OUTLIER_LEVEL
     order = np.argsort(-t[flagged], kind="stable")
     return rows[flagged][order], t[flagged][order]
@@ -100,7 +96,7 @@ def outliers(sample: Sample, X: np.ndarray | None) -> tuple[np.ndarray, np.ndarr
 
 @dataclass(frozen=True)
 class Correlation:
-    """The average correlation between points, and how large chance alone makes it."""
+    """The mean correlation over pairs of points, and its standard error 1/√(pairs (m - 1)) without CRN."""
 
     mean: float
     null_se: float
@@ -111,20 +107,17 @@ class Correlation:
 
 
 def correlation(sample: Sample) -> Correlation:
+    """(var(Σ_i z_i) - n) / (n (n - 1)), with z (n, m) the standardized replicates that all points share."""
     shared = sample.complete
-    shared = (
-        shared[(np.ptp(shared, axis=1) > 0) & (shared.std(axis=1) > 0)]
-        if shared.shape[1] >= _CORRELATED
-        else shared[:0]
-    )
+    shared = shared[(np.ptp(shared, axis=1) > 0) & (shared.std(axis=1) > 0)] if shared.size else shared
     n, m = shared.shape
-    if n < 2:
+    if n < 2 or m < 5:
         raise Undefined("it takes two points that vary, with five shared replicates")
     z = (shared - shared.mean(axis=1, keepdims=True)) / shared.std(axis=1, keepdims=True)
     return Correlation(float((z.sum(axis=0).var() - n) / (n * (n - 1))), (n * (n - 1) / 2 * (m - 1)) ** -0.5)
 
 
 def variance_saved(sample: Sample, contrasts: np.ndarray) -> float:
-    """The share of these contrasts' variance that pairing removed."""
+    """1 - Σ c'Vc / Σ c' diag(V) c over the rows c of `contrasts`: the share of variance that CRN removed."""
     apart = float(np.sum(contrasts**2 @ (sample.variances / sample.counts)))
     return 1 - float(np.sum(sample.errors(contrasts).se ** 2)) / apart if apart > 0 else 0.0

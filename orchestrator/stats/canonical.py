@@ -1,4 +1,4 @@
-"""The shape of a quadratic b'x + x'Bx in coded units."""
+"""Canonical and ridge analysis of a quadratic b'x + x'Bx in coded units, with b (k) and B (k, k)."""
 
 from dataclasses import dataclass
 
@@ -19,22 +19,17 @@ class Canonical:
 
 
 def canonical(b: np.ndarray, B: np.ndarray) -> Canonical:
+    """The stationary point -B⁺b / 2, classified by the eigenvalues of B (Box and Wilson 1951)."""
     values, vectors = np.linalg.eigh(B)
     values, vectors = values[::-1], vectors[:, ::-1]
     curved = np.abs(values) > max(_FLAT * np.abs(values).max(), 1e-10 * np.abs(b).max())
     point = -0.5 * vectors[:, curved] @ (vectors[:, curved].T @ b / values[curved])
-    if not curved.all():
-        return Canonical(point, values, vectors, "ridge")
-    return Canonical(
-        point, values, vectors, "maximum" if values[0] < 0 else "minimum" if values[-1] > 0 else "saddle"
-    )
+    kind = "maximum" if values[0] < 0 else "minimum" if values[-1] > 0 else "saddle"
+    return Canonical(point, values, vectors, kind if curved.all() else "ridge")
 
 
 def ridge_point(b: np.ndarray, B: np.ndarray, distance: float) -> np.ndarray:
-    """The highest point at this distance from the centre (Hoerl; Draper 1963).
-
-    With B = 0, steepest ascent.
-    """
+    """The highest point with |x| = distance: (μI - B)⁻¹ b / 2, with μ above B's eigenvalues (Draper 1963)."""
     values, vectors = np.linalg.eigh(B)
     size = max(np.abs(values).max(), np.abs(b).max()) or 1.0
     gaps, pull = (values[-1] - values) / size, vectors.T @ b / (2 * size)

@@ -1,4 +1,4 @@
-"""Values that look like codes for "missing": a customary number, too often or too far out to be chance."""
+"""Customary codes for "missing" that occur too often or too far out to be results. All are own rules."""
 
 import numpy as np
 from scipy.special import gammainc, stdtr
@@ -13,11 +13,7 @@ _LONG = (
     *(-99.9, -99.99, -999.25, -777.0, -888.0, -7777.0, -8888.0, -998.0, -9998.0),
     *(limit for bits in (15, 31, 63) for limit in (-(2.0**bits), 2.0**bits - 1)),
     *(2.0**bits - 1 for bits in (16, 32, 64)),
-    *(
-        sign * size
-        for sign in (-1, 1)
-        for size in (float(np.finfo(np.float32).max), 3.4028235e38, 3.40282e38)
-    ),
+    *(sign * size for sign in (-1, 1) for size in (float(np.finfo("f4").max), 3.4028235e38, 3.40282e38)),
 )
 _CODES = np.sort([*_SHORT, *_LONG])
 
@@ -38,22 +34,17 @@ def suspects(values: np.ndarray, points: np.ndarray, columns: np.ndarray | None 
         return found
     is_other = ~np.isin(values, present[~np.isin(present, _SHORT)])
     for code in sorted(present.tolist(), key=abs, reverse=True):
-        is_code = values == code
-        if _is_suspect(code, is_code, is_other & ~is_code, values, points, columns):
+        if _is_suspect(code, is_other & (values != code), values, points, columns):
             found.append(code)
-            is_other &= ~is_code
+            is_other &= values != code
     return found
 
 
 def _is_suspect(
-    code: float,
-    is_code: np.ndarray,
-    is_other: np.ndarray,
-    values: np.ndarray,
-    points: np.ndarray,
-    columns: np.ndarray | None,
+    code: float, is_other: np.ndarray, values: np.ndarray, points: np.ndarray, columns: np.ndarray | None
 ) -> bool:
-    others = values[is_other]
+    """By P(Poisson(λ) ≥ its count), with λ its expected count under a t distribution fitted to the others."""
+    others, is_code = values[is_other], values == code
     if not others.size:
         return code not in _SHORT and abs(code) in _NINES
     low, high = float(others.min()), float(others.max())
@@ -83,12 +74,11 @@ def _is_suspect(
     if columns is not None:
         seen = min(seen, len(np.unique(columns[is_code])))
     distance = np.abs(code - centre)
-    expected = float(
-        trials @ (stdtr(df, (step / 2 - distance) / scale) - stdtr(df, (-step / 2 - distance) / scale))
-    )
-    chance = float(gammainc(seen, max(expected, 0)))  # of so many, by Poisson's law
+    at_code = stdtr(df, (step / 2 - distance) / scale) - stdtr(df, (-step / 2 - distance) / scale)
+    expected = float(trials @ at_code)
+    chance = float(gammainc(seen, max(expected, 0)))
     if is_lone_negative and (negative := float(trials @ stdtr(df, (-step / 2 - centre) / scale))) > 0:
-        # That the only negative values all hit the code; no rate makes just so many likelier than 1 / e.
+        # That the only negative values all hit the code; no Poisson probability of a count is above 1/e.
         chance = min(chance, min(expected / negative, 1) ** seen / np.e)
     return chance < _LEVEL if gap > 0 else seen > 1 and chance < _LEVEL_AMONG_OTHERS
 

@@ -1,6 +1,6 @@
-"""A sparse expansion of a function of independent factors in products of orthonormal polynomials.
+"""Sparse polynomial chaos: f = Σ c_a ψ_a, with ψ_a products of orthonormal polynomials (Sudret 2008).
 
-Each squared coefficient is a part of the function's variance, and belongs to the factors of its term.
+Of independent factors, each c_a² is a part of var(f), and belongs to the factors of its term a.
 """
 
 import math
@@ -19,39 +19,34 @@ _AHEAD = 2  # degrees beyond a factor's highest so far, since a symmetric effect
 _ROWS_A_TERM, _MOST_TERMS = 4, 400
 _ROUNDS, _FEWEST_ADDED = 12, 12
 _NEGLIGIBLE = 1e-5  # of the variance: a term that no index would show
-_RIDGE = 1e-9  # keeps terms apart that the rows at hand cannot tell apart
 
 
 @dataclass(frozen=True)
-class Side:
-    """One factor, as a side of the unit cube. `cuts` divide it among its values, where those are few."""
+class Marginal:
+    """One factor, uniform on 0..1. `cuts` divide that range among its values, where those are few."""
 
     cuts: np.ndarray | None = None
     is_ordered: bool = True
 
     def polynomials(self, unit: np.ndarray) -> np.ndarray:
-        """Rows by degrees, from degree 1."""
+        """(n, degrees), from degree 1: √(2d + 1) P_d(2u - 1), orthonormalized anew over few values."""
         if self.cuts is None:
-            return np.asarray(legvander(2 * unit - 1, _DEGREE) * np.sqrt(2 * np.arange(_DEGREE + 1) + 1))[
-                :, 1:
-            ]
+            return (legvander(2 * unit - 1, _DEGREE) * np.sqrt(2 * np.arange(_DEGREE + 1) + 1))[:, 1:]
         edges = np.concatenate([[0], self.cuts, [1]])
         roots = np.sqrt(np.diff(edges))[:, None]
         plain = legvander(edges[:-1] + edges[1:] - 1, min(len(self.cuts), _MOST_CONTRASTS))
-        return np.asarray(
-            (np.linalg.qr(roots * plain)[0] / roots)[np.searchsorted(self.cuts, unit, "right"), 1:]
-        )
+        return (np.linalg.qr(roots * plain)[0] / roots)[np.searchsorted(self.cuts, unit, "right"), 1:]
 
 
-class Basis:
+class ChaosBasis:
     """Each factor's polynomials at some points of the unit cube."""
 
-    def __init__(self, sides: Sequence[Side], unit: np.ndarray) -> None:
-        self.sides, self.n = sides, len(unit)
-        self.tables = [side.polynomials(unit[:, j]).T for j, side in enumerate(sides)]
+    def __init__(self, marginals: Sequence[Marginal], unit: np.ndarray) -> None:
+        self.marginals, self.n = marginals, len(unit)
+        self.tables = [marginal.polynomials(unit[:, j]).T for j, marginal in enumerate(marginals)]
 
     def rows(self, terms: Sequence[Term]) -> np.ndarray:
-        """Terms by points."""
+        """ψ (terms, n)."""
         found = np.ones((len(terms), self.n))
         for row, term in zip(found, terms, strict=True):
             for j, degree in term:
@@ -61,8 +56,7 @@ class Basis:
 
 @dataclass(frozen=True)
 class Expansion:
-    """`residuals` are each from the fit without its own point. `influence` is terms by points: what each
-    point's error does to each coefficient, which gives standard errors however the noise varies."""
+    """`residuals` (n) are leave-one-out, e_i / (1 - h_i). `influence` (terms, n) is W times those."""
 
     terms: list[Term]
     coefficients: np.ndarray
@@ -73,29 +67,21 @@ class Expansion:
 
     @property
     def errors(self) -> np.ndarray:
-        """The coefficients' variances."""
+        """The coefficients' variances, Σ_i influence², under any noise (HC3: MacKinnon and White 1985)."""
         return np.asarray(np.sum(self.influence**2, axis=1))
 
     @property
-    def luck(self) -> np.ndarray:
-        """How much of each squared coefficient may come of its having been chosen for being large.
-
-        That is half for a term that only just got in, and nothing from twice the cut.
-        """
+    def selection_bias(self) -> np.ndarray:
+        """Of each c², for being chosen as large: c²/2 at t² = cut, falling to 0 at twice that. Own rule."""
         squares = self.coefficients**2
-        return np.asarray(
-            squares / 2 * np.clip(2 - squares / (self.cut * self.errors + 1e-9 * squares + 1e-300), 0, 1)
-        )
+        return squares / 2 * np.clip(2 - squares / (self.cut * self.errors + 1e-9 * squares + 1e-300), 0, 1)
 
-    def predict(self, basis: Basis) -> np.ndarray:
+    def predict(self, basis: ChaosBasis) -> np.ndarray:
         return np.asarray(self.coefficients @ basis.rows(self.terms))
 
 
-def fit(basis: Basis, y: np.ndarray, start: Sequence[Term] = (), strictness: float = 1) -> Expansion:
-    """Add the terms that the residuals resemble, drop those that are no longer clear, and so on.
-
-    `strictness` multiplies the squared t that a term needs.
-    """
+def fit(basis: ChaosBasis, y: np.ndarray, start: Sequence[Term] = (), strictness: float = 1) -> Expansion:
+    """Stepwise least squares on y (n), in which a term needs t² > `strictness` times the cut. Own rule."""
     centre, spread = float(y.mean()), float(y.std())
     z = (y - centre) / (spread or 1)
     terms, most = list(start) or [()], min(basis.n // _ROWS_A_TERM, _MOST_TERMS)
@@ -111,22 +97,22 @@ def fit(basis: Basis, y: np.ndarray, start: Sequence[Term] = (), strictness: flo
             break
     weights = _inverse(rows) @ rows
     coefficients = weights @ z * spread
-    residuals = (y - centre - coefficients @ rows) / np.maximum(
-        1 - np.einsum("ij,ij->j", weights, rows), 1e-3
-    )
+    free = np.maximum(1 - np.einsum("ij,ij->j", weights, rows), 1e-3)
+    residuals = (y - centre - coefficients @ rows) / free
     coefficients[0] += centre
     return Expansion(terms, coefficients, coefficients @ rows, residuals, weights * residuals, cut)
 
 
 def _inverse(rows: np.ndarray) -> np.ndarray:
-    return np.linalg.inv(rows @ rows.T + _RIDGE * rows.shape[1] * np.eye(len(rows)))
+    """(ψψ' + 1e-9 n I)⁻¹, which exists even where these points cannot tell the terms apart."""
+    return np.linalg.inv(rows @ rows.T + 1e-9 * rows.shape[1] * np.eye(len(rows)))
 
 
 def _candidates(
-    basis: Basis, terms: list[Term], residuals: np.ndarray, count: int
+    basis: ChaosBasis, terms: list[Term], residuals: np.ndarray, count: int
 ) -> tuple[list[Term], float]:
-    """The likeliest terms one factor away from a known one, and the squared t that chance reaches."""
-    highest = [0] * len(basis.sides)
+    """The terms one factor from a known one with the largest (ψ'e)²/ψ'ψ, and the cut, 2 ln(tried + 2)."""
+    highest = [0] * len(basis.marginals)
     for j, degree in (part for term in terms for part in term):
         highest[j] = max(highest[j], degree)
     stems = [*terms, *(term[:i] + term[i + 1 :] for term in terms for i in range(len(term)))]
@@ -138,10 +124,9 @@ def _candidates(
     for some, least in ((stems[:1], _FIRST_DEGREES), (stems[1:], 0)):
         parts = [
             (j, degree + 1)
-            for j, (side, table) in enumerate(zip(basis.sides, basis.tables, strict=True))
-            for degree in range(
-                min(len(table), max(highest[j] + _AHEAD, least) if side.is_ordered else len(table))
-            )
+            for j, (marginal, table) in enumerate(zip(basis.marginals, basis.tables, strict=True))
+            for degree in range(len(table))
+            if not marginal.is_ordered or degree < max(highest[j] + _AHEAD, least)
         ]
         left = basis.rows(some).astype(np.float32)
         right = np.array([basis.tables[j][degree - 1] for j, degree in parts], np.float32)
@@ -157,7 +142,7 @@ def _candidates(
 
 
 def _pruned(rows: np.ndarray, z: np.ndarray, cut: float, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """The places of the terms that stay, and their coefficients. The weakest go first, one at a time."""
+    """Backward elimination of terms with t² < cut: the places of those that stay, and their coefficients."""
     inverse, n = _inverse(rows), len(z)
     coefficients, kept = inverse @ (rows @ z), np.ones(len(rows), bool)
     residuals = z - coefficients @ rows

@@ -1,7 +1,7 @@
-"""Each run's pseudo-value of a statistic: the estimate plus that run's influence on it.
+"""Pseudo-values (one a run) of a statistic: the estimate plus that run's influence on it (Hampel 1974).
 
-They average to the estimate, and their variance over their number is the estimate's. So allocation, common
-random numbers and regression work on them as they do on plain replicates. NaN marks a run that has none.
+They average to the estimate, and their variance over their number is the estimate's, to first order. So
+allocation, CRN and regression treat them as plain replicates. NaN marks a run that has none.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ _STEP = 1e-6  # of a number's size, for a central difference: about the cube roo
 
 
 def of_ratio(means: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Of the mean over all observations, from each run's own mean and its number of observations."""
+    """R + n_r (ȳ_r - R) / mean(n), for R = Σ n_r ȳ_r / Σ n_r, from each run's mean ȳ_r and count n_r."""
     known = ~np.isnan(means)
     if not (total := counts[known].sum()):
         return np.full(len(means), np.nan)
@@ -22,7 +22,7 @@ def of_ratio(means: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def rescaled(values: np.ndarray, centre: float, se: float) -> np.ndarray:
-    """The same pattern among the runs, with this average and this standard error of it."""
+    """centre + (v - mean(v)) se √m / sd(v): the m values v, given this average and this standard error."""
     known = values[~np.isnan(values)]
     spread = known.std(ddof=1) if len(known) > 1 else 0.0
     scale = se * len(known) ** 0.5 / spread if spread > 1e-12 else 0.0
@@ -32,24 +32,19 @@ def rescaled(values: np.ndarray, centre: float, se: float) -> np.ndarray:
 def of_function(
     function: Callable[[np.ndarray], np.ndarray], parts: Sequence[np.ndarray], worked: np.ndarray
 ) -> np.ndarray:
-    """Of a smooth function of several estimates, by the delta method. `function` takes a row for each point.
+    """The delta method: f(θ) + Σ_j ∂f/∂θ_j (p_jr - θ_j), for pseudo-values p (parts, runs) with means θ.
 
-    A run that lacks one part has no influence on that part.
+    `function` takes a row for each θ. A run that lacks one part has no influence on that part.
     """
     none = np.full(len(worked), np.nan)
     if any(np.isnan(part).all() for part in parts):
         return none
     centres = np.array([_mean(part) for part in parts])
-    influences = np.array(
-        [
-            np.nan_to_num(part - centre) * worked.sum() / np.sum(~np.isnan(part))
-            for part, centre in zip(parts, centres, strict=True)
-        ]
-    ).reshape(len(parts), len(worked))
-    varies = np.abs(influences).max(axis=1, initial=0) > 0
-    steps = np.diag(
-        _STEP * np.where(centres != 0, np.abs(centres), np.abs(influences).max(axis=1, initial=0))
-    )[varies]
+    moves = [np.nan_to_num(p - _mean(p)) * worked.sum() / np.sum(~np.isnan(p)) for p in parts]
+    influences = np.array(moves).reshape(len(parts), len(worked))
+    largest = np.abs(influences).max(axis=1, initial=0)
+    varies = largest > 0
+    steps = np.diag(_STEP * np.where(centres != 0, np.abs(centres), largest))[varies]
     found = function(np.vstack([centres[None], centres + steps, centres - steps]))
     if not np.isfinite(found).all():
         return none

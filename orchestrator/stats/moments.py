@@ -1,4 +1,4 @@
-"""Intervals for a mean that stay honest when sampling stops because they look narrow."""
+"""Intervals for a mean that allow for sampling having stopped because they looked narrow."""
 
 import math
 from collections.abc import Iterable
@@ -22,17 +22,17 @@ def t_quantile(df: int, confidence: float) -> float:
 
 
 def guarded(t: Any, skew: Any, variance_error: Any) -> Any:
-    """What to multiply a standard error by, in place of `t`, for numbers or arrays.
+    """(t + |skew| (2t² + 1)/6) √(1 + √variance_error), in place of t, for numbers or arrays. Own rule.
 
-    `skew` is the estimate's own skewness, g/sqrt(m) for a mean; its term is the first of the Cornish-Fisher
-    expansion of the t statistic. `variance_error` is the squared relative error of the variance estimate,
-    (kurtosis - 1)/m for a mean; its term raises the variance by one standard error.
+    `skew` is the estimate's skewness, g/√m for a mean; its term is the first of the Cornish-Fisher expansion
+    of the t statistic (Hall 1992). `variance_error` is the squared relative error of the estimated variance,
+    (kurtosis - 1)/m for a mean; its term raises that variance by one standard error.
     """
     return (t + abs(skew) * (2 * t * t + 1) / 6) * (1 + variance_error**0.5) ** 0.5
 
 
 class Moments:
-    """The running mean and central sums to the fourth power (Welford's update, extended by Terriberry)."""
+    """The running mean, and s_p = Σ (y - mean)^p (Welford 1962, extended by Terriberry)."""
 
     __slots__ = ("count", "mean", "s2", "s3", "s4")
 
@@ -53,7 +53,7 @@ class Moments:
         self.s2 += term
 
     def half_width(self, confidence: float) -> float:
-        """The guarded half-width; infinite until there are two values."""
+        """s/√m times `guarded`, with a kurtosis of at least 3; infinite until there are two values."""
         m, s2 = self.count, self.s2
         if m < 2:
             return math.inf

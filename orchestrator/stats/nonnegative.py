@@ -5,7 +5,7 @@ from scipy import optimize
 
 
 def least_squares(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
-    """The coefficients, and the norm of the residuals."""
+    """The b ≥ 0 that minimizes |Xb - y| (Lawson and Hanson 1974), and that norm."""
     try:
         return optimize.nnls(X, y)
     except (RuntimeError, np.linalg.LinAlgError):  # SciPy 1.12 to 1.14, on columns that are nearly dependent

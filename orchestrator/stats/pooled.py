@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .estimators import Undefined
+from .estimators import Undefined, linear_fit
 from .sample import Sample
 
 _STEPS, _SETTLED = 30, 1e-3  # of a reweighting, and the change on the log scale that ends it
@@ -15,31 +15,27 @@ _LOG_RANGE = 25  # below the largest mean: where runs are all zero, the log woul
 _PURE_DF = 40  # from here on, repeated runs alone tell how the variance differs, and misfit cannot mislead
 _DF_A_FEATURE = 6  # at least, before the variance may depend on that many features
 _PRICE_OF_A_FEATURE, _PRICE_OF_ANY = 2.5, 4.0  # in deviance: weights from a chance pattern waste runs
-_PULL = 0.01  # on the slopes toward zero, so that ties cannot drive a variance there
+_SHRINKAGE = 0.01  # on the slopes toward zero, so that ties cannot drive a variance there
 _BORROWED = 12  # degrees of freedom that a point's variance takes from the function
 
 
 @dataclass(frozen=True)
-class Solved:
-    """A weighted fit to the averages. `gain` is how the coefficients answer to them."""
+class WeightedFit:
+    """A weighted fit to the averages. `W` (q, n) is the derivative of the coefficients by them."""
 
     coefficients: np.ndarray
     fitted: np.ndarray
-    gain: np.ndarray
+    W: np.ndarray
     leverage: np.ndarray
 
 
-def solve(X: np.ndarray, y: np.ndarray, weights: np.ndarray, *, log: bool = False) -> Solved:
-    """With `log` it is the mean whose log is linear, as in a generalized linear model.
-
-    The logs of single runs would estimate something else, and need not exist.
-    """
+def solve(X: np.ndarray, y: np.ndarray, weights: np.ndarray, *, log: bool = False) -> WeightedFit:
+    """Minimize Σ weights (y - μ)², with μ = Xb, or with `log` μ = exp(Xb) by Gauss-Newton. That is a
+    generalized linear model: the logs of single runs would estimate something else, and need not exist."""
     if not log:
-        gain = _gain(X, weights)
-        b = gain @ (y - y[0])
-        b += gain @ (y - y[0] - X @ b)
-        b[0] += y[0]
-        return Solved(b, X @ b, gain, np.einsum("ij,ji->i", X, gain))
+        W = _solver(X, weights)
+        b = linear_fit(X, W, y).coefficients
+        return WeightedFit(b, X @ b, W, np.einsum("ij,ji->i", X, W))
     if (typical := float(weights @ y / weights.sum())) <= 0:
         raise Undefined("the mean is not positive")
     start = np.maximum(y, 0) + 0.1 * typical
@@ -51,8 +47,8 @@ def solve(X: np.ndarray, y: np.ndarray, weights: np.ndarray, *, log: bool = Fals
         b = b + step / max(1, length / _LONGEST_STEP)
         if length < _SETTLED:
             break
-    gain = _gain(X, weights * fitted**2) / fitted
-    return Solved(b, exp_of(X @ b), gain, np.einsum("ij,ji->i", X, gain) * fitted)
+    W = _solver(X, weights * fitted**2) / fitted
+    return WeightedFit(b, exp_of(X @ b), W, np.einsum("ij,ji->i", X, W) * fitted)
 
 
 def exp_of(logs: np.ndarray) -> np.ndarray:
@@ -73,16 +69,16 @@ def _coefficients(X: np.ndarray, weights: np.ndarray, y: np.ndarray) -> np.ndarr
     return np.asarray(linalg.cho_solve((_root(X, weights), False), moments, check_finite=False))
 
 
-def _gain(X: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _solver(X: np.ndarray, weights: np.ndarray) -> np.ndarray:
     inverse = linalg.cho_solve((_root(X, weights), False), np.eye(X.shape[1]), check_finite=False)
     return np.asarray(inverse @ (X.T * (weights / weights.max())))
 
 
 class Variances:
-    """The variance of one run, as `level` times a shape whose log is linear in some features.
+    """The variance of one run, `level` × exp(features γ), fitted to the s_i² by gamma regression.
 
-    Of the `choices` of features, the one that the squares support is taken; failing that, none. `residuals`
-    are those of a fit to the averages, scaled to one run. `level` is from repeated runs alone.
+    Own rule: of the `choices` of features (n, f), or none, that of least penalized deviance is taken.
+    `residuals` (n) are of a fit to the averages, scaled to one run. `level` is from repeated runs alone.
     """
 
     def __init__(
@@ -101,7 +97,7 @@ class Variances:
         self.shape = self.shape_at(features)
         self.level = float(np.sum(sample.squares / self.shape)) / max(self.df, 1)
         own = sample.squares / (self.shape * self.level) if self.level else own_df
-        self.steadied = self.shape * (own + _BORROWED) / (own_df + _BORROWED)  # each point's own shape
+        self.moderated = self.shape * (own + _BORROWED) / (own_df + _BORROWED)  # shrunk toward the function
 
     def shape_at(self, features: np.ndarray) -> np.ndarray:
         logs = np.clip(features[:, self.columns] @ self._slopes, *self._range)
@@ -117,26 +113,25 @@ class Variances:
         ]
         # Long tails scatter variances more than normal runs do, and must not pass for a pattern.
         dispersion = max(1.0, min(fit[3] for fit in fits))
-        self.columns, self._slopes, _, _ = min(
-            fits,
-            key=lambda fit: (
-                fit[2] / dispersion + _PRICE_OF_A_FEATURE * len(fit[0]) + _PRICE_OF_ANY * bool(fit[0])
-            ),
-        )
+        costs = [
+            deviance / dispersion + _PRICE_OF_A_FEATURE * len(columns) + (_PRICE_OF_ANY if columns else 0)
+            for columns, _, deviance, _ in fits
+        ]
+        self.columns, self._slopes, _, _ = min(zip(costs, fits, strict=True), key=lambda each: each[0])[1]
 
 
 def _gamma_fit(
     variances: np.ndarray, df: np.ndarray, features: np.ndarray
 ) -> tuple[np.ndarray, float, float]:
-    """The slopes of the log variance, twice the negative log likelihood, and Pearson's dispersion."""
+    """The slopes γ, Σ df ln(fitted), which is -2 ln L up to a constant, and Pearson's dispersion."""
     centred = features - df @ features / df.sum()
-    gain = np.linalg.pinv(centred * np.sqrt(df)[:, None], rcond=1e-8) * np.sqrt(df)
+    W = np.linalg.pinv(centred * np.sqrt(df)[:, None], rcond=1e-8) * np.sqrt(df)
     slopes = np.zeros(features.shape[1])
     for _ in range(_STEPS):
         shape = np.exp(np.clip(centred @ slopes, -_LOG_RANGE, _LOG_RANGE))
         level = df @ (variances / shape) / df.sum()
         ratios = variances / (shape * level)
-        step = gain @ (ratios - 1) - _PULL * slopes / np.sqrt(df.sum())
+        step = W @ (ratios - 1) - _SHRINKAGE * slopes / np.sqrt(df.sum())
         length = float(np.abs(centred @ step).max(initial=0))
         if length < 10 * _SETTLED:
             break

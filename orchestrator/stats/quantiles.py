@@ -1,7 +1,6 @@
 """Quantiles with their intervals: of the runs' own values, or of all observations of all runs.
 
-A quantile is the smallest value that at least its share of the values do not exceed, so it is always a value
-that occurred.
+With p = `share`, the estimate from m values is the order statistic of rank ⌈pm⌉, so it always occurred.
 """
 
 import math
@@ -18,7 +17,6 @@ from .sample import Errors, Sample
 # live study allows this share of the error rate, which benchmarks/statistics.py shows to be enough.
 _LIVE_ERROR = 0.6
 _SKETCH = 100_000  # observations from which the place of a quantile is guessed
-_FIRST_MARGIN = 0.01  # of the observations, to each side of that guess; it is widened if it misses
 
 # Each is a few runs' counts, and their observations.
 Chunks = Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]]
@@ -33,7 +31,7 @@ class Quantile(NamedTuple):
 
 
 def fewest_runs(share: float, confidence: float) -> int:
-    """With which a live study has both ends of the interval, from one value a run."""
+    """The least m with max(p, 1 - p)^m ≤ _LIVE_ERROR α/2, at which a live interval has both ends."""
     return math.ceil(math.log(_LIVE_ERROR * (1 - confidence) / 2) / math.log(max(share, 1 - share)))
 
 
@@ -42,7 +40,7 @@ def _rank(share: float, count: int) -> int:
 
 
 def of_values(values: np.ndarray, share: float, confidence: float, *, live: bool) -> Quantile:
-    """The interval lies between two order statistics, and holds for any distribution."""
+    """From the values (m) of ranks r to s, where P(r ≤ Binomial(m, p) < s) ≥ 1 - α (Conover 1980)."""
     ordered = np.sort(values[~np.isnan(values)])
     m, tail = len(ordered), (1 - confidence) / 2 * (_LIVE_ERROR if live else 1)
     estimate, padded = ordered[max(_rank(share, m), 1) - 1], np.concatenate([[-np.inf], ordered, [np.inf]])
@@ -71,36 +69,28 @@ def _ends(chances: np.ndarray, below: float, above: float) -> tuple[int, int]:
 def of_logs(
     chunks: Chunks, counts: np.ndarray, worked: np.ndarray, share: float, confidence: float, *, live: bool
 ) -> Quantile:
-    """Woodruff's (1952) interval: that of the share beyond the estimate, turned round.
-
-    The run is the unit. The observations are read a chunk at a time, so they need not fit in memory.
-    """
+    """Woodruff's (1952) interval: the quantiles at p ± the half-width of the share beyond the estimate. That
+    share is a ratio over runs. Observations are read a chunk at a time, so they need not fit in memory."""
     total = int(counts.sum())
     ordered = _Ranks(chunks, total)
     estimate = ordered.at(max(_rank(share, total), 1))
-    above, reached = (
-        np.concatenate(each) for each in zip(*(_beyond(*chunk, estimate) for chunk in chunks()), strict=True)
-    )
+    above, reached = map(np.concatenate, zip(*(_beyond(*chunk, estimate) for chunk in chunks()), strict=True))
     # With ties, the share may be as uncertain just below the estimate as at it.
-    patterns = [
-        influence.of_ratio(np.where(worked, each / np.maximum(counts, 1), np.nan), counts)
-        for each in (above, reached)
-    ]
+    shares = (np.where(worked, each / np.maximum(counts, 1), np.nan) for each in (above, reached))
+    patterns = [influence.of_ratio(each, counts) for each in shares]
     errors = [Sample.of([each], False).mean_errors() for each in patterns]
     up, down = (
         float(np.nan_to_num(_toward(side, each).half_width(confidence, guard=live)[0], nan=1.0))
         for each, side in zip(errors, (1, -1), strict=True)
     )
-    # Observations that are independent would leave this much doubt, and correlated ones no less.
+    # Observations that are independent would leave this much doubt, and positive correlation more.
     least = -ndtri((1 - confidence) / 2) * (share * (1 - share) / total) ** 0.5
     ranks = [_rank(share - max(down, least), total), _rank(share + max(up, least), total) + 1]
     low, high = map(ordered.at, ranks)
     ends = np.clip([low, high], *ordered.sketch[[0, -1]]) if math.isinf(high - low) else (low, high)
-    shown = 0 if above.any() else 1
-    multiplier = (up, down)[shown] / se if (se := errors[shown].se[0]) > 0 else math.inf
-    return Quantile(
-        influence.rescaled(patterns[shown], estimate, (ends[1] - ends[0]) / (2 * multiplier)), low, high
-    )
+    pattern, se, half = (patterns[0], errors[0].se, up) if above.any() else (patterns[1], errors[1].se, down)
+    multiplier = half / se[0] if se[0] > 0 else math.inf
+    return Quantile(influence.rescaled(pattern, estimate, (ends[1] - ends[0]) / (2 * multiplier)), low, high)
 
 
 def _toward(side: int, errors: Errors) -> Errors:
@@ -131,12 +121,12 @@ class _Ranks:
             return math.copysign(math.inf, rank - 1)
         if len(self.sketch) == self._total:
             return float(self.sketch[rank - 1])
-        margin = _FIRST_MARGIN
+        margin = 0.01  # of the observations, to each side of the guess; widened if it misses
         while rank not in self._ranks:
             self._hold(rank / self._total, margin)
             margin *= 4
         if not 0 <= (place := rank - self._first) < len(self._between):
-            return self._ends[place >= 0]
+            return self._ends[0] if place < 0 else self._ends[1]
         return float(np.partition(self._between, place)[place])
 
     def _hold(self, share: float, margin: float) -> None:

@@ -54,13 +54,13 @@ class Regression:
     def estimates(
         self, confidence: float, *, guard: bool, combinations: np.ndarray | None = None
     ) -> Estimates:
-        """Of the coefficients, or of linear combinations of them."""
+        """Tb ± t se, for T = `combinations` (c, q), or for the coefficients themselves."""
         T = np.eye(len(self.root)) if combinations is None else combinations
         estimate, errors = T @ self.fit.coefficients, self.errors(T)
         half = errors.half_width(confidence, guard=guard)
         low, high = estimate - half, estimate + half
         if self.draws is not None:
-            # Hesterberg's expanded percentiles: the plain ones are too narrow in small samples.
+            # Hesterberg's (2015) expanded percentiles: the plain ones are too narrow in small samples.
             tail = ndtr(-np.sqrt(1 + 1 / self.df) * stdtrit(self.df, 0.5 + confidence / 2))
             lower, upper = np.quantile(self.draws @ T.T, [tail, 1 - tail], axis=0)
             low, high = (np.minimum(low, lower), np.maximum(high, upper)) if guard else (lower, upper)
@@ -72,15 +72,15 @@ class Regression:
     def group_test(self, terms: list[int]) -> Test | None:
         if self.unbiased is not None:
             return self.unbiased.group_test(terms)
-        return group_test(
-            self.fit.coefficients, self.root, terms, self.df, pooled=self.intervals == "classic"
-        )
+        pooled = self.intervals == "classic"
+        return group_test(self.fit.coefficients, self.root, terms, self.df, pooled=pooled)
 
 
 def group_test(
     coefficients: np.ndarray, root: np.ndarray, terms: list[int], df: float, *, pooled: bool
 ) -> Test | None:
-    """Wald's F test that these coefficients are all zero; Hotelling's form unless the variance is pooled."""
+    """Wald's test that r coefficients b with covariance C are zero: F = b'C⁻¹b / r on (r, df). Unless the
+    variance is pooled it has Hotelling's (1931) form, F (df - r + 1) / df on (r, df - r + 1)."""
     r, root = len(terms), root[terms]
     left = df if pooled else df - r + 1
     if left < 1 or not np.isfinite(root).all():
@@ -104,9 +104,9 @@ def default_intervals(estimator: str, sample: Sample) -> str:
 
 
 def regress(X: np.ndarray, sample: Sample, estimator: str, intervals: str, entropy: list[int]) -> Regression:
-    """Raises Undefined where this estimator or these intervals do not exist.
+    """b, with a covariance by the kind of `intervals`. Raises Undefined where either does not exist.
 
-    Column 0 of X is the intercept.
+    "t" is WVW'. "rao" is WVW' (m - 1 + T²) / v, on v = m - 1 - (n - q) degrees of freedom (Rao 1959).
     """
     if intervals != "classic" and not sample.replicated:
         raise Undefined("some points have a single run")
@@ -138,11 +138,10 @@ def regress(X: np.ndarray, sample: Sample, estimator: str, intervals: str, entro
         v = df - (X.shape[0] - X.shape[1])
         inflation = (df + rao_t_squared(sample.means - X @ fit.coefficients, sample.covariance())) / v
         covariance, df = inflation * sample.covariance(fit.weights), v
+    elif intervals == "jackknife" and estimator != "robust" and not sample.paired:
+        covariance, df = resampling.jackknife_ewls(X, sample)
     elif intervals == "jackknife":
-        apart = estimator != "robust" and not sample.paired
-        covariance, df = (
-            resampling.jackknife_ewls(X, sample) if apart else resampling.jackknife(refit, sample)
-        )
+        covariance, df = resampling.jackknife(refit, sample)
     else:
         if df < 4:
             raise Undefined("the bootstrap needs five replicates at every point")
@@ -161,7 +160,7 @@ def _unit_root(weights: np.ndarray, sample: Sample) -> np.ndarray:
 
 
 def _classic(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[np.ndarray, float]:
-    """One variance for all replicates, estimated from the residuals."""
+    """The root of σ² W diag(1/m) W', with σ² = RSS / (N - q) over all N replicates; and N - q."""
     df = len(sample.values) - X.shape[1]
     residuals = sample.means - X @ fit.coefficients
     sd = np.sqrt((sample.squares.sum() + sample.counts @ residuals**2) / df) if df else np.nan
@@ -169,18 +168,15 @@ def _classic(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[np.ndarray, float
 
 
 def _huber_classic(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[np.ndarray, float]:
-    """Huber's (1981) covariance with his small-sample correction."""
+    """As `_classic`, with σ = (1 + q(1 - p)/(Np)) √(Σ ψ² / (N - q)) / p (Huber 1981). ψ is a residual clipped
+    at the cut-off, and p the share that lie within it."""
     residuals, cut = estimators.huber_residuals(X, sample, fit.coefficients)
     N, q = len(residuals), X.shape[1]
     inside = max(float(np.mean(np.abs(residuals) <= cut)), 0.5)
     correction = 1 + q / N * (1 - inside) / inside
-    sd = (
-        correction / inside * np.sqrt(np.sum(np.clip(residuals, -cut, cut) ** 2) / (N - q))
-        if q < N
-        else np.nan
-    )
-    W = estimators.solver(X, sample.counts)
-    return sd * _unit_root(W, sample), max(N - q, 1)
+    variance = np.sum(np.clip(residuals, -cut, cut) ** 2) / (N - q) if q < N else np.nan
+    sd = correction / inside * np.sqrt(variance)
+    return sd * _unit_root(estimators.solver(X, sample.counts), sample), max(N - q, 1)
 
 
 def _huber_influence(X: np.ndarray, sample: Sample, fit: Fit) -> tuple[Sample, np.ndarray]:

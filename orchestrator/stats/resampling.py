@@ -1,4 +1,4 @@
-"""The jackknife and the bootstrap: whole columns under common random numbers, else each point on its own."""
+"""The jackknife (Tukey 1958) and bootstrap (Efron 1979): whole columns under CRN, else point by point."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,19 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from .estimators import Undefined, solver
-from .sample import Sample
+from .sample import CELLS, Sample
 
 Estimate = Callable[[Sample], np.ndarray]
 
 BOOTSTRAP_SAMPLES = 1000  # which leaves 25 beyond each end of a 95% interval
-_MOST_UNDEFINED = BOOTSTRAP_SAMPLES // 20  # samples with no estimate; leaving out more would bend the tails
-_GROUPS = 200  # with more replicates than this, the jackknife drops them in groups
-_CELLS = 1_000_000  # the largest temporary array
+_MOST_UNDEFINED = BOOTSTRAP_SAMPLES // 20  # samples with no estimate; leaving out more would bias the tails
 
 
 def jackknife(estimate: Estimate, sample: Sample) -> tuple[np.ndarray, int]:
-    """The estimate's covariance and its degrees of freedom, from dropping one column at a time."""
-    groups = min(int(sample.counts.min()), _GROUPS)
+    """(G - 1)/G Σ_g (b_g - mean)(b_g - mean)', where b_g is without group g of the columns; and G - 1."""
+    groups = min(int(sample.counts.min()), 200)  # more replicates are dropped in groups
     if groups < 3:
         raise Undefined("the jackknife needs three replicates at every point")
     group = np.unique(sample.columns, return_inverse=True)[1] % groups
@@ -35,7 +33,7 @@ def _resampled(sample: Sample, rows: np.ndarray, columns: np.ndarray | None = No
 
 
 def jackknife_ewls(X: np.ndarray, sample: Sample) -> tuple[np.ndarray, int]:
-    """For independent points. Dropping a replicate changes one weight and one average: a rank-one update."""
+    """That covariance summed over independent points. Dropping one replicate is a rank-one update."""
     if sample.counts.min() < 4:
         raise Undefined("its jackknife needs four replicates at every point")
     i, d = sample.points, sample.deviations
@@ -51,16 +49,14 @@ def jackknife_ewls(X: np.ndarray, sample: Sample) -> tuple[np.ndarray, int]:
     return (W * variances) @ W.T, int(sample.counts.min()) - 1
 
 
-def bootstrap_means(
-    sample: Sample, rng: np.random.Generator, size: int = BOOTSTRAP_SAMPLES
-) -> Iterator[np.ndarray]:
-    """Resampled averages, in blocks of rows."""
+def bootstrap_means(sample: Sample, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Resampled averages (BOOTSTRAP_SAMPLES, n), in blocks of rows."""
     if sample.paired:
         columns = np.unique(sample.columns, return_inverse=True)[1]
         width = columns.max() + 1
         deviations = sparse.csr_array((sample.deviations, (sample.points, columns)))
         present = sparse.csr_array((np.ones(len(columns)), (sample.points, columns)))
-        for rows in _blocks(size, max(width, sample.n)):
+        for rows in _blocks(max(width, sample.n)):
             picks = rng.integers(width, size=(rows, width)) + width * np.arange(rows)[:, None]
             times = np.bincount(picks.ravel(), minlength=rows * width).reshape(rows, width).T.astype(float)
             yield sample.means + (deviations @ times / np.maximum(present @ times, 1)).T
@@ -68,7 +64,7 @@ def bootstrap_means(
     ordered = sample.deviations[np.argsort(sample.points, kind="stable")]
     starts = np.cumsum(sample.counts) - sample.counts
     alike = [(int(m), np.flatnonzero(sample.counts == m)) for m in np.unique(sample.counts)]
-    for rows in _blocks(size, 8 * len(ordered)):
+    for rows in _blocks(8 * len(ordered)):
         means = np.tile(sample.means, (rows, 1))
         for m, points in alike:
             picks = rng.integers(m, size=(rows, len(points), m), dtype=np.int32) + starts[points, None]
@@ -76,13 +72,13 @@ def bootstrap_means(
         yield means
 
 
-def _blocks(size: int, width: int) -> list[int]:
-    step = max(1, _CELLS // int(width))
-    return [min(step, size - start) for start in range(0, size, step)]
+def _blocks(width: int) -> list[int]:
+    step = max(1, CELLS // int(width))
+    return [min(step, BOOTSTRAP_SAMPLES - start) for start in range(0, BOOTSTRAP_SAMPLES, step)]
 
 
 def bootstrap(estimate: Estimate, sample: Sample, rng: np.random.Generator) -> np.ndarray:
-    """Estimates from resampled replicates, for an estimator that needs more than the averages."""
+    """Estimates (samples, q) from resampled replicates, for an estimator that needs more than ȳ."""
     order = np.argsort(sample.columns if sample.paired else sample.points, kind="stable")
     sizes = np.unique(sample.columns, return_counts=True)[1] if sample.paired else sample.counts
     starts = np.cumsum(sizes) - sizes

@@ -10,12 +10,12 @@ from scipy.special import stdtrit
 
 from .moments import guarded
 
-_CELLS = 1_000_000  # the largest temporary array
+CELLS = 1_000_000  # the largest temporary array
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Standard errors of some estimates, with what an interval needs beyond them. NaN where unknown."""
+    """Standard errors of some estimates, with what `moments.guarded` needs beyond them. NaN if unknown."""
 
     se: np.ndarray
     df: np.ndarray
@@ -31,22 +31,19 @@ class Errors:
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
 
     def half_width(self, confidence: float, *, guard: bool) -> np.ndarray:
-        """`guard` is for data whose amount was decided by looking at it."""
+        """t se, or `guarded` se where the amount of data was decided by looking at it."""
         t = stdtrit(self.df, 0.5 + confidence / 2)
         return self.se * (guarded(t, self.skew, self.variance_error) if guard else t)
 
     def growth_needed(self, targets: np.ndarray, confidence: float) -> np.ndarray:
-        """By what factor the counts must grow for the guarded half-widths to meet these targets."""
+        """The factor G ≥ 1 on the counts at which guarded se / √G meets the targets, by iteration."""
         se = np.nan_to_num(self.se)
         plain = (se / np.maximum(targets, 1e-6 * se + 1e-300)) ** 2
         growth = np.maximum(4 * plain, 1)
         for _ in range(4):  # the guard fades as the counts grow
             t = stdtrit(self.df * growth, 0.5 + confidence / 2)
-            growth = np.maximum(
-                np.sqrt(growth * plain)
-                * guarded(t, self.skew / np.sqrt(growth), self.variance_error / growth),
-                1,
-            )
+            multiplier = guarded(t, self.skew / np.sqrt(growth), self.variance_error / growth)
+            growth = np.maximum(np.sqrt(growth * plain) * multiplier, 1)
         return growth
 
 
@@ -91,7 +88,7 @@ class Sample:
 
     @cached_property
     def variances(self) -> np.ndarray:
-        """Of one replicate."""
+        """s_i² (n); NaN for a single run."""
         return np.where(self.counts > 1, self.squares / np.maximum(self.counts - 1, 1), np.nan)
 
     @cached_property
@@ -107,34 +104,34 @@ class Sample:
     def balanced(self) -> bool:
         return self.complete.size == len(self.values)
 
-    def _shares(self) -> np.ndarray:
-        """Each value's share in the error of its average: the squares sum to the average's variance."""
+    def _contributions(self) -> np.ndarray:
+        """z_ir = (y_ir - ȳ_i) / √(m_i (m_i - 1)), so that Σ_r z_ir² = s_i² / m_i."""
         scale = np.sqrt(self.counts * np.maximum(self.counts - 1.0, 1))
         return self.deviations / scale[self.points]
 
     @cached_property
     def _by_column(self) -> sparse.csr_array:
-        return sparse.csr_array(
-            (self._shares(), (self.columns, self.points)), (self.columns.max() + 1, self.n)
-        )
+        shape = self.columns.max() + 1, self.n
+        return sparse.csr_array((self._contributions(), (self.columns, self.points)), shape)
 
     @cached_property
     def _powers(self) -> list[np.ndarray]:
-        """Each point's sums of its shares' second, third and fourth powers."""
-        shares = self._shares()
-        power = shares.copy()
-        return [np.bincount(self.points, np.multiply(power, shares, out=power)) for _ in range(3)]
+        """Σ_r z_ir^p (n), for p = 2, 3 and 4."""
+        z = self._contributions()
+        power = z.copy()
+        return [np.bincount(self.points, np.multiply(power, z, out=power)) for _ in range(3)]
 
     def covariance(self, weights: np.ndarray | None = None) -> np.ndarray:
-        """The covariance of `weights @ means`, or of the means. It is never indefinite and needs no m > n."""
+        """WVW' for `weights` W (c, n), or V: Σ_r z_r z_r' under CRN, else its diagonal. It needs no m > n.
+        With equal counts this is Kleijnen's (1988) estimator; with unequal ones, an own extension."""
         weights = np.eye(self.n) if weights is None else weights
         if not self.paired:
             return (weights * self._powers[0]) @ weights.T
         total = np.zeros((len(weights), len(weights)))
-        step = max(1, _CELLS // len(weights))
+        step = max(1, CELLS // len(weights))
         for start in range(0, self._by_column.shape[0], step):
-            shares = self._by_column[start : start + step] @ weights.T
-            total += shares.T @ shares
+            z = self._by_column[start : start + step] @ weights.T
+            total += z.T @ z
         return total
 
     def covariance_with_means(self, weights: np.ndarray) -> np.ndarray:
@@ -144,16 +141,13 @@ class Sample:
         return np.array([self._by_column.T @ (self._by_column @ row) for row in weights])
 
     def errors(self, weights: np.ndarray) -> Errors:
-        """Of `weights @ means`, row by row."""
-        step = max(1, _CELLS // (self._by_column.shape[0] if self.paired else self.n))
-        return Errors.joined(
-            [self._errors(weights[start : start + step]) for start in range(0, len(weights), step)]
-        )
+        """Of Wȳ, row by row. With u_r = w'z_r: se² = Σ u², skew = Σ u³ / se³, and Satterthwaite's df."""
+        step = max(1, CELLS // (self._by_column.shape[0] if self.paired else self.n))
+        return Errors.joined([self._errors(weights[i : i + step]) for i in range(0, len(weights), step)])
 
     def mean_errors(self) -> Errors:
         """Of each point's own average."""
-        s2, s3, s4 = self._powers
-        return _from_sums(s2, s3, s4, self.counts - 1.0)
+        return _from_sums(self._powers, self.counts - 1.0)
 
     def _errors(self, weights: np.ndarray) -> Errors:
         s2, s3, s4 = self._powers
@@ -163,11 +157,11 @@ class Sample:
         apart = squared * s2
         df = _satterthwaite(apart, np.maximum(self.counts - 1.0, 1))
         if self.paired:
-            shares = self._by_column @ weights.T
-            square = shares * shares
-            sums = [square.sum(axis=0), (square * shares).sum(axis=0), (square * square).sum(axis=0)]
+            z = self._by_column @ weights.T
+            square = z * z
+            sums = [square.sum(axis=0), (square * z).sum(axis=0), (square * square).sum(axis=0)]
             sums[0][sums[0] < 1e-24 * apart.sum(axis=1)] = 0  # what common random numbers cancel exactly
-            # Between the places where one point's replicates end and the next one's, shares are alike.
+            # Between the places where one point's replicates end and the next one's, the z are alike.
             ends = np.zeros(self.n, int)
             np.maximum.at(ends, self.points, self.columns + 1)
             edges = np.concatenate([[0], np.unique(ends)])
@@ -175,16 +169,18 @@ class Sample:
             df = np.minimum(df, _satterthwaite(np.add.reduceat(square, edges[:-1]).T, stretch_df))
         else:
             sums = [apart.sum(axis=1), (squared * weights) @ s3, (squared * squared) @ s4]
-        return _from_sums(sums[0], sums[1], sums[2], np.where(least > 0, np.maximum(df, least), 0))
+        return _from_sums(sums, np.where(least > 0, np.maximum(df, least), 0))
 
 
 def _satterthwaite(parts: np.ndarray, df: np.ndarray) -> np.ndarray:
+    """(Σ v)² / Σ (v² / df), for each row of variance `parts` v (Satterthwaite 1946)."""
     total = parts.sum(axis=1, keepdims=True)
     spread = ((parts / np.where(total > 0, total, 1)) ** 2 / df).sum(axis=1)
     return np.where(spread > 0, 1 / np.where(spread > 0, spread, 1), 0)
 
 
-def _from_sums(s2: np.ndarray, s3: np.ndarray, s4: np.ndarray, df: np.ndarray) -> Errors:
+def _from_sums(sums: list[np.ndarray], df: np.ndarray) -> Errors:
+    s2, s3, s4 = sums
     safe = np.where(s2 > 1e-150, s2, np.inf)
     variance_error = np.maximum(s4 / safe / safe - 1 / (df + 1), 2 / (df + 1))
     return Errors(np.where(df > 0, np.sqrt(s2), np.nan), np.maximum(df, 1), s3 / safe**1.5, variance_error)

@@ -10,8 +10,6 @@ from scipy.special import boxcox, inv_boxcox
 from .estimators import Undefined, solver
 from .sample import Sample
 
-_POWERS = np.arange(-40, 41) / 20  # Box and Cox's usual range, in steps that print well
-
 
 def ranks(values: np.ndarray) -> np.ndarray:
     """From 1; ties share their average rank."""
@@ -28,7 +26,7 @@ class SavedScale(TypedDict):
 
 @dataclass(frozen=True)
 class Scale:
-    """Box-Cox is ((y/unit)^power - 1)/power. `knots` pairs mean ranks with means, for the rank scale."""
+    """((y/unit)^power - 1)/power (Box and Cox 1964), or ranks, where `knots` pairs mean ranks with means."""
 
     name: str = "none"
     power: float = 0.0
@@ -57,7 +55,7 @@ class Scale:
         return self.name in ("log", "box-cox")
 
     def by_power(self, y: np.ndarray) -> np.ndarray:
-        """How `forward` at y changes with the power."""
+        """The derivative of `forward` by the power, at y."""
         y = np.maximum(y / self.unit, 1e-60)
         return np.asarray(boxcox(y, self.power + 1e-4) - boxcox(y, self.power - 1e-4)) / 2e-4
 
@@ -80,18 +78,15 @@ class Scale:
         return self.unit * np.minimum(inv_boxcox(z, self.power), 1e60)
 
     def applied(self, sample: Sample) -> Sample:
-        """Replicates whose averages are the transformed averages, with the delta method's errors.
-
-        Transforming the replicates themselves would estimate something else than the mean.
-        """
+        """The delta method: g(ȳ_i) + g'(ȳ_i) (y_ir - ȳ_i). The average of g(y_ir) would not estimate
+        g(mean)."""
         if self.name == "none":
             return sample
         if self.name == "rank":
             return sample.with_values(_unit_ranks(sample))
         i = sample.points
-        return sample.with_values(
-            self.forward(sample.means)[i] + self.slope(sample.means)[i] * sample.deviations
-        )
+        means, slopes = self.forward(sample.means), self.slope(sample.means)
+        return sample.with_values(means[i] + slopes[i] * sample.deviations)
 
 
 def _unit_ranks(sample: Sample) -> np.ndarray:
@@ -99,9 +94,9 @@ def _unit_ranks(sample: Sample) -> np.ndarray:
 
 
 def _best_power(X: np.ndarray, y: np.ndarray) -> float:
-    """Box and Cox's likelihood for the regression, on a grid. `y` has geometric mean 1."""
+    """The power of least RSS, on a grid: Box and Cox's likelihood, since y (n) has geometric mean 1."""
     if X.shape[0] <= X.shape[1]:
         return 0.0
-    W, powers = solver(X), sorted(_POWERS, key=abs)
+    W, powers = solver(X), sorted(np.arange(-40, 41) / 20, key=abs)  # in steps that print well
     misfits = [np.sum((z - X @ (W @ z)) ** 2) for z in (boxcox(y, power) for power in powers)]
     return float(powers[int(np.argmin(np.maximum(misfits, 1e-24)))])

@@ -14,9 +14,9 @@ _SHUFFLES = 999  # that none of them does as well has a chance of 1 in 1,000
 
 
 def correlation(series: Sequence[np.ndarray]) -> float | None:
-    """The lag-one correlation of the ranks within the series, if it matters and chance cannot explain it.
+    """The lag-one correlation of ranks within the series, if it is positive, matters, and is significant.
 
-    The test shuffles all series alike, so it holds under ties and common random numbers.
+    The permutation test shuffles all series alike, so it holds under ties and CRN. Own rule.
     """
     by_length: dict[int, list[np.ndarray]] = {}
     for each in series:

@@ -1,8 +1,8 @@
-"""Sobol indices of a noisy function's mean, with intervals.
+"""Sobol' (1993) indices of a noisy function's mean, with intervals.
 
 The variance of the mean is that of an expansion plus that of its misfit, and so is each factor's part of it.
 The first is read from the coefficients. The second is told from noise by repeated points, and may belong to
-any factor, until direct estimates say to which.
+any factor, until direct estimates say to which. This split and the intervals are own rules.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,6 @@ _GUARD = 1.1
 _DIRECT_GUARD = 1.2  # besides, since products of residuals have long tails
 _CORNERS = 3  # points, each with as much of the variance as the large ones seen, that may have been missed
 _EXTRAPOLATED = 10  # times the residuals' spread: the most that the fit is taken to be off in those corners
-_SLACK = 1e-6  # for round-off, where the fit is exact
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,13 @@ class Indices:
     misfit_error: float
 
     @property
-    def reach(self) -> float:
-        """How far the furthest end of an interval is from its estimate."""
+    def half_width(self) -> float:
+        """The longest side of any interval."""
         return float(np.maximum(self.high - self.estimate, self.estimate - self.low).max())
 
 
 def crossed(unit: np.ndarray) -> np.ndarray:
-    """For direct estimates: from rows of points A and B, A, A, B, and A with each factor of B."""
+    """From rows (N, 2k) of points A and B, the design (N, k + 3, k): A, A, B, and A with each B_j."""
     a, b = np.split(unit[:, None, :], 2, axis=2)
     return np.concatenate([a, a, b, np.where(np.eye(a.shape[2], dtype=bool), b, a)], axis=1)
 
@@ -53,18 +52,19 @@ def crossed(unit: np.ndarray) -> np.ndarray:
 def indices(
     fit: Expansion, factors: int, gaps: np.ndarray, confidence: float, direct: np.ndarray | None = None
 ) -> Indices:
-    """`gaps` are second values less first ones, at the first so many points. The fit is to their averages.
+    """S_j = Σ v_a over j's terms / Σ v_a, where v_a = c_a² - var(c_a) - bias; errors by the delta method.
 
-    `direct` has the residuals at the points of `crossed`, each from a run of its own.
+    `gaps` are second values less first ones, at the first so many points; the fit is to their averages.
+    `direct` (N, k + 3) has the residuals at `crossed`, each from its own run; their parts join both sums.
     """
     z, has = _GUARD * float(ndtri(0.5 + confidence / 2)), involving(fit.terms[1:], factors)
     owns = np.vstack([has & (has.sum(axis=0) == 1), has]).astype(float)
     coefficients, influence = fit.coefficients[1:], fit.influence[1:]
-    errors, luck = fit.errors[1:], fit.luck[1:]
-    parts = np.maximum(coefficients**2 - errors - luck, 0)
+    errors, selection = fit.errors[1:], fit.selection_bias[1:]
+    parts = np.maximum(coefficients**2 - errors - selection, 0)
     noise = float(np.mean(gaps**2) / 2)
     if direct is None:
-        products = fit.residuals[: len(gaps)] ** 2 - gaps**2 / 4 + luck.sum()
+        products = fit.residuals[: len(gaps)] ** 2 - gaps**2 / 4 + selection.sum()
         shares = np.zeros((len(products), len(owns)))
     else:
         products, shares = _of_misfit(direct)
@@ -86,38 +86,27 @@ def indices(
     slopes = (owns - estimate[:, None]) / variance
     se = np.sqrt(np.sum((2 * slopes * coefficients @ influence) ** 2, axis=1) + 2 * slopes**2 @ errors**2)
     unseen = _unseen(fit, variance)
-    down, up = np.maximum(bias + z * np.hypot(se, spread), unseen) + _SLACK
-    return Indices(
-        estimate,
-        np.maximum(estimate - down, 0),
-        np.minimum(estimate + up, 1),
-        variance,
-        misfit,
-        misfit_se,
-        noise,
-        max(z * float(se.max()), unseen),
-        float((bias + z * spread).max()),
-    )
+    down, up = np.maximum(bias + z * np.hypot(se, spread), unseen) + 1e-6  # for round-off
+    low, high = np.maximum(estimate - down, 0), np.minimum(estimate + up, 1)
+    fit_error, misfit_error = max(z * float(se.max()), unseen), float((bias + z * spread).max())
+    return Indices(estimate, low, high, variance, misfit, misfit_se, noise, fit_error, misfit_error)
 
 
 def _unseen(fit: Expansion, variance: float) -> float:
-    """How far the indices may be off through corners that no point has reached.
+    """_CORNERS (kurtosis of the fit - 1) / n: the indices' error through corners that no point reached.
 
     Where a few points hold much of the variance, as near a queue's saturation, a fit can follow them all and
     still miss what lies beyond. Its residuals then do not tell, unless they are next to nothing.
     """
     squares = (fit.fitted - fit.coefficients[0]) ** 2
     concentration = float(squares.var() / max(squares.mean() ** 2, 1e-300))
-    return min(
-        _CORNERS * concentration / len(squares), _EXTRAPOLATED * float(fit.residuals.std()) / variance**0.5
-    )
+    most = _EXTRAPOLATED * float(fit.residuals.std()) / variance**0.5
+    return min(_CORNERS * concentration / len(squares), most)
 
 
 def _of_misfit(direct: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By row, estimates of the misfit's variance and of each index's part of it, all free of noise.
-
-    They are Saltelli's for first-order parts, and Jansen's less the noise for totals.
-    """
+    """By row, the misfit's variance (N) and each index's part of it (N, 2k), all free of noise. First-order:
+    f_B (f_ABj - f_A) (Saltelli and others 2010). Total: (f_A - f_ABj)²/2 (Jansen 1999), less the noise."""
     one, again, other, mixed = direct[:, :1], direct[:, 1:2], direct[:, 2:3], direct[:, 3:]
     first = other * (mixed - (one + again) / 2)
     total = ((one - mixed) ** 2 + (again - mixed) ** 2) / 4 - (one - again) ** 2 / 2

@@ -1,4 +1,4 @@
-"""Regression on more columns than there may be rows, of which few count. There is no constant."""
+"""Regression of y (n) on X (n, k), where k may exceed n and few columns count. There is no constant."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,14 +25,13 @@ class Slopes:
 
 
 def select(X: np.ndarray, y: np.ndarray, among: int | None = None) -> list[int]:
-    """Forward selection, to the step that beats chance by the most; then what is no longer clear is dropped.
+    """Forward selection, then backward, to the largest ln(y'y / RSS) - Σ_steps ln(1 + t²/df). Own rule.
 
-    `among` is the number of columns from which these were picked, if they were.
+    t is Bonferroni's critical value for `among` columns: all of X, or those from which X's were picked.
     """
     n, among = len(y), among or X.shape[1]
     df = np.arange(1, n)
-    # By df less one: what chance takes off log RSS
-    costs = np.log1p(stdtrit(df, _CHANCE / 2 / among) ** 2 / df)
+    costs = np.log1p(stdtrit(df, _CHANCE / 2 / among) ** 2 / df)  # by df less one
     squares = np.einsum("ij,ij->j", X, X)
     left, rest, floor = squares.copy(), y.astype(float), _EXACT * float(y @ y)
     path: list[int] = []
@@ -79,6 +78,7 @@ def fit(X: np.ndarray, y: np.ndarray) -> Slopes:
 
 
 def beside(X: np.ndarray, y: np.ndarray, chosen: list[int]) -> Slopes:
+    """OLS on the chosen columns. Any other gets x'e / x'x ± σ/√(x'x), with x its part orthogonal to those."""
     Q, R = np.linalg.qr(X[:, chosen])
     residuals, df = y - Q @ (y @ Q), len(y) - len(chosen)
     variance, squares = float(residuals @ residuals) / df, np.einsum("ij,ij->j", X, X)
@@ -94,10 +94,8 @@ def beside(X: np.ndarray, y: np.ndarray, chosen: list[int]) -> Slopes:
 def together(
     X: np.ndarray, y: np.ndarray, chosen: Sequence[int], group: Sequence[int]
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The slopes of a group of columns beside the chosen ones, and their covariance; None if it is too early.
-
-    The covariance allows for rows whose noise differs.
-    """
+    """The OLS slopes of a group of columns beside the chosen ones, and their HC3 covariance (MacKinnon and
+    White 1985), which allows for unequal noise. None while there are too few rows."""
     Z = X[:, [*group, *(j for j in chosen if j not in group)]]
     gram = Z.T @ Z
     if len(Z) < Z.shape[1] + _SPARE_ROWS or np.linalg.matrix_rank(gram, hermitian=True) < len(gram):

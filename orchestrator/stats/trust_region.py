@@ -1,4 +1,4 @@
-"""The best step within a radius: the steepest path of a plane, the ridge path of a quadratic."""
+"""The trust-region step s (k), with an exact L1 penalty on limits (Nocedal and Wright 2006)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from .local import Quadratic
 
 
 @dataclass(frozen=True)
-class Walls:
+class LinearConstraints:
     """`normals @ s <= room`, or for the `exact` ones equal to it. The normals have a length of 1."""
 
     normals: np.ndarray
@@ -32,7 +32,7 @@ class Problem:
     limits: list[Quadratic]
     low: np.ndarray
     high: np.ndarray
-    walls: Walls
+    walls: LinearConstraints
 
     @cached_property
     def _size(self) -> float:
@@ -40,12 +40,8 @@ class Problem:
 
     @cached_property
     def _units(self) -> np.ndarray:
-        return np.array(
-            [
-                np.linalg.norm(c.gradient) + 0.1 * np.abs(c.hessian).max() + 1e-9 * abs(c.level) or 1.0
-                for c in self.limits
-            ]
-        )
+        sizes = [np.linalg.norm(c.gradient) + 0.1 * np.abs(c.hessian).max() for c in self.limits]
+        return np.array([a + 1e-9 * abs(c.level) or 1.0 for a, c in zip(sizes, self.limits, strict=True)])
 
     @cached_property
     def prices(self) -> np.ndarray:
@@ -54,7 +50,7 @@ class Problem:
         return np.asarray(2 * self._size * (1 + broken) / self._units)
 
     def merit(self, changes: np.ndarray) -> float:
-        """What a step is worth that changes the goal and the limits by this much; positive is better."""
+        """The fall in goal + Σ price max(limit, 0), when the goal and the limits change by this much."""
         levels = np.array([c.level for c in self.limits])
         return float(self.prices @ (np.maximum(levels, 0) - np.maximum(levels + changes[1:], 0)) - changes[0])
 
@@ -62,6 +58,7 @@ class Problem:
         return self.merit(np.array([each.change(s) for each in (self.goal, *self.limits)]))
 
     def step(self, radius: float) -> np.ndarray:
+        """Newton's step -H⁻¹g if it is within the radius, else the ridge point; SLSQP under constraints."""
         g, H = self.goal.gradient / self._size, self.goal.hessian / self._size
         s = -np.linalg.solve(H, g) if np.linalg.eigvalsh(H)[0] > 1e-9 else np.full(len(g), radius + 1)
         if np.linalg.norm(s) > radius:
@@ -91,15 +88,11 @@ class Problem:
             return np.array([limit.level + limit.change(s) for limit in self.limits]) / units
 
         def slacks(v: np.ndarray) -> np.ndarray:
-            return np.concatenate(
-                [[1 - v[:k] @ v[:k]], room - normals @ v[:k], v[k:] - broken(radius * v[:k])]
-            )
+            u = v[:k]
+            return np.concatenate([[1 - u @ u], room - normals @ u, v[k:] - broken(radius * u)])
 
         def slopes(v: np.ndarray) -> np.ndarray:
-            rows = [
-                -limit.slope(radius * v[:k]) / unit
-                for limit, unit in zip(self.limits, self._units, strict=True)
-            ]
+            rows = [-q.slope(radius * v[:k]) / unit for q, unit in zip(self.limits, self._units, strict=True)]
             first = 1 + len(room)
             return np.hstack([np.vstack([-2 * v[:k], -normals, *rows]), np.eye(c + first, c, -first)])
 
@@ -120,11 +113,14 @@ class Problem:
         v = np.nan_to_num(found.x[:k])
         return np.asarray(np.clip(radius * v / max(1.0, float(np.linalg.norm(v))), self.low, self.high))
 
-    def prospects(self, s: np.ndarray, radius: float, scatters: list[np.ndarray]) -> tuple[float, float]:
-        """What the step gains along the limits that bind, and how much of that noise alone would promise."""
+    def gain_and_bias(
+        self, s: np.ndarray, radius: float, covariances: list[np.ndarray]
+    ) -> tuple[float, float]:
+        """The step's gain along the binding limits, and what noise alone would promise: tr(H⁻¹C)/2 in the
+        free directions, for the Lagrangian's Hessian H and its gradient's covariance C. Own rule."""
         free = (s > self.low + 1e-6) & (s < self.high - 1e-6)
         binding = [i for i, c in enumerate(self.limits) if c.level + c.change(s) > -0.02 * self._units[i]]
-        gain, g, H, scatter = -self.goal.change(s), self.goal.gradient, self.goal.hessian, scatters[0]
+        gain, g, H, covariance = -self.goal.change(s), self.goal.gradient, self.goal.hessian, covariances[0]
         directions = np.eye(len(s))[:, free]
         if (touched := self.walls.beyond(s) > -1e-4).any() and free.any():
             directions = directions @ linalg.null_space(self.walls.normals[touched][:, free], 1e-6)
@@ -134,15 +130,13 @@ class Problem:
             multipliers = nonnegative.least_squares(normals.T, -self.goal.slope(s) @ directions)[0]
             for i, multiplier in zip(binding, np.minimum(multipliers, self.prices[binding]), strict=True):
                 gain -= multiplier * self.limits[i].change(s)
-                H, scatter = (
-                    H + multiplier * self.limits[i].hessian,
-                    scatter + multiplier**2 * scatters[i + 1],
-                )
+                H = H + multiplier * self.limits[i].hessian
+                covariance = covariance + multiplier**2 * covariances[i + 1]
             directions = directions @ linalg.null_space(normals)
         if np.linalg.norm(s) > 0.95 * radius or is_pinned:
             gain = self.gain(s)
-        bends, axes = np.linalg.eigh(directions.T @ H @ directions)
+        curvatures, axes = np.linalg.eigh(directions.T @ H @ directions)
         axes = directions @ axes
-        variances = np.einsum("ij,ik,kj->j", axes, scatter, axes)
+        variances = np.einsum("ij,ik,kj->j", axes, covariance, axes)
         flattest = np.sqrt(np.sum((axes.T @ g) ** 2 + variances)) / (2 * radius) + 1e-300
-        return abs(gain), 0.5 * float(np.sum(variances / np.maximum(bends, flattest)))
+        return abs(gain), 0.5 * float(np.sum(variances / np.maximum(curvatures, flattest)))

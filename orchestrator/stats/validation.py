@@ -1,4 +1,7 @@
-"""The papers' tests of a regression metamodel. Each raises Undefined where it does not exist."""
+"""Tests of a regression metamodel (Kleijnen 1992). Each raises Undefined where it does not exist.
+
+e (n) is ȳ - Xb, r is n - q, and N the number of all replicates.
+"""
 
 import math
 from collections.abc import Callable
@@ -31,7 +34,7 @@ def _spare_points(X: np.ndarray) -> int:
 
 
 def lack_of_fit(X: np.ndarray, sample: Sample) -> Test:
-    """The classic F test. It assumes independent replicates with one variance."""
+    """F = (Σ m_i e_i² / r) / (pure error SS / (N - n)). It assumes independence and one variance."""
     df = _spare_points(X), len(sample.values) - sample.n
     if not sample.squares.any():
         raise Undefined("no point has replicates that differ")
@@ -41,6 +44,7 @@ def lack_of_fit(X: np.ndarray, sample: Sample) -> Test:
 
 
 def rao_t_squared(residuals: np.ndarray, V: np.ndarray) -> float:
+    """T² = e'V⁻¹e."""
     return float(np.sum(linalg.solve_triangular(estimators.whitener(V), residuals, lower=True) ** 2))
 
 
@@ -52,9 +56,9 @@ def _shared_replicates(sample: Sample) -> Sample:
 
 
 def rao(X: np.ndarray, sample: Sample) -> Test:
-    """Rao's (1959) test, on the replicates that all points share.
+    """Rao's (1959) F = T² (m - r) / (r (m - 1)) on (r, m - r), by EGLS on the m shared replicates.
 
-    For independent points the same statistic has a diagonal V, and gets Johansen's (1980) F approximation.
+    Without CRN, Johansen's (1980) F = T² / (r + 2A - 6A/(r + 2)), with A = Σ (1 - h_i)² / (m_i - 1).
     """
     r = _spare_points(X)
     if not sample.paired:
@@ -71,7 +75,7 @@ def rao(X: np.ndarray, sample: Sample) -> Test:
 
 
 def rao_bootstrap(X: np.ndarray, sample: Sample, rng: np.random.Generator) -> Test:
-    """Rao's statistic, judged against resampled replicates that were moved onto the metamodel."""
+    """p = (1 + #{F* ≥ F}) / (1 + samples), with F* Rao's F of replicates resampled from the metamodel."""
     if not sample.paired:
         raise Undefined("it resamples the columns of common random numbers")
     observed = rao(X, sample)
@@ -92,7 +96,7 @@ def rao_bootstrap(X: np.ndarray, sample: Sample, rng: np.random.Generator) -> Te
 
 
 def cross_validation(X: np.ndarray, sample: Sample) -> Test:
-    """The largest studentized leave-one-point-out error of OLS, with Bonferroni's correction."""
+    """max |e_i| / √(RVR')_ii for R = I - XW: OLS's leave-one-point-out t, with Bonferroni's correction."""
     _spare_points(X)
     if not sample.replicated:
         raise Undefined("some points have a single run")
@@ -107,7 +111,7 @@ def cross_validation(X: np.ndarray, sample: Sample) -> Test:
 
 
 def cross_validation_egls(X: np.ndarray, sample: Sample) -> Test:
-    """As `cross_validation`, with EGLS refitted without each point in turn."""
+    """max |l_i'ȳ| / √(l_i'V l_i), where l_i'ȳ is ȳ_i less its EGLS prediction from the other points."""
     _spare_points(X)
     if not sample.paired:
         raise Undefined("it is for common random numbers")
@@ -132,14 +136,14 @@ def _largest_t(errors: np.ndarray, variances: np.ndarray, sample: Sample) -> Tes
 
 
 def left_out_predictions(X: np.ndarray, sample: Sample) -> np.ndarray:
-    """Each average as OLS predicts it from the other points; NaN where they cannot."""
+    """ȳ_i - e_i / (1 - h_i): each average as OLS predicts it from the others; NaN where they cannot."""
     fit = estimators.ols(X, sample)
     free = 1 - np.einsum("iq,qi->i", X, fit.weights)
     return sample.means - (sample.means - X @ fit.coefficients) / np.where(free > 1e-9, free, np.nan)
 
 
 def r_squared(fitted: np.ndarray, sample: Sample, terms: int, *, on_rows: bool) -> tuple[float, float]:
-    """R squared and its adjusted form, of the averages or of all replicates. NaN where there is none."""
+    """R² = 1 - RSS/TSS and 1 - (1 - R²)(N - 1)/(N - q), of all replicates or of the averages; or NaN."""
     weights, within = (sample.counts, sample.squares.sum()) if on_rows else (np.ones(sample.n), 0.0)
     total = within + weights @ (sample.means - np.average(sample.means, weights=weights)) ** 2
     if total <= 1e-28 * weights @ sample.means**2:

@@ -1,4 +1,4 @@
-"""Where a simulation's start stops showing, and whether a run is long beside its own memory."""
+"""The length of the warm-up, and the autocorrelation after it, from batch means `runs` (runs, BATCHES)."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ _AS_GOOD = 0.1  # above the least error: noise alone moves the place of the leas
 
 
 def truncation(batches: np.ndarray) -> int:
-    """White's (1997) MSER: how many batches to drop so that the mean of the rest has the least error.
+    """White's (1997) MSER: drop the d of n batches that minimize Σ_i>d (y_i - their mean)² / (n - d)².
 
-    The last quarter is no candidate, since so few batches can agree by chance.
+    Own rules: the first d near the minimum is taken; and d ≤ 3n/4, since fewer batches can agree by chance.
     """
     n = len(batches)
     kept, centred = np.arange(n, 0, -1), batches - batches[-1]
@@ -19,16 +19,14 @@ def truncation(batches: np.ndarray) -> int:
     return int(np.argmax(errors <= errors.min() + _AS_GOOD * abs(errors.min())))
 
 
-def memory(runs: np.ndarray) -> float:
-    """The correlation between neighbouring stretches of the runs' last three quarters, pooled over the runs.
-
-    It is taken around the mean of all, so a run that stays high or keeps rising counts too.
-    """
+def batch_correlation(runs: np.ndarray) -> float:
+    """`lag_one` of groups of batches in the runs' last three quarters. It is taken around the mean of all, so
+    a run that stays high or keeps rising counts too."""
     return lag_one(_groups(runs))
 
 
 def variance_of_mean(runs: np.ndarray) -> float:
-    """Of one whole run, were it in steady state throughout."""
+    """Of one whole run in steady state, by batch means: var(groups) × a group's share of the run."""
     return float(_groups(runs).var() * _GROUP / BATCHES)
 
 
@@ -37,13 +35,11 @@ def _groups(runs: np.ndarray) -> np.ndarray:
 
 
 def lag_one(rows: np.ndarray) -> float:
+    """mean(c_t c_t+1) / mean(c²) along the rows, with c the values less the mean of all."""
     centred = rows - rows.mean()
     variance = float(np.mean(centred**2))
-    return (
-        float(np.mean(centred[:, 1:] * centred[:, :-1])) / variance
-        if variance > 1e-24 * rows.mean() ** 2
-        else 0.0
-    )
+    covariance = float(np.mean(centred[:, 1:] * centred[:, :-1]))
+    return covariance / variance if variance > 1e-24 * rows.mean() ** 2 else 0.0
 
 
 def by_count(values: np.ndarray, count: int = BATCHES) -> np.ndarray:

@@ -163,6 +163,6 @@ def _fold(points: Sequence[Responses], j: int, runs: int, of_differences: bool) 
     plain = Sample.of(own, of_differences)
     adjusted = Sample.of([a if b is None else b for a, b in zip(own, found, strict=True)], of_differences)
     if of_differences and plain.n > 1:
-        return controls.fold_of_differences(plain, adjusted)
+        return controls.variance_ratio(plain, adjusted)
     varies = plain.squares > 0
     return float(1 / np.mean(adjusted.squares[varies] / plain.squares[varies]))

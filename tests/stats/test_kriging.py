@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from orchestrator.stats.kriging import Kernel, Process, likeliest
+from orchestrator.stats.kriging import Kernel, Process, fit_kernel
 
 NUMERIC = np.zeros(2, bool)
 LENGTHS = np.array([0.4, 1.3])
@@ -34,7 +34,7 @@ def test_left_out_errors_are_those_by_refitting():
 
 def test_the_likelihood_finds_the_idle_factor():
     x, y, noise = data(0, 60)
-    lengths = likeliest(x, y, np.diag(noise), NUMERIC, nugget=False).kernel.lengths
+    lengths = fit_kernel(x, y, np.diag(noise), NUMERIC, nugget=False).kernel.lengths
     assert lengths[1] > 5 * lengths[0]
 
 
@@ -42,5 +42,5 @@ def test_near_duplicates_without_noise():
     x = data(0)[0]
     x = np.vstack([x, x + 1e-12])
     y, zero = np.sin(4 * x[:, 0]), np.zeros((50, 50))
-    process = Process(likeliest(x, y, zero, NUMERIC, nugget=False).kernel, x, y, zero)
+    process = Process(fit_kernel(x, y, zero, NUMERIC, nugget=False).kernel, x, y, zero)
     assert process.mean(x) == pytest.approx(y, abs=1e-3)

@@ -4,15 +4,16 @@ from scipy import stats
 
 from orchestrator.stats import knowledge_gradient, local
 from orchestrator.stats.knowledge_gradient import Belief
-from orchestrator.stats.landscape import Landscape, Runs
+from orchestrator.stats.landscape import Averages, SearchKriging
 
 NUMERIC = np.zeros(2, bool)
 
 
 def fitted(x, y, blocks=None, categorical=NUMERIC):
-    model = Landscape(exact=False, is_limit=False)
+    model = SearchKriging(exact=False, is_limit=False)
     model.update(
-        Runs(x, y, np.ones(len(x)), np.arange(len(x)) if blocks is None else blocks, categorical), refit=True
+        Averages(x, y, np.ones(len(x)), np.arange(len(x)) if blocks is None else blocks, categorical),
+        refit=True,
     )
     return model
 
@@ -54,9 +55,9 @@ def test_the_knowledge_gradient_is_near_its_closed_form():
     )
 
 
-def test_the_test_for_tilt_holds_its_level_and_has_power():
+def test_the_test_of_equal_slopes_holds_its_level_and_has_power():
     rng = np.random.default_rng(3)
     z = rng.uniform(-1, 1, (12, 3))
-    plain = [local.chance_of_tilt(z, rng.normal(size=(12, 3)) + rng.normal(size=3)) for _ in range(400)]
+    plain = [local.equal_slopes_p(z, rng.normal(size=(12, 3)) + rng.normal(size=3)) for _ in range(400)]
     assert stats.kstest(plain, "uniform").pvalue > 0.01
-    assert local.chance_of_tilt(z, z @ rng.normal(size=(3, 3)) + 0.1 * rng.normal(size=(12, 3))) < 1e-4
+    assert local.equal_slopes_p(z, z @ rng.normal(size=(3, 3)) + 0.1 * rng.normal(size=(12, 3))) < 1e-4

@@ -25,7 +25,7 @@ def test_many_points_raise_no_more_alarms_than_one():
 def test_shift_scale_and_sign_do_not_matter():
     values = np.random.default_rng(0).pareto(1.5, 60)
     tail, moved = tail_of(values), tail_of(1000 - 7 * values)
-    assert (moved.weight, moved.lead) == pytest.approx((tail.weight, tail.lead))
+    assert (moved.hill, moved.z) == pytest.approx((tail.hill, tail.z))
     assert moved.is_heavy == tail.is_heavy
 
 

@@ -8,7 +8,7 @@ from ...record.private import SavedKriging
 from ...record.public import MetamodelFigures
 from ...space.region import Region
 from ...stats.estimators import Undefined
-from ...stats.kriging import LIKELIHOOD_POINTS, Process, likeliest
+from ...stats.kriging import LIKELIHOOD_POINTS, Process, fit_kernel
 from ...stats.moments import t_quantile
 from ...stats.noise import Noise
 from ...stats.scales import Scale
@@ -44,7 +44,7 @@ class Kriging:
             y, slopes, noise = self._on(scale)
             V = noise.coupling.covariance(x, noise.variances, sample.counts)
             unknown_noise = not data.deterministic and sample.counts.max() == 1
-            found = likeliest(x, y, V, self.categorical, nugget=unknown_noise)
+            found = fit_kernel(x, y, V, self.categorical, nugget=unknown_noise)
             score = found.log_likelihood + np.log(slopes).mean() * (min(len(x), LIKELIHOOD_POINTS) - 1)
             if scale is scales[0] or score > best + _LOG_MARGIN:
                 best, self.scale, self.noise = score, scale, noise
@@ -132,7 +132,7 @@ class Kriging:
             "y": process.y.tolist(),
             "counts": noise.counts.tolist(),
             "variances": (np.diag(process.noise) * noise.counts).tolist(),
-            "coupling": (noise.coupling.shared, noise.coupling.local, noise.coupling.reach),
+            "coupling": (noise.coupling.shared, noise.coupling.local, noise.coupling.length),
             "scale": self.scale.saved(),
             "multiplier": self.multiplier,
         }

@@ -83,7 +83,7 @@ class RunNoise:
 
     def of_averages(self, level: float, terms: int) -> np.ndarray:
         """Their variances, with what events that no run has shown may add."""
-        data, variances = self.data, level * self.function.steadied * self._left
+        data, variances = self.data, level * self.function.moderated * self._left
         if data.is_chance and not data.deterministic:
             variances = np.maximum(variances, min(0.25, _UNSEEN_EVENTS * terms / self.counts.sum()))
         hidden = 0 if data.hidden is None or data.deterministic else np.minimum(data.hidden, 1e50) / 2
@@ -103,7 +103,7 @@ class RunNoise:
         return float(skewness), max(3.0, float(np.mean(z**4) / np.mean(z**2) ** 2))
 
 
-def _standardized(fit: pooled.Solved, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _standardized(fit: pooled.WeightedFit, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residuals as large as if the fit had not leant toward them, and the share of each that is left."""
     free = np.where(fit.leverage < 1 - 1e-8, 1 - fit.leverage, 0)
     return np.where(free > 0, means - fit.fitted, 0) / np.sqrt(np.maximum(free, 1e-8)), free
@@ -141,9 +141,9 @@ class PooledPolynomial(Polynomial):
     @cached_property
     def regression(self) -> Regression:  # type: ignore[override]
         fit, columns = self._fit, len(self._noise.function.columns)
-        root = root_of((fit.gain * self._variances) @ fit.gain.T)
+        root = root_of((fit.W * self._variances) @ fit.W.T)
         df = max(self.df / (1 + columns**0.5), 1)  # a variance that differs is known less well in each place
-        return Regression("wls" if columns else "ols", "pooled", Fit(fit.coefficients, fit.gain), root, df)
+        return Regression("wls" if columns else "ols", "pooled", Fit(fit.coefficients, fit.W), root, df)
 
     @cached_property
     def scaled(self) -> Sample:  # type: ignore[override]
@@ -153,13 +153,13 @@ class PooledPolynomial(Polynomial):
 
     @property
     def weights(self) -> np.ndarray:
-        return self._fit.gain
+        return self._fit.W
 
     @cached_property
     def multiplier(self) -> float:
         """Of a prediction's standard error. It is the guarded one, and Scheffé's where all hold at once."""
         df, (skewness, kurtosis) = self.regression.df, self._noise.moments
-        parts = self.X[:: -(-len(self.X) // _SKEW_ROWS)] @ self._fit.gain * np.sqrt(self._variances)
+        parts = self.X[:: -(-len(self.X) // _SKEW_ROWS)] @ self._fit.W * np.sqrt(self._variances)
         parts = parts / (np.linalg.norm(parts, axis=1, keepdims=True) + 1e-300)
         skew = skewness * float(np.abs(parts**3 @ self._noise.counts**-0.5).mean())
         t, terms = t_quantile(int(df), self.data.confidence), len(self.basis.terms)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...analysis.precision import Precision
 from ...analysis.validity import TIGHT, Verdict
-from ...stats.allocation import Forecast
+from ...stats.allocation import VarianceForecast
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from .design import Design
@@ -114,7 +114,7 @@ def _for_combinations(
     sample: Sample, weights: np.ndarray, ratios: np.ndarray, rule: str, most: float
 ) -> np.ndarray:
     rows = np.argsort(-ratios, kind="stable")[:_WORST_EFFECTS]
-    forecast = Forecast(sample, weights[rows])
+    forecast = VarianceForecast(sample, weights[rows])
     involved = np.abs(weights).max(axis=0) > 0
     if rule == "optimal":
         shares = forecast.optimal_shares(ratios[rows])

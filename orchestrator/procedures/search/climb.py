@@ -152,7 +152,7 @@ class Climb:
             f"{'the curvature rivals the slope' if bent else 'the slope leads'}.",
             curvature=curvature,
         )
-        scatter, slope = np.trace(self.models.fits[0].scatter), surface.gradient @ surface.gradient
+        scatter, slope = np.trace(self.models.fits[0].covariance), surface.gradient @ surface.gradient
         if unsure := not bent and self.models.is_tilted and scatter > _UNSURE * (self.count - 1) * slope:
             self.count = min(2 * self.count, self._most(len(design)))
             self._record("replicate", "The seeds disagree on the slope, so each design gets more of them.")
@@ -191,7 +191,9 @@ class Climb:
         self.models.fit()
         problem = self.problem()
         step = problem.step(self._radius)
-        gain, doubt = problem.prospects(step, self._radius, [each.scatter for each in self.models.fits])
+        gain, doubt = problem.gain_and_bias(
+            step, self._radius, [each.covariance for each in self.models.fits]
+        )
         if self.region.integer.any():
             gain = min(gain, max(problem.gain(self.region.whole(problem, step)), 0))
         return problem, gain, doubt

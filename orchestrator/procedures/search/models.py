@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...stats import local
-from ...stats.local import Local, Spread
+from ...stats.local import Local, NoiseComponents
 from ...stats.trust_region import Problem
 from .evidence import Evidence, Observation
 from .region import Region
@@ -26,7 +26,7 @@ class Models:
         self._seeds = 0.0  # that the spreads rest on, less one for each design
         self.fits: list[Local] = []
         # Slopes and curvatures are kept in the places' own units, since the region changes.
-        self._spreads = [Spread(0.0, 0.0, 0.0, np.zeros(region.k))] * width
+        self._spreads = [NoiseComponents(0.0, 0.0, 0.0, np.zeros(region.k))] * width
         self._hessians: list[np.ndarray | None] = [None] * width
 
     @property
@@ -47,15 +47,17 @@ class Models:
         moved = max(np.abs(region.coded(centre)).max() / 2, np.abs(np.log(region.widths / widths)).mean())
         self._seeds = max(min(self._seeds, _REMEMBERED), self._seeds * np.exp(-(moved**2))) + count - 1
         self._gauged_at = region.centre, region.widths
-        if self._plan.paired and not np.isnan(chance := local.chance_of_tilt(z, Y[:, :, 0])):
+        if self._plan.paired and not np.isnan(chance := local.equal_slopes_p(z, Y[:, :, 0])):
             self.is_tilted = chance < _TILTED[self.is_tilted]
         # A tilt that may be chance must not grow with the region.
         kept = 1 if self.is_tilted else np.minimum(widths / region.widths, 1)
         for c, before in enumerate(self._spreads):
-            now = Spread.of(z, Y[:, :, c], self._plan.paired)
-            now = replace(now, tilt=now.tilt / self._region.widths)
+            now = NoiseComponents.of(z, Y[:, :, c], self._plan.paired)
+            now = replace(now, slope_sd=now.slope_sd / self._region.widths)
             self._spreads[c] = now.pooled(
-                replace(before, tilt=before.tilt * kept), (count - 1) / self._seeds, may_fall=moved > 0.5
+                replace(before, slope_sd=before.slope_sd * kept),
+                (count - 1) / self._seeds,
+                may_fall=moved > 0.5,
             )
 
     def noise_of(self, move: np.ndarray) -> np.ndarray:
@@ -79,7 +81,7 @@ class Models:
                 z[keep],
                 [usable[i][1][:, c] for i in keep],
                 blocks,
-                replace(spread, tilt=spread.tilt * region.widths),
+                replace(spread, slope_sd=spread.slope_sd * region.widths),
                 None if earlier is None else earlier * units,
                 curved=design is None,
             )

@@ -103,6 +103,6 @@ class Walk:
         ]
         prices = np.concatenate([[1], problem.prices * near])
         rough = prices @ [each.roughness[1] for each in fits] * local.remainder(float(np.linalg.norm(step)))
-        variance = error**2 + rough**2 + step @ fits[0].scatter @ step + (expected / 2) ** 2
+        variance = error**2 + rough**2 + step @ fits[0].covariance @ step + (expected / 2) ** 2
         trust = error**2 / (variance + 1e-300) * ((seen - expected) ** 2 < 9 * variance)
         return float(seen + trust * (vouched * expected - seen))

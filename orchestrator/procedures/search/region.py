@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from ...stats.local import FULL_QUADRATIC
-from ...stats.trust_region import Problem, Walls
+from ...stats.trust_region import LinearConstraints, Problem
 from ...values import Setting
 from . import edges
 from .evidence import Evidence, Observation
@@ -125,7 +125,7 @@ class Region:
                 steps.append(np.sign(side) * np.maximum(scale * np.abs(side), unit))
         return [self.place(step) for step in steps]
 
-    def walls(self) -> Walls:
+    def walls(self) -> LinearConstraints:
         """The constraints on factors, as planes through the region, and the edges of failures."""
         rows = [(*edge, False) for edge in self._edges()]
         if rules := self._domain.plan.rules:
@@ -136,7 +136,7 @@ class Region:
                 if size := float(np.linalg.norm(slope)):
                     rows.append((slope / size, 0.0 if exact else max(-excess / size, 0.0), exact))
         normals, room, exact = zip(*rows, strict=True) if rows else ((), (), ())
-        return Walls(np.reshape(normals, (-1, self.k)), np.array(room), np.array(exact, bool))
+        return LinearConstraints(np.reshape(normals, (-1, self.k)), np.array(room), np.array(exact, bool))
 
     def _edges(self) -> list[edges.Plane]:
         seen = self.observations()

@@ -9,7 +9,7 @@ from ... import wording
 from ...stats import knowledge_gradient
 from ...stats.knowledge_gradient import Belief
 from ...stats.kriging import squared_distances
-from ...stats.landscape import Landscape, Runs
+from ...stats.landscape import Averages, SearchKriging
 from ...values import Setting
 from .box import Box
 from .evidence import Evidence, Observation, Tell
@@ -45,7 +45,7 @@ class Survey:
         self._left = left
         self._domain = domain = evidence.domain
         self._own: list[Observation] = []
-        self._models: list[Landscape] = []
+        self._models: list[SearchKriging] = []
         self._rows: list[Observation] = []
         self._refit, self._shared, self._block, self._bad = 0.0, math.inf, 0, 0.0
         self._best, self._asked = domain.start, (0, 0.0, 0.0)
@@ -147,11 +147,11 @@ class Survey:
         )
         means = np.array([each.means for each in rows if each.values is not None])
         levels = ~self._domain.numeric
-        data = [Runs(x[worked], y, counts[worked], blocks[worked], levels) for y in means.T]
+        data = [Averages(x[worked], y, counts[worked], blocks[worked], levels) for y in means.T]
         if not worked.all():  # to work is one more limit
-            data.append(Runs(x, 1.0 - 2 * worked, np.ones(len(x)), np.arange(len(x)), levels))
+            data.append(Averages(x, 1.0 - 2 * worked, np.ones(len(x)), np.arange(len(x)), levels))
         for j in range(len(self._models), len(data)):
-            self._models.append(Landscape(exact=self._evidence.is_exact, is_limit=j > 0))
+            self._models.append(SearchKriging(exact=self._evidence.is_exact, is_limit=j > 0))
         del self._models[len(data) :]
         if refit := final or len(rows) >= self._refit:
             self._refit = _REFIT * len(rows)
@@ -174,7 +174,7 @@ class Survey:
             mean, variance = model.process.predict(x)
             means.append(mean + shift - hope * np.sqrt(variance))
             variances.append(variance)
-        return knowledge_gradient.worth(means, variances, self._bad)
+        return knowledge_gradient.utility(means, variances, self._bad)
 
     def _improved(self, places: np.ndarray, rounds: int, hope: float, caution: float = 1.0) -> np.ndarray:
         """These places and better ones near them, the best first."""

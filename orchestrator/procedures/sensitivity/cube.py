@@ -7,7 +7,7 @@ import numpy as np
 from ...campaign.scattered import Unit
 from ...space.space import Axis
 from ...stats import sobol
-from ...stats.expansion import Side
+from ...stats.expansion import Marginal
 from ...study.plan import Plan
 from ...values import Setting, Value
 from ..base import generator
@@ -53,12 +53,12 @@ def _widened(axis: Axis) -> Axis:
     return Axis(axis.name, axis.low - 0.5, axis.high + 0.5, axis.log)
 
 
-def _side(axis: Axis) -> Side:
+def _side(axis: Axis) -> Marginal:
     if axis.levels:
-        return Side(np.arange(1, axis.size) / axis.size, is_ordered=False)
+        return Marginal(np.arange(1, axis.size) / axis.size, is_ordered=False)
     if axis.size <= _FEW_VALUES:
-        return Side((_widened(axis).code(np.arange(axis.low, axis.high) + 0.5) + 1) / 2)
-    return Side()
+        return Marginal((_widened(axis).code(np.arange(axis.low, axis.high) + 0.5) + 1) / 2)
+    return Marginal()
 
 
 def _values(axis: Axis, unit: np.ndarray) -> list[Value]:

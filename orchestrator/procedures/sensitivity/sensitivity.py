@@ -15,7 +15,7 @@ from ...campaign.scattered import Block, Scatter
 from ...driver.driver import Driver
 from ...record.public import Interval, OutputProgress, SensitivityEntry
 from ...stats import expansion, sobol
-from ...stats.expansion import Basis, Expansion
+from ...stats.expansion import ChaosBasis, Expansion
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
@@ -113,7 +113,7 @@ class Sensitivity(Procedure):
         is_even = self.study.simulator.deterministic or self._repeats.runs == fitted.runs
         if n < _FIRST or len(again) < _FEWEST_REPEATS or not is_even:
             return
-        basis, level = Basis(self._cube.sides, self._cube.points(n)), self.study.stop.level(2 * self._k)
+        basis, level = ChaosBasis(self._cube.sides, self._cube.points(n)), self.study.stop.level(2 * self._k)
         for j, name in enumerate(self.plan.outputs):
             self.driver.safe_point()
             y = fitted.values[:, 0, j].copy()
@@ -124,7 +124,7 @@ class Sensitivity(Procedure):
             if len(self._crossed) >= _FEWEST_ROWS * self._cube.row:
                 firm = expansion.fit(basis, y, fit.terms, _FIRM)
                 direct = sobol.indices(firm, self._k, gaps, level, self._residuals(firm, j))
-                found = min(found, direct, key=lambda each: each.reach)
+                found = min(found, direct, key=lambda each: each.half_width)
             noise = fitted.variance_within(j) if fitted.runs > 1 else found.noise
             z = normal_quantile(self.confidence)
             is_long = n * fitted.runs >= (_fewest(self.plan) if np.ptp(y) and not noise else _FLAT_RUNS)
@@ -135,7 +135,9 @@ class Sensitivity(Procedure):
     def _residuals(self, fit: Expansion, j: int) -> np.ndarray:
         count = len(self._crossed) // self._cube.row * self._cube.row
         unit = self._cube.crossed_points(count)
-        parts = [fit.predict(Basis(self._cube.sides, unit[i : i + _CHUNK])) for i in range(0, count, _CHUNK)]
+        parts = [
+            fit.predict(ChaosBasis(self._cube.sides, unit[i : i + _CHUNK])) for i in range(0, count, _CHUNK)
+        ]
         return np.asarray(self._crossed.values[:count, 0, j] - np.concatenate(parts)).reshape(
             -1, self._cube.row
         )
@@ -143,7 +145,9 @@ class Sensitivity(Procedure):
     def _excess(self, name: str) -> float:
         """How many times as wide as was asked its widest interval is."""
         found = self._found[name]
-        return 0.0 if found.is_flat else max(found.indices.reach / self._precision, self._mean_excess(name))
+        return (
+            0.0 if found.is_flat else max(found.indices.half_width / self._precision, self._mean_excess(name))
+        )
 
     def _mean_excess(self, name: str) -> float:
         found, precision = self._found[name], self.plan.aims[name].precision
@@ -180,14 +184,14 @@ class Sensitivity(Procedure):
 
     def _shortfall(self, name: str) -> str:
         found = self._found[name]
-        if self._mean_excess(name) > max(1, found.indices.reach / self._precision):
+        if self._mean_excess(name) > max(1, found.indices.half_width / self._precision):
             half, asked = wording.number(found.mean_half, 2), self.plan.aims[name].precision
             return f"The mean of {name} is known to ±{half}, and ±{asked} was asked."
-        return f"The indices of {name} are known to ±{wording.number(found.indices.reach, 2)}."
+        return f"The indices of {name} are known to ±{wording.number(found.indices.half_width, 2)}."
 
     def _progress(self) -> dict[str, OutputProgress]:
         return {
-            name: {"half_width": found.indices.reach, "target": self._precision}
+            name: {"half_width": found.indices.half_width, "target": self._precision}
             for name, found in self._found.items()
         }
 

@@ -17,7 +17,7 @@ from ...record.public import PointEntry
 from ...record.record import Record
 from ...space.rules.rules import Rules
 from ...space.space import Axis, Space
-from ...stats.kriging import Process, likeliest, squared_distances
+from ...stats.kriging import Process, fit_kernel, squared_distances
 from ...values import frozen
 from .moves import STEPS, as_given, steps
 
@@ -120,7 +120,7 @@ def _kriged(space: Space, rules: Rules, values: np.ndarray, y: np.ndarray) -> di
     # Waits near saturation follow no smooth surface, but their logs do.
     for is_log in (False, True) if 0 < _SKEWED * y.min() < y.max() else (False,):
         z = np.log(y) if is_log else y
-        fit = likeliest(x, z, np.zeros((len(y), len(y))), space.categorical, nugget=True)
+        fit = fit_kernel(x, z, np.zeros((len(y), len(y))), space.categorical, nugget=True)
         process = Process(fit.kernel, x, z, fit.nugget * np.eye(len(y)))
         fits.append((float(np.mean(process.left_out()[0] ** 2) / (z.var() + 1e-300)), is_log, process))
         if fits[-1][0] < 1 - _WELL_EXPLAINED:

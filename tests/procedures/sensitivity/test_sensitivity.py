@@ -60,7 +60,7 @@ def test_direct_estimates_are_free_of_noise():
     residuals = sensitivity.ishigami(points) - 3.5 + rng.normal(0, 2, points.shape[1:])
     nothing = Expansion([()], np.zeros(1), np.zeros(9), np.zeros(9), np.zeros((1, 9)), 1)
     found = sobol.indices(nothing, 3, np.zeros(9), 0.95, residuals)
-    assert (found.low <= ISHIGAMI).all() and (found.high >= ISHIGAMI).all() and found.reach < 0.03
+    assert (found.low <= ISHIGAMI).all() and (found.high >= ISHIGAMI).all() and found.half_width < 0.03
 
 
 def test_what_polynomials_miss_is_estimated_directly():
