@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -34,6 +36,8 @@ def test_the_variances_are_the_diagonal_of_the_covariance():
         x[:30], np.sin(3 * x[:30, 0]) + x[:30, 2], categorical=np.array([False, False, True])
     ).process
     assert process.predict(x[30:])[1] == pytest.approx(np.diag(process.covariance(x[30:])), abs=1e-9)
+    kernel = replace(process.kernel, trends=np.arange(1.0, 6))  # the fit leaves the short-range part at 0
+    assert kernel.variances(x) == pytest.approx(np.diag(kernel(x, x)))
 
 
 def test_a_pole_is_flattened_and_rare_events_are_not():
