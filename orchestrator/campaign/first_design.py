@@ -33,7 +33,7 @@ def asked_for(plan: Plan, auto: Callable[[Plan, np.random.Generator], np.ndarray
     kept = [each for each in settings if not plan.rules.broken_by(each)]
     if plan.study.select and len(kept) > 1:
         settings = kept
-    return space.decode(space.code(space.values(settings))) if plan.rules else settings
+    return space.decode(space.encode(settings)) if plan.rules else settings
 
 
 def unconstrained(plan: Plan) -> list[Setting]:

@@ -1,6 +1,5 @@
 """The named designs, in coded units and inside the factors' ranges."""
 
-import inspect
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -9,13 +8,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..limits import MAX_POINTS
+from ..space.hypercube import latin_hypercube
 from ..space.region import Region
 from ..space.space import Space
 from . import orthogonal, region
 
 # The defaults that docs/study.md gives. Ten points a factor is the usual rule for a Gaussian process.
 GRID_LEVELS, _RESOLUTION, _POINTS_A_FACTOR, _FEWEST_POINTS = 5, 4, 10, 20
-_OPTIMIZED_CELLS = 2000  # points times factors: past this, improving a hypercube's pairing takes too long
 # The factors that vary together in Box and Behnken's designs, where those are not all the pairs: a block to
 # be shifted through the factors, or each block with a hexadecimal digit for a factor.
 _CYCLES = {6: (0, 1, 3), 7: (0, 1, 3), 11: (0, 1, 2, 4, 7), 12: (0, 1, 4, 6)}
@@ -110,19 +109,12 @@ def crossed(space: Space, make: Callable[[int], np.ndarray], kind: str, *, two_l
     return coded[np.lexsort(coded.T[::-1])]
 
 
-def latin_hypercube(space: Space, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Evenly spaced levels that include both ends, paired to fill the space."""
+def space_filling(space: Space, size: int, rng: np.random.Generator) -> np.ndarray:
+    """A Latin hypercube whose levels include both ends of each range."""
     if isinstance(space, Region):
-        plain = latin_hypercube(space.rules.space, size, rng)
+        plain = space_filling(space.rules.space, size, rng)
         return plain if space.rules.holds(space.natural(plain)).all() else region.hypercube(space, size, rng)
-    from scipy.stats import qmc
-
-    k = len(space.axes)
-    generator = {"rng" if "rng" in inspect.signature(qmc.LatinHypercube).parameters else "seed": rng}
-    sampler = qmc.LatinHypercube(  # before SciPy 1.15 the same argument has the other name
-        k, scramble=False, optimization="random-cd" if size * k <= _OPTIMIZED_CELLS else None, **generator
-    )
-    unit = sampler.random(size)
+    unit = latin_hypercube(size, len(space.axes), rng, centred=True)
     numeric = [not axis.levels for axis in space.axes]
     unit[:, numeric] = (unit[:, numeric] * size - 0.5) / (size - 1)
     return space.from_unit(np.round(unit, 12))
@@ -135,7 +127,7 @@ def named(space: Space, kind: str, size: int | None, rng: np.random.Generator) -
     if kind == "grid":
         return grid(space, size or GRID_LEVELS)
     if kind == "latin-hypercube":
-        return latin_hypercube(space, size or max(_FEWEST_POINTS, _POINTS_A_FACTOR * len(space.axes)), rng)
+        return space_filling(space, size or max(_FEWEST_POINTS, _POINTS_A_FACTOR * len(space.axes)), rng)
     if kind == "fractional":
         return crossed(space, lambda k: fraction(k, size or _RESOLUTION), kind, two_level=True)
     if kind == "plackett-burman":

@@ -19,7 +19,7 @@ _CHOICES, _FEWEST_CHOICES, _MOST_CHOICES = 10, 200, 30_000
 def hypercube(region: Region, size: int, rng: np.random.Generator) -> np.ndarray:
     """Each point is the furthest from those before it. Factors that are in no rule get even levels."""
     count = min(max(_CHOICES * size, _FEWEST_CHOICES), _MOST_CHOICES)
-    values = region.sample(count, rng)
+    values = region.sample_values(count, rng)
     if len(np.unique(values, axis=0)) < 2 * size:  # whole numbers, of which a sample may miss some
         values = np.vstack([values, region.pool, region.values(every(region.rules, 4 * size) or [])])
     coded = region.code(values)

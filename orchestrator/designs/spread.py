@@ -19,20 +19,12 @@ _STEPS = {1: 41, 2: 13, 3: 7, 4: 5}  # of a whole lattice, by the number of fact
 _MOVES = (-1.0, 0.0, 1.0)
 
 
-def inside(space: Space, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Codes, uniform over the region."""
-    if isinstance(space, Region):
-        return space.code(space.sample(size, rng))
-    shape = (size, len(space.axes))
-    return space.from_unit((np.argsort(rng.random(shape), axis=0) + rng.random(shape)) / size)
-
-
 def even_settings(space: Space, rng: np.random.Generator, terms: int = 0) -> Iterator[Setting]:
     """Distinct settings, each bringing those so far nearest to uniform, so that any first few will do.
 
     That is kernel herding (Chen, Welling and Smola 2010). It has enough for a basis of so many `terms`.
     """
-    pool = inside(space, max(_POOL, 3 * terms), rng)
+    pool = space.sample(max(_POOL, 3 * terms), rng)
     if not isinstance(space, Region):
         pool = space.snap(np.round(pool, _DIGITS))
     z = features(space, pool)

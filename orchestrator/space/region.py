@@ -1,7 +1,7 @@
 """The part of the factors' ranges that constraints leave."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +37,7 @@ class Region(Space):
                 count *= seen if seen * _SEEN < _POOL else math.inf
         return count
 
-    def decode(self, coded: Iterable[Iterable[float]]) -> list[Setting]:
+    def decode(self, coded: np.ndarray) -> list[Setting]:
         settings = super().decode(coded)
         return self.rules.all_settled(settings, self.scales(self.values(settings)) * self.extent)
 
@@ -55,7 +55,12 @@ class Region(Space):
         return self.code(values)
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Values spread evenly over it."""
+        return self.code(self.sample_values(count, rng))
+
+    def window(self, centre: np.ndarray, half_widths: np.ndarray | float) -> "Region":
+        return Region(Rules.of(super().window(centre, half_widths), self.rules.texts))
+
+    def sample_values(self, count: int, rng: np.random.Generator) -> np.ndarray:
         values = self.natural(self.rules.space.from_unit(rng.random((count, len(self.axes)))))
         for group in self.rules.groups:
             values[:, group.columns] = self.rules.positions(group, sampling.sample(group, count, rng))
@@ -64,7 +69,7 @@ class Region(Space):
     @cached_property
     def pool(self) -> np.ndarray:
         """A sample that is always the same."""
-        return self.sample(_POOL, np.random.Generator(np.random.PCG64(0)))
+        return self.sample_values(_POOL, np.random.Generator(np.random.PCG64(0)))
 
     @cached_property
     def vertices(self) -> np.ndarray:

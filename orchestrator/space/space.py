@@ -1,15 +1,23 @@
-"""The factors' ranges, and the coding between users' units and -1..1."""
+"""The factors' ranges, and the three forms in which a setting is held.
+
+- A setting is a mapping from each factor's name to its value, as the simulator gets it.
+- Values are an array of settings by factors, in users' units.
+- Codes are such an array in which a range runs from -1 to 1, on the log scale for a log factor.
+
+In both arrays a level is its position.
+"""
 
 import contextlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 import numpy as np
 
 from ..errors import InputError, suggest
 from ..values import Setting, Value, frozen
+from .hypercube import latin_hypercube
 
 
 class SavedAxis(TypedDict):
@@ -94,6 +102,29 @@ class Axis:
         value = min(max(value, self.low), self.high)
         return round(round(value, 6)) if self.integer else float(value)
 
+    @property
+    def widened(self) -> "Axis":
+        """The range of the real numbers that round to this whole-number factor's."""
+        return Axis(self.name, self.low - 0.5, self.high + 0.5, self.log)
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        """Codes that are uniform on the factor's scale, as these numbers are on 0..1."""
+        if self.levels:
+            return np.minimum(np.floor(unit * self.size), self.size - 1)
+        if self.integer:
+            return np.asarray(
+                self.code(np.clip(np.rint(self.widened.natural(2 * unit - 1)), self.low, self.high))
+            )
+        return 2 * unit - 1
+
+    def window(self, centre: float, half_width: float) -> "Axis":
+        """The part of a range within this distance of a code. It has at least the nearest whole number."""
+        if self.levels:
+            return self
+        low, high = (self.decode(end) for end in (centre - half_width, centre + half_width))
+        assert isinstance(low, int | float) and isinstance(high, int | float)
+        return replace(self, low=low, high=high)
+
     def holds(self, value: Any) -> bool:
         """Whether an accepted value is one that may be simulated."""
         return bool(self.levels) or (self.low <= value <= self.high and not (self.integer and value % 1))
@@ -147,7 +178,6 @@ class Space:
         return np.array([bool(axis.levels) for axis in self.axes])
 
     def values(self, settings: Sequence[Mapping[str, Any]]) -> np.ndarray:
-        """One row per setting and one column per factor, in users' units; a level is its position."""
         values = np.empty((len(settings), len(self.axes)))
         for j, axis in enumerate(self.axes):
             column = [setting[axis.name] for setting in settings]
@@ -190,10 +220,25 @@ class Space:
         halves = [max(a.size - 1, 1) / 2 if a.levels else a.centre_and_half_range[1] for a in self.axes]
         return np.asarray(np.where([axis.log for axis in self.axes], values, 1) * halves)
 
-    def decode(self, coded: Iterable[Iterable[float]]) -> list[Setting]:
-        """The distinct settings at these codes, in order."""
-        rows = (tuple(axis.decode(x) for axis, x in zip(self.axes, row, strict=True)) for row in coded)
-        return [dict(zip(self.names, row, strict=True)) for row in dict.fromkeys(rows)]
+    def encode(self, settings: Sequence[Mapping[str, Any]]) -> np.ndarray:
+        return self.code(self.values(settings))
+
+    def decode(self, coded: np.ndarray) -> list[Setting]:
+        """The distinct allowed settings that are nearest to these codes, in order."""
+        return list({tuple(each.values()): each for each in self.decode_rows(coded)}.values())
+
+    def decode_rows(self, coded: np.ndarray) -> list[Setting]:
+        """One for each row, whatever the constraints."""
+        return [{a.name: a.decode(x) for a, x in zip(self.axes, row, strict=True)} for row in coded.tolist()]
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The codes of allowed settings, each uniform over them all."""
+        return self.from_unit(latin_hypercube(count, len(self.axes), rng))
+
+    def window(self, centre: np.ndarray, half_widths: np.ndarray | float) -> "Space":
+        """The part within these distances of a code, with codes of its own. It keeps all the levels."""
+        halves = np.broadcast_to(half_widths, len(self.axes)).tolist()
+        return Space(tuple(map(Axis.window, self.axes, centre.tolist(), halves)))
 
     def snap(self, coded: np.ndarray) -> np.ndarray:
         """The codes of the nearest settings that can be simulated, row for row."""
@@ -204,12 +249,11 @@ class Space:
         return coded
 
     def from_unit(self, unit: np.ndarray) -> np.ndarray:
-        """Codes for points of the unit cube; levels get equal shares of their side."""
-        coded = 2 * unit - 1
+        """Codes for points of the unit cube."""
+        coded = np.empty(unit.shape)
         for j, axis in enumerate(self.axes):
-            if axis.levels:
-                coded[:, j] = np.minimum(np.floor(unit[:, j] * axis.size), axis.size - 1)
-        return self.snap(coded)
+            coded[:, j] = axis.from_unit(unit[:, j])
+        return coded
 
     def saved(self) -> list[SavedAxis]:
         return [

@@ -93,9 +93,7 @@ class IdleFactors:
     def _unclear(self, names: list[str], points: Sequence[Point]) -> list[str]:
         """Those whose slope is not clear on any output, with misfit counted as noise."""
         space = self._plan.space
-        X = np.column_stack(
-            [np.ones(len(points)), space.code(space.values([point.factors for point in points]))]
-        )
+        X = np.column_stack([np.ones(len(points)), space.encode([point.factors for point in points])])
         if len(X) <= X.shape[1]:
             return names
         Y = np.array([np.nansum(point.values(), axis=0) / point.worked for point in points])

@@ -1,6 +1,5 @@
 """Refit and validate: each output's metamodel, precision and verdict after a batch."""
 
-from ...campaign import curves
 import contextlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from ...analysis.metamodels.protocol import Candidate, Metamodel, label_of
 from ...analysis.precision import Precision
 from ...analysis.validity import State, Verdict
 from ...analysis.warnings import Warnings
-from ...campaign import Point
+from ...campaign import Point, curves
 from ...campaign.estimates import data_at, having
 from ...record.public import BatchDetails, OutputProgress
 from ...record.reasons.experiment import Judgement

@@ -1,13 +1,12 @@
 """The adaptive experiment as one loop."""
 
-from ...campaign import first_design
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ...analysis.findings import Findings
-from ...campaign import Campaign, Decision, Ending, Point, Request
+from ...campaign import Campaign, Decision, Ending, Point, Request, first_design
 from ...campaign.checks.failed_runs import Claim
 from ...campaign.forecast import Cost
 from ...campaign.one_at_a_time import Tracker

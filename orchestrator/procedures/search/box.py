@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...space.hypercube import latin_hypercube
 from ...values import Setting
 from .domain import Domain
 
@@ -39,8 +40,7 @@ class Box:
         return np.asarray(self._low - edge + unit * (self._high - self._low + 2 * edge))
 
     def spread(self, count: int) -> np.ndarray:
-        shape = (count, len(self._low))
-        unit = (np.argsort(self._rng.random(shape), axis=0) + self._rng.random(shape)) / max(count, 1)
+        unit = latin_hypercube(count, len(self._low), self._rng)
         return self.from_unit(np.where(self._domain.discrete, unit, _EDGE + (1 - 2 * _EDGE) * unit))
 
     def near(self, parents: np.ndarray, count: int, smallest: float) -> np.ndarray:

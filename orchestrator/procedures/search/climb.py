@@ -13,7 +13,7 @@ from ...stats.trust_region import Problem
 from .evidence import Evidence, Observation, Tell, stand
 from .models import Models
 from .path import Path, Walk
-from .region import Region
+from .region import TrustRegion
 
 _FADED = 3.0  # a gain below this many times what noise alone would promise calls for more replicates
 _SHOWN = 1.5  # an effect this many times an average's noise counts as seen
@@ -40,7 +40,7 @@ class Climb:
         margins: Callable[[np.ndarray], np.ndarray],
         rng: np.random.Generator,
     ) -> None:
-        self.evidence, self.region = evidence, Region(evidence, start)
+        self.evidence, self.region = evidence, TrustRegion(evidence, start)
         self.models = Models(evidence, self.region)
         self._budget, self._left, self._tell, self._margins, self._rng = budget, left, tell, margins, rng
         k, self._exact = self.region.k, evidence.is_exact

@@ -8,7 +8,7 @@ from ...stats import local
 from ...stats.local import Local, NoiseComponents
 from ...stats.trust_region import Problem
 from .evidence import Evidence, Observation
-from .region import Region
+from .region import TrustRegion
 
 _REMEMBERED = 4  # earlier seeds that count toward the noise, however far the region has moved
 _WITHIN = 1.5  # half-widths
@@ -18,7 +18,7 @@ _TILTED = (0.001, 0.2)  # p values below which the seeds' slopes differ, and abo
 class Models:
     """The goal comes first in each list."""
 
-    def __init__(self, evidence: Evidence, region: Region) -> None:
+    def __init__(self, evidence: Evidence, region: TrustRegion) -> None:
         self._plan, self._region = evidence.plan, region
         width = 1 + len(self._plan.limits)
         self.is_tilted = False  # whether the seeds disagree on the goal's slope

@@ -9,7 +9,7 @@ from ...stats import local
 from ...stats.trust_region import Problem
 from .evidence import Evidence, Observation
 from .models import Models
-from .region import Region
+from .region import TrustRegion
 
 _LONGEST = 12  # steps, each twice as far
 _CLEAR = 2.0  # standard errors, short of which a step gets more seeds, if those could decide it
@@ -33,7 +33,7 @@ class Walk:
     """One path from the region's centre."""
 
     def __init__(
-        self, evidence: Evidence, region: Region, models: Models, count: int, left: Callable[[], int]
+        self, evidence: Evidence, region: TrustRegion, models: Models, count: int, left: Callable[[], int]
     ) -> None:
         self._evidence, self._region, self._models, self._left = evidence, region, models, left
         self.block, self.count = evidence.new_block(), count

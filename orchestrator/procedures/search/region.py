@@ -15,7 +15,7 @@ _SLACK = 0.2  # half-widths beyond an edge, within which its estimate may merely
 _NUDGE = 1e-3  # of the half-widths, for the slope of a constraint on factors
 
 
-class Region:
+class TrustRegion:
     """`centre` plus and minus `widths` is coded as 1 and -1.
 
     `widths` and coded places have the `k` numeric factors only. The levels stay those of the centre.

@@ -247,7 +247,7 @@ class ConstrainedSelection(Selection):
         beyond = np.zeros(len(points))
         for limit in self.plan.limits:
             means = data_at(self.plan, limit.output, points).sample.means
-            beyond += np.maximum(limit.sign * (means - limit.bound), 0) / (np.ptp([*means, limit.bound]) or 1)
+            beyond += np.maximum(limit.excess(means), 0) / (np.ptp([*means, limit.bound]) or 1)
         return points[int(beyond.argmin())]
 
     def claims(self, findings: Findings) -> Iterator[Claim]:

@@ -145,7 +145,7 @@ def _checked(
         np.ptp(values) or feasibility.is_binary(plan, limit, values)
     ):
         count = 0 if plan.study.simulator.deterministic else ALL_EQUAL_REPLICATES
-        return (count, math.inf) if limit.sign * (values[0] - limit.bound) <= 0 else (math.inf, count)
+        return (count, math.inf) if limit.excess(values[0]) <= 0 else (math.inf, count)
     variance = float(values.var(ddof=1))
     values = values if variance and len(values) < plan.floor else rng.choice(values, len(values))
     return feasibility.runs_needed(plan, limit, values, variance, risks, plan.floor - 1)

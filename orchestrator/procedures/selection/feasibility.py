@@ -113,7 +113,7 @@ def runs_needed(
 ) -> tuple[float, float]:
     """To accept the limit and to refuse it, if the estimate stays where it is."""
     mean, sign = float(values.mean()), limit.sign
-    margin, slack = margin_for(plan, limit, values, variance), sign * (limit.bound - mean)
+    margin, slack = margin_for(plan, limit, values, variance), -limit.excess(mean)
     if is_binary(plan, limit, values):
         margin = min(margin, (limit.bound if sign > 0 else 1 - limit.bound) * (1 - 1 / _NEAREST_ODDS))
         return (
@@ -178,7 +178,7 @@ class Check:
             self.is_met = False
 
     def _slack(self, value: float) -> float:
-        slack = self.limit.sign * (self.limit.bound - float(value))
+        slack = -self.limit.excess(float(value))
         return 0.0 if abs(slack) <= _ROUND_OFF * abs(self.limit.bound) else slack
 
     def _is_clear(self, confidence: float) -> bool:

@@ -1,4 +1,4 @@
 """Each factor's share of the variation in an output's mean: its Sobol indices.
 
-`cube` draws the settings, and `sensitivity` is the loop.
+`design` draws the settings, and `sensitivity` is the loop.
 """

@@ -20,7 +20,7 @@ from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from ..procedure import Procedure
-from .cube import Cube
+from .design import RandomDesign
 
 # benchmarks/sensitivity.py calibrates these.
 _FIRST, _FEWEST, _FEWEST_A_FACTOR = 48, 150, 10  # settings: for a first look, and before a look may end it
@@ -52,8 +52,8 @@ class _Found:
 class Sensitivity(Procedure):
     @staticmethod
     def first_design(plan: Plan) -> list[Setting]:
-        cube = Cube(plan)
-        return cube.settings(cube.points(_FIRST))
+        design = RandomDesign(plan)
+        return design.settings(design.points(_FIRST))
 
     @staticmethod
     def further_probes(plan: Plan, first: list[Setting]) -> list[Setting]:
@@ -81,21 +81,21 @@ class Sensitivity(Procedure):
         plan = campaign.plan
         assert plan.study.sensitivity is not None
         self._precision, self._k = plan.study.sensitivity.precision, len(plan.space.axes)
-        self._cube, self._sampler = Cube(plan), Sampler(campaign)
-        self._fitted = UnitSequence(self._sampler, self._cube.units)
-        self._repeats = UnitSequence(self._sampler, self._cube.again)
-        self._crossed = UnitSequence(self._sampler, self._cube.crossed)
+        self._design, self._sampler = RandomDesign(plan), Sampler(campaign)
+        self._fitted = UnitSequence(self._sampler, self._design.units)
+        self._repeats = UnitSequence(self._sampler, self._design.again)
+        self._crossed = UnitSequence(self._sampler, self._design.crossed)
         self._count, self._rows = _FIRST, 0
         self._found: dict[str, _Found] = {}
 
     def run(self) -> Ending:
         sampler = self._sampler
-        sampler.start(self._cube.units(0, 1)[0])
+        sampler.start(self._design.units(0, 1)[0])
         while True:
             if not self.study.simulator.deterministic:
                 self._repeats.reach(self._count // _REPEATED)
             self._fitted.reach(self._count)
-            self._crossed.reach(self._rows * self._cube.row)
+            self._crossed.reach(self._rows * self._design.row)
             self._look()
             worst = max(self._found, key=self._excess, default=None)
             is_done = (
@@ -113,7 +113,10 @@ class Sensitivity(Procedure):
         is_even = self.study.simulator.deterministic or self._repeats.runs == fitted.runs
         if n < _FIRST or len(again) < _FEWEST_REPEATS or not is_even:
             return
-        basis, level = ChaosBasis(self._cube.sides, self._cube.points(n)), self.study.stop.level(2 * self._k)
+        basis, level = (
+            ChaosBasis(self._design.marginals, self._design.points(n)),
+            self.study.stop.level(2 * self._k),
+        )
         for j, name in enumerate(self.plan.outputs):
             safe_point()
             y = fitted.values[:, 0, j].copy()
@@ -121,7 +124,7 @@ class Sensitivity(Procedure):
             y[: len(again)] += gaps / 2
             fit = expansion.fit(basis, y, self._found[name].fit.terms if name in self._found else ())
             found = sobol.indices(fit, self._k, gaps, level)
-            if len(self._crossed) >= _FEWEST_ROWS * self._cube.row:
+            if len(self._crossed) >= _FEWEST_ROWS * self._design.row:
                 firm = expansion.fit(basis, y, fit.terms, _FIRM)
                 direct = sobol.indices(firm, self._k, gaps, level, self._residuals(firm, j))
                 found = min(found, direct, key=lambda each: each.half_width)
@@ -133,13 +136,14 @@ class Sensitivity(Procedure):
             self._found[name] = _Found(fit, found, noise, half, is_flat)
 
     def _residuals(self, fit: Expansion, j: int) -> np.ndarray:
-        count = len(self._crossed) // self._cube.row * self._cube.row
-        unit = self._cube.crossed_points(count)
+        count = len(self._crossed) // self._design.row * self._design.row
+        unit = self._design.crossed_points(count)
         parts = [
-            fit.predict(ChaosBasis(self._cube.sides, unit[i : i + _CHUNK])) for i in range(0, count, _CHUNK)
+            fit.predict(ChaosBasis(self._design.marginals, unit[i : i + _CHUNK]))
+            for i in range(0, count, _CHUNK)
         ]
         return np.asarray(self._crossed.values[:count, 0, j] - np.concatenate(parts)).reshape(
-            -1, self._cube.row
+            -1, self._design.row
         )
 
     def _excess(self, name: str) -> float:
@@ -157,7 +161,7 @@ class Sensitivity(Procedure):
 
     def _grow(self, name: str) -> tuple[str, Reason] | None:
         """Plan more of whatever narrows this output's intervals most. None if nothing can grow."""
-        found, n, row = self._found[name].indices, self._count, self._cube.row
+        found, n, row = self._found[name].indices, self._count, self._design.row
         growth = float(np.clip(min(self._excess(name), _GROWTH[1]) ** 2, *_GROWTH))
         most = _most(self.plan)
         most_rows = (scattered.most_settings(self.plan) - most - most // _REPEATED) // row

@@ -33,7 +33,7 @@ def _first_size(space: Space) -> int:
 class KrigingPlanner(Planner[Kriging]):
     @staticmethod
     def first_points(plan: Plan, rng: np.random.Generator) -> np.ndarray:
-        return classical.latin_hypercube(plan.space, _first_size(plan.space), rng)
+        return classical.space_filling(plan.space, _first_size(plan.space), rng)
 
     @staticmethod
     def check_support(plan: Plan, settings: list[Setting]) -> None:

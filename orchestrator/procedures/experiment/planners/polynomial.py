@@ -31,9 +31,7 @@ class PolynomialPlanner(Planner[Polynomial]):
         basis = Basis(space, "linear" if plan.kind == "auto" else plan.kind, plan.study.metamodel.terms or ())
         if not _lacks_points(plan, basis, settings):
             return settings
-        added = adaptive.augmentation(
-            space, space.code(space.values(settings)), basis, generator(plan, "augment")
-        )
+        added = adaptive.augmentation(space, space.encode(settings), basis, generator(plan, "augment"))
         return settings + [each for each in space.decode(added) if each not in settings]
 
     @staticmethod
@@ -58,7 +56,7 @@ class PolynomialPlanner(Planner[Polynomial]):
         size = self.plan.study.metamodel.check_points or adaptive.default_checks(space)
 
         def make() -> list[Setting]:
-            coded, rng = space.code(space.values(known)), generator(self.plan, "check")
+            coded, rng = space.encode(known), generator(self.plan, "check")
             return space.decode(adaptive.check_points(space, coded, basis, size, rng))
 
         return self.checks_at(self.design.campaign.remembered(["check", basis.names, size, known], make))
@@ -72,7 +70,7 @@ class PolynomialPlanner(Planner[Polynomial]):
         space, known = self.plan.space, [point.factors for point in self.design.all]
 
         def make() -> list[Setting]:
-            coded, rng = space.code(space.values(known)), generator(self.plan, "augment")
+            coded, rng = space.encode(known), generator(self.plan, "augment")
             return space.decode(adaptive.augmentation(space, coded, Basis(space, kind), rng))
 
         added = self.design.campaign.remembered(["augment", kind, known], make)

@@ -6,6 +6,7 @@ from scipy import linalg
 from ....analysis.metamodels.kriging import Kriging
 from ....analysis.precision import Precision
 from ....analysis.standing import LEAST_SIZE
+from ....space.hypercube import latin_hypercube
 from ....space.region import Region
 from ....stats.kriging import Process, squared_distances
 from ....study.plan import Aim
@@ -83,8 +84,7 @@ class ErrorMap:
 def nodes_for(model: Kriging, rng: np.random.Generator) -> np.ndarray:
     """Places all over the region, a few of them on its faces and corners."""
     space = model.data.space
-    k = len(space.axes)
-    unit = (np.argsort(rng.random((_NODES, k)), axis=0) + rng.random((_NODES, k))) / _NODES
+    unit = latin_hypercube(_NODES, len(space.axes), rng)
     nodes = space.from_unit(np.clip((1 + 2 * _OVERHANG) * unit - _OVERHANG, 0, 1))
     if isinstance(space, Region):
         corners = space.vertices[: _ON_THE_EDGE // 2]

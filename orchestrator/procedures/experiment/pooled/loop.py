@@ -4,7 +4,6 @@ No step looks at the budget, except to be cut short by it. So the runs of a smal
 a large one, and a study that ends at any moment has spent them well.
 """
 
-from ....campaign import first_design, savings
 import itertools
 import math
 from collections.abc import Iterator
@@ -17,7 +16,7 @@ from ....analysis.metamodels import candidates
 from ....analysis.metamodels.pooled import PooledKriging
 from ....analysis.metamodels.protocol import Candidate, label_of
 from ....analysis.standing import Standing, standing_of
-from ....campaign import Campaign, Decision, Ending, Point, Request, generator
+from ....campaign import Campaign, Decision, Ending, Point, Request, first_design, generator, savings
 from ....campaign.checks.failed_runs import Claim
 from ....campaign.estimates import data_at, having
 from ....campaign.forecast import Cost
@@ -69,7 +68,7 @@ class PooledExperiment(Procedure):
         )
         self._design = PooledDesign(self.campaign, self._terms[-1])
         rng = generator(plan, "nodes")
-        self._nodes = np.vstack([spread.edges(plan.space, rng), spread.inside(plan.space, _INNER_NODES, rng)])
+        self._nodes = np.vstack([spread.edges(plan.space, rng), plan.space.sample(_INNER_NODES, rng)])
         self._witnesses: dict[str, np.ndarray] = {}  # each output's noisiest place, once it is needed
         self._latest: tuple[int, dict[str, Outlook]] | None = None
 
@@ -215,7 +214,7 @@ class PooledExperiment(Procedure):
         room = (MOST_KRIGING_POINTS if is_kriging else MAX_POINTS) - len(points)
         if not is_kriging and self._forms[self.plan.outputs[0]][-1].kind == "kriging":
             room = max(MAX_KRIGING_POINTS - LIKELIHOOD_POINTS, 4 * self._terms[-1]) - len(points)
-        old = space.code(space.values([point.factors for point in points]))
+        old = space.encode([point.factors for point in points])
         known = {row.tobytes(): point.factors for row, point in zip(old, points, strict=True)}
         least = max(self._design.least, min(_KRIGING_RUNS, self.plan.pilot) if is_kriging else 1)
         picks = placement.next_runs(short, self._nodes, old, size, least, room=room)
