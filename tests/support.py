@@ -49,6 +49,11 @@ def codes(result):
     return [each["code"] for each in (result["warnings"] if isinstance(result, dict) else result.warnings)]
 
 
+def ending(result):
+    """The code of its reason."""
+    return result._record.private["ending"]
+
+
 def mean(result, point=0, output="y"):
     return result.points[point]["outputs"][output]["mean"]
 

@@ -29,23 +29,20 @@ class Warnings:
 
     def __init__(self) -> None:
         self.items: list[WarningEntry] = []
-        self._quiet: set[str] = set()
+        self._leading: dict[str, WarningEntry] = {}  # the first of each code that may lead
 
     def add(self, code: str, message: str, *, leads: bool = True) -> None:
         """With `leads` false it stays out of the verdict whatever its code."""
-        if not leads:
-            self._quiet.add(message)
         if (item := WarningEntry(code=code, message=message)) not in self.items:
             self.items.append(item)
+            if leads:
+                self._leading.setdefault(code, item)
 
     def extend(self, other: "Warnings") -> None:
         for item in other.items:
-            self.add(**item, leads=item["message"] not in other._quiet)
+            self.add(**item, leads=other._leading.get(item["code"]) is item)
 
     def leading(self) -> dict[str, str]:
         """For each such code, the first sentence of its first warning."""
-        found = [
-            item for item in self.items if item["code"] in LEADING and item["message"] not in self._quiet
-        ]
-        first = {item["code"]: re.split(r"(?<=\.) (?=[A-Z])", item["message"])[0] for item in reversed(found)}
-        return {code: first[code] for code in LEADING if code in first}
+        found = {code: self._leading[code]["message"] for code in LEADING if code in self._leading}
+        return {code: re.split(r"(?<=\.) (?=[A-Z])", message)[0] for code, message in found.items()}

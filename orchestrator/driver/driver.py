@@ -59,6 +59,7 @@ class Driver:
         self.run_seconds = 0.0
         self.run_bytes = 0  # that the store takes for those
         self.kept: Kept | None = None  # for a caller that wants `replicates`
+        self.on_dispatch: Callable[[], None] = lambda: None
         self.on_tick: Callable[[], None] = lambda: None
         self.on_progress: Callable[[], None] = lambda: None  # it may be called within any computation
         self.on_files: Callable[[FileUse, int, int], None] = lambda use, point, position: None
@@ -206,6 +207,7 @@ class Driver:
     def dispatch(self) -> None:
         """Hand what has been ordered to the workers."""
         if self._orders:
+            self.on_dispatch()
             self._pool.submit(self._orders)
             self._orders = []
 

@@ -27,6 +27,8 @@ class SavedFit(TypedDict):
 class SavedSurface(TypedDict):
     """What every family saves. `multiplier` turns a prediction's standard error into its half-width."""
 
+    kind: NotRequired[str]
+    version: NotRequired[int]
     scale: "SavedScale"
     multiplier: float | None
     # Added to a family's own keys once the metamodel is judged

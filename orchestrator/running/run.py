@@ -48,11 +48,19 @@ _SNAPSHOT_SECONDS, _SNAPSHOT_PAUSE = 2.0, 40
 _FIRST_REPORT_SECONDS, _REPORT_SECONDS, _REPORT_PAUSE = 10.0, 60.0, 50
 _RUNNING = Ending("running", Running())
 _UNFINISHED = "The study was stopped, so this result is partial. Run it again to go on."
+_FINISHED_ELSEWHERE = (
+    "Another version of simorch finished this study, and this is its stored result. This version would make "
+    "further runs: to have its answer, change anything in the study, such as a comment."
+)
 _LAST_FIT_SECONDS = 2.0  # that the fit for a partial result may take after Ctrl-C
 
 
 class _TooSlow(Exception):
     """The user has asked to stop, and the result's fit is keeping them waiting."""
+
+
+class _AlreadyFinished(Exception):
+    """By another version, whose result stands, since this one's would take new runs."""
 
 
 class Run:
@@ -124,6 +132,11 @@ class Run:
                 self._draw(self._latest.relabelled("running", reader.RESUMED))
             try:
                 record = self._to_the_end(first, interrupts, spool)
+            except _AlreadyFinished:
+                assert earlier is not None
+                self._latest.put_back()
+                self._options.tell(_FINISHED_ELSEWHERE)
+                self._draw(record := self._as_stored(earlier))
             except InputError as error:
                 self._log("refused", reason=str(error))
                 self._latest.put_back()
@@ -152,6 +165,8 @@ class Run:
         plan, store = self._plan, self._store
         self._driver = driver = Driver(plan, store, spool, self._pool(interrupts), interrupts, self._log)
         driver.on_files, driver.on_progress = self._note_files, self._show_progress
+        if self._latest.was_finished_elsewhere(self._source(), plan):
+            driver.on_dispatch = _refuse_new_runs
         driver.kept = self._options.keep and Kept(store.layouts, plan.outputs)
         ending, is_whole = self._ending(first, interrupts)
         if not is_whole and ending.status != "failed":
@@ -309,6 +324,10 @@ class Run:
             except Exception as error:  # no picture is worth a study
                 self._log("report-failed", error=repr(error), traceback=traceback.format_exc())
                 self._options.tell(f"The report could not be written ({error}). The study is unharmed.")
+
+
+def _refuse_new_runs() -> None:
+    raise _AlreadyFinished
 
 
 def _ending_by(halt: Halt) -> Ending:

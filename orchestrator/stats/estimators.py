@@ -16,6 +16,10 @@ class Undefined(SimorchError):
     """The method does not exist for these data. The message says why, as a clause."""
 
 
+class Singular(Undefined):
+    pass
+
+
 @dataclass(frozen=True)
 class Fit:
     """`coefficients` is b (q), and `weights` is W, or its first-order stand-in for a nonlinear estimator."""
@@ -89,7 +93,7 @@ def whitener(V: np.ndarray) -> np.ndarray:
         eigenvalues = np.linalg.eigvalsh(correlation)
         if eigenvalues[0] > eigenvalues[-1] / _WORST_CONDITION:
             return np.linalg.cholesky(correlation) * sd[:, None]
-    raise Undefined("the covariance matrix of the averages is singular")
+    raise Singular("the covariance matrix of the averages is singular")
 
 
 def gls_weights(X: np.ndarray, V: np.ndarray) -> np.ndarray:

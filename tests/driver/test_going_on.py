@@ -143,7 +143,7 @@ def test_a_fit_that_never_ends_shows_progress_and_yields_to_ctrl_c(study, monkey
 
     study.write_text(study.read_text().replace("0.35", "0.3"))
     monkeypatch.setattr(Experiment, "_refit_and_validate", endless)
-    monkeypatch.setattr(running, "_LAST_FIT_SECONDS", 0.1)
+    monkeypatch.setattr(running.run, "_LAST_FIT_SECONDS", 0.1)
     monkeypatch.setattr(running.run.Run, "_is_behind", lambda self: False)
     record = running.execute(study, running.Options(Path("s"), watch=watch))
     assert record.public["status"] == "interrupted" and answer(orchestrator.load("s")) == answer(first)

@@ -1,10 +1,11 @@
-"""The answer depends on the study alone."""
+"""The answer depends on the study alone. tests/procedures/test_contract.py has every kind of study."""
 
 import json
 import random
 import subprocess
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -13,44 +14,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import orchestrator
-from tests.support import COMMAND, answer, codes, is_gone, listed, run, wait_for
-
-MODEL = """
-import os, random, time
-
-def simulate(x):
-    if pause := os.environ.get("PAUSE"):
-        time.sleep(float(pause))
-    if random.random() < 0.04:
-        raise RuntimeError("unlucky")
-    return 1 + x * x + (1 + x) * random.gauss(0, 1) + 0.3 * random.Random(random.random() + x).gauss(0, 1)
-"""
-HEAD = """
-[simulator]
-function = "model.py:simulate"
-[factors]
-x = { low = 0, high = 2 }
-[outputs]
-y = { precision = 0.25 }
-"""
-ALLOCATIONS = ("one-at-a-time", "two-stage", "optimal", "equal")
-TAILS = {rule: f'[sampling]\nallocation = "{rule}"' for rule in ALLOCATIONS}
-TAILS["optimal"] += '\n[stop]\nprecision_of = "effects"'
-TAILS["quantile"] = 'p90 = { of = "y", quantile = 0.9, precision = 1.5 }'
-TAILS["kriging"] = '[metamodel]\nkind = "kriging"'
-TAILS["predictions"] = '[stop]\nprecision_of = "predictions"'
-TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 400'
-TAILS["screening"] = "[screen]\nthreshold = 1"
-TAILS["sensitivity"] = "[sensitivity]\nprecision = 0.2"
-TAILS["selection"] = '[select]\nminimize = "y"\nindifference = 0.05'
-TAILS["controls"] = "[sampling]\ncontrols = true"
-# Points with a failed run get no controls, so only one of its points fails.
-WATCHED = """
-def simulate(x, rng):
-    if x == 2 and rng.random() < 0.2:
-        raise RuntimeError("unlucky")
-    return 1 + x + (3 - x) * max(rng.normal(), -1) / 2
-"""
+from tests.procedures.studies import written
+from tests.support import COMMAND, answer, is_gone, listed, run, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -67,21 +32,13 @@ def client():
 
 @pytest.fixture
 def study(write):
-    def study(kind, precision=0.5):
-        write("model.py", WATCHED if kind == "controls" else MODEL)
-        return write("s.toml", HEAD.replace("0.25", str(precision)) + TAILS[kind])
-
-    write("model.py", MODEL)
-    return study
+    return partial(written, write)
 
 
 @pytest.mark.xdist_group("dask")
-@pytest.mark.parametrize("kind", TAILS)
-def test_workers_and_dask_change_nothing(study, client, kind):
-    alone = orchestrator.run(study(kind))
-    assert "failed-replicates" in codes(alone)
-    for how in ({"workers": 1}, {"workers": 2}, {"executor": client}):
-        assert answer(orchestrator.run(study(kind), **how)) == answer(alone)
+@pytest.mark.parametrize("kind", ["one-at-a-time", "predictions", "search", "screening", "controls"])
+def test_dask_changes_nothing(study, client, kind):
+    assert answer(orchestrator.run(study(kind), executor=client)) == answer(orchestrator.run("s.toml"))
 
 
 @pytest.mark.xdist_group("dask")
@@ -123,13 +80,6 @@ def test_any_executor(study, make):
         assert answer(orchestrator.run(study("equal"), executor=executor)) == answer(
             orchestrator.run("s.toml")
         )
-
-
-@pytest.mark.parametrize("kind", TAILS)
-def test_a_second_run_replays_the_first(study, kind):
-    first, second = (orchestrator.run(study(kind), "store") for _ in range(2))
-    assert answer(first) == answer(second) == answer(orchestrator.load("store"))
-    assert second.execution["runs"] == 0
 
 
 @pytest.mark.parametrize("kind", ["one-at-a-time", "optimal"])

@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks.time_left import watched
+from orchestrator.campaign.clock import Clock
 from orchestrator.campaign.time_left import Expected, Pace, time_left
-from orchestrator.procedures.experiment.pooled import sizing
 from orchestrator.views import headlines
 
 SMALL = {
@@ -54,7 +54,7 @@ def test_its_words(expected, words):
 
 
 def test_it_is_of_the_pooled_experiment_where_the_time_cannot_pay_for_a_pilot(monkeypatch):
-    monkeypatch.setattr(sizing, "lacks_time", lambda *_: True)
+    monkeypatch.setattr(Clock, "cannot_pay", lambda *_: True)
     seen, whole = watched("predictions", stop={"max_time": 1e9})
     half = next(each for each in seen if each.seconds >= whole / 2)
     assert half.left["kind"] in ("about", "perhaps")

@@ -127,6 +127,8 @@ class Kriging:
         """The noise is kept as its few parameters, not as a matrix."""
         process, noise = self.process, self.noise
         return {
+            "kind": "kriging",
+            "version": 1,
             "kernel": (process.kernel.family, process.kernel.variance, process.kernel.lengths.tolist()),
             "x": process.x.tolist(),
             "y": process.y.tolist(),

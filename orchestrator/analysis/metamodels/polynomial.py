@@ -51,6 +51,8 @@ class Polynomial(LinearModel):
         multipliers = errors.half_width(self.data.confidence, guard=self.data.live)[known] / errors.se[known]
         fits = [regression] + ([regression.unbiased] if regression.unbiased else [])
         return {
+            "kind": "polynomial",
+            "version": 1,
             "basis": self.basis.saved(),
             "scale": self.scale.saved(),
             "fits": list(map(saved_fit, fits)),

@@ -10,7 +10,7 @@ from ...record.predictions import entry_of_test
 from ...record.public import Coefficient, MetamodelFigures, PathStep, Place, TestEntry
 from ...space.region import Region
 from ...stats import canonical, validation
-from ...stats.estimators import Undefined
+from ...stats.estimators import Singular, Undefined
 from ...stats.regression import Estimates, regress
 from ..warnings import Warnings
 from .linear import LinearModel
@@ -171,7 +171,7 @@ def _add_comparison(described: MetamodelFigures, model: LinearModel, warnings: W
         }
     except Undefined as error:
         if (
-            "singular" in str(error)
+            isinstance(error, Singular)
             and model.regression.estimator == "ols"
             and model.scaled.squares.all()
             and not model.warnings.items

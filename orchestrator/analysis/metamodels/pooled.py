@@ -190,6 +190,8 @@ class PooledPolynomial(Polynomial):
 
     def saved(self) -> SavedPolynomial:
         return {
+            "kind": "polynomial",
+            "version": 1,
             "basis": self.basis.saved(),
             "scale": self.scale.saved(),
             "fits": [saved_fit(self.regression)],

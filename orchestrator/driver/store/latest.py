@@ -5,8 +5,10 @@ import hashlib
 import json
 from pathlib import Path
 
+from ...record.private import SavedSource
 from ...record.public import Status
 from ...record.record import Record
+from ...study.plan import Plan
 from . import database
 from .writer import Memory
 
@@ -21,6 +23,20 @@ class LatestResult:
         self.record = self._earlier = Record(before["data"], before["state"]) if before else None
         self._is_of_this_study = before.get("study") == self._study
         self.is_final = self._is_of_this_study and before.get("final_with") == store.stored
+
+    def was_finished_elsewhere(self, source: SavedSource, plan: Plan) -> bool:
+        """Whether another version of simorch ended this very study, on the replicates that are stored."""
+        if self.record is None or self._before.get("study", "").endswith(_code()):
+            return False
+        public, then = self.record.public, self.record.private["source"]
+        endings = ["converged", "invalid"] if plan.study.stop.max_time else ["converged", "invalid", "budget"]
+        return (
+            public["status"] in endings
+            and public["execution"].get("stored") == self._store.stored
+            and then.get("text") == source["text"]
+            and plan.listed
+            in (None, [point["factors"] for point in public["points"]][: len(plan.listed or ())])
+        )
 
     def outranks(self, replicates: int, *, has_new_runs: bool) -> bool:
         """Whether a partial result of so many replicates would be a step back, as it is during a replay."""

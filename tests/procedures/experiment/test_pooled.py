@@ -58,6 +58,7 @@ def test_no_two_runs_share_a_seed_and_a_larger_budget_reuses_them(tmp_path):
             simulate, AB, {"y": {"precision": 0.1}}, store=tmp_path, stop=STOP | {"max_replicates": budget}
         )
         assert result.execution["stored"] == result.replicates == budget
+        assert len(set(seeds)) == len(seeds) == budget
 
 
 def test_a_short_time_is_spread_and_remembered(tmp_path):

@@ -1,4 +1,4 @@
-// Predictions from the saved metamodels. This mirrors record/surfaces.py, and a test holds the two together.
+// Predictions from the saved metamodels. This mirrors record/surfaces/, and a test holds the two together.
 // A setting is an array with each factor's value in the user's units; a level is its position.
 "use strict";
 

@@ -1,0 +1,44 @@
+"""A small study of each kind, on a model that sometimes fails."""
+
+MODEL = """
+import os, random, time
+
+def simulate(x):
+    if pause := os.environ.get("PAUSE"):
+        time.sleep(float(pause))
+    if random.random() < 0.04:
+        raise RuntimeError("unlucky")
+    return 1 + x * x + (1 + x) * random.gauss(0, 1) + 0.3 * random.Random(random.random() + x).gauss(0, 1)
+"""
+HEAD = """
+[simulator]
+function = "model.py:simulate"
+[factors]
+x = { low = 0, high = 2 }
+[outputs]
+y = { precision = 0.25 }
+"""
+ALLOCATIONS = ("one-at-a-time", "two-stage", "optimal", "equal")
+TAILS = {rule: f'[sampling]\nallocation = "{rule}"' for rule in ALLOCATIONS}
+TAILS["optimal"] += '\n[stop]\nprecision_of = "effects"'
+TAILS["quantile"] = 'p90 = { of = "y", quantile = 0.9, precision = 1.5 }'
+TAILS["kriging"] = '[metamodel]\nkind = "kriging"'
+TAILS["predictions"] = '[stop]\nprecision_of = "predictions"'
+TAILS["search"] = '[optimize]\nminimize = "y"\n[stop]\nmax_replicates = 400'
+TAILS["screening"] = "[screen]\nthreshold = 1"
+TAILS["sensitivity"] = "[sensitivity]\nprecision = 0.2"
+TAILS["selection"] = '[select]\nminimize = "y"\nindifference = 0.05'
+TAILS["selection with a limit"] = TAILS["selection"] + '\nconstraints = ["y <= 2.6"]\nmargin.y = 0.8'
+TAILS["controls"] = "[sampling]\ncontrols = true"
+# Points with a failed run get no controls, so only one of its points fails.
+WATCHED = """
+def simulate(x, rng):
+    if x == 2 and rng.random() < 0.2:
+        raise RuntimeError("unlucky")
+    return 1 + x + (3 - x) * max(rng.normal(), -1) / 2
+"""
+
+
+def written(write, kind, precision=0.5):
+    write("model.py", WATCHED if kind == "controls" else MODEL)
+    return write("s.toml", HEAD.replace("0.25", str(precision)) + TAILS[kind])
