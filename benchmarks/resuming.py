@@ -15,12 +15,12 @@ from . import harness
 _calls = {"made": 0, "stop at": 0, "time": 0.0}
 
 
-def simulate(a, b, c, rng):
+def simulate(a, b, c, d, rng):
     _calls["made"] += 1
     if _calls["made"] == _calls["stop at"]:
         _calls["time"] = time.process_time()
         signal.raise_signal(signal.SIGINT)
-    return 10 + 3 * math.sin(3 * a) * math.cos(2 * b) + c * a + (0.5 + 0.3 * a) * rng.normal()
+    return 10 + 3 * math.sin(3 * a) * math.cos(2 * b) + c * a + 2 * math.sin(2 * c + d) + (0.5 + 0.3 * a) * rng.normal()
 
 
 def seconds_until(study, store, run):
@@ -36,7 +36,7 @@ def main():
     for stop, precision in (("means", 0.2), ("predictions", 0.25)):
         study = {
             "simulator": {"function": "benchmarks.resuming:simulate"},
-            "factors": {name: {"low": -1, "high": 1} for name in "abc"},
+            "factors": {name: {"low": -1, "high": 1} for name in "abcd"},
             "outputs": {"y": {"precision": precision}},
             "metamodel": {"kind": "kriging"},
             "stop": {"precision_of": stop},

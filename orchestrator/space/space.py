@@ -115,7 +115,7 @@ class Axis:
             return np.asarray(
                 self.code(np.clip(np.rint(self.widened.natural(2 * unit - 1)), self.low, self.high))
             )
-        return 2 * unit - 1
+        return 2 * unit - 1 if self.size > 1 else np.zeros(len(unit))
 
     def window(self, centre: float, half_width: float) -> "Axis":
         """The part of a range within this distance of a code. It has at least the nearest whole number."""

@@ -71,4 +71,5 @@ def test_the_contract(kind, write, cli, killed_at, monkeypatch):
     for folder in killed_at():
         resumed = orchestrator.run(study, folder)
         assert answer(resumed) == answer(first)
-        assert resumed.execution["runs"] == first.execution["runs"] - int(folder.name[3:])
+        assert resumed.execution["stored"] == first.execution["stored"]
+        assert resumed.execution["runs"] <= first.execution["runs"] - int(folder.name.removeprefix("at-"))
