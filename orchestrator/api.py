@@ -100,7 +100,7 @@ def analyze(
     """
     from .analysis.derived import Derived
     from .analysis.grouping import GroupedRows
-    from .analysis.runs import Asked
+    from .analysis.runs import RowOptions
     from .analysis.table import analyze_table
     from .stats.reductions import TAKES
     from .study.loading import validated
@@ -140,17 +140,9 @@ def analyze(
         raise InputError(
             f"'{both[0]}' is named twice, as a factor and as an output. Give each column one part."
         )
-    rows = GroupedRows(
-        table,
-        declared,
-        Derived(outputs, list(declared)),
-        replicate,
-        None if seeds is None else seeds == "common",
-        Asked(run, time, taken, steady_state),
-        _codes(missing),
-        sheet=sheet,
-        encoding=encoding,
-    )
+    derived, paired = Derived(outputs, list(declared)), None if seeds is None else seeds == "common"
+    asked = RowOptions(run, time, taken, steady_state, replicate, paired, _codes(missing))
+    rows = GroupedRows(table, declared, derived, asked, sheet=sheet, encoding=encoding)
     return Result(analyze_table(rows, options, aim, validation, stop, began), rows.analyzed())
 
 

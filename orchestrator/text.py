@@ -25,6 +25,7 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "cp949")
 _CONSOLE_PAGES = ("cp437", "cp852", "cp866", "cp950", "cp1254", "cp1257")  # programs print in these too
+TAIL_BYTES = 2000  # of what a run printed, which its failure reports
 _PIECE_BYTES = 2**20
 _SAMPLE_BYTES = 20_000  # from the first line that is not ASCII: enough words to tell code pages apart
 _LATIN, _SIGN = "À-ÖØ-öø-ɏ", r"[^\x00-\x7f\w’´–—°\xa0]"
@@ -157,8 +158,10 @@ def decode_printed(data: bytes, words: Iterable[str] = ()) -> str:
     return data.decode(printed_encoding([data], words), "replace")
 
 
-def decode_log(data: bytes) -> str:
-    """Several programs may have written it, each in its own encoding."""
+def end_of_log(descriptor: int) -> str:
+    """The last lines of an open file. Several programs may have written it, each in its own encoding."""
+    os.lseek(descriptor, max(0, os.lseek(descriptor, 0, os.SEEK_END) - TAIL_BYTES), os.SEEK_SET)
+    data = os.read(descriptor, TAIL_BYTES)
     return "".join(map(decode_printed, data.replace(b"\r\n", b"\n").splitlines(keepends=True)))
 
 

@@ -38,17 +38,15 @@ class Environment:
         if self._copy and place.folder:
             folders.copy(place.folder, self._copy)
             self._folder, sources = self._copy, sources.moved(place.folder, self._copy)
-        self._importer, self._watch = (
-            Importer(sources),
-            Watch(place.began, (file for file, _ in sources.modules.values())),
-        )
+        self._importer = Importer(sources)
+        self._watch = Watch(place.began, (file for file, _ in sources.modules.values()))
         self._argv: list[str] = []
         self._outer: Watch | None = None
 
     def __enter__(self) -> None:
         if self.exclusive:
             PROCESS.acquire()
-        self._outer, file_use.current.watch = file_use.current.watch, self._watch
+        self._outer, file_use.watch.value = file_use.watch.value, self._watch
         if self.place.script is not None:
             self._argv, sys.argv = sys.argv, [self.place.script]
         if self.exclusive:
@@ -61,13 +59,13 @@ class Environment:
                 raise
 
     def __exit__(self, *exception: object) -> None:
-        file_use.current.watch = None
+        file_use.watch.value = None
         try:
             if (left := self._watch.left) is not None:
                 self._watch.left = None
                 os.chdir(left)
         finally:
-            file_use.current.watch = self._outer
+            file_use.watch.value = self._outer
             if self.place.script is not None:
                 sys.argv = self._argv
             if self.exclusive:
@@ -108,15 +106,11 @@ class Environment:
         """The line to add, where an error names a file that lies beside the study or the model."""
         models = [os.path.dirname(path) for path, _ in list(self.place.sources.modules.values())[:1]]
         for folder in (self.place.study_folder, *models):
-            if found := [name for name in folders.named_in(error, folder) if not self._has(name)]:
-                line = f'folder = "{folders.relative(folder, self.place.study_folder)}"'
-                return (
-                    f". {found[0]} is in {folder}, where the model does not run: add {line} under [simulator]"
-                )
+            for name in folders.named_in(error, folder):
+                if not os.path.exists(os.path.join(self._folder or "", name)):
+                    mend = f'add folder = "{folders.relative(folder, self.place.study_folder)}"'
+                    return f". {name} is in {folder}, where the model does not run: {mend} under [simulator]"
         return ""
-
-    def _has(self, name: str) -> bool:
-        return os.path.exists(os.path.join(self._folder or "", name))
 
     def close(self) -> None:
         self._importer.close()

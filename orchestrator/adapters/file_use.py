@@ -9,29 +9,21 @@ import os
 import secrets
 import stat
 import sys
-import threading
 import time
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..per_thread import PerThread
 from .sources import is_users
 
 MOST_FILES = 10_000  # that are remembered, since a model may make a new one in each run
 _LAUNCHES = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.startfile"}
 _EVENTS = {"open", "os.rename", "os.chdir", "sqlite3.connect", *_LAUNCHES}
 _CACHES = {"__pycache__", ".cache", ".config", ".matplotlib", "Caches"}
-_SYSTEM = (
-    "/proc/",
-    "/sys/",
-    "/dev/",
-    "/etc/",
-    "/usr/share/",
-    "/usr/lib/",
-    "/System/",
-    os.environ.get("WINDIR", "/dev/"),
-)
+_WINDOWS = os.environ.get("WINDIR", "/dev/")
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/", "/System/", _WINDOWS)
 
 
 class FileUse(NamedTuple):
@@ -47,17 +39,13 @@ class FileUse(NamedTuple):
     scratch: tuple[str, ...]
 
 
-class _Current(threading.local):
-    watch: "Watch | None" = None
-
-
-current = _Current()
+watch: "PerThread[Watch]" = PerThread()
 
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
-    if event in _EVENTS and (watch := current.watch) is not None:
+    if event in _EVENTS and (current := watch.value) is not None:
         with contextlib.suppress(OSError, ValueError, TypeError):  # the model's own call reports those
-            watch.hear(event, arguments)
+            current.hear(event, arguments)
 
 
 @cache
@@ -67,7 +55,7 @@ def _listen() -> None:
 
 
 class Watch:
-    """Hears a thread while it is that thread's `current.watch`. `began` is when the study did.
+    """Hears a thread while it is that thread's `watch`. `began` is when the study did.
 
     The `captured` source files are no data, since runs do not read them from the disk.
     """

@@ -1,5 +1,6 @@
 """Digests of what a simulator's results depend on, so that a store can tell when it has changed."""
 
+import contextlib
 import dataclasses
 import dis
 import functools
@@ -11,7 +12,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from . import folders
-from .sources import Sources, is_users
+from .sources import Sources, is_users, is_users_module
 
 UNREADABLE = "unreadable"
 CONTENTS = "something within"  # how the label starts of what an object's repr does not show
@@ -95,17 +96,15 @@ class Fingerprint:
         if isinstance(value, types.ModuleType | types.FunctionType | type):
             return self._definition(value)
         if type(value).__module__ == "numpy" and hasattr(value, "tobytes"):
-            return (
-                inner(value.tolist()) if value.size < 20 or value.dtype.hasobject else digest(value.tobytes())
-            )
+            is_listed = value.size < 20 or value.dtype.hasobject
+            return inner(value.tolist()) if is_listed else digest(value.tobytes())
         if type(value).__module__.startswith("pandas") and hasattr(value, "to_csv"):
             return digest(value.to_csv())
         if hasattr(value, "__wrapped__"):
             return inner(value.__wrapped__)
         if dataclasses.is_dataclass(value):
-            return inner(
-                (type(value), {f.name: getattr(value, f.name, None) for f in dataclasses.fields(value)})
-            )
+            own = {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)}
+            return inner((type(value), own))
         if _is_users_class(type(value)):
             return inner((type(value), getattr(value, "__dict__", None)))
         if hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen SciPy distribution
@@ -124,9 +123,9 @@ class Fingerprint:
 
     def _definition(self, value: Any) -> str:
         if isinstance(value, types.ModuleType):
-            if is_users(file := getattr(value, "__file__", None)) and file and value.__name__ != "__main__":
+            if value.__name__ != "__main__":
                 sources = Sources()
-                sources.capture_module(value.__name__, file)
+                sources.capture_module(value.__name__, value)
                 self.parts |= of_sources(sources)
             return value.__name__
         is_class = isinstance(value, type)
@@ -153,7 +152,7 @@ class Fingerprint:
         return label
 
 
-def _members(value: Any) -> dict[str, Any] | None:
+def _members(value: Any) -> dict[str, object] | None:
     members: Any = None
     if isinstance(value, types.MethodType):
         members = {"method": value.__func__, "object": value.__self__}
@@ -184,10 +183,10 @@ def _contents(value: Any) -> Any:
 
 def _is_users_class(cls: type) -> bool:
     module = sys.modules.get(cls.__module__)
-    return cls.__module__ == "__main__" or module is None or is_users(getattr(module, "__file__", None))
+    return cls.__module__ == "__main__" or module is None or is_users_module(module)
 
 
-def _variables(function: types.FunctionType) -> dict[str, Any]:
+def _variables(function: types.FunctionType) -> dict[str, object]:
     """The globals and enclosed variables that a function names."""
     names: set[str] = set()
     codes = [function.__code__]
@@ -196,10 +195,8 @@ def _variables(function: types.FunctionType) -> dict[str, Any]:
         codes.extend(constant for constant in code.co_consts if isinstance(constant, types.CodeType))
     found = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
+        with contextlib.suppress(ValueError):  # not yet assigned
             found[name] = cell.cell_contents
-        except ValueError:
-            continue  # not yet assigned
     return found
 
 

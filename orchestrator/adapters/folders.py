@@ -9,7 +9,7 @@ import stat
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from ..errors import InputError, suggest
 from ..limits import MAX_COPIED_BYTES
@@ -45,6 +45,11 @@ def relative(path: str | Path, start: str | Path) -> str:
         return Path(os.path.relpath(path, start)).as_posix()
     except ValueError:  # on another drive there is no relative path
         return Path(path).as_posix()
+
+
+def leads_outside(name: str) -> bool:
+    """Whether, on any system, this path may leave the folder that it starts from."""
+    return bool(PureWindowsPath(name).anchor) or ".." in PureWindowsPath(name).parts
 
 
 def named_in(text: str, folder: str) -> list[str]:

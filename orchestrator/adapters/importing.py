@@ -18,7 +18,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from .sources import HOME, PREFIX, Sources, is_users, same_file
+from .sources import HOME, PREFIX, Sources, is_users, is_users_module, same_file
 
 # Held by whoever relies on what threads share: modules, the working folder, sys.argv, global generators.
 PROCESS = threading.RLock()
@@ -85,16 +85,19 @@ class Importer(importlib.abc.MetaPathFinder):
             if _live and _live[-1] is self:
                 _live.pop()._step_aside()
                 if not self._sources.models:
-                    self._restore(
-                        {name: each for name, each in self._ours.items() if name not in sys.modules}
-                    )
+                    _restore({name: each for name, each in self._ours.items() if name not in sys.modules})
                 if _live:
                     _live[-1]._step_in()
             elif self in _live:
                 _live.remove(self)
 
+    def _modules(self) -> dict[str, tuple[str, bytes]]:
+        """The captured ones, by the names under which they are imported."""
+        modules = self._sources.modules.items()
+        return {PREFIX + name if name.split(".")[0] == _OURS else name: found for name, found in modules}
+
     def _step_in(self) -> None:
-        modules = {self._name_for(name): found for name, found in self._sources.modules.items()}
+        modules = self._modules()
         if any(_is_stale(sys.modules.get(name), *found) for name, found in modules.items()):
             for name, (file, _) in modules.items():  # whatever imported a stale module may hold its values
                 if same_file(_file_of(sys.modules.get(name)), file):
@@ -103,16 +106,13 @@ class Importer(importlib.abc.MetaPathFinder):
         self._before = {name: sys.modules.get(name) for name in (*names, *self._ours)}
         for name, (file, _) in modules.items():
             other = _file_of(sys.modules.get(name))
-            if (
-                other
-                and not same_file(other, file)
-                and (is_users(other) or name.split(".")[0] == "simulators")
-            ):
+            may_be_replaced = is_users(other) or name.split(".")[0] == "simulators"
+            if other and may_be_replaced and not same_file(other, file):
                 del sys.modules[name]
         for name in names - modules.keys():  # a package's name may be that of an earlier study's file
             if is_users(_file_of(module := sys.modules.get(name))) and not hasattr(module, "__path__"):
                 del sys.modules[name]
-        self._restore(self._ours)
+        _restore(self._ours)
         sys.meta_path.insert(0, self)
         # Appended, so that a user's queue.py cannot shadow Python's.
         self._roots = [root for root in self._sources.roots if root not in sys.path]
@@ -124,30 +124,16 @@ class Importer(importlib.abc.MetaPathFinder):
         self._ours = {}
         for name, before in self._before.items():
             module = sys.modules.get(name)
-            installed = (
-                _file_of(module) and not is_users(_file_of(module)) and name not in self._sources.models
-            )
+            installed = _file_of(module) and not is_users_module(module) and name not in self._sources.models
             if module is not None and module is not before and not installed:
                 self._ours[name] = sys.modules.pop(name)
                 parent, _, child = name.rpartition(".")
                 if parent in sys.modules and self._before.get(parent) is sys.modules[parent]:
                     vars(sys.modules[parent]).pop(child, None)
-        self._restore({name: before for name, before in self._before.items() if before is not None})
-
-    @staticmethod
-    def _restore(modules: dict[str, ModuleType]) -> None:
-        sys.modules.update(modules)
-        for name, module in modules.items():
-            parent, _, child = name.rpartition(".")
-            if parent in sys.modules:
-                vars(sys.modules[parent]).setdefault(child, module)
-
-    @staticmethod
-    def _name_for(name: str) -> str:
-        return PREFIX + name if name.split(".")[0] == _OURS else name
+        _restore({name: before for name, before in self._before.items() if before is not None})
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        modules = {self._name_for(name): found for name, found in self._sources.modules.items()}
+        modules = self._modules()
         if fullname in modules:
             file, text = modules[fullname]
             redirects = any(name.startswith(PREFIX + _OURS) for name in modules) and _means_its_own(text)
@@ -168,6 +154,14 @@ class Importer(importlib.abc.MetaPathFinder):
         return None
 
 
+def _restore(modules: dict[str, ModuleType]) -> None:
+    sys.modules.update(modules)
+    for name, module in modules.items():
+        parent, _, child = name.rpartition(".")
+        if parent in sys.modules:
+            vars(sys.modules[parent]).setdefault(child, module)
+
+
 def _file_of(module: ModuleType | None) -> str | None:
     return getattr(module, "__file__", None)
 
@@ -185,11 +179,7 @@ def _is_stale(module: ModuleType | None, file: str, text: bytes) -> bool:
         if not sys.dont_write_bytecode and then[:4] == bytes(4):
             return then[4:] != struct.pack("<2I", int(now.st_mtime) % 2**32, now.st_size)
     with contextlib.suppress(SyntaxError, ValueError):
-        codes = [
-            each
-            for each in compile(text, file, "exec", dont_inherit=True).co_consts
-            if isinstance(each, CodeType)
-        ]
+        codes = [each for each in _compiled(text, file).co_consts if isinstance(each, CodeType)]
         functions = [each for each in vars(module).values() if isinstance(each, FunctionType)]
         names = {code.co_name for code in codes}
         return any(
@@ -210,18 +200,11 @@ def _means_its_own(text: bytes) -> bool:
         bound = {alias.asname or _OURS for alias in aliases if alias.name == _OURS}
         used = {alias.name for alias in aliases if alias.name.startswith(f"{_OURS}.")}
         for node in nodes:
-            if (
-                isinstance(node, ast.ImportFrom)
-                and not node.level
-                and (node.module or "").split(".")[0] == _OURS
-            ):
-                used |= {alias.name for alias in node.names}
-            elif (
-                isinstance(node, ast.Attribute)
-                and isinstance(node.value, ast.Name)
-                and node.value.id in bound
-            ):
-                used.add(node.attr)
+            match node:
+                case ast.ImportFrom(module=str(module), level=0) if module.split(".")[0] == _OURS:
+                    used |= {alias.name for alias in node.names}
+                case ast.Attribute(value=ast.Name(id=name)) if name in bound:
+                    used.add(node.attr)
     return bool(used - set(sys.modules[_OURS].__all__))
 
 

@@ -34,7 +34,7 @@ def _uniform(low: Any = 0.0, high: Any = 1.0, *_: Any, **__: Any) -> Moments:
 
 def _integers(low: Any, high: Any = None, size: Any = None, dtype: Any = 0, endpoint: Any = False) -> Moments:
     low, high = (0, low) if high is None else (low, high)
-    low, high = np.trunc(low * 1.0), np.trunc(high * 1.0) - (not endpoint)
+    low, high = np.trunc(low * 1.0), np.trunc(high * 1.0) - (0 if endpoint else 1)
     return (low + high) / 2, ((high - low + 1) ** 2 - 1) / 12
 
 
@@ -103,7 +103,7 @@ _PLAIN = frozenset({float, int, bool, type(None)})
 _NO_PARAMETERS = frozenset({"size", "dtype", "out", "method"})
 
 
-def moments(method: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Moments:
+def moments(method: str, args: tuple[Any, ...], keywords: dict[str, object]) -> Moments:
     """Of a call that NumPy has accepted. Whatever its arguments, this raises nothing."""
     law = LAWS[method]
     try:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Sized
 from typing import Any, NamedTuple
 
 from ..errors import SimorchError
@@ -27,7 +27,7 @@ class Outputs(NamedTuple):
 
     numbers: dict[str, float]
     series: dict[str, Series]
-    spare: dict[str, Any]
+    spare: dict[str, Sized]
 
     def failure(self, declared: Sequence[str], optional: Collection[str]) -> Failure | None:
         present = self.numbers | dict.fromkeys(self.series, 0.0) if self.series else self.numbers

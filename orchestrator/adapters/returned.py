@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ..values import as_number
 from .holders import NOTHING, at, attributes_of, items_of
 from .outputs import BadRun, Outputs
-from .series import NoSeries, TooLong, as_series, looks_like_one
+from .series import NoSeries, as_series, looks_like_one
 
 # Of nested results that no output names. More would be a log of the run and not its results.
 _MOST_NESTED, _DEEPEST = 100, 4
@@ -88,9 +88,7 @@ def _add_declared(outputs: Outputs, name: str, value: Any) -> None:
         try:
             outputs.series[name] = as_series(value)
         except NoSeries as error:
-            raise BadRun(
-                f"the output '{name}' is {error}", "too-long" if isinstance(error, TooLong) else "shape"
-            ) from None
+            raise BadRun(f"the output '{name}' is {error}", error.kind) from None
     else:
         parts = [f"; name a part, such as '{name}.{key}'" for key, _ in items_of(value) or ()]
         raise BadRun(f"the output '{name}' is {_shape(value)}, not a number{''.join(parts[:1])}")

@@ -21,7 +21,7 @@ from .outputs import BadRun
 from .protocol import Simulator
 from .returned import read
 from .series import Series
-from .starts import Start, Starts
+from .starts import GeneratorStart, Starts
 from .streams import Streams
 
 Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the named common streams
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
     files: FileUse | None = None
     series: bytes | None = None
     draws: bytes | None = None
-    starts: tuple[Start, ...] | None = None
+    starts: tuple[GeneratorStart, ...] | None = None
 
     @classmethod
     def failed(cls, failure: Failure, seconds: float) -> "Outcome":
@@ -86,11 +86,12 @@ class Recipe:
     watches: bool = False  # whether the draws are tallied, for control variates
 
     def streams(self, seed: int, common_seed: int) -> Streams:
+        common = dict.fromkeys(self.common_streams, common_seed)
         if self.watches:
             from .watching import WatchedStreams  # not at the top, since it needs NumPy
 
-            return WatchedStreams(seed, dict.fromkeys(self.common_streams, common_seed))
-        return Streams(seed, dict.fromkeys(self.common_streams, common_seed))
+            return WatchedStreams(seed, common)
+        return Streams(seed, common)
 
 
 class Runner:
@@ -157,9 +158,7 @@ class Runner:
 def explained(error: BaseException, environment: Environment | None) -> str:
     """Its summary, with the mend where it is a file that lies elsewhere."""
     text = summary(error)
-    is_missing = isinstance(error, OSError) or re.search(
-        "not found|no such file|not exist", text, re.IGNORECASE
-    )
+    is_missing = isinstance(error, OSError) or re.search("(?i)not found|no such file|not exist", text)
     hint = environment.hint(text) if environment and is_missing else ""
     return text.rstrip(".") + hint if hint else text
 

@@ -16,6 +16,8 @@ from collections.abc import Callable
 from types import FunctionType, SimpleNamespace
 from typing import Any, Protocol
 
+from ..per_thread import PerThread
+
 # These keep their generators in compiled code, so only the seed can be seen.
 _SEEDED_BY_CALL = {
     "torch": ("manual_seed",),
@@ -39,11 +41,7 @@ class Listener(Protocol):
     def library_seeding(self, seed: Any) -> None: ...
 
 
-class _Current(threading.local):
-    listener: Listener | None = None
-
-
-current = _Current()
+listening = PerThread[Listener]()
 
 
 class Taps:
@@ -104,7 +102,7 @@ def _tap_python(module: Any, undo: contextlib.ExitStack) -> None:
 
 
 def _seed_python(plain: Callable[..., None], generator: random.Random, arguments: Any, keywords: Any) -> None:
-    if (listener := current.listener) is None:
+    if (listener := listening.value) is None:
         plain(generator, *arguments, **keywords)
     else:
         listener.python_seeding(generator, functools.partial(plain, generator, *arguments, **keywords))
@@ -114,12 +112,12 @@ def _tap_numpy(module: Any, undo: contextlib.ExitStack) -> None:
     """Every bit generator first makes itself a lock, and a legacy seed is first tried as an index."""
 
     def lock(make: Callable[[], Any]) -> Any:
-        if (listener := current.listener) is not None:
+        if (listener := listening.value) is not None:
             listener.numpy_making()
         return make()
 
     def index(seed: Any) -> int:
-        if (listener := current.listener) is not None:
+        if (listener := listening.value) is not None:
             listener.numpy_legacy_seeding(seed)
         return operator.index(seed)
 
@@ -144,7 +142,7 @@ def _tap_library(module: Any, undo: contextlib.ExitStack) -> None:
     def tapped(plain: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(plain)
         def seeding(seed: Any, *arguments: Any, **keywords: Any) -> Any:
-            if (listener := current.listener) is not None:
+            if (listener := listening.value) is not None:
                 listener.library_seeding(seed)
             return plain(seed, *arguments, **keywords)
 

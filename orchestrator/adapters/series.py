@@ -35,11 +35,13 @@ class Summary(NamedTuple):
 
 
 class NoSeries(SimorchError):
-    """The message says what it is instead."""
+    """The message says what it is instead. `kind` is that of the run's failure."""
+
+    kind = "shape"
 
 
 class TooLong(NoSeries):
-    pass
+    kind = "too-long"
 
 
 def looks_like_one(value: Any) -> bool:
@@ -65,15 +67,13 @@ def as_series(value: Any) -> Series:
     import numpy as np
 
     times = None
-    if isinstance(value, Mapping):
-        times, value = (
-            (value["time"], value["value"]) if "time" in value else (list(value), list(value.values()))
-        )
+    if isinstance(value, Mapping) and "time" in value:
+        times, value = value["time"], value["value"]
+    elif isinstance(value, Mapping):
+        times, value = list(value), list(value.values())
     elif hasattr(value, "iloc"):
-        times, value = (
-            _index_times(value.index),
-            value.to_numpy(na_value=np.nan) if value.hasnans else value.to_numpy(),
-        )
+        times = _index_times(value.index)
+        value = value.to_numpy(na_value=np.nan) if value.hasnans else value.to_numpy()
     if len(value) > MAX_SERIES:
         raise TooLong(
             f"a series of {len(value):,} values, over the limit of {MAX_SERIES:,}. "
@@ -131,14 +131,10 @@ def pack(series: Mapping[str, Series | None], summaries: Mapping[str, Summary] |
     heads = {
         name: each and (len(each.values), each.times is not None, each.gaps) for name, each in series.items()
     }
-    arrays = [
-        array for each in series.values() if each for array in (each.values, each.times) if array is not None
-    ]
-    head = json.dumps(heads).encode()
+    arrays = [array for each in series.values() if each for array in each[:2] if array is not None]
+    head, tail = json.dumps(heads).encode(), json.dumps(summaries).encode() if summaries else b""
     data = (array.astype("<f8", copy=False).tobytes() for array in arrays)
-    return b"".join(
-        [_HEADER.pack(len(head)), head, *data, json.dumps(summaries).encode() if summaries else b""]
-    )
+    return b"".join([_HEADER.pack(len(head)), head, *data, tail])
 
 
 def without_others(packed: bytes, names: Collection[str]) -> bytes:
@@ -161,10 +157,8 @@ def unpack_all(data: bytes) -> tuple[dict[str, Series | None], dict[str, Summary
         found[name] = None
         if head is not None:
             count, has_times, gaps = head
-            both = np.frombuffer(data, "<f8", count * (1 + has_times), at)
-            found[name], at = (
-                Series(both[:count], both[count:] if has_times else None, gaps),
-                at + both.nbytes,
-            )
+            both = np.frombuffer(data, "<f8", 2 * count if has_times else count, at)
+            found[name] = Series(both[:count], both[count:] if has_times else None, gaps)
+            at += both.nbytes
     summaries = json.loads(data[at:]) if at < len(data) else {}
     return found, {name: Summary(*each) for name, each in summaries.items()}

@@ -5,7 +5,7 @@ disk, and an edit during the night cannot slip into a running study.
 """
 
 import ast
-import importlib.abc
+import contextlib
 import importlib.util
 import sys
 import sysconfig
@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 PREFIX = "_simorch_"  # of a module whose own name is taken by Python, an installed package or simorch
@@ -30,6 +31,10 @@ def is_users(file: str | None) -> bool:
     return not (
         {"site-packages", "dist-packages"} & set(path.parts) or any(map(path.is_relative_to, _FOREIGN))
     )
+
+
+def is_users_module(module: object) -> bool:
+    return is_users(getattr(module, "__file__", None))
 
 
 def module_file(root: Path, name: str) -> Path | None:
@@ -61,9 +66,8 @@ class Sources:
     def capture_imports(self, name: str, root: Path, label: str = "the source file") -> None:
         if str(root) not in self.roots:
             self.roots.append(str(root))
-        path, text = self.modules[name]
-        package = name if Path(path).name == "__init__.py" else name.rpartition(".")[0]
-        for imported in (*imports(text, package), package):
+        package = self.package_of(name)
+        for imported in (*imports(self.modules[name][1], package), package):
             parts = imported.split(".")
             if not imported or parts[0] in sys.stdlib_module_names:
                 continue
@@ -72,11 +76,24 @@ class Sources:
                 if file and is_users(str(file)) and not self.model_at(str(file)):
                     self.capture(dotted, file, root, label)
 
-    def capture_module(self, name: str, file: str) -> None:
-        """As `capture`, for a module that is imported already or can be."""
-        path = Path(file).resolve()
+    def capture_module(self, name: str, module: ModuleType) -> None:
+        """As `capture`, for a module that is imported already, if it is the user's own."""
+        if not is_users_module(module):
+            return
+        path = Path(module.__file__ or "").resolve()
         if path.is_file() and path.suffix == ".py":
-            self.capture(name, path, path.parents[name.count(".") + (path.name == "__init__.py")])
+            place = path.parent if path.name == "__init__.py" else path
+            self.capture(name, path, place.parents[name.count(".")])
+
+    def package_of(self, name: str) -> str:
+        """From which that module's relative imports start."""
+        return name if Path(self.modules[name][0]).name == "__init__.py" else name.rpartition(".")[0]
+
+    def trees(self) -> Iterator[tuple[str, ast.Module]]:
+        """Each file's name and syntax tree, if it is Python."""
+        for file, text in self.modules.values():
+            with contextlib.suppress(SyntaxError, ValueError):
+                yield Path(file).name, ast.parse(text)
 
     def model_at(self, file: str | None) -> str | None:
         """The name of the model in this file, if the study gave it by its path."""
@@ -109,12 +126,16 @@ def imports(text: bytes, package: str) -> Iterator[str]:
     for node in import_statements(text):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        else:
-            try:
-                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            except ImportError:
-                continue
-            yield from (f"{base}.{alias.name}" for alias in node.names)
+        elif (source := source_of(node, package)) is not None:
+            yield from (f"{source}.{alias.name}" for alias in node.names)
+
+
+def source_of(node: ast.ImportFrom, package: str) -> str | None:
+    """The full name of the module that it imports from. None if that would lie above the package."""
+    try:
+        return importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+    except ImportError:
+        return None
 
 
 def home_module(target: Any) -> Any:

@@ -12,6 +12,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
@@ -39,7 +40,7 @@ class Line(NamedTuple):
 Place = tuple[Line, ...]  # the line that starts a generator, then the lines that called it
 
 
-class Start(NamedTuple):
+class GeneratorStart(NamedTuple):
     """`which` tells a place's generators apart. `is_repeat` says that an earlier run here came by it too."""
 
     place: Place
@@ -76,16 +77,16 @@ class Starts:
         self._open: dict[object, _Open] = {}
         self._made: list[tuple[_Site, str, Any]] = []
         self._latest_made: tuple[object, Any] = None, None
-        self._found: list[Start] = []
+        self._found: list[GeneratorStart] = []
         self._seed = self._run = 0
 
     def begin(self, seed: int) -> None:
         Taps.renew()
         self._seed, self._run = seed, self._run + 1
-        seedings.current.listener = self
+        seedings.listening.value = self
 
-    def end(self) -> tuple[Start, ...] | None:
-        seedings.current.listener = None
+    def end(self) -> tuple[GeneratorStart, ...] | None:
+        seedings.listening.value = None
         if not (self._open or self._made or self._found):
             return None
         for key in list(self._open):
@@ -106,9 +107,8 @@ class Starts:
         seed_it()
         if watched := self._watched(sys._getframe(3)):
             first = random.Random.getstate(generator)
-            self._open[id(generator)] = _Open(
-                *watched, lambda: first, lambda: random.Random.getstate(generator)
-            )
+            now = partial(random.Random.getstate, generator)
+            self._open[id(generator)] = _Open(*watched, lambda: first, now)
 
     def numpy_making(self) -> None:
         frame = sys._getframe(2)
@@ -122,8 +122,7 @@ class Starts:
         call, bits = self._latest_made
         if call != (id(frame), frame.f_lasti):
             bits = numpy.mtrand._rand._bit_generator
-            if id(bits) in self._open:
-                self._settle(id(bits))
+            self._settle(id(bits))
         if watched := self._watched(frame):
             kept = seed if isinstance(seed, numbers.Integral) else sys.modules["numpy"].array(seed)
             self._open[id(bits)] = _Open(
@@ -139,14 +138,14 @@ class Starts:
     def _settle(self, key: object) -> None:
         """At the run's end, or just before it is seeded again. One that nothing drew from is harmless."""
         if (opened := self._open.pop(key, None)) is not None:
-            listener, seedings.current.listener = seedings.current.listener, None
+            listener, seedings.listening.value = seedings.listening.value, None
             try:
                 if _digest(first := opened.first()) != _digest(opened.now()):
                     self._tell(opened.site, opened.which, first)
             except (TypeError, ValueError):  # a seed that the model's own call has refused
                 pass
             finally:
-                seedings.current.listener = listener
+                seedings.listening.value = listener
 
     def _settle_made(self, site: _Site, which: str, bits: Any) -> None:
         """One that is a copy, has jumped, or was given a key does not start from its seed. Its end tells."""
@@ -162,7 +161,7 @@ class Starts:
                 self._tell(site, which, first)
 
     def _tell(self, site: _Site, which: str, state: Any) -> None:
-        self._found.append(Start(site.place, which, _digest(state), site.total > 1))
+        self._found.append(GeneratorStart(site.place, which, _digest(state), site.total > 1))
 
     # Where it happened
 

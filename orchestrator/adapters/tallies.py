@@ -35,13 +35,13 @@ Terms = tuple[float, float, float]
 class Site:
     """One generator's draws at one place in the code. Each group has the sums of its draws' terms."""
 
-    __slots__ = ("_bunching", "_recent", "first", "groups")
+    __slots__ = ("_products", "_recent", "first", "groups")
 
     def __init__(self) -> None:
         self.first: list[Terms] = []
         self.groups: dict[object, list[float]] = {}
         self._recent: list[float] = []
-        self._bunching = [0.0] * len(_WINDOWS)
+        self._products = [0.0] * len(_WINDOWS)
 
     def group(self, label: object) -> list[float]:
         if label not in self.groups and len(self.groups) > _MOST_GROUPS:
@@ -63,7 +63,7 @@ class Site:
         if len(self.first) <= _FEW_DRAWS:
             self.first.append((a, b, c))
         if len(self._recent) >= _HELD:
-            self.bunching()
+            self.lagged_products()
 
     def add_array(self, drawn: np.ndarray, moments: Moments) -> None:
         """The columns of a narrow table are groups, as the parts of a multivariate draw are."""
@@ -87,17 +87,17 @@ class Site:
             sums[:] = sums[0] + added[0], sums[1] + added[1], sums[2] + added[2]
         if len(self.first) <= _FEW_DRAWS:
             self.first += terms.reshape(3, -1)[:, : _FEW_DRAWS + 1].T.tolist()
-        latest = terms[int(moments is UNIT)].ravel()
+        latest = terms[1 if moments is UNIT else 0].ravel()
         if len(self._recent) + len(latest) < max(_WINDOWS):
             self._recent += latest.tolist()
         else:
             self._add_products(latest)
 
-    def bunching(self) -> list[float]:
+    def lagged_products(self) -> list[float]:
         """For each window, the sum of the products."""
         if len(self._recent) > _FEW_DRAWS:
             self._add_products(np.empty(0))
-        return self._bunching
+        return self._products
 
     def _add_products(self, latest: np.ndarray) -> None:
         draws, self._recent = np.concatenate([self._recent, latest]), []
@@ -106,7 +106,7 @@ class Site:
             # Not by BLAS, whose threads would change the last digits
             whole = np.sum(later * before[_FEW_DRAWS:])
             for k, window in enumerate(_WINDOWS):
-                self._bunching[k] += float(whole - np.sum(draws[window:] * before[:-window]))
+                self._products[k] += float(whole - np.sum(draws[window:] * before[:-window]))
 
 
 def pack(sites: Iterable[tuple[str, str, Site]]) -> bytes:
@@ -121,7 +121,9 @@ def pack(sites: Iterable[tuple[str, str, Site]]) -> bytes:
         sums = [sum(group[2][k] for group in groups) for k in range(3)]
         terms = [k for k in range(3) if sums[k] or not k]
         totals |= {_key(place, k) & ~PART: sums[k] for k in terms}
-        for k, products in enumerate(zip(*(site.bunching() for _, site in found), strict=True), len(sums)):
+        for k, products in enumerate(
+            zip(*(site.lagged_products() for _, site in found), strict=True), len(sums)
+        ):
             totals |= {_key(place, k) & ~PART: sum(products)} if any(products) else {}
         if sum(len(site.first) for _, site in found) <= _FEW_DRAWS:
             groups = [(stream, i, list(each)) for stream, site in found for i, each in enumerate(site.first)]

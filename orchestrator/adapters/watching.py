@@ -102,13 +102,8 @@ def _watching(method: str) -> Callable[..., Any]:
                 frame = caller(1)
             except ValueError:  # called from no Python code, as the target of a bare thread is
                 return drawn
-            key: object = (
-                method,
-                id(frame.f_code),
-                frame.f_lasti,
-                args,
-                keywords and (*keywords.items(),) or 0,
-            )
+            named = tuple(keywords.items()) if keywords else ()
+            key: object = (method, id(frame.f_code), frame.f_lasti, args, named)
             try:
                 known = self._calls.get(key)
             except TypeError:  # an argument is a list or an array

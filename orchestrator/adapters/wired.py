@@ -1,10 +1,11 @@
-"""What wiring a function or a program gives."""
+"""What wiring a function, a script or a program takes, and what it gives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..record.public import WarningEntry
 from ..study.model import SimulatorSection
 from . import fingerprint, folders
@@ -23,7 +24,7 @@ class Wired:
     environment: Environment | None
     on_disk: Parts  # those of its parts that runs read from the disk, so that an edit reaches a running study
     callables: tuple[Any, ...] = ()  # those given as objects, which must be pickled to reach a worker
-    randomness: str = "streams"  # how the simulator is handed its random numbers
+    takes_streams: bool = False  # whether the simulator is handed named streams
     warnings: Sequence[WarningEntry] = ()
     timeout_hint: str = ""
     takes_its_process: bool = False
@@ -49,17 +50,36 @@ class Wired:
             self.environment.close()
 
 
-def identity_of(
-    section: SimulatorSection, named: Mapping[str, object], files: Mapping[str, str]
-) -> dict[str, str]:
-    prints = fingerprint.Fingerprint()
-    for label, value in named.items():
-        prints.add(label, value)
-    for name, value in section.fixed.items():
-        prints.add(f"the fixed argument {name}", value)
-    return prints.parts | dict(files)
+@dataclass(frozen=True)
+class Needs:
+    """What a study needs of its simulator. Paths start from `folder`."""
+
+    section: SimulatorSection
+    folder: Path
+    given: dict[str, str]  # each name that the study sets, with its place there
+    outputs: tuple[str, ...]
+    optional: frozenset[str]  # the outputs that a run may lack
+    common_streams: tuple[str, ...]
+    length: str | None  # the setting by which the study chooses each run's length
+
+    def recipe(self, build: Callable[[], Any], *, has_generators: bool = False) -> Recipe:
+        fixed = self.section.fixed
+        return Recipe(build, fixed, self.outputs, self.optional, self.common_streams, has_generators)
+
+    def identity(self, named: Mapping[str, object], files: Mapping[str, str]) -> dict[str, str]:
+        prints = fingerprint.Fingerprint()
+        for label, value in named.items():
+            prints.add(label, value)
+        for name, value in self.section.fixed.items():
+            prints.add(f"the fixed argument {name}", value)
+        return prints.parts | dict(files)
+
+    def watched_files(self) -> Parts:
+        paths = {name: folders.existing(name, self.folder, "simulator.files") for name in self.section.files}
+        return lambda: {f"{name} in simulator.files": fingerprint.of_file(at) for name, at in paths.items()}
 
 
-def watched_files(section: SimulatorSection, folder: Path) -> Parts:
-    paths = {name: folders.existing(name, folder, "simulator.files") for name in section.files}
-    return lambda: {f"{name} in simulator.files": fingerprint.of_file(path) for name, path in paths.items()}
+def refuse_supplied(supplied: Iterable[str], given: Mapping[str, str]) -> None:
+    for name in supplied:
+        if name in given:
+            raise InputError(f"{given[name]}: simorch itself supplies '{name}'. Remove or rename it.")

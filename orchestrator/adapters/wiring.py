@@ -1,7 +1,6 @@
 """From a study's [simulator] table to something that runs, with every check that needs no run."""
 
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
@@ -10,9 +9,8 @@ from ..study.model import SimulatorSection
 from ..values import Setting
 from .functions import wiring as functions
 from .programs import wiring as programs
-from .runner import Recipe
 from .scripts import wiring as scripts
-from .wired import Wired
+from .wired import Needs, Wired
 
 
 def wire(
@@ -36,24 +34,18 @@ def wire(
     if length is not None:
         given[length] = "steady_state.length"
     common = tuple(seeds) if isinstance(seeds, list) else ()
-    recipe = partial(
-        Recipe,
-        fixed=section.fixed,
-        outputs=tuple(outputs),
-        optional=frozenset(optional),
-        common_streams=common,
-    )
+    needs = Needs(section, folder, given, tuple(outputs), frozenset(optional), common, length)
     if section.command:
         if length is not None and length not in section.fixed:
             raise InputError(
                 f"steady_state.length: a program has no defaults. Give '{length}' in simulator.fixed."
             )
-        wired = programs.wire(section, folder, given, example, tuple(outputs), frozenset(optional), recipe)
+        wired = programs.wire(needs, example)
     elif section.script is not None:
-        wired = scripts.wire(section, folder, given, tuple(outputs), frozenset(optional), length, recipe)
+        wired = scripts.wire(needs)
     else:
-        wired = functions.wire(section, folder, given, tuple(outputs), length, recipe)
-    if common and "streams" not in wired.randomness:
+        wired = functions.wire(needs)
+    if common and not wired.takes_streams:
         wired.close()
         raise InputError(
             "sampling.seeds: a list of stream names needs a function with a `streams` parameter. "

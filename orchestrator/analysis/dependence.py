@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def repeats(table: Table, points: np.ndarray, names: Sequence[str]) -> tuple[flo
 
 def _numbers(table: Table, name: str) -> np.ndarray | None:
     with contextlib.suppress(InputError):
-        return times(Table(table.source, table.header, table.columns, table.rows, table.delimiter), name)
+        return times(replace(table, notes=[]), name)
     return None
 
 
@@ -65,11 +66,8 @@ def _counts_steps(series: list[np.ndarray], is_clock: bool) -> bool:
         len(part) for part in stretches if len(part) > 1 and np.array_equal(part, longest[: len(part)])
     )
     is_even = len(longest) > 2 and np.allclose(np.diff(longest), longest[1] - longest[0])
-    if (
-        alike >= _REGULAR * size
-        and (len(longest) > 2 or size >= 2 * _FEWEST)
-        and (restarts or (is_clock and is_even))
-    ):
+    is_regular = alike >= _REGULAR * size and (len(longest) > 2 or size >= 2 * _FEWEST)
+    if is_regular and (restarts or (is_clock and is_even)):
         return True
     # In any order: every time is there equally often, and more than once.
     tallies = [np.unique(each, return_counts=True)[1] for each in series]
@@ -90,7 +88,7 @@ def _is_sorted_by(series: list[np.ndarray], is_output: bool) -> bool:
     )
 
 
-def sign(
+def evidence(
     table: Table,
     points: np.ndarray,
     outputs: Mapping[str, np.ndarray],
@@ -116,11 +114,8 @@ def sign(
     clocks = roles.clock_columns(head)
     if not is_numbered:
         for name in roles.period_columns(head):
-            if (
-                name in free
-                and (at := _numbers(head, name)) is not None
-                and _counts_steps(split(at), name in clocks)
-            ):
+            at = _numbers(head, name) if name in free else None
+            if at is not None and _counts_steps(split(at), name in clocks):
                 return f"the column '{name}' counts steps"
         for name in roles.part_columns(head):
             if name in free and repeats(head, points[rows], [name])[1]:

@@ -34,17 +34,14 @@ def diagnose(
 ) -> dict[str, Diagnostic]:
     """Each check that the data allow, with `ok`, a `message` and its figures."""
     linear = model.linear if model else None
-    checks: dict[str, Callable[[], Diagnostic]] = {"collinearity": lambda: _collinearity(linear, warnings)}
-    if not data.deterministic and not data.has_own_values:
-        checks = {"common-random-numbers": lambda: _common_random_numbers(data, linear), **checks}
-    elif not data.deterministic:
-        checks = {
-            "normality": lambda: _normality(data, linear),
-            "equal-variances": lambda: _equal_variances(data, linear),
-            "outliers": lambda: _outliers(data, linear, locate, warnings),
-            "common-random-numbers": lambda: _common_random_numbers(data, linear),
-            **checks,
-        }
+    checks: dict[str, Callable[[], Diagnostic]] = {}
+    if not data.deterministic:
+        if data.has_own_values:
+            checks["normality"] = lambda: _normality(data, linear)
+            checks["equal-variances"] = lambda: _equal_variances(data, linear)
+            checks["outliers"] = lambda: _outliers(data, linear, locate, warnings)
+        checks["common-random-numbers"] = lambda: _common_random_numbers(data, linear)
+    checks["collinearity"] = lambda: _collinearity(linear, warnings)
     findings = {}
     for name, check in checks.items():
         with contextlib.suppress(Undefined):
@@ -97,26 +94,19 @@ def _normality(data: Data, model: LinearModel | None) -> Diagnostic:
         and len(model.scaled.values) > len(model.basis.terms) + 2
     ):
         residuals = model.scaled.values - (model.X @ model.regression.fit.coefficients)[model.scaled.points]
-        residuals = residuals * (np.abs(residuals).max() > 1e-10 * np.abs(model.scaled.values).max())
+        if np.abs(residuals).max() <= 1e-10 * np.abs(model.scaled.values).max():  # only round-off
+            residuals = np.zeros_like(residuals)
     test, skewness = assumptions.normality(residuals)
     figures = f"(Shapiro-Wilk p = {wording.number(test.p, 2)}, skewness {skewness:.2f})"
+    message = f"The replicates are not normal {figures}"
     if ok := test.p >= _NORMALITY_LEVEL:
         message = f"The replicates look normal {figures}. Nothing needs doing."
     elif model and model.regression.estimator in ("ewls", "egls"):
-        message = (
-            f"The replicates are not normal {figures}, which biases weighted estimators. "
-            'Prefer estimator = "ols".'
-        )
+        message += ', which biases weighted estimators. Prefer estimator = "ols".'
     elif data.live:
-        message = (
-            f"The replicates are not normal {figures}. The intervals allow for that; "
-            "read the p-values as rough."
-        )
+        message += ". The intervals allow for that; read the p-values as rough."
     else:
-        message = (
-            f"The replicates are not normal {figures}. With few replicates per point, "
-            "add more or use bootstrap intervals."
-        )
+        message += ". With few replicates per point, add more or use bootstrap intervals."
     return {"ok": ok, "message": message, "statistic": test.statistic, "p": test.p, "skewness": skewness}
 
 
@@ -127,18 +117,13 @@ def _equal_variances(data: Data, model: LinearModel | None) -> Diagnostic:
         f"(sd {wording.number(sd.min(), 3)} to {wording.number(sd.max(), 3)}; "
         f"squared ranks p = {wording.number(test.p, 2)})"
     )
+    message = f"The points' variances differ {figures}"
     if ok := test.p >= _VARIANCES_LEVEL:
         message = f"The points' variances look equal {figures}. Nothing needs doing."
     elif model and model.regression.intervals == "classic":
-        message = (
-            f"The points' variances differ {figures}, and classic intervals assume otherwise. "
-            "Replicate every point and use t intervals."
-        )
+        message += ", and classic intervals assume otherwise. Replicate every point and use t intervals."
     else:
-        message = (
-            f"The points' variances differ {figures}. The intervals allow for that; "
-            "the lack-of-fit F test does not."
-        )
+        message += ". The intervals allow for that; the lack-of-fit F test does not."
     return {"ok": ok, "message": message, "statistic": test.statistic, "p": test.p}
 
 
@@ -159,12 +144,11 @@ def _outliers(data: Data, model: LinearModel | None, locate: Locate, warnings: W
     message = "No replicate lies far from the others. Nothing needs doing."
     if found:
         worst = found[0]
+        furthest = f"{wording.number(worst['value'])} at {wording.setting(worst['factors'])}"
         where = ", ".join(f"{key} {worst.get(key)}" for key in ("row", "seed") if key in worst)
         message = (
-            f"{wording.count(len(rows), 'replicate')} {'lies' if len(rows) == 1 else 'lie'} "
-            "far from the others; the furthest is "
-            f"{wording.number(worst['value'])} at {wording.setting(worst['factors'])} ({where}). "
-            "All were kept. "
+            f"{wording.count(len(rows), 'replicate')} {'lies' if len(rows) == 1 else 'lie'} far from the "
+            f"others; the furthest is {furthest} ({where}). All were kept. "
             "Repeat that run to see whether it is a fault or a long tail."
         )
         # Far from the other replicates, and from the next outlier too: a long tail has no such gap.
@@ -181,12 +165,8 @@ def _common_random_numbers(data: Data, model: LinearModel | None) -> Diagnostic:
         saved = assumptions.variance_saved(data.design, model.weights[1:])
     else:
         saved = assumptions.variance_saved(data.sample, data.contrasts(1, BLOCK_ROWS))
-    return {
-        "ok": found.is_effective,
-        "message": crn_message(found, saved),
-        "correlation": found.mean,
-        "variance_saved": saved,
-    }
+    message = crn_message(found, saved)
+    return {"ok": found.is_effective, "message": message, "correlation": found.mean, "variance_saved": saved}
 
 
 def crn_message(found: assumptions.Correlation, saved: float) -> str:
@@ -207,33 +187,22 @@ def _collinearity(model: LinearModel | None, warnings: Warnings) -> Diagnostic:
         raise Undefined("there is no regression")
     inflation, leverage = assumptions.inflation_and_leverage(model.X)
     term, point = int(np.argmax(inflation)), int(np.argmax(leverage))
-    n, q = model.X.shape
-    dominant = n > q and leverage[point] > min(_LEVERAGE * q / n, 0.999) and model.data.sample.n == n
-    message = (
-        f"The design tells the terms apart (variance inflation at most {wording.number(inflation[term], 3)})."
-    )
-    if inflation[term] > _INFLATED:
+    worst, most, (n, q) = float(inflation[term]), float(leverage[point]), model.X.shape
+    dominant = n > q and most > min(_LEVERAGE * q / n, 0.999) and model.data.sample.n == n
+    message = f"The design tells the terms apart (variance inflation at most {wording.number(worst, 3)})."
+    if worst > _INFLATED:
         message = (
-            f"{model.basis.names[term]} is nearly a mix of other terms (variance "
-            f"inflation {wording.number(inflation[term], 3)}), "
-            "so its coefficient is unsure. Drop a term, add points that separate them, "
-            'or use estimator = "ridge".'
+            f"{model.basis.names[term]} is nearly a mix of other terms (variance inflation "
+            f"{wording.number(worst, 3)}), so its coefficient is unsure. Drop a term, add points that "
+            'separate them, or use estimator = "ridge".'
         )
-        if inflation[term] > _GROSSLY_INFLATED:
+        if worst > _GROSSLY_INFLATED:
             warnings.add("collinear", message)
     if dominant:
-        message += (
-            f" The fit leans on the point {wording.setting(model.data.settings[point])} "
-            f"(leverage {leverage[point]:.2f}); "
-            "add points near it."
-        )
-    ok = bool(inflation[term] <= _INFLATED and not dominant)
-    return {
-        "ok": ok,
-        "message": message,
-        "variance_inflation": float(inflation[term]),
-        "leverage": float(leverage[point]),
-    }
+        where = wording.setting(model.data.settings[point])
+        message += f" The fit leans on the point {where} (leverage {most:.2f}); add points near it."
+    ok = worst <= _INFLATED and not dominant
+    return {"ok": ok, "message": message, "variance_inflation": worst, "leverage": most}
 
 
 def residuals_for_plots(data: Data) -> list[float]:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..responses.responses import Estimate
-from ..study.statistics import Definition, Formula
+from ..study.statistics import Definition, Formula, statistics_in
 
 
 def statistic_of(definition: Definition) -> Literal["mean", "chance", "quantile", "formula"]:
@@ -17,7 +17,7 @@ def statistic_of(definition: Definition) -> Literal["mean", "chance", "quantile"
 
 def is_exact(definition: Definition) -> bool:
     """So for a formula of factors alone."""
-    return isinstance(definition, Formula) and not definition.statistics
+    return isinstance(definition, Formula) and not statistics_in(definition)
 
 
 def ends_of(estimates: Sequence[Estimate]) -> np.ndarray | None:

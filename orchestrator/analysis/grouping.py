@@ -1,6 +1,6 @@
 """A table's rows grouped into points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,25 +13,24 @@ from ..record import replicates
 from ..record.public import Origin, PointEntry
 from ..responses.responses import Estimate
 from ..space.space import Axis, Space
-from ..stats.groups import places_within
+from ..stats.groups import by_point, places_within
 from ..stats.sample import Sample
 from ..study.loading import validated
 from ..study.model import Factor
 from ..study.plan import space_of
 from ..study.statistics import statistics_in
 from ..tables.cells import factor_values
-from ..tables.reading import folded, read_table
+from ..tables.reading import read_table
+from ..tables.table import folded
 from ..values import LARGEST, USABLE_VALUE
 from . import estimating, magnitudes
 from .data import Data
 from .dependence import numbered, repeats
 from .derived import Derived
 from .diagnostics import Locate
-from .replicates import Replicates
-from .runs import Asked
+from .replicates import TableReplicates
+from .runs import RowOptions
 from .warnings import Warnings
-
-_ROLES = {"design", "check", "search"}
 
 
 class GroupedRows:
@@ -42,16 +41,13 @@ class GroupedRows:
         source: Any,
         factors: Mapping[str, Mapping[str, Any]],
         derived: Derived,
-        replicate: str | None,
-        paired: bool | None,
-        asked: Asked,
-        missing: Sequence[float | str],
+        asked: RowOptions,
         *,
         sheet: str | None,
         encoding: str | None,
     ) -> None:
-        outputs, self._derived = derived.columns, derived
-        asked = replace(asked, takes=derived.takes, pooled=derived.pooled)
+        outputs, self._derived, replicate = derived.columns, derived, asked.replicate
+        asked = replace(asked, takes=derived.takes, pooled=() if asked.take else derived.pooled)
         names = [*factors, *outputs, *filter(None, [replicate])]
         if not outputs:
             raise InputError(
@@ -59,39 +55,25 @@ class GroupedRows:
             )
         if len(factors) > MAX_FACTORS:
             raise InputError(f"factors: {len(factors):,} are over the limit of {MAX_FACTORS}.")
-        if repeated := [
-            name
-            for i, name in enumerate(names)
-            if name in names[:i] or (name == "intercept" and name in factors)
-        ]:
-            raise InputError(
-                f"'{repeated[0]}' is named twice, or is a reserved name. Give each column one part."
-            )
+        for i, name in enumerate(names):
+            if name in names[:i] or (name == "intercept" and name in factors):
+                raise InputError(
+                    f"'{name}' is named twice, or is a reserved name. Give each column one part."
+                )
         if asked.run is not None and asked.run in (*outputs, asked.time):
             raise InputError(f"--run: '{asked.run}' is an output or the time too. Give each column one part.")
         wanted = list(dict.fromkeys([*names, *filter(None, [asked.run, asked.time])]))
         self.outputs, self.warnings = list(derived.definitions), Warnings()
         self._analyzed: dict[str, np.ndarray] = {}  # each output's value in each row, once `data` has had it
-        found = Replicates(
-            read_table(source, wanted, sheet=sheet, encoding=encoding),
-            {name: keys.get("levels") for name, keys in factors.items()},
-            outputs,
-            missing,
-            self.warnings,
-            wanted,
-        )
-        found.gather(asked, replicate, paired)
+        table = read_table(source, wanted, sheet=sheet, encoding=encoding)
+        levels = {name: keys.get("levels") for name, keys in factors.items()}
+        found = TableReplicates(table, levels, outputs, asked, self.warnings, wanted)
         self._paired = paired = found.is_paired
         self.names_factors = bool(factors)
         factors = {**factors, **{n: {} if own is None else {"levels": own} for n, own in found.added.items()}}
         self._table = table = found.table
         self._logs, self._needs_guard = found.logs, asked.steady_state
-        self.source, self._values, self._point, distinct = (
-            table.source,
-            found.values,
-            found.points,
-            found.settings,
-        )
+        self.source, self._values, self._point = table.source, found.values, found.points
         self._column = self._replicates(found.pairing) if paired else np.arange(len(table.rows))
         if not paired:
             self._warn_of_repeats(replicate)
@@ -100,18 +82,15 @@ class GroupedRows:
         )
         self._count_aloud(found)
         # Points in order of appearance, with a study's check points after its design.
-        self._is_check = np.zeros(len(distinct), bool)
-        if (
-            table.has("role")
-            and factors
-            and "role" not in map(folded, names)
-            and set(roles := table.column("role")) <= _ROLES
-            and "search" not in roles
-        ):
+        self._is_check = np.zeros(len(found.settings), bool)
+        has_roles = table.has("role") and factors and "role" not in map(folded, names)
+        if has_roles and set(roles := table.column("role")) <= {"design", "check"}:
             self._is_check[self._point[self._used & (np.array(roles) == "check")]] = True
         present = np.unique(self._point[self._used])
         self._order = present[np.argsort(self._is_check[present], kind="stable")]
-        self._settings = [dict(zip(factors, distinct[i], strict=True)) for i in self._order]
+        self._settings = [dict(zip(factors, found.settings[i], strict=True)) for i in self._order]
+        own = dict(zip(present, by_point(np.where(self._used, self._point, -1)), strict=True))
+        self._rows = [own[i] for i in self._order]  # those of each point that are used
         self.space = Space(tuple(self._axis(name, keys) for name, keys in factors.items()))
         derived.check_factors(self.space)
 
@@ -151,24 +130,24 @@ class GroupedRows:
                 "named, its effect is being taken for noise.",
             )
 
-    def _count_aloud(self, found: Replicates) -> None:
+    def _count_aloud(self, found: TableReplicates) -> None:
         table, used = self._table, self._used
 
         def named(rows: np.ndarray) -> str:
-            return table.named(rows, found.noun).replace("(", "(from row " if found.told else "(")
+            return table.named(rows, found.noun, "from row " if found.told else "")
 
         for name, values in self._values.items():
             if not np.any(used & ~np.isnan(values)):
-                formulas = " If it holds formulas, open the workbook and save it." * (".xls" in table.source)
+                mend = (
+                    " If it holds formulas, open the workbook and save it." if ".xls" in table.source else ""
+                )
                 raise InputError(
                     f"{table.source}, column '{name}': no row has a number here and a value for every factor."
-                    f" Those of {LARGEST:g} or more in size do not count.{formulas}"
+                    f" Those of {LARGEST:g} or more in size do not count.{mend}"
                 )
             if (lacking := np.flatnonzero(used & np.isnan(values))).size:
-                self.warnings.add(
-                    "rows-left-out",
-                    f"{name}: left out {named(lacking)}, where it has no {USABLE_VALUE}.",
-                )
+                message = f"{name}: left out {named(lacking)}, where it has no {USABLE_VALUE}."
+                self.warnings.add("rows-left-out", message)
         self.account = f"Used {wording.count(int(used.sum()), found.noun)}"
         if not used.all():
             self.warnings.add(
@@ -221,53 +200,45 @@ class GroupedRows:
         return replace(axis, integer=axis.integer and axis.size <= 2)
 
     def points(self) -> list[PointEntry]:
-        counts = np.bincount(self._point[self._used])
         return [
             {
                 "factors": setting,
                 "role": "check" if self._is_check[i] else "design",
-                "replicates": int(counts[i]),
+                "replicates": len(rows),
                 "failed": 0,
                 "outputs": {},
             }
-            for setting, i in zip(self._settings, self._order, strict=True)
+            for setting, i, rows in zip(self._settings, self._order, self._rows, strict=True)
         ]
 
     def analyzed(self) -> replicates.Replicates:
         """The runs, once `data` has been asked for each output."""
-        used = np.flatnonzero(self._used)
-        used = used[np.argsort(self._point[used], kind="stable")]
-        own = dict(zip(*np.unique(self._point[used], return_index=True), strict=True))
         blocks = []
-        for i, point in zip(self._order, self.points(), strict=True):
-            rows = used[own[i] : own[i] + point["replicates"]]
+        for rows, point in zip(self._rows, self.points(), strict=True):
             numbers = 1 + (self._column[rows] if self._paired else np.arange(len(rows)))
             values = np.column_stack([each[rows] for each in self._analyzed.values()])
-            blocks.append(replicates.Block(point["factors"], point["role"], numbers, None, values))
+            blocks.append(replicates.PointReplicates(point["factors"], point["role"], numbers, None, values))
         has_roles = bool(self._is_check.any())
         return replicates.Replicates(self.space.names, self.outputs, [], has_roles, blocks, has_seeds=False)
 
-    def _estimates(self, name: str, rank: np.ndarray, confidence: float) -> tuple[np.ndarray, list[Estimate]]:
+    def _estimates(self, name: str, confidence: float) -> tuple[np.ndarray, list[Estimate]]:
         """Each row's value or pseudo-value, and for a derived output each point's estimate."""
         if self._derived.is_a_column(name):
             return self._values[name], []
-        used, values, estimates = np.flatnonzero(self._used), np.full(len(self._used), np.nan), []
-        places = rank[self._point[used]]
-        by_point = np.split(used[np.argsort(places, kind="stable")], np.cumsum(np.bincount(places))[:-1])
-        for setting, rows in zip(self._settings, by_point, strict=True):
-            estimates.append(
-                self._derived.estimate(
-                    name, setting, rows, self._values, self._logs, confidence, live=self._needs_guard
-                )
+        values, estimates = np.full(len(self._used), np.nan), []
+        for setting, rows in zip(self._settings, self._rows, strict=True):
+            found = self._derived.estimate(
+                name, setting, rows, self._values, self._logs, confidence, live=self._needs_guard
             )
-            values[rows] = estimates[-1].values
+            values[rows] = found.values
+            estimates.append(found)
         return values, estimates
 
     def data(self, output: str, confidence: float) -> tuple[Data, list[int], Locate]:
         """One output's data, where its points are in `points()`, and how to find a value's row."""
         rank = np.empty(len(self._is_check), int)
         rank[self._order] = np.arange(len(self._order))
-        values, estimates = self._estimates(output, rank, confidence)
+        values, estimates = self._estimates(output, confidence)
         self._analyzed[output] = values
         if not (rows := np.flatnonzero(self._used & ~np.isnan(values))).size:
             raise InputError(f"outputs.{output}: it has no {USABLE_VALUE}. Look for a division by zero.")
@@ -279,35 +250,26 @@ class GroupedRows:
         columns = self._column[rows] if self._paired else places_within(points)
         sample = Sample(points, columns, values[rows], self._paired)
         size = int(np.sum(~self._is_check[self._order[positions]])) or len(positions)
-        table = self._table
-
-        def locate(index: int) -> Origin:
-            seeds = [
-                cells
-                for name, cells in zip(table.header, table.columns, strict=True)
-                if folded(name) == "seed"
-            ]
-            seed = str(seeds[0][rows[index]]).strip() if seeds else ""
-            row = int(table.rows[rows[index]])
-            return {"row": row, "seed": int(seed)} if seed.isdecimal() else {"row": row}
-
-        return (
-            Data(
-                output,
-                self.space,
-                [self._settings[i] for i in positions],
-                size,
-                sample,
-                confidence,
-                live=self._needs_guard,
-                deterministic=estimating.is_exact(definition),
-                statistic=estimating.statistic_of(definition),
-                ends=estimating.ends_of(estimates),
-                hidden=estimating.hidden_in(estimates),
-                is_pooled=any(
-                    each.source in self._logs and each.wants_series for each in statistics_in(definition)
-                ),
+        data = Data(
+            output,
+            self.space,
+            [self._settings[i] for i in positions],
+            size,
+            sample,
+            confidence,
+            live=self._needs_guard,
+            deterministic=estimating.is_exact(definition),
+            statistic=estimating.statistic_of(definition),
+            ends=estimating.ends_of(estimates),
+            hidden=estimating.hidden_in(estimates),
+            is_pooled=any(
+                each.source in self._logs and each.wants_series for each in statistics_in(definition)
             ),
-            positions.tolist(),
-            locate,
         )
+        return data, positions.tolist(), lambda index: self._origin(rows[index])
+
+    def _origin(self, index: int) -> Origin:
+        table = self._table
+        seeds = [table.columns[j] for j, name in enumerate(table.header) if folded(name) == "seed"]
+        row, seed = int(table.rows[index]), str(seeds[0][index]).strip() if seeds else ""
+        return {"row": row, "seed": int(seed)} if seed.isdecimal() else {"row": row}

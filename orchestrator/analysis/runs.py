@@ -1,6 +1,6 @@
 """Rows that are the steps, agents or modules of runs, reduced to a value for each run."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..stats.reductions import Take, reduce_runs
 from ..tables import roles
 from ..tables.amounts import times
 from ..tables.cells import factor_values
-from ..tables.layouts import Layout
+from ..tables.layouts import ToolLayout
 from ..tables.table import Table, folded
 from .dependence import numbered, repeats
 
@@ -21,13 +21,16 @@ _TAKEN = {"first": "first value", "last": "last value", "min": "least value", "m
 
 
 @dataclass(frozen=True)
-class Asked:
-    """What the user said of the runs."""
+class RowOptions:
+    """What the user said of the rows and their runs."""
 
     run: str | None = None
     time: str | None = None
     take: Take | None = None
     steady_state: bool = False
+    replicate: str | None = None
+    paired: bool | None = None  # None leaves it to the table's seeds
+    missing: Sequence[float | str] = ()
     takes: Mapping[str, tuple[str, Take]] = field(default_factory=dict)  # further reductions, by name
     pooled: Collection[str] = ()  # the columns whose every row is needed
 
@@ -53,7 +56,7 @@ def _ranked(table: Table, name: str) -> np.ndarray:
     return np.array([rank.get(label, -1) for label in labels], int)[places]
 
 
-class Runs:
+class RowsByRun:
     """The rows with the same setting and the same `run` are one run, so its number may restart.
 
     `rows` holds each run's first row, and `lost` the rows that lack a setting, a run or a time.
@@ -63,18 +66,17 @@ class Runs:
         self,
         table: Table,
         points: np.ndarray,
-        layout: Layout,
-        asked: Asked,
+        layout: ToolLayout,
+        asked: RowOptions,
         named: Collection[str],
         replicate: str | None,
     ) -> None:
         self._table, self._layout = table, layout
         self.run = asked.run or layout.run or self._found_run(points, named) or replicate
         self.time = asked.time or layout.time
-        parts = (
-            [layout.part] if layout.part else [n for n in roles.part_columns(table) if folded(n) not in named]
+        self._part = layout.part or next(
+            (n for n in roles.part_columns(table) if folded(n) not in named), None
         )
-        self._part = parts[0] if parts else None
         clocks = [name for name in roles.clock_columns(table) if folded(name) not in named]
         is_guess = self.time is None and not layout.name and bool(clocks)
         if is_guess and asked.take in (None, "first", "last", "time-average"):

@@ -19,7 +19,7 @@ def _spelled(cell: Any) -> str:
     return text if text.isdecimal() or not (is_absent(cell) or text == "None") else ""
 
 
-class Seeds:
+class SeedColumns:
     """Of a table with a row for each run. Where several columns hold seeds, a run's seed is all of them.
 
     `labels` numbers the distinct seeds, and a run without one has a number of its own. `repeats` are the runs

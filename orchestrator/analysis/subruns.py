@@ -14,7 +14,7 @@ from .warnings import Warnings
 # benchmarks/steady_state.py calibrates these.
 _COUNTS = (20, 10)  # of subruns: the most that are long enough
 _PARTS = 8  # of a subrun, since so few subruns could not show their own correlation
-_MOST_MEMORY = 0.4  # the correlation between neighbouring parts, which leaves about 0.1 between subruns
+_MOST_CORRELATION = 0.4  # the correlation between neighbouring parts, which leaves about 0.1 between subruns
 _LEAST_WARM_UP, _SAFETY, _LATEST_START = 1 / 16, 2, 0.25
 _TREND = 0.9  # the correlation of the level with the place in the run
 
@@ -40,9 +40,9 @@ def cut_of(values: np.ndarray, times: np.ndarray | None) -> Cut:
     whole = batches(0, warm_up.BATCHES)
     shows = warm_up.truncation(whole) / warm_up.BATCHES
     share = min(max(_SAFETY * shows, _LEAST_WARM_UP), 0.5)
-    fitting = [n for n in _COUNTS if warm_up.lag_one(batches(share, n * _PARTS)[None]) < _MOST_MEMORY]
+    fitting = [n for n in _COUNTS if warm_up.lag_one(batches(share, n * _PARTS)[None]) < _MOST_CORRELATION]
     drifts = not fitting and abs(np.corrcoef(whole, np.arange(len(whole)))[0, 1]) > _TREND
-    is_late = shows > _LATEST_START and warm_up.lag_one(whole[None]) > _MOST_MEMORY
+    is_late = shows > _LATEST_START and warm_up.lag_one(whole[None]) > _MOST_CORRELATION
     return Cut(share, max(fitting, default=_COUNTS[-1]), not fitting or is_late, bool(drifts))
 
 

@@ -8,12 +8,11 @@ import numpy as np
 from ..stats.groups import by_point
 from ..stats.summaries import Summaries, explained, is_telling
 from ..tables import roles
-from ..tables.labels import Label
+from ..tables.labels import FEWEST_AVERAGED, Label, add_neighbours
 from ..tables.table import Table, folded
 
 _CERTAIN = 1e-5  # the chance that real runs look so, below which rows are left out with no other sign
 _LIKELY = 1e-3  # below this they are kept, with a warning
-_FEWEST = 3  # runs: of two and their mean, people's own examples are full
 _MOST = 6  # summary rows in a row: a mean, an sd, an interval's ends and the extremes
 _MARKED = 0.7  # of the rows at most: three runs with six summaries are two thirds
 _LABELLED = 0.01  # a doubtful label is evidence too, so less is asked of the values
@@ -45,9 +44,8 @@ def marked(
     gaps = _blanks(table, points, named) & ~np.isnan(values).all(axis=1)
     found, is_run = np.zeros(len(points), bool), ~gaps
     # A level has replicates next to each other, or many rows; a summary has neither.
-    labels = [
-        each for each in labels if 1 not in np.diff(each.rows) and len(each.rows) <= len(points) / _FEWEST
-    ]
+    most = len(points) / FEWEST_AVERAGED
+    labels = [each for each in labels if 1 not in np.diff(each.rows) and len(each.rows) <= most]
     for own, _ in labels:
         is_run[own] = False
     if is_run.all():
@@ -68,11 +66,7 @@ def marked(
                 known[key] = [Summaries(column) for column in values[rows].T]
             for name, chance in explained(values[row], known[key]).items():
                 matched[name] = min(chance, matched.get(name, 1))
-            pairs = [
-                (each, value)
-                for each, value in zip(known[key], values[row], strict=True)
-                if not np.isnan(value)
-            ]
+            pairs = [(each, at) for each, at in zip(known[key], values[row], strict=True) if not np.isnan(at)]
             if len(pairs) > 1 and all(is_telling(each.matches(value)) for each, value in pairs):
                 matched["a total of one output and a mean of another"] = 1.0
         return matched
@@ -88,9 +82,7 @@ def marked(
             # Where settings have blocks of replicates, a lone "Mean" is no level. Elsewhere it may be one.
             is_odd = is_plain and in_blocks and all(map(is_telling, each))
             found[own] |= is_odd or math.prod(min(matched.values()) for matched in each) < _LABELLED
-    for step in (1, -1):  # an extreme or a count is a summary next to one that is sure
-        for row in np.flatnonzero(beside)[::step]:
-            found[row] |= 0 <= row - step < len(found) and found[row - step]
+    add_neighbours(found, beside)
     return found
 
 
@@ -125,10 +117,10 @@ def unmarked(points: np.ndarray, values: np.ndarray, is_numbered: bool) -> tuple
     Where every row has a run's number of its own (`is_numbered`), none is beyond doubt.
     """
     none = np.zeros(0, int)
-    settings = [rows for rows in by_point(points) if len(rows) > _FEWEST]
+    settings = [rows for rows in by_point(points) if len(rows) > FEWEST_AVERAGED]
     best, found, is_everywhere = 1.0, none, False
     for step, count in [*((1, count) for count in range(1, _MOST + 1)), (-1, 1), (-1, 2)]:
-        able = [rows[::step] for rows in settings if len(rows) >= _FEWEST + count]
+        able = [rows[::step] for rows in settings if len(rows) >= FEWEST_AVERAGED + count]
         evidence = 0.0  # the log of the chance
         matched: list[np.ndarray] = []
         earlier: list[np.ndarray] = []

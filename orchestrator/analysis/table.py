@@ -33,7 +33,8 @@ def analyze_table(
         findings.private["simultaneous"] = True
     findings.warnings.extend(rows.warnings)
     findings.points = rows.points()
-    verdicts, confidence = [], stop.level(2 * len(findings.points) - (kind == "none"))
+    intervals = 2 * len(findings.points) - (1 if kind == "none" else 0)  # the first has no difference
+    verdicts, confidence = [], stop.level(intervals)
     for name in rows.outputs:
         data, positions, locate = rows.data(name, confidence)
         for position, found in zip(positions, entries.means(data), strict=True):

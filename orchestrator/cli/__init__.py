@@ -20,13 +20,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             encoding = "utf-8" if is_narrow else None
             stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     options = parse(sys.argv[1:] if arguments is None else arguments)
+    options.ends_process = arguments is None
     # The driver's matrices are small, and threads would only take cores from the workers.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     try:
         from . import commands
 
-        status = int(getattr(commands, options.command)(options, for_good=arguments is None))
+        status: int = getattr(commands, options.command)(options) or 0
         sys.stdout.flush()
     except (InputError, Halt) as error:
         from ..views.fitting import message

@@ -1,4 +1,4 @@
-"""What each command does. `for_good` says that the process ends with the command."""
+"""What each command does. One that can end with another exit status than 0 returns it."""
 
 import contextlib
 import json
@@ -46,7 +46,7 @@ def _show(record: Record, as_json: bool, out: TextIO) -> None:
         _line(terminal.as_text(record, fitting.width_of(out)), out)
 
 
-def run(options: Namespace, *, for_good: bool) -> int:
+def run(options: Namespace) -> int:
     from ..driver.store.writer import REPORT
     from ..driver.workers.scheduler import connect
     from ..running import Options, execute
@@ -57,38 +57,35 @@ def run(options: Namespace, *, for_good: bool) -> int:
     if not options.study.name:
         raise InputError(f"{options.study}: this is a folder. Give a study's TOML file.")
     folder = options.store or options.study.with_suffix(".run")
-    with shield(for_good=for_good) as streams, contextlib.ExitStack() as stack:
-        client = (
-            stack.enter_context(contextlib.closing(connect(options.scheduler))) if options.scheduler else None
-        )
-        is_terminal = streams.out.isatty()
+    with shield(for_good=options.ends_process) as streams, contextlib.ExitStack() as stack:
+        client = None
+        if options.scheduler:
+            client = stack.enter_context(contextlib.closing(connect(options.scheduler)))
+        # After a hang-up there is no terminal left.
+        harmless = (OSError, NotWritten) if streams.out.isatty() else (OSError,)
         with on_stream(streams.err) as progress:
             flags = (options.fresh, options.allow_changed, options.retry_failed)
             record = execute(
                 options.study, Options(folder, options.workers, client, *flags, progress.watch, progress.tell)
             )
-        # After a hang-up there is no terminal left.
-        with contextlib.suppress(OSError, *[NotWritten] * is_terminal):
+        with contextlib.suppress(*harmless):
             _show(record, options.json, streams.out)
             if (folder / REPORT).exists():
                 _point_to("Report", folder / REPORT, streams.err)
     return _EXITS.get(record.public["status"], 0)
 
 
-def status(options: Namespace, *, for_good: bool) -> int:
+def status(options: Namespace) -> None:
     from ..driver.store import reader
 
     record = reader.load(options.dir)
     _show(record, options.json, sys.stdout)
     public = record.public
     if public["status"] == "running" and not options.json:
-        left, doing = (
-            headlines.time_left(record),
-            public["batches"][-1]["reason"] if public["batches"] else "",
-        )
+        left = headlines.time_left(record)
+        doing = public["batches"][-1]["reason"] if public["batches"] else ""
         now = f"Now, at {public['replicates']:,} replicates{f', {left}' if left else ''}"
         _line("\n" + fitting.wrapped(f"{now}: {doing or 'Running the pilot.'}", fitting.width_of(sys.stdout)))
-    return 0
 
 
 def _workbook(options: Namespace) -> int:
@@ -101,20 +98,15 @@ def _workbook(options: Namespace) -> int:
         raise InputError(f"--xlsx: give a name that ends in .xlsx, not '{options.xlsx}'.")
     record = reader.load(options.dir)
     with reading(options.dir, everything=options.all) as store:
-        tables: dict[str, Any] = (
-            {"Observations": store.observations(options.series)}
-            if options.series
-            else {"Replicates": store.table().rows()}
-        )
+        rows = store.observations(options.series) if options.series else store.table().rows()
         # A killed study's own record still says that it is running.
-        workbook.write(
-            record if store.record.public["status"] == "running" else store.record, tables, options.xlsx
-        )
+        shown = record if store.record.public["status"] == "running" else store.record
+        workbook.write(shown, {"Observations" if options.series else "Replicates": rows}, options.xlsx)
     _line(wording.printable(str(options.xlsx)))
     return store.failed
 
 
-def export(options: Namespace, *, for_good: bool) -> int:
+def export(options: Namespace) -> None:
     from ..driver.store import reader
     from ..driver.store.export import export
 
@@ -128,10 +120,9 @@ def export(options: Namespace, *, for_good: bool) -> int:
         print(note, file=sys.stderr)
     if failed:
         print(f"Left out {wording.count(failed, 'failed replicate')}.", file=sys.stderr)
-    return 0
 
 
-def predict(options: Namespace, *, for_good: bool) -> int:
+def predict(options: Namespace) -> None:
     from ..record.predictions import OUTSIDE
 
     result, setting = load(options.dir), {}
@@ -155,27 +146,24 @@ def predict(options: Namespace, *, for_good: bool) -> int:
         _warn(f"the study has not met its criteria ({result.status}).")
     if any(each.extrapolated for each in found.values()):
         _warn(f"this is {OUTSIDE}.")
-    return 0
 
 
-def report(options: Namespace, *, for_good: bool) -> int:
+def report(options: Namespace) -> None:
     from ..driver.store.writer import REPORT
 
     _line(wording.printable(str(load(options.dir).report(options.dir / REPORT))))
-    return 0
 
 
-def schema(options: Namespace, *, for_good: bool) -> int:
+def schema(options: Namespace) -> None:
     from ..study.schema import schema
 
     _json(schema(), sys.stdout)
-    return 0
 
 
-def check(options: Namespace, *, for_good: bool) -> int:
+def check(options: Namespace) -> int:
     from ..wrapping.check import check
 
-    with shield(for_good=for_good) as streams:
+    with shield(for_good=options.ends_process) as streams:
         found = check(options.study)
         if options.json:
             _json(found, streams.out)
@@ -198,25 +186,24 @@ def _asked() -> str:
             return answers[answer]
 
 
-def init(options: Namespace, *, for_good: bool) -> int:
+def init(options: Namespace) -> None:
     from ..wrapping import starter
 
     question = options.question or _asked()
-    with shield(for_good=for_good) as streams:
+    with shield(for_good=options.ends_process) as streams:
         path, text = starter.write(options.target, options.output, question)
         _line(wording.harmless(text).removesuffix("\n"), streams.out)
         _point_to(f"Wrote {path}. Next", f"simorch check {path}", streams.err)
-    return 0
 
 
-def analyze(options: Namespace, *, for_good: bool) -> int:
+def analyze(options: Namespace) -> None:
     from ..api import analyze
     from .names import columns_of, defined, split
 
     is_column = columns_of(options.file, [options.factors, options.outputs], options.sheet, options.encoding)
-    factors: dict[str, dict[str, Any]] = {name: {} for name in split(options.factors, is_column)}
+    factors: dict[str, dict[str, object]] = {name: {} for name in split(options.factors, is_column)}
 
-    def declare(flag: str, name: str, keys: dict[str, Any]) -> None:
+    def declare(flag: str, name: str, keys: dict[str, object]) -> None:
         if name not in factors:
             raise InputError(f"{flag}: '{name}' is not among --factors. {suggest(name, factors)}")
         factors[name] |= keys
@@ -234,23 +221,13 @@ def analyze(options: Namespace, *, for_good: bool) -> int:
         declare("--categorical", name, {"levels": []})
     if options.report and options.report.resolve() == options.file.resolve():
         raise InputError("--report: this is the data file itself. Choose another name.")
-    passed = (
-        *("replicate", "seeds", "metamodel", "estimator", "intervals", "transform", "validation"),
-        *("alpha", "tolerance", "confidence", "sheet", "encoding", "run", "time", "take", "missing"),
-        *("steady_state", "simultaneous"),
-    )
-    keywords = {name: getattr(options, name) for name in passed}
+    # Each keyword of `analyze` has a flag of the same name.
+    keywords = {name: getattr(options, name) for name in analyze.__kwdefaults__ or ()}
+    keywords["terms"] = split(options.terms)
     names = split(options.outputs, is_column)
     outputs: dict[str, dict[str, str | float]] = {name: {} for name in names}
     outputs |= dict(map(defined, options.define))
-    result = analyze(
-        options.file,
-        factors,
-        outputs if options.define else names,
-        terms=split(options.terms or ""),
-        **keywords,
-    )
+    result = analyze(options.file, factors, outputs if options.define else names, **keywords)
     _show(result._record, options.json, sys.stdout)
     if options.report:
         _point_to("Report", result.report(options.report), sys.stderr)
-    return 0

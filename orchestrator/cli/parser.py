@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -85,14 +86,8 @@ def build() -> argparse.ArgumentParser:
     export.add_argument("--xlsx", type=Path, metavar="FILE", help="the answer, the points and the replicates")
     export.add_argument("--all", action="store_true", help="also those that the result does not use")
     export.add_argument("--series", metavar="NAME", help="a row for each observation of this series")
-    _analyze(
-        command(
-            "analyze",
-            "analyze data that already exists",
-            "FILE",
-            "CSV, TSV, xlsx or a simulation tool's results",
-        )
-    )
+    table = "CSV, TSV, xlsx or a simulation tool's results"
+    _analyze(command("analyze", "analyze data that already exists", "FILE", table))
     about = "print the JSON Schema of a study, for editors"
     commands.add_parser("schema", help=about, description=f"{about[0].upper()}{about[1:]}.")
     return parser
@@ -117,27 +112,22 @@ class _Joined(argparse.Action):
 
 def _analyze(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--factors", action=_Joined, default="", metavar="A,B", help="the columns that were varied")
-    add("--outputs", action=_Joined, default="", metavar="Y,Z", help="the columns that were measured")
-    add(
-        "--define",
-        action="append",
-        default=[],
-        metavar="NAME:KEYS",
-        help='a quantile, chance or formula, as in "p90: of=wait, quantile=0.9"; repeatable',
-    )
+    names = partial(add, action=_Joined, default="", metavar="A,B")
+    repeatable = partial(add, action="append", default=[])
+
+    def word(flag: str, metavar: str, default: str, others: str, lead: str = "") -> None:
+        add(flag, default=default, metavar=metavar, help=f"{lead}{default} (default), {others}")
+
+    names("--factors", help="the columns that were varied")
+    names("--outputs", metavar="Y,Z", help="the columns that were measured")
+    about = 'a quantile, chance or formula, as in "p90: of=wait, quantile=0.9"; repeatable'
+    repeatable("--define", metavar="NAME:KEYS", help=about)
     add("--replicate", metavar="COLUMN", help="tells which rows share random numbers")
     add("--run", metavar="COLUMN", help="rows with the same value here, at one setting, are one run")
     add("--time", metavar="COLUMN", help="orders the rows of a run")
     add("--take", metavar="WHAT", help="of each run: first, last, mean, sum, min, max, count or time-average")
     add("--steady-state", action="store_true", help="cut each long run into subruns, after its warm-up")
-    add(
-        "--missing",
-        action="append",
-        default=[],
-        metavar="VALUE",
-        help="stands for no value in an output, as -1 may; repeatable",
-    )
+    repeatable("--missing", metavar="VALUE", help="stands for no value in an output, as -1 may; repeatable")
     add(
         "--seeds",
         type=str.lower,
@@ -147,41 +137,18 @@ def _analyze(parser: argparse.ArgumentParser) -> None:
     add(
         "--metamodel", metavar="KIND", help="auto (default), linear, interactions, quadratic, kriging or none"
     )
-    add(
-        "--terms",
-        action=_Joined,
-        metavar="T,U",
-        help="own regressors, such as 'a/b,log(x)', instead of a kind",
-    )
-    add("--estimator", default="ols", metavar="E", help="ols (default), ewls, egls, ridge, robust or rank")
-    add(
-        "--intervals",
-        default="auto",
-        metavar="I",
-        help="auto (default), t, classic, rao, jackknife or bootstrap",
-    )
-    add(
-        "--transform",
-        default="auto",
-        metavar="T",
-        help="of the outputs: auto (default), none, log or box-cox",
-    )
+    names("--terms", metavar="T,U", help="own regressors, such as 'a/b,log(x)', instead of a kind")
+    word("--estimator", "E", "ols", "ewls, egls, ridge, robust or rank")
+    word("--intervals", "I", "auto", "t, classic, rao, jackknife or bootstrap")
+    word("--transform", "T", "auto", "none, log or box-cox", lead="of the outputs: ")
     add("--tolerance", metavar="AMOUNT", help="judge the misfit against this: 0.5 or 10%%")
     add("--validation", metavar="RULE", help="tolerance, cross-validation, rao or lack-of-fit")
     add("--alpha", type=float, default=0.2, help="the level of a test of validity (default: 0.2)")
     add("--confidence", type=float, default=0.95, metavar="C", help="default: 0.95")
     add("--simultaneous", action="store_true", help="have all of an output's intervals hold at once")
-    add(
-        "--range", action="append", default=[], metavar="A=LOW:HIGH", help="the values of A coded as -1 and 1"
-    )
-    add("--log", action=_Joined, default="", metavar="A,B", help="factors on a log scale")
-    add(
-        "--categorical",
-        action=_Joined,
-        default="",
-        metavar="A,B",
-        help="factors whose numbers are only labels",
-    )
+    repeatable("--range", metavar="A=LOW:HIGH", help="the values of A coded as -1 and 1")
+    names("--log", help="factors on a log scale")
+    names("--categorical", help="factors whose numbers are only labels")
     add("--sheet", help="of a workbook")
     add("--encoding", help="of a text file, where it cannot be told")
     add("--report", type=Path, metavar="FILE", help="also write the HTML report here")

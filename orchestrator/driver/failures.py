@@ -32,6 +32,10 @@ def end_if_fatal(failure: Failure) -> None:
         raise InputError(f"outputs: {failure['error']}.")
 
 
+def _share_at(point: Point) -> str:
+    return f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}"
+
+
 def absent_output(plan: Plan, returned: Collection[str]) -> tuple[str, str]:
     """The name for which a run that had only these failed, and its place in the study."""
     name = min(plan.sources(plan.outputs), key=lambda name: (name in returned, name in plan.optional_sources))
@@ -62,22 +66,16 @@ class Failures:
         end_if_fatal(failure)
         if self._kinds.keys() <= _MISTAKES and self._kinds.total() == used >= _ALWAYS_MISSING:
             self._refuse(point)
-        if point.role == "search":
-            return  # a search steers around the regions where the simulator fails
-        if point.role != "sample" and self._is_past(point.failed, point.used):
-            self.halt(
-                point, f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}"
-            )
+        # A search steers around the regions where the simulator fails, and samples are judged together.
+        if point.role not in ("search", "sample") and self._is_past(point.failed, point.used):
+            self.halt(point, _share_at(point))
 
     def note_samples(self, points: list[Point]) -> None:
         """Judge points that have a run or a few each: one by one, allowing for their number, and together."""
         failing = [point for point in points if point.failed]
         for point in failing:
             if self._is_past(point.failed, point.used, len(points)):
-                self.halt(
-                    point,
-                    f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}",
-                )
+                self.halt(point, _share_at(point))
         failed, used = sum(point.failed for point in failing), sum(point.used for point in points)
         if failing and self._is_past(failed, used, len(points)):
             self.halt(max(failing, key=lambda point: point.worked), f"{failed:,} of {used:,} replicates")
@@ -104,20 +102,15 @@ class Failures:
 
     def look_at_first_runs(self, points: list[Point], used: int) -> None:
         """For the mistakes that fail no run, since a run may lack an output or have `on_failure` stand in."""
-        imputed = [
-            (point, position) for point in points for position in point.imputed if position < point.used
-        ]
+        imputed = [(point, at) for point in points for at in point.imputed if at < point.used]
         if len(imputed) == used == _HOPELESS:
             first = self.describe(*imputed[0])
             raise Halt(
                 "failed",
-                f"The simulator failed in all of its first {used} runs, "
-                f"so on_failure would be the whole answer. "
-                f"The first time, with {first['repeat']}: {first['error']}.",
+                f"The simulator failed in all of its first {used} runs, so on_failure would be the whole "
+                f"answer. The first time, with {first['repeat']}: {first['error']}.",
             )
-        layouts = {
-            layout for point in points for layout, first in point.layouts.items() if first < point.used
-        }
+        layouts = {each for point in points for each, first in point.layouts.items() if first < point.used}
         returned = {name for layout in layouts for name in self._store.names_in(layout)}
         others = sorted(returned - set(self._outputs))
         for name in self._outputs if used == _SPELLING_RUNS and returned else ():
@@ -133,8 +126,9 @@ class Failures:
             raise InputError(f"outputs: {failure['error']}.")
         returned = self._store.names_in(next(iter(point.layouts)))
         absent, place = absent_output(self._plan, returned)
-        in_formula = absent not in self._plan.aims
-        mend = suggest(absent, [*returned, *self._plan.space.names * in_formula])
+        mend = suggest(
+            absent, returned if absent in self._plan.aims else [*returned, *self._plan.space.names]
+        )
         if returned == ("value",):
             mend = "What it returns has no names. Return a dict with a name for each output."
         if self._resumed:

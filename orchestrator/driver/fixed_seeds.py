@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TypedDict
 
 from .. import wording
-from ..adapters.starts import Line, Place, Start
+from ..adapters.starts import GeneratorStart, Line, Place
 
-_SEEDS = 3  # different ones, under which a generator must have started the same; a slow check makes no more
+FEWEST_SEEDS = 3  # different ones, under which a generator must have started the same
 _MOST_SETTINGS = 200  # that are remembered for one generator
 _SEED_NAME = re.compile(r"(?<![\w.])(?!self\.)[A-Za-z_][\w.]*(?![\w.]*\s*[(=])")
 
@@ -31,11 +31,11 @@ class FixedSeeds:
     def __init__(self, declared: Sequence[str], evidence: Evidence | None = None) -> None:
         self._declared, self.evidence = declared, evidence or {}
 
-    def note(self, starts: Iterable[Start], setting: str, seed: int) -> bool:
+    def note(self, starts: Iterable[GeneratorStart], setting: str, seed: int) -> bool:
         """Gives whether the evidence has changed."""
         return any([self._note(start, setting, seed) for start in starts])  # noqa: C419
 
-    def _note(self, start: Start, setting: str, seed: int) -> bool:
+    def _note(self, start: GeneratorStart, setting: str, seed: int) -> bool:
         seen = self.evidence.setdefault(json.dumps(start[:2]), {"settings": {}, "is_repeat": False})
         settings = seen["settings"]
         if settings is None or (setting not in settings and len(settings) >= _MOST_SETTINGS):
@@ -46,7 +46,7 @@ class FixedSeeds:
         if digest != start.digest:
             seen["settings"] = None
             return True
-        if seed in seeds or len(seeds) >= _SEEDS:
+        if seed in seeds or len(seeds) >= FEWEST_SEEDS:
             return is_news
         seeds.append(seed)
         return True
@@ -84,7 +84,7 @@ def _is_fixed(seen: _Seen) -> bool:
     groups = list((seen["settings"] or {}).values())
     if len({digest for digest, _ in groups}) == 1:
         groups = [(groups[0][0], list({seed for _, seeds in groups for seed in seeds}))]
-    return seen["is_repeat"] and any(len(seeds) >= _SEEDS for _, seeds in groups)
+    return seen["is_repeat"] and any(len(seeds) >= FEWEST_SEEDS for _, seeds in groups)
 
 
 def _label(line: Line) -> str:

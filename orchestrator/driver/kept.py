@@ -7,10 +7,14 @@ import numpy as np
 
 from ..adapters.runner import Layout
 from ..adapters.seeds import Seeds
-from ..record.replicates import Block, Replicates
+from ..record.replicates import PointReplicates, Replicates
 from .point import Point
 
 _MOST_BYTES = 2**28  # of outputs that the study does not name
+_LACKS = (
+    "The outputs that the study does not name were too many to keep in memory. Name those that you "
+    "need, or run it with a store and load that."
+)
 
 
 class Kept:
@@ -42,18 +46,12 @@ class Kept:
         others = [name for name in returned if name not in declared] if self._room >= 0 else []
         blocks = []
         for point in (point for point in points if point.worked):
-            positions = np.delete(
-                np.arange(point.used), [each for each in point.failures if each < point.used]
-            )
+            positions = np.delete(np.arange(point.used), [at for at in point.failures if at < point.used])
             values = np.column_stack([point.values()[:, columns], self._others(point, others)])[positions]
             own = seeds.seeds(point.sequence, positions)
-            blocks.append(Block(point.factors, point.role, positions + 1, own, values))
-        lacks = (
-            "The outputs that the study does not name were too many to keep in memory. Name those that you "
-            "need, or run it with a store and load that."
-        )
-        has_roles = any(point.role != "design" for point in points)
-        return Replicates(factors, declared, others, has_roles, blocks, lacks=lacks * (self._room < 0))
+            blocks.append(PointReplicates(point.factors, point.role, positions + 1, own, values))
+        has_roles, lacks = any(point.role != "design" for point in points), _LACKS if self._room < 0 else ""
+        return Replicates(factors, declared, others, has_roles, blocks, lacks=lacks)
 
     def _others(self, point: Point, names: list[str]) -> np.ndarray:
         values, places = np.full((point.used, len(names)), np.nan), {name: j for j, name in enumerate(names)}

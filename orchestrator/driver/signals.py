@@ -27,8 +27,9 @@ class Interrupts:
         if threading.current_thread() is threading.main_thread():
             for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
                 number = getattr(signal, name, None)
-                # nohup has asked for SIGHUP to be ignored.
-                if number and signal.getsignal(number) is not None and not _shut_out(name, number):
+                before = signal.getsignal(number) if number else None
+                is_nohup = name == "SIGHUP" and before == signal.SIG_IGN
+                if number and before is not None and not is_nohup:
                     previous[number] = signal.signal(number, self._handle)
         try:
             yield
@@ -68,7 +69,3 @@ def _stand_down() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_hold, after_in_parent=_let_through, after_in_child=_stand_down)
-
-
-def _shut_out(name: str, number: int) -> bool:
-    return name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN

@@ -1,5 +1,6 @@
 """Predictions at many settings at once, a column at a time."""
 
+import difflib
 import warnings
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
@@ -16,7 +17,7 @@ _CALL = "predict_table"
 _ENDS = ("", "_low", "_high")
 
 
-def predicted(predictor: Predictor, outputs: Sequence[str], table: Any) -> dict[str, Any]:
+def predicted(predictor: Predictor, outputs: Sequence[str], table: Any) -> dict[str, np.ndarray]:
     """The factors' columns, then each output's with its interval's ends: NaN where there is none."""
     axes, names = predictor.space.axes, predictor.space.names
     outputs = [name for name in predictor.surfaces or outputs if name not in names]
@@ -65,8 +66,9 @@ def _columns(table: Any, names: list[str]) -> tuple[list[Any], int]:
 
 
 def _lacking(name: str, opening: str, spare: list[Any]) -> InputError:
-    near = suggest(name, spare)
-    return InputError(f"{_CALL}: {opening} '{name}'. {near if near.endswith('?') else 'Give every factor.'}")
+    is_near = difflib.get_close_matches(name.casefold(), [str(each).casefold() for each in spare])
+    mend = suggest(name, spare) if is_near else "Give every factor."
+    return InputError(f"{_CALL}: {opening} '{name}'. {mend}")
 
 
 def _place(row: int) -> str:
@@ -105,18 +107,12 @@ def _positions(axis: Axis, column: Any) -> np.ndarray:
     return np.fromiter(map(found.__getitem__, keys), float, len(keys))
 
 
-def _shown(axis: Axis, values: np.ndarray, given: Any) -> Any:
+def _shown(axis: Axis, values: np.ndarray, given: Any) -> np.ndarray:
     if axis.levels:
-        levels = np.empty(len(axis.levels), object)
-        for i, level in enumerate(axis.levels):
-            levels[i] = level
-        return levels[values.astype(int)]
+        return np.fromiter(axis.levels, object)[values.astype(int)]
     is_whole = axis.integer or getattr(getattr(given, "dtype", None), "kind", "") in ("i", "u")
-    return (
-        values.astype(np.int64)
-        if is_whole and (np.abs(values) < 2**53).all() and not (values % 1).any()
-        else values
-    )
+    is_whole = is_whole and (np.abs(values) < 2**53).all() and not (values % 1).any()
+    return values.astype(np.int64) if is_whole else values
 
 
 def _fitted(predictor: Predictor, outputs: list[str], values: np.ndarray) -> list[np.ndarray]:
@@ -130,7 +126,7 @@ def _fitted(predictor: Predictor, outputs: list[str], values: np.ndarray) -> lis
             end[np.isinf(end)] = np.nan
         columns += [mean, *ends]
         if not surface.valid:
-            _warn(f"the metamodel of {name} is not {'shown to be ' * (surface.valid is None)}valid.")
+            _warn(f"the metamodel of {name} is not {'shown to be ' if surface.valid is None else ''}valid.")
     if (rows := np.flatnonzero(predictor.is_outside(values))).size:
         _warn(f"{rows.size:,} of {wording.count(len(values), 'row')}, first row {rows[0]}, lie {OUTSIDE}.")
     return columns

@@ -11,7 +11,7 @@ from ..values import LARGEST, Setting, Value, frozen
 _ROWS_AT_ONCE = 5000  # that become Python's own numbers
 
 
-class Block(NamedTuple):
+class PointReplicates(NamedTuple):
     """Those of one point that count. `values` has the declared outputs, then the others; NaN if lacking."""
 
     factors: Setting
@@ -29,7 +29,7 @@ class Replicates:
     declared: Sequence[str]
     others: Sequence[str]  # whatever else the simulator returned
     has_roles: bool  # whether any point is no design point
-    blocks: Iterable[Block]
+    blocks: Iterable[PointReplicates]
     has_seeds: bool = True
     lacks: str = ""  # what could not be kept, as a sentence
 
@@ -39,16 +39,17 @@ class Replicates:
 
     @property
     def header(self) -> list[str]:
-        own = ["replicate", *["seed"] * self.has_seeds]
+        own = ["replicate", "seed"] if self.has_seeds else ["replicate"]
         own = [f"run.{name}" if name in (*self.factors, *self.declared) else name for name in own]
-        taken = {*self.factors, *own, *["role"] * self.has_roles}
+        taken = {*self.factors, *own, "role"} if self.has_roles else {*self.factors, *own}
         others = [f"output.{name}" if name in taken else name for name in self.others]
-        return [*self.factors, *own, *self.declared, *others, *["role"] * self.shows_roles]
+        header = [*self.factors, *own, *self.declared, *others]
+        return [*header, "role"] if self.shows_roles else header
 
-    def levels(self, block: Block) -> list[Value]:
+    def levels(self, block: PointReplicates) -> list[Value]:
         return [frozen(block.factors[name]) for name in self.factors]
 
-    def columns(self, block: Block) -> list[np.ndarray]:
+    def columns(self, block: PointReplicates) -> list[np.ndarray]:
         """Those between the factors and the role."""
         values = np.where(np.abs(block.values) < LARGEST, block.values, np.nan)
         return [block.numbers, *([] if block.seeds is None else [block.seeds]), *values.T]
@@ -57,12 +58,11 @@ class Replicates:
         """The header first. None is for what is lacking, and users' words pass through `text`."""
         yield [*map(text, self.header)]
         for block in self.blocks:
-            levels, role = cells(self.levels(block), text), [block.role] * self.shows_roles
+            levels, role = cells(self.levels(block), text), [block.role] if self.shows_roles else []
             columns = self.columns(block)
             for start in range(0, len(block.numbers), _ROWS_AT_ONCE):
-                for row in zip(
-                    *(each[start : start + _ROWS_AT_ONCE].tolist() for each in columns), strict=True
-                ):
+                parts = [each[start : start + _ROWS_AT_ONCE].tolist() for each in columns]
+                for row in zip(*parts, strict=True):
                     yield [*levels, *(value if value == value else None for value in row), *role]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..adapters.series import Series
-from .spool import Log
+from .spool import SpooledSeries
 
 _MOST_TIMES = 1000  # that the runs have between them, and that are kept as they are; a plot shows no more
 _EVEN_TIMES = 201  # in their place, where the runs have times of their own
@@ -18,7 +18,7 @@ def _times(series: Series) -> np.ndarray:
     return np.arange(len(series.values), dtype=float) if series.times is None else series.times
 
 
-def common_times(logs: Sequence[tuple[Log, int]]) -> tuple[np.ndarray, bool]:
+def common_times(logs: Sequence[tuple[SpooledSeries, int]]) -> tuple[np.ndarray, bool]:
     """For these logs, each with its number of runs. With whether some runs without times ended early."""
     union, longest, lengths = np.empty(0), np.empty(0), set()
     first, last, is_shared = np.inf, -np.inf, True
@@ -34,19 +34,16 @@ def common_times(logs: Sequence[tuple[Log, int]]) -> tuple[np.ndarray, bool]:
                 union = np.union1d(union if len(union) else longest, times)
     most_runs = max(runs for _, runs in logs)
     most = max(_FEWEST_TIMES, min(_MOST_TIMES, _MOST_CELLS // most_runs, _MOST_VALUES // len(logs)))
-    grid = (
-        np.unique(longest)
-        if is_shared
-        else union
-        if len(union) <= most
-        else np.linspace(first, last, min(most, _EVEN_TIMES))
-    )
+    if is_shared:
+        grid = np.unique(longest)
+    else:
+        grid = union if len(union) <= most else np.linspace(first, last, min(most, _EVEN_TIMES))
     if len(grid) > most + 1:
         grid = np.union1d(grid[:: -(-len(grid) // most)], grid[-1:])
     return grid, len(lengths) > 1
 
 
-def at_times(log: Log, runs: int, grid: np.ndarray) -> np.ndarray:
+def at_times(log: SpooledSeries, runs: int, grid: np.ndarray) -> np.ndarray:
     """Runs by times. NaN before a run's first value, and for a run that has none."""
     found = np.full((runs, len(grid)), np.nan)
     for row, series in zip(found, log.each(runs), strict=True):

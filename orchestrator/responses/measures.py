@@ -90,35 +90,33 @@ class Measures:
         if not failure or failure["kind"] in _OF_OUTPUTS:
             now = unusable({**numbers, **dict.fromkeys(series, 0.0)}, self.sources, self._optional)
             failure = now and (failure | now if failure else now)
-        row, counts, logs = [], [], {}
+        row, counts, logs = [0.0] * len(self.columns), [1.0] * len(self.columns), {}
         gaps: dict[str, int] = {}
         checksum = sum(_checksum(series.get(name) or summaries.get(name)) for name in self.sources)
         for j, statistic in enumerate(self.columns):
-            value, count, source = 0.0, 1.0, statistic.source if statistic else ""
-            is_of_series = statistic and (statistic.wants_series or source not in numbers)
+            if statistic is None:
+                continue
+            source = statistic.source
+            is_of_series = statistic.wants_series or source not in numbers
             found, summary = (series.get(source), summaries.get(source)) if is_of_series else (None, None)
-            if statistic and found is not None:
+            if found is not None:
                 found = _counted(found, statistic, warm_up)
-                value, count = _of_series(statistic, found)
+                row[j], counts[j] = _of_series(statistic, found)
                 gaps |= {source: found.gaps} if found.gaps else {}
-            elif statistic and summary is not None:
-                value, count = summary.statistics.get(_key(statistic, warm_up), (math.nan, 1))
+            elif summary is not None:
+                row[j], counts[j] = summary.statistics.get(_key(statistic, warm_up), (math.nan, 1))
                 gaps |= {source: summary.gaps} if summary.gaps else {}
-            elif statistic:
-                value = _of_number(statistic, numbers.get(source, math.nan))
-                found = None if math.isnan(value) else Series(np.array([value]))
-            if statistic and found is not None and keeps_log(statistic):
+            else:
+                row[j] = _of_number(statistic, numbers.get(source, math.nan))
+                found = None if math.isnan(row[j]) else Series(np.array([row[j]]))
+            if found is not None and keeps_log(statistic):
                 logs[j] = found
-            if math.isnan(value) and statistic and statistic in self._needed and not failure:
+            if math.isnan(row[j]) and statistic in self._needed and not failure:
                 error = f"the series '{source}' is empty, and has no {statistic.take}"
                 failure = {"kind": "shape" if statistic.on_failure is None else "not-finite", "error": error}
-            row.append(value)
-            counts.append(count)
         if failure and not self._impute(failure, row, counts):
             return Run(None, failure=failure)
-        return Run(
-            row, counts if any(count != 1 for count in counts) else None, logs, failure, gaps, checksum
-        )
+        return Run(row, None if set(counts) <= {1} else counts, logs, failure, gaps, checksum)
 
     def _impute(self, failure: Failure, row: list[float], counts: list[float]) -> bool:
         """Such a run weighs as much as the others do on average, which a count of NaN stands for."""
@@ -162,11 +160,8 @@ def after(series: Series, warm_up: float, *, holds: bool = False, stamps: bool =
     if not warm_up:
         return series
     if times is None:
-        return Series(
-            values[int(warm_up) :],
-            np.arange(int(warm_up), len(values), dtype=float) if stamps else None,
-            gaps,
-        )
+        places = np.arange(int(warm_up), len(values), dtype=float) if stamps else None
+        return Series(values[int(warm_up) :], places, gaps)
     first = int(np.searchsorted(times, warm_up))
     if holds and 0 < first < len(times) and times[first] > warm_up:
         return Series(values[first - 1 :], np.maximum(times[first - 1 :], warm_up), gaps)

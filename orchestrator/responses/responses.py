@@ -14,7 +14,7 @@ from ..study.statistics import Definition, Formula, Statistic, statistics_in
 from ..values import Setting
 from .controls import Controls
 from .measures import Measures, Run, keeps_log
-from .spool import Log, Spool
+from .spool import Spool, SpooledSeries
 
 
 class Estimate(NamedTuple):
@@ -45,7 +45,7 @@ class Responses:
         self.controls = Controls() if controls else None
         self.width = len(measures.columns)
         self.logs = {
-            j: Log(spool, timed=each.curve)
+            j: SpooledSeries(spool, timed=each.curve)
             for j, each in enumerate(measures.columns)
             if each and keeps_log(each)
         }
@@ -66,9 +66,8 @@ class Responses:
             self.controls.add(draws, failed=run.failure is not None)
         position = len(self._rows) // self.width
         if run.counts or self._counts:
-            self._counts.extend(
-                [1.0] * (len(self._rows) - len(self._counts)) + (run.counts or [1.0] * self.width)
-            )
+            self._counts.extend([1.0] * (len(self._rows) - len(self._counts)))
+            self._counts.extend(run.counts or [1.0] * self.width)
         self._rows.extend(run.row or [math.nan] * self.width)
         self._gaps += [(position, source, count) for source, count in run.gaps.items()]
         for j, log in self.logs.items():
@@ -90,8 +89,9 @@ class Responses:
         """By source, the observations that were NaN."""
         found: Counter[str] = Counter()
         for position, source, count in self._gaps:
-            found[source] += count * (position < runs)
-        return +found
+            if position < runs:
+                found[source] += count
+        return found
 
     def is_a_mean_of_runs(self, j: int, runs: int) -> bool:
         """Whether the pseudo-values are the runs' own values, which later runs do not change."""
@@ -144,10 +144,8 @@ class Responses:
         worked = ~np.isnan(values)
         if counts is not None and np.isnan(counts).any():
             raise InputError(
-                f"outputs.{self.measures.names[min(j, len(self.measures.names) - 1)]}: "
-                f"on_failure cannot stand for the "
-                f"observations that a failed run of {statistic.source} would have had. Use a chance, "
-                f"or a take."
+                f"outputs.{self.measures.names[: j + 1][-1]}: on_failure cannot stand for the observations "
+                f"that a failed run of {statistic.source} would have had. Use a chance, or a take."
             )
         if not worked.any() or (counts is not None and not counts[worked].any()):
             return Estimate(np.full(runs, np.nan))

@@ -30,8 +30,7 @@ class Spool:
             raise Halt(
                 "failed",
                 f"The series cannot be kept in {tempfile.gettempdir()} ({error.strerror}). "
-                f"Free some space there, "
-                "or set TMPDIR to a larger disk, and run again.",
+                "Free some space there, or set TMPDIR to a larger disk, and run again.",
             ) from None
         return place
 
@@ -75,7 +74,7 @@ class _Column:
             yield from np.split(values, np.cumsum(counts)[:-1])
 
 
-class Log:
+class SpooledSeries:
     """One series of each of a point's runs, in their order. A run that has none has an empty one."""
 
     def __init__(self, spool: Spool, *, timed: bool) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -13,13 +13,13 @@ from ..values import frozen
 from .quantities import Target, seconds
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """NumPy's scalars as Python's."""
     return value.item() if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0 else value
 
 
 def _number(value: Any) -> Any:
-    value = _plain(value)
+    value = plain(value)
     if isinstance(value, bool) or (isinstance(value, float) and math.isnan(value)):
         raise ValueError(f"{str(value).lower()} is not a number. Give a number.")
     return value
@@ -30,37 +30,32 @@ def _path(value: Any) -> Any:
     return os.fspath(value).replace("\\", "/") if isinstance(value, str | os.PathLike) else value
 
 
-def read_dotted(table: Any) -> Any:
-    """TOML reads an unquoted `a.b = { ... }` as tables within tables. This gives the name its dots back."""
-    if not isinstance(table, Mapping):
-        return table
-    flat: dict[object, object] = {}
-    for name, keys in table.items():
-        if isinstance(keys, Mapping) and keys and all(isinstance(each, Mapping) for each in keys.values()):
-            flat |= {f"{name}.{rest}": each for rest, each in read_dotted(keys).items()}
-        else:
-            flat[name] = keys
-    return flat
-
-
-def read_paths(table: Any) -> Any:
-    """As `read_dotted`, for a table of plain values."""
+def _flattened(table: Any, is_leaf: Callable[[Mapping[Any, Any]], bool]) -> Any:
+    """TOML reads an unquoted `a.b = ...` as tables within tables. This gives the name its dots back."""
     if not isinstance(table, Mapping):
         return table
     flat: dict[object, object] = {}
     for name, value in table.items():
-        is_nested = isinstance(value, Mapping) and value
-        flat |= (
-            {f"{name}.{rest}": each for rest, each in read_paths(value).items()}
-            if is_nested
-            else {name: value}
-        )
+        if isinstance(value, Mapping) and value and not is_leaf(value):
+            flat |= {f"{name}.{rest}": each for rest, each in _flattened(value, is_leaf).items()}
+        else:
+            flat[name] = value
     return flat
+
+
+def read_dotted(table: Any) -> Any:
+    """A table of tables, by their dotted names."""
+    return _flattened(table, lambda keys: not all(isinstance(each, Mapping) for each in keys.values()))
+
+
+def read_paths(table: Any) -> Any:
+    """A table of plain values, by their dotted names."""
+    return _flattened(table, lambda keys: False)
 
 
 def _target(value: Any) -> Any:
     Target.parse(value)
-    return _plain(value)
+    return plain(value)
 
 
 def read_threshold(value: Any) -> Any:
@@ -71,7 +66,7 @@ def read_threshold(value: Any) -> Any:
 
 
 def read_warmup(value: Any) -> Any:
-    value = _plain(value)
+    value = plain(value)
     if value != "auto" and not (type(value) in (int, float) and 0 <= value < math.inf):
         raise ValueError(f'{value!r} is not "auto", a number of observations or a time.')
     return value
@@ -110,30 +105,27 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
         keys = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in data if isinstance(data, Mapping) else ():
+        for key in data:
             if key not in keys and key not in cls.model_fields:
                 home = next((name for name, known in TABLES.items() if key in known), None)
                 mend = f"It belongs under [{home}]." if home else suggest(key, keys)
                 if key == "seed":
-                    mend = "It belongs at the top of the file, before any [table]. " + (
-                        "Or did you mean 'seeds'?" if "seeds" in cls.model_fields else ""
-                    )
+                    near = "Or did you mean 'seeds'?" if "seeds" in cls.model_fields else ""
+                    mend = f"It belongs at the top of the file, before any [table]. {near}"
                 raise ValueError(f"unknown key '{key}'. {mend}".strip())
-        if not isinstance(data, Mapping):
-            return data
         return {key: cls._as_spelled(key, value) for key, value in data.items()}
 
     @classmethod
     def _as_spelled(cls, key: str, value: Any) -> Any:
         """An option's word, whatever its capitals."""
-        kind = (
-            cls.model_fields[key].annotation if isinstance(value, str) and key in cls.model_fields else None
-        )
-        words = [
-            word for part in (kind, *get_args(kind)) if get_origin(part) is Literal for word in get_args(part)
-        ]
-        return value.strip().lower() if words and value.strip().lower() in words else value
+        if not isinstance(value, str) or key not in cls.model_fields:
+            return value
+        kind, word = cls.model_fields[key].annotation, value.strip().lower()
+        options = [part for part in (kind, *get_args(kind)) if get_origin(part) is Literal]
+        return word if any(word in get_args(each) for each in options) else value
 
     def _one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:

@@ -10,7 +10,8 @@ from ..errors import InputError, suggest
 from ..limits import MAX_FACTORS, MAX_POINTS
 from ..space.space import Axis, Space
 from ..tables.cells import factor_values
-from ..tables.reading import folded, read_table
+from ..tables.reading import read_table
+from ..tables.table import folded
 from ..values import Setting, frozen
 from . import totals
 
@@ -23,8 +24,8 @@ def listed_points(
     """The factors, the distinct scenarios, and what the user should know of how they were read."""
     notes: list[str] = []
     if isinstance(points, str | os.PathLike):
-        rows = _from_table(folder / str(points).replace("\\", "/"), declared, parameters, notes)
-    elif hasattr(points, "iloc"):
+        points = folder / str(points).replace("\\", "/")
+    if isinstance(points, Path) or hasattr(points, "iloc"):
         rows = _from_table(points, declared, parameters, notes)
     elif isinstance(points, list | tuple) and all(isinstance(point, Mapping) for point in points):
         rows = [(f"design.points[{i}]", point) for i, point in enumerate(points, 1)]
@@ -96,10 +97,8 @@ def _from_table(
     columns = {name: factor_values(table, name, levels=levels.get(name)) for name in names}
     for name, column in columns.items():
         if None in column:
-            raise InputError(
-                f"{table.place(column.index(None), name)}: the value is missing. Fill it in, "
-                "or remove the row."
-            )
+            place = table.place(column.index(None), name)
+            raise InputError(f"{place}: the value is missing. Fill it in, or remove the row.")
     return [
         (f"{table.source}, row {number}", {name: columns[name][i] for name in names})
         for i, number in enumerate(table.rows)

@@ -75,7 +75,7 @@ class SimulatorSection(Section):
     function: Any = None
     script: PathText | None = None
     command: Annotated[list[str], Field(min_length=1)] | None = None
-    fixed: dict[str, Any] = {}
+    fixed: dict[str, object] = {}
     seed_argument: str = "seed"
     held_fixed: list[str] = []
     setup: Any = None
@@ -179,23 +179,16 @@ class Output(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.quantile is not None and not 0 < self.quantile < 1:
-            percent = (
-                f"Did you mean {self.quantile / 100:g}?"
-                if 1 < self.quantile < 100
-                else 'For an end, use take = "min" or "max".'
-            )
-            raise ValueError(f"quantile ({self.quantile:g}) must lie between 0 and 1. {percent}")
-        given = [
-            key
-            for key in ("formula", "curve", "quantile", "above", "below")
-            if getattr(self, key) is not None and getattr(self, key) is not False
-        ]
-        given += [
-            key
-            for key in ("of", "take", "on_failure")
-            if self.formula is not None and getattr(self, key) is not None
-        ]
-        given += [key for key in ("take", "on_failure") if self.curve and getattr(self, key) is not None]
+            mend = 'For an end, use take = "min" or "max".'
+            if 1 < self.quantile < 100:
+                mend = f"Did you mean {self.quantile / 100:g}?"
+            raise ValueError(f"quantile ({self.quantile:g}) must lie between 0 and 1. {mend}")
+        rivals = ["formula", "curve", "quantile", "above", "below"]
+        if self.formula is not None:
+            rivals += ["of", "take", "on_failure"]
+        elif self.curve:
+            rivals += ["take", "on_failure"]
+        given = [key for key in rivals if getattr(self, key) is not None and getattr(self, key) is not False]
         if len(given) > 1:
             raise ValueError(f"{given[0]} cannot go with {given[1]}. Make them two outputs.")
         return self
@@ -231,7 +224,7 @@ class Design(Section):
         return self
 
     @property
-    def shape(self) -> dict[str, Any]:
+    def shape(self) -> dict[str, object]:
         """Its keys but for the constraints, which a store knows by the plan's rules."""
         return self.model_dump(exclude={"constraints"})
 

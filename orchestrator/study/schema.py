@@ -4,13 +4,13 @@ It comes from the models. It is of draft 7, which editors for TOML know, and has
 It knows each key by itself and the commonest pairs; only loading a study tries every rule.
 """
 
-from typing import Any
+from pydantic.json_schema import JsonSchemaValue
 
 from ..limits import MAX_LEVELS
 from . import model
 from .descriptions import DESCRIPTIONS
 
-Schema = dict[str, Any]
+Schema = dict[str, object]
 
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 _NUMBER = r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
@@ -18,7 +18,8 @@ _POSITIVE: Schema = {"type": ["number", "string"], "exclusiveMinimum": 0}
 _AMOUNT = _POSITIVE | {"pattern": rf"^\s*{_NUMBER}\s*%?\s*$"}
 _UNIT = "([mM][sS]|[sS]([eE][cC])?|[mM]([iI][nN])?|[hHdD])"
 _DURATION = _POSITIVE | {"pattern": rf"^ *({_NUMBER} *|({_NUMBER} *{_UNIT} *)+)$"}
-_TARGET = {"type": "string", "pattern": r"\S:\s*\S"}
+_TARGET: Schema = {"type": "string", "pattern": r"\S:\s*\S"}
+_STREAMS: Schema = {"type": "array", "items": {"type": "string"}, "minItems": 1}
 
 
 def _named(name: str) -> Schema:
@@ -55,14 +56,7 @@ _KEYS: dict[type[model.Section], dict[str, Schema]] = {
         "quantile": {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
     },
     model.Design: {"points": {"type": ["string", "array"], "items": {"type": "object"}, "minItems": 1}},
-    model.Sampling: {
-        "seeds": {
-            "anyOf": [
-                {"enum": ["common", "independent"]},
-                {"type": "array", "items": {"type": "string"}, "minItems": 1},
-            ]
-        }
-    },
+    model.Sampling: {"seeds": {"anyOf": [{"enum": ["common", "independent"]}, _STREAMS]}},
     model.Stop: {"max_time": _DURATION},
     model.SteadyState: {"warmup": {"anyOf": [{"enum": ["auto"]}, {"type": "number", "minimum": 0}]}},
     model.Select: {"margin": _table_of("amount")},
@@ -104,7 +98,7 @@ def _table(section: type[model.Section]) -> Schema:
     return table | required | _PAIRS.get(section, {})
 
 
-def _key(found: Schema) -> Schema:
+def _key(found: JsonSchemaValue) -> Schema:
     """What pydantic makes of a type, with tables in their places, and bounds under their right names."""
     if "$ref" in found:
         return _table(getattr(model, found["$ref"].rpartition("/")[2]))

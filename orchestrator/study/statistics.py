@@ -1,7 +1,7 @@
 """What each output is: which statistic, of which of the things that a run returns."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from ..errors import InputError
@@ -9,6 +9,9 @@ from ..space.expressions import Expression, names_in
 from ..space.space import Space
 from ..stats.reductions import Take
 from .model import Output
+
+Kind = Literal["mean", "quantile", "above", "below"]
+_WITH_A_LEVEL: tuple[Kind, ...] = ("quantile", "above", "below")
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Statistic:
     """
 
     source: str
-    kind: Literal["mean", "quantile", "above", "below"] = "mean"
+    kind: Kind = "mean"
     level: float = 0.0
     take: Take | None = None
     curve: bool = False
@@ -44,19 +47,16 @@ class Formula:
     parts: "Mapping[int, str | Statistic | Formula]"  # a factor is given by its name
     width: int
 
-    @property
-    def statistics(self) -> list[Statistic]:
-        return [
-            each for part in self.parts.values() if not isinstance(part, str) for each in statistics_in(part)
-        ]
-
 
 Definition = Statistic | Formula
 OF_LENGTH = ("sum", "count", "min", "max")  # the takes that change with a run's length
 
 
 def statistics_in(definition: Definition) -> list[Statistic]:
-    return [definition] if isinstance(definition, Statistic) else definition.statistics
+    if isinstance(definition, Statistic):
+        return [definition]
+    parts = [part for part in definition.parts.values() if not isinstance(part, str)]
+    return [each for part in parts for each in statistics_in(part)]
 
 
 def define(
@@ -66,9 +66,8 @@ def define(
 
     Those in `formulas` are what their names say, and no other output can refer to them.
     """
-    resolver = _Resolver(
-        {name: each for name, each in outputs.items() if name not in formulas}, space, steady
-    )
+    declared = {name: each for name, each in outputs.items() if name not in formulas}
+    resolver = _Resolver(declared, space, steady)
     return {
         name: resolver.formula(name, name, ()) if name in formulas else resolver.definition(name, ())
         for name in outputs
@@ -92,29 +91,20 @@ class _Resolver:
             base = self._base(name, str(output.of), [*trail, name])
         if output.take and base.take:
             raise InputError(f"outputs.{name}: {output.of} is one number a run already. Remove take.")
-        kind = next(
-            (key for key in ("quantile", "above", "below") if getattr(output, key) is not None), "mean"
-        )
+        kind: Kind = next((key for key in _WITH_A_LEVEL if getattr(output, key) is not None), "mean")
         level = 0.0 if kind == "mean" else getattr(output, kind)
         derived = output.of is not None or output.take is not None or output.curve or kind != "mean"
-        found = replace(
-            base, take=output.take or base.take, curve=output.curve, wants_series=derived or self._steady
-        )
-        found = replace(found, kind=kind, level=level)  # type: ignore[arg-type]
+        on_failure = None if output.take or output.curve else base.on_failure
         if output.on_failure is not None:
-            if found.is_chance and not 0 <= output.on_failure <= 1:
+            on_failure = output.on_failure
+            if kind in ("above", "below") and not 0 <= on_failure <= 1:
                 raise InputError(
                     f"outputs.{name}.on_failure: for a chance it is 1 or 0: whether the event counts."
                 )
-            return replace(found, on_failure=output.on_failure)
-        if base.on_failure is None or output.take or output.curve:
-            return replace(found, on_failure=None)
-        if found.is_chance:
-            return replace(
-                found,
-                on_failure=float(base.on_failure > level if kind == "above" else base.on_failure < level),
-            )
-        return found
+        elif on_failure is not None and kind in ("above", "below"):
+            on_failure = float(on_failure > level if kind == "above" else on_failure < level)
+        take = output.take or base.take
+        return Statistic(base.source, kind, level, take, output.curve, derived or self._steady, on_failure)
 
     def _base(self, name: str, of: str, trail: Sequence[str]) -> Statistic:
         if of in self._space.names:

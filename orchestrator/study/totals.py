@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..stats.summaries import Summaries
-from ..tables import labels, units
-from ..tables.cells import readings_of
+from ..tables import labels
+from ..tables.cells import amount_readings, readings_of
+from ..tables.labels import FEWEST_AVERAGED
 from ..tables.table import Table, folded, is_blank
 
-_FEWEST = 3  # scenarios above a mean: "low", "high" and "average" are scenarios all three
 _SUMMED = 4  # cells, for a total that is not last or has a doubtful label: fewer add up by chance
 
 
@@ -38,13 +38,13 @@ def removed(table: Table, factors: Sequence[str], levels: Mapping[str, Collectio
         elif kind != "vague" and any(is_blank(column[i]) for column in used):
             is_summary[i] = True
         elif kind == "plain" and i > last:
-            is_summary[i] = summed > 0 or (i >= _FEWEST and _is_mean(values[i], blocks[0]))
+            is_summary[i] = summed > 0 or (i >= FEWEST_AVERAGED and _is_mean(values[i], blocks[0]))
         elif kind != "vague":
             is_summary[i] = summed >= _SUMMED
         if kind == "plain" and i > last and not is_summary[i]:
             doubtful.append(i)
-    if last == len(kinds) - 1 >= _FEWEST and _summed(values[-1], values[:-1]) > last:  # in several columns
-        doubtful.append(last)
+    if last == len(kinds) - 1 >= FEWEST_AVERAGED and _summed(values[-1], values[:-1]) > last:
+        doubtful.append(last)  # it adds up several columns
     if doubtful:
         table.notes.append(
             f"{table.source}: kept {table.named(doubtful)} that may sum up the others. "
@@ -81,7 +81,7 @@ def _blocks(row: int, is_summary: np.ndarray) -> list[np.ndarray]:
 
 
 def _number(cell: Any) -> float:
-    return next(iter(readings_of(units.split(cell)[0] if isinstance(cell, str) else cell).values()), math.nan)
+    return next(iter(amount_readings(cell).values()), math.nan)
 
 
 def _statistics(row: np.ndarray, block: np.ndarray) -> list[tuple[float, Summaries, set[str]]]:

@@ -58,32 +58,26 @@ def _values(lines: Sequence[str]) -> list[str]:
     return [line for line in lines if re.search(r"\d", line)]
 
 
-def _header(line: str, below: Sequence[str], names: Sequence[str]) -> list[Field]:
-    """Of those ways, the one that most rows fit; then the one that has most of the names."""
-    rows = _values(below)
-    widths = Counter(width for row in rows for width in {len(_cells(row)), len(_parted(row))})
-    wanted = set(map(folded, names))
+def _header(line: str, below: Sequence[str], wanted: set[str]) -> list[Field]:
+    """Of those ways, the one that most rows fit; then the one that has most of the `wanted` names."""
+    widths = Counter(width for row in _values(below) for width in {len(_cells(row)), len(_parted(row))})
+    return max(_headers(line), key=lambda header: (widths[len(header)], _count_in(header, wanted)))
 
-    def merit(header: list[Field]) -> tuple[int, int]:
-        found = len(wanted & {folded(name) for name, _, _ in header})
-        return widths[len(header)], found
 
-    return max(_headers(line), key=merit)
+def _count_in(header: list[Field], wanted: set[str]) -> int:
+    return len(wanted & {folded(name) for name, _, _ in header})
 
 
 def header_line(head: Sequence[str], names: Sequence[str]) -> int | None:
     """The line that is the header if spaces part the columns. A title may hold the same words."""
     wanted = set(map(folded, names))
-    found = [
-        max(len(wanted & {folded(name) for name, _, _ in header}) for header in _headers(line))
-        for line in head
-    ]
+    found = [max(_count_in(header, wanted) for header in _headers(line)) for line in head]
     if max(found, default=0) < min(2, len(wanted)) or not any(found):
         return None
 
     def fit(i: int) -> tuple[int, int]:
         rows = _values(head[i + 1 :])
-        width = len(_header(head[i], rows, names))
+        width = len(_header(head[i], rows, wanted))
         return sum(len(_parted(row)) == width for row in rows), len(_values(head[i + 1 : i + 2]))
 
     best = max((i for i, count in enumerate(found) if count == max(found)), key=fit)
@@ -94,11 +88,10 @@ def rows(text: str, start: int, source: str, names: Sequence[str]) -> Iterator[R
     """The titles, each as one cell; the header, which is line `start`; and the rows."""
     lines = text.split("\n")
     below = lines[start + 1 : start + 1 + _SEEN]
-    header = _header(lines[start], below, names)
+    header = _header(lines[start], below, set(map(folded, names)))
     columns, titles = _Columns(header, _values(below)), [name for name, _, _ in header]
-    yield from (
-        (number, [f"# {line}" if line.strip() else ""]) for number, line in enumerate(lines[:start], 1)
-    )
+    for number, line in enumerate(lines[:start], 1):
+        yield number, [f"# {line}" if line.strip() else ""]
     for number, line in enumerate(itertools.islice(lines, start, None), start + 1):
         cells: Sequence[str] | None = _cells(line)
         if line == lines[start]:
@@ -132,9 +125,8 @@ class _Columns:
             seen = {end for row in parted for _, _, end in row}
             starts = [own & {start} for own, (_, start, _) in zip(starts, header, strict=True)]
             ends = [{end} & (own or seen) for own, (_, _, end) in zip(ends, header, strict=True)]
-        self._starts, self._ends = (
-            [min(each) if len(each) == 1 else None for each in s] for s in (starts, ends)
-        )
+        self._starts = [min(each) if len(each) == 1 else None for each in starts]
+        self._ends = [min(each) if len(each) == 1 else None for each in ends]
 
     def mended(self, line: str) -> Sequence[str] | None:
         """The cells of a row that has too few or too many. None if they cannot be told."""

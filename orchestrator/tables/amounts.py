@@ -74,11 +74,7 @@ def _in_one_unit(table: Table, name: str, values: np.ndarray, written: list[str]
     converted = [i for i in rows if ratios[written[i]] != 1]
     for i in converted:
         values[i] = float(f"{values[i] * (ratios[written[i]] or 1):.{_DIGITS}g}")
-    note = (
-        f"{name} is in percent, and was read as a share: 50% is 0.5."
-        if main == "%"
-        else f"{name} is in {main}."
-    )
+    note = f"{name} is in " + ("percent, and was read as a share: 50% is 0.5." if main == "%" else f"{main}.")
     if converted:
         rates = [f"1 {unit} = {ratio:.6g} {main}" for unit, ratio in ratios.items() if ratio != 1]
         note += f" Converted {table.named(converted)}, at {wording.some(rates)}."

@@ -1,8 +1,8 @@
 """Arena's summary report (.out), with a block for each replication, as a row for each."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from .. import numerals
 from ..errors import InputError
@@ -32,12 +32,12 @@ def from_report(text: str, source: str, names: Sequence[str]) -> Table:
     Where the replications' numbers start anew, reports were joined.
     """
     wanted = set(map(folded, names))
-    runs: list[dict[str, Any]] = []
+    runs: list[dict[str, str | int]] = []
     numbers: list[int] = []
+    report, previous = 0, math.inf
     for number, replication, lines in _blocks(text):
-        is_next = bool(runs) and replication > runs[-1][REPLICATION]
-        report = runs[-1][REPORT] if is_next else str(int(runs[-1][REPORT]) + 1 if runs else 1)
-        runs.append(run := {REPORT: report, REPLICATION: replication})
+        report, previous = report if replication > previous else report + 1, replication
+        runs.append(run := {REPORT: str(report), REPLICATION: replication})
         numbers.append(number)
         for row, name, fields in _statistics(lines, number + 1):
             further = {f"{name}.{field}": cell for field, cell in fields.items()}

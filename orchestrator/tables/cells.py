@@ -19,6 +19,7 @@ _ABSENT = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "#div/0!", "#value!",
 # These may be a level's name, so they mean "absent" only among numbers.
 _NO_NUMBER = _ABSENT | {"-", "--", "–", "—", ".", "?", "none", "nil", "missing", "n.a.", "n.a", "#nv"}
 _TRUTH = {"true": True, "false": False}
+_MAY_BE_GROUPED = re.compile(r"_|^\s*-?[1-9]\d{0,2}\.\d{3}\s*$")
 
 
 def readings_of(cell: Any) -> dict[str, float]:
@@ -30,13 +31,9 @@ def readings_of(cell: Any) -> dict[str, float]:
     return dict.fromkeys(".,", math.nan) if text in _NO_NUMBER else numerals.readings(text)
 
 
-def _marks_shown(cells: Sequence[Any]) -> dict[str, int]:
-    """Each decimal mark that some cell must be read with, and the first such cell."""
-    shown: dict[str, int] = {}
-    for index, cell in enumerate(cells):
-        if len(found := readings_of(units.split(cell)[0] if isinstance(cell, str) else cell)) == 1:
-            shown.setdefault(next(iter(found)), index)
-    return shown
+def amount_readings(cell: Any) -> dict[str, float]:
+    """As `readings_of`, without any unit."""
+    return readings_of(units.split(cell)[0] if isinstance(cell, str) else cell)
 
 
 def _decimal_mark(
@@ -46,25 +43,22 @@ def _decimal_mark(
     if len(shown) == 2:
         earlier, later = sorted(cells.index(cell) for cell in shown.values())
         raise InputError(
-            f"{table.place(later, name)}: {cells[later]!r} has another "
-            f"decimal mark than {cells[earlier]!r} in "
-            f"row {table.rows[earlier]}. Use one mark throughout."
+            f"{table.place(later, name)}: {cells[later]!r} has another decimal mark than "
+            f"{cells[earlier]!r} in row {table.rows[earlier]}. Use one mark throughout."
         )
-    doubtful = next(
-        (c for c, found in readings.items() if len(found) == 2 and abs(found["."] - found[","]) > 0), None
-    )
+    ambiguous = (c for c, found in readings.items() if len(found) == 2 and abs(found["."] - found[","]) > 0)
+    doubtful = next(ambiguous, None)
     if shown or doubtful is None:
         return next(iter(shown), ".")
-    elsewhere = {mark for column in table.columns for mark in _marks_shown(column[:2000])}
+    others = (amount_readings(cell) for column in table.columns for cell in column[:2000])
+    elsewhere = {mark for found in others if len(found) == 1 for mark in found}
     if currency in ("$", "£", "¥") and "," in doubtful and not elsewhere and table.delimiter != ";":
         return "."
     # Money seldom has three decimals, so 1.234 € takes a clue.
     if "." in doubtful and elsewhere != {","} and (elsewhere or currency in ("", "$", "£")):
         return "."
-    if "," in doubtful and (
-        len(elsewhere) == 1
-        or (not elsewhere and not currency and table.delimiter == ";" and len(table.header) > 1)
-    ):
+    has_semicolons = table.delimiter == ";" and len(table.header) > 1
+    if "," in doubtful and (len(elsewhere) == 1 or (not elsewhere and not currency and has_semicolons)):
         return next(iter(elsewhere), ",")
     raise InputError(
         f"{table.place(cells.index(doubtful), name)}: {doubtful!r} may hold a decimal mark or a thousands "
@@ -78,9 +72,7 @@ def is_absent(cell: Any) -> bool:
 
 def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
     """The quick way, for cells that are all numbers as Python writes them."""
-    if not any(
-        isinstance(cell, str) and re.search(r"_|^\s*-?[1-9]\d{0,2}\.\d{3}\s*$", cell) for cell in cells[:1000]
-    ):
+    if not any(isinstance(cell, str) and _MAY_BE_GROUPED.search(cell) for cell in cells[:1000]):
         with contextlib.suppress(ValueError, TypeError, OverflowError):
             return _finite(np.array(cells, dtype=float).reshape(len(cells)))
     return None
@@ -121,11 +113,8 @@ def distinct(table: Table, name: str) -> list[Any]:
 
 
 def _may_be_a_label(cell: Any, readings: dict[str, float]) -> bool:
-    """As "none", "007" and "0.5-100" may."""
-    text = str(cell)
-    return (
-        math.isnan(min(readings.values())) or bool(re.match(r"0\d", text)) or numerals.has_bare_exponent(text)
-    )
+    """As "none" and "0.5-100" may."""
+    return math.isnan(min(readings.values())) or numerals.has_bare_exponent(str(cell))
 
 
 def factor_values(table: Table, name: str, *, levels: Sequence[Any] | None = None) -> list[Value | None]:
@@ -140,7 +129,7 @@ def factor_values(table: Table, name: str, *, levels: Sequence[Any] | None = Non
     if all(folded(cell) in _TRUTH for cell in present):
         known = {cell: _TRUTH[folded(cell)] for cell in present}
     elif all(readings[cell] for cell in present) and not (
-        categorical and any(_may_be_a_label(cell, readings[cell]) for cell in present)
+        categorical and any(_may_be_a_label(c, readings[c]) or re.match(r"0\d", str(c)) for c in present)
     ):
         mark = _decimal_mark(table, name, cells, readings)
         found = {cell: value for cell in present if abs(value := readings[cell][mark]) < LARGEST}
@@ -150,13 +139,7 @@ def factor_values(table: Table, name: str, *, levels: Sequence[Any] | None = Non
         )
         known = {cell: int(value) if whole else value + 0.0 for cell, value in found.items()}
     else:
-        numeric = {
-            cell
-            for cell in present
-            if readings[cell]
-            and not math.isnan(min(readings[cell].values()))
-            and not numerals.has_bare_exponent(str(cell))
-        }
+        numeric = {cell for cell in present if readings[cell] and not _may_be_a_label(cell, readings[cell])}
         if not categorical and 2 * sum(cell in numeric for cell in cells) >= len(cells):
             odd = next(cell for cell in present if not readings[cell])
             raise InputError(

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from . import roles, units
-from .cells import is_absent, readings_of
+from . import roles
+from .cells import amount_readings, is_absent, readings_of
 from .table import Table, folded
 
 _PLAIN = (
@@ -29,6 +29,8 @@ _FILLER = (
 _LONGEST = 40  # characters; more make a remark, not a label
 _QUARTILES = ("25%", "50%", "75%")  # as pandas' describe() labels them
 _FEWEST = 2  # rows that a summary sums up
+# Rows of which one more can pass for the mean by its value: "low", "high" and "average" are three scenarios.
+FEWEST_AVERAGED = 3
 
 # Plain: "Mean of 5 runs". Worded: "Total cost", but also "total failure". Vague: "Max".
 Kind = Literal["plain", "worded", "vague"]
@@ -61,12 +63,15 @@ def _texts(cells: Sequence[Any]) -> set[str]:
     return set(cells) if joined.encode(errors="replace").translate(None, b"0123456789.,+-eE ") else set()
 
 
-def _readings(cell: Any) -> list[float]:
-    return list(readings_of(units.split(cell)[0] if isinstance(cell, str) else cell).values())
-
-
 def _is_number(cell: Any) -> bool:
-    return any(map(math.isfinite, _readings(cell)))
+    return any(map(math.isfinite, amount_readings(cell).values()))
+
+
+def add_neighbours(sure: np.ndarray, possible: np.ndarray) -> None:
+    """A row that may be a summary is one if it lies next to one that is."""
+    for step in (1, -1):
+        for i in np.flatnonzero(possible)[::step]:
+            sure[i] |= 0 <= i - step < len(sure) and sure[i - step]
 
 
 def labelled(
@@ -88,7 +93,7 @@ def labelled(
         if not kinds:
             continue
         rows: dict[str, list[int]] = {text: [] for text in sorted(kinds)}
-        others: dict[str, Any] = {}
+        others: dict[str, object] = {}
         for i, cell in enumerate(cells):
             if isinstance(cell, str) and cell in rows:
                 rows[cell].append(i)
@@ -98,7 +103,7 @@ def labelled(
         is_factor = folded(name) in map(folded, factors)
         is_empty = all(map(is_absent, others.values())) and not is_factor
         is_numeric = (
-            all(map(_readings, others.values()))
+            all(map(amount_readings, others.values()))
             and any(map(_is_number, others.values()))
             and folded(name) not in map(folded, categorical)
         )
@@ -116,7 +121,5 @@ def labelled(
                 (beside if kinds[text] == "vague" and not (is_numeric and name in runs) else sure)[own] = True
             if not readings_of(text):
                 doubtful.append(Label(np.array(own), kinds[text] == "plain"))
-    for step in (1, -1):  # a vague label counts next to a plain one
-        for i in np.flatnonzero(beside)[::step]:
-            sure[i] |= 0 <= i - step < len(sure) and sure[i - step]
+    add_neighbours(sure, beside)
     return sure, [label for label in doubtful if not sure[label.rows].any()]

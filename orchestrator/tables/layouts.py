@@ -16,7 +16,7 @@ LONG_HEADERS = tuple(map(frozenset, (omnet.RECORDS, _MODULES, _DATASETS)))
 
 
 @dataclass(frozen=True)
-class Layout:
+class ToolLayout:
     """`export` is set where a file is one run, and says how to get several into one table.
 
     `settings` are the columns by which the tool itself tells its scenarios apart.
@@ -31,11 +31,14 @@ class Layout:
     settings: tuple[str, ...] = ()
 
 
-def recognize(table: Table, factors: Sequence[str], outputs: Sequence[str]) -> tuple[Table, Layout]:
+def recognize(table: Table, factors: Sequence[str], outputs: Sequence[str]) -> tuple[Table, ToolLayout]:
     """The table with a column for each output, and its layout. That of an ordinary table has no name."""
 
     def has(*names: str) -> bool:
         return all(map(table.has, names))
+
+    def if_there(name: str) -> str | None:
+        return name if table.has(name) else None
 
     iterated = None
     if has(*omnet.RECORDS):
@@ -45,40 +48,34 @@ def recognize(table: Table, factors: Sequence[str], outputs: Sequence[str]) -> t
         table = omnet.with_configurations(table)
         if has("name", "value"):
             table = _spread(table, "value", "module", factors, outputs)
-        repetition = "repetition" if has("repetition") else None
-        return table, Layout(
-            "OMNeT++'s scalars", "run", part="module", replicate=repetition, settings=settings
-        )
+        repetition = if_there("repetition")
+        return table, ToolLayout("OMNeT++'s scalars", "run", None, "module", repetition, settings=settings)
     if table.header[:2] == [arena.REPORT, arena.REPLICATION]:
-        return table, Layout(settings=(arena.REPORT,))
+        return table, ToolLayout(settings=(arena.REPORT,))
     if has(netlogo.RUN):
-        return table, Layout(
-            "NetLogo's BehaviorSpace", netlogo.RUN, netlogo.STEP if has(netlogo.STEP) else None
-        )
+        return table, ToolLayout("NetLogo's BehaviorSpace", netlogo.RUN, if_there(netlogo.STEP))
     if has("RunId", "iteration", "Step"):
         table = mesa.with_a_row_per_agent(table)
-        return table, Layout(
-            "Mesa's batch_run", "RunId", "Step", "AgentID" if has("AgentID") else None, "iteration"
-        )
+        return table, ToolLayout("Mesa's batch_run", "RunId", "Step", if_there("AgentID"), "iteration")
     if table.header[:1] == ["Scenario"]:
         _refuse_jaamsim_means(table)
     joined = "join the runs' rows in one table, with a column `run` and one for each factor"
     sumo = f"Convert each run's output with xml2csv.py, and {joined}."
     anylogic = f"Export the log after each run, and {joined}; or write a row per run from the experiment."
     if has("tripinfo_id"):
-        return table, Layout("SUMO's tripinfo", part="tripinfo_id", export=sumo)
+        return table, ToolLayout("SUMO's tripinfo", part="tripinfo_id", export=sumo)
     if has("step_time", "step_running"):
-        return table, Layout("SUMO's summary", time="step_time", export=sumo)
+        return table, ToolLayout("SUMO's summary", time="step_time", export=sumo)
     if has(*_DATASETS):
         table = _spread(table, "y", "agent", factors, outputs)
-        return table, Layout("AnyLogic's datasets_log", time="x", part="agent", export=anylogic)
+        return table, ToolLayout("AnyLogic's datasets_log", time="x", part="agent", export=anylogic)
     if has("block_type", "block", "activity_type"):
-        return table, Layout("AnyLogic's flowchart log", export=anylogic)
-    return table, Layout()
+        return table, ToolLayout("AnyLogic's flowchart log", export=anylogic)
+    return table, ToolLayout()
 
 
 def unnamed_settings(
-    table: Table, layout: Layout, factors: Sequence[str], named: Collection[str]
+    table: Table, layout: ToolLayout, factors: Sequence[str], named: Collection[str]
 ) -> tuple[Table, list[str]]:
     """The layout's `settings` that differ among rows with the same factors, and so must be factors too.
 

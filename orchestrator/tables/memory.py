@@ -14,10 +14,7 @@ def from_memory(data: Any) -> Table:
             [name for name in data.index.names if name is not None and name not in data.columns]
         )
         header = list(data.columns)
-        columns = [
-            data.iloc[:, j].astype(object).where(data.iloc[:, j].notna(), None).tolist()
-            for j in range(len(header))
-        ]
+        columns = [each.astype(object).where(each.notna(), None).tolist() for _, each in data.items()]
     elif isinstance(data, Mapping):
         header, columns = list(data), list(map(_without_na, _columns(data)))
     elif isinstance(data, Sequence) and all(isinstance(row, Mapping) for row in data):

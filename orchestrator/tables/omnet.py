@@ -105,11 +105,9 @@ def _with_names(columns: dict[str, list[Any]], header: list[str], size: int) -> 
 
 def variables(table: Table) -> list[str]:
     """The iteration variables of CSV-S."""
-    return (
-        table.header[table.position("run") + 1 : table.position("repetition")]
-        if table.has("repetition")
-        else []
-    )
+    if not table.has("repetition"):
+        return []
+    return table.header[table.position("run") + 1 : table.position("repetition")]
 
 
 def with_configurations(table: Table) -> Table:
@@ -148,10 +146,7 @@ def scalars(table: Table, names: Sequence[str]) -> tuple[Table, list[str]]:
     if not kept or not table.has("value"):
         raise InputError(f"{table.source}: these OMNeT++ results hold no scalar. {_MEND}")
     runs, own = table.column("run"), ["module", "name", "value"]
-    columns = [
-        runs,
-        *(list(map(by_run.get, runs)) for by_run in attributes.values()),
-        *map(table.column, own),
-    ]
+    of_runs = [list(map(by_run.get, runs)) for by_run in attributes.values()]
+    columns = [runs, *of_runs, *map(table.column, own)]
     table = Table(table.source, ["run", *attributes, *own], columns, table.rows, notes=table.notes)
     return table, [name for name in dict.fromkeys(iterated) if name in attributes]

@@ -21,9 +21,7 @@ from ..text import decode, decode_saved, read_bytes
 from . import aligned, arena, netlogo, omnet, quoting, unit_rows
 from .layouts import LONG_HEADERS
 from .memory import from_memory
-from .table import Row, Table, folded, guarded, is_blank, unguarded
-
-__all__ = ["Table", "folded", "guarded", "read_table", "unguarded"]
+from .table import Row, Table, folded, is_blank, unguarded
 
 _HEAD = 200  # the header is looked for in this many rows
 _BLOCK = 500  # rows at a time: too few new lists to set off the garbage collector, which walks every column
@@ -97,10 +95,8 @@ def _header(head: Sequence[Sequence[Any]], names: Sequence[str]) -> tuple[tuple[
     scores = [(len(wanted & row), 0) for row in cells]
     if not any(found for found, _ in scores):  # the first of the widest rows that are all text
         texts = [[cell for cell in row if not is_blank(cell)] for row in head]
-        scores = [
-            (0, len(row) * all(re.search(r"[^\W\deE]|^[eE]", str(c)) is not None for c in row))
-            for row in texts
-        ]
+        is_word = re.compile(r"[^\W\deE]|^[eE]").search
+        scores = [(0, len(row) if all(is_word(str(cell)) for cell in row) else 0) for row in texts]
     best = max(scores, default=(0, 0))
     return best, scores.index(best) if scores else 0
 
@@ -158,10 +154,8 @@ def _from_text(text: str, source: str, names: Sequence[str]) -> Table:
         return _from_blocks(_blocks(aligned.rows(text, start, source, names)), source, names, " ")
     if best[0] < len(names):
         for each in _DELIMITERS:
-            if (
-                any(quoting.unwrapped(line, each) != line for line in head)
-                and (found := fit(each, True)) > best
-            ):
+            is_wrapped = any(quoting.unwrapped(line, each) != line for line in head)
+            if is_wrapped and (found := fit(each, True)) > best:
                 delimiter, best, unwrap = each, found, True
     if unwrap:
         text = "\n".join(quoting.unwrapped(line, delimiter) for line in text.split("\n"))
@@ -224,9 +218,8 @@ def _from_blocks(blocks: Iterator[Block], source: str, names: Sequence[str], del
                 row = quoting.split_again(row, delimiter, width)
                 if not all(map(is_blank, row[width:])):
                     raise InputError(
-                        f"{source}, row {number}, column {width + 1}: "
-                        f"the row has more cells than the header's {width}. "
-                        "If a comma is both separator and decimal mark, "
+                        f"{source}, row {number}, column {width + 1}: the row has more cells than the "
+                        f"header's {width}. If a comma is both separator and decimal mark, "
                         "save the file with semicolons or decimal points."
                     )
                 row = [*row[:width], *[None] * (width - len(row))]
@@ -282,9 +275,7 @@ def _from_workbook(
                 f"{source}: unpacked, the workbook is over the limit of {MAX_TABLE_BYTES >> 20:,} MB. "
                 "Save the sheet that you need as CSV."
             )
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # about styles and extensions, which do not matter here
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = {page.title: page for page in book.worksheets}
             if sheet is not None and sheet not in pages:
@@ -306,10 +297,8 @@ def _from_workbook(
             head = list(itertools.islice(rows, _HEAD))
             if _header(head, names)[0][0] == 0 and all(is_blank(cell) for row in head for cell in row[1:]):
                 # A CSV file in column A.
-                lines = (row[0] if row else None for row in itertools.chain(head, rows))
-                return _from_text(
-                    "\n".join("" if line is None else str(line) for line in lines), source, names
-                )
+                lines = (str(r[0]) if r and r[0] is not None else "" for r in itertools.chain(head, rows))
+                return _from_text("\n".join(lines), source, names)
             return _from_blocks(_blocks(enumerate(itertools.chain(head, rows), 1)), source, names)
     except InputError:
         raise

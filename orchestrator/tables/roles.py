@@ -53,7 +53,5 @@ def clock_columns(table: Table) -> list[str]:
 
 def period_columns(table: Table) -> list[str]:
     """The clocks, and whatever else might count a run's steps."""
-    clocks = clock_columns(table)
-    return [
-        n for n in table.header if n in clocks or (_PERIOD.search(_letters(n)) and table.header.count(n) == 1)
-    ]
+    single = [name for name in table.header if table.header.count(name) == 1]
+    return [name for name in single if _CLOCK.fullmatch(_letters(name)) or _PERIOD.search(_letters(name))]

@@ -38,6 +38,12 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
+def counted(rows: Sequence[int], noun: str, lead: str = "") -> str:
+    """How many these rows are, and after the `lead` the first few of their numbers."""
+    more = ", ..." if len(rows) > _ROWS_NAMED else ""
+    return f"{wording.count(len(rows), noun)} ({lead}{', '.join(map(str, rows[:_ROWS_NAMED]))}{more})"
+
+
 @dataclass
 class Table:
     """`rows` holds each row's number as an editor or a spreadsheet shows it."""
@@ -73,10 +79,8 @@ class Table:
     def place(self, index: int, name: str) -> str:
         return f"{self.source}, row {self.rows[index]}, column '{name}'"
 
-    def named(self, indices: Any, noun: str = "row") -> str:
-        """How many these rows are, and the first few of their numbers."""
-        shown = [str(self.rows[i]) for i in indices[:_ROWS_NAMED]] + ["..."] * (len(indices) > _ROWS_NAMED)
-        return f"{wording.count(len(indices), noun)} ({', '.join(shown)})"
+    def named(self, indices: Any, noun: str = "row", lead: str = "") -> str:
+        return counted([self.rows[i] for i in indices], noun, lead)
 
     def only(self, indices: Iterable[int]) -> "Table":
         """These rows. The notes stay shared."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import wording
 from . import units
-from .cells import is_absent, readings_of
+from .cells import amount_readings, is_absent, readings_of
 from .table import Table, folded, is_blank
 
 _SEEN = 50  # rows, which show what a column holds
@@ -42,8 +42,7 @@ def _is_word(cell: Any) -> bool:
 
 
 def _is_number(cell: Any) -> bool:
-    text = units.split(cell)[0] if isinstance(cell, str) else cell
-    return any(value == value for value in readings_of(text).values())
+    return any(value == value for value in amount_readings(cell).values())
 
 
 def _is_unit(cell: str) -> bool:

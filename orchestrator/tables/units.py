@@ -42,7 +42,7 @@ def split(cell: str) -> tuple[str, str]:
     unit = "".join(_SAME.get(part, part) for part in match.groups("")[1:2] + match.groups("")[3:])
     if not unit or (owed and not is_currency(unit)):
         return cell, ""
-    return "-" * owed + match[1] + match[3], unit
+    return ("-" if owed else "") + match[1] + match[3], unit
 
 
 def is_currency(unit: str) -> bool:

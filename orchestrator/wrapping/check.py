@@ -9,6 +9,7 @@ from .. import wording
 from ..adapters import series
 from ..adapters.programs import rounding
 from ..adapters.wired import Wired
+from ..driver import fixed_seeds
 from ..driver.store import size
 from ..driver.workers.pools import usable_cores
 from ..driver.workers.worker import Job, Worker
@@ -21,12 +22,13 @@ from ..running import prepared, rereading
 from ..stats.sample import Sample
 from ..study.goals import Returns
 from ..study.loading import StudyLike
-from . import faults, saving, survey
+from . import faults, further_probes, saving
 from .trial import SLOW_SECONDS, Rows, Trial
 
 _SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
-# The most seeds give a variance to a tenth, the fewest show a correlation, and three show a seed at work.
-_MOST_SEEDS, _FEWEST_SEEDS, _FEWEST_IF_SLOW = 400, 12, 3
+# The most seeds give a variance to a tenth, and the fewest show a correlation. A slow simulator gets only
+# as many as show a seed at work.
+_MOST_SEEDS, _FEWEST_SEEDS = 400, 12
 _HELD_BYTES = 2**28  # of series, which a check keeps in memory
 _HUGE_BYTES = 10**9  # of a store, which earn a warning however much room there is
 _FAILURES_SHOWN = 5
@@ -72,10 +74,10 @@ def _examine(trial: Trial, wired: Wired, one: Worker, other: Worker, checks: lis
     rows, began = _probe(trial, one)
     row_seconds = sum(run.outcome.seconds for row in rows for run in row) / len(rows)
     is_slow, seconds = row_seconds > SLOW_SECONDS, row_seconds / len(trial.probes)
-    wider = [] if is_slow else survey.widen(trial, rows, one, time.monotonic() - began, _SECONDS)
+    wider = [] if is_slow else further_probes.added_to(rows, trial, one, time.monotonic() - began, _SECONDS)
     checks += faults.failed_runs(trial)
     time.sleep(max(0.0, began + _CLOCK_SECONDS - time.monotonic()))
-    checks.append(repeated := faults.repeats(trial, rows, one, other, is_slow))
+    checks.append(repeated := faults.reproducibility(trial, rows, one, other, is_slow))
     is_repeatable = bool(repeated["ok"])
     checks += faults.never_returned(trial, rows)
     checks += faults.seeds_differ(trial, rows, is_repeatable)
@@ -89,18 +91,12 @@ def _examine(trial: Trial, wired: Wired, one: Worker, other: Worker, checks: lis
     if wider:
         samples = trial.samples(wider)
     if is_repeatable and not obstacle(plan, wired):
-        advice = saving.advise(plan, wired, trial.design, trial.tasks, samples, seconds)
-        checks.append(advice.entry)
-        samples, trial.runs = advice.samples, trial.runs + advice.runs
+        advice, samples = saving.advise(trial, wired, samples, seconds)
+        checks.append(advice)
     needed, cost = _cost(trial, samples, seconds)
-    store_bytes, room = _store_size(trial, rows, needed)
+    stored, room = _store_size(trial, rows, needed)
     checks += [cost, room]
-    return {
-        "seconds_per_run": seconds,
-        "replicates": needed,
-        "seconds": needed * seconds,
-        "store_bytes": store_bytes,
-    }
+    return Forecast(seconds_per_run=seconds, replicates=needed, seconds=needed * seconds, store_bytes=stored)
 
 
 def _probe(trial: Trial, worker: Worker) -> tuple[Rows, float]:
@@ -114,8 +110,9 @@ def _probe(trial: Trial, worker: Worker) -> tuple[Rows, float]:
         began = min(began, time.monotonic())
         spent += sum(run.outcome.seconds for run in rows[-1])
         held += sum(len(run.outcome.series or b"") for run in rows[-1])
-        fewest = _FEWEST_IF_SLOW if spent > SLOW_SECONDS * len(rows) or held > _HELD_BYTES else _FEWEST_SEEDS
-        if len(rows) >= _FEWEST_IF_SLOW and len(trial.failures) == trial.runs:
+        is_costly = spent > SLOW_SECONDS * len(rows) or held > _HELD_BYTES
+        fewest = fixed_seeds.FEWEST_SEEDS if is_costly else _FEWEST_SEEDS
+        if len(rows) >= fixed_seeds.FEWEST_SEEDS and len(trial.failures) == trial.runs:
             break
     for column in zip(*rows, strict=True):
         if (failure := column[0].outcome.failure) and all(run.outcome.failure for run in column):
@@ -156,6 +153,5 @@ def _store_size(trial: Trial, rows: Rows, needed: int) -> tuple[int, CheckEntry]
     runs, free = min(needed, study.stop.max_replicates), size.free_bytes(trial.plan.source.folder)
     expected = size.EMPTY_BYTES + min(runs * each, size.SPARE_BYTES * (1 - least / each) + runs * least)
     fits = expected < min(_HUGE_BYTES, (free or math.inf) / 2)
-    return round(expected), faults.entry(
-        "large-store", fits, size.sentence(expected, expected / runs, study, free)
-    )
+    message = size.sentence(expected, expected / runs, study, free)
+    return round(expected), faults.entry("large-store", fits, message)

@@ -43,7 +43,7 @@ def failed_runs(trial: Trial) -> Iterator[CheckEntry]:
         yield entry("failed-replicates", False, message)
 
 
-def repeats(trial: Trial, rows: Rows, used: Worker, new: Worker, is_slow: bool) -> CheckEntry:
+def reproducibility(trial: Trial, rows: Rows, used: Worker, new: Worker, is_slow: bool) -> CheckEntry:
     """The first run again as the first of a new process, then the last ones backwards in both processes."""
     runs = [run for row in rows for run in row]
     again = [(new, runs[0]), (used, runs[0])]
@@ -59,9 +59,8 @@ def repeats(trial: Trial, rows: Rows, used: Worker, new: Worker, is_slow: bool) 
                 cause = _KEEPS_STATE if turn else _UNSEEDED
                 message = f"With seed {task[1]}, {name} was {then:.10g} and then {now:.10g} {cause}."
                 return entry("not-reproducible", False, message)
-    return entry(
-        "not-reproducible", True, "The same seed repeats, also in another process and after other runs."
-    )
+    message = "The same seed repeats, also in another process and after other runs."
+    return entry("not-reproducible", True, message)
 
 
 def never_returned(trial: Trial, rows: Rows) -> Iterator[CheckEntry]:

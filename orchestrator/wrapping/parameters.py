@@ -1,7 +1,6 @@
 """All that a study could set in a model: its arguments, their fields, and its file's globals."""
 
 import ast
-import contextlib
 import enum
 import inspect
 import re
@@ -13,7 +12,7 @@ from ..adapters.functions import fields
 from ..adapters.functions.early_reads import early_read
 from ..adapters.functions.scenarios import is_scenario
 from ..adapters.functions.signature import Signature
-from ..adapters.sources import Sources, is_users
+from ..adapters.sources import Sources, is_users_module
 
 _SEED = re.compile(
     r"seed|random_?(state|no|num|set)|^rng$|^(rep(lication)?|run)(_?(no|num|number|id|index))$|^rep(lication)?$",
@@ -51,7 +50,9 @@ def parameters_of(
         if name not in ("rng", "streams") and not (has_scenario and name == "scenario")
         for each in _within(name, p.default, p.annotation, 0)
     ]
-    taken, used = set(signature.names), _names_read(sources)
+    taken, nodes = set(signature.names), [node for _, tree in sources.trees() for node in ast.walk(tree)]
+    read = [n for n in nodes if isinstance(n, ast.Name | ast.Attribute) and isinstance(n.ctx, ast.Load)]
+    used = {node.id if isinstance(node, ast.Name) else node.attr for node in read}
     for scope in scopes:
         for name, value in fields.members(scope).items():
             if (
@@ -77,66 +78,37 @@ def parameters_of(
 def _holds_settings(value: Any, scopes: list[Any]) -> bool:
     """Not so for code, for what is imported from a library, and for the model class, which is a scope."""
     if inspect.ismodule(value):
-        return is_users(getattr(value, "__file__", None))
+        return is_users_module(value)
     if isinstance(value, type):
-        is_own = is_users(getattr(inspect.getmodule(value), "__file__", None))
-        has_methods = any(map(inspect.isfunction, vars(value).values()))
-        is_made = has_methods and "__init__" in vars(value)
-        return (
-            is_own
-            and not is_made
-            and not issubclass(value, enum.Enum)
-            and all(value is not each for each in scopes)
-        )
-    if isinstance(value, int | float | str | list | tuple | Mapping):
-        return True
-    return _is_settings_object(value)
+        is_made = "__init__" in vars(value) and any(map(inspect.isfunction, vars(value).values()))
+        is_scope = any(value is each for each in scopes)
+        return _is_users(value) and not (is_made or is_scope or issubclass(value, enum.Enum))
+    return isinstance(value, int | float | str | list | tuple | Mapping) or _is_settings_object(value)
+
+
+def _is_users(kind: type) -> bool:
+    return is_users_module(inspect.getmodule(kind))
 
 
 def _is_settings_object(value: Any) -> bool:
     kind = type(value)
-    is_own = is_users(getattr(inspect.getmodule(kind), "__file__", None))
     is_bag = kind.__name__ in ("SimpleNamespace", "Namespace") or hasattr(value, "_asdict")
-    return not isinstance(value, enum.Enum) and (is_own or is_bag or fields.is_record(value, None))
+    return not isinstance(value, enum.Enum) and (_is_users(kind) or is_bag or fields.is_record(value, None))
 
 
 def _within(name: str, value: Any, annotation: Any, depth: int) -> Iterator[Parameter]:
     inner: dict[str, tuple[Any, Any]] = {}
     kind = fields.class_in(annotation)
     if (value is fields.ABSENT or value is None) and kind and kind.__module__ != "builtins":
-        inner = (
-            fields.declared(kind)
-            if fields.is_record(value, kind) or is_users(getattr(inspect.getmodule(kind), "__file__", None))
-            else {}
-        )
-    elif isinstance(value, Mapping | type) or inspect.ismodule(value) or _is_settings_object(value):
-        inner = (
-            {key: (each, fields.ABSENT) for key, each in fields.members(value).items()}
-            if value is not fields.ABSENT
-            else {}
-        )
-    inner = {
-        key: each for key, each in inner.items() if not key.startswith("_") and not inspect.ismodule(each[0])
-    }
+        if fields.is_record(value, kind) or _is_users(kind):
+            inner = fields.declared(kind)
+    elif isinstance(value, Mapping) or fields.is_shared(value) or _is_settings_object(value):
+        inner = {key: (each, fields.ABSENT) for key, each in fields.members(value).items()}
+    inner = {key: each for key, each in inner.items() if key[:1] != "_" and not inspect.ismodule(each[0])}
     if not inner or depth >= _DEEPEST or (isinstance(value, Mapping) and len(inner) > _LARGEST_TABLE):
-        if (
-            value is fields.ABSENT
-            or not (callable(value) and depth)
-            and not isinstance(value, type)
-            and not inspect.ismodule(value)
-        ):
+        is_code = fields.is_shared(value) or (callable(value) and depth)
+        if value is fields.ABSENT or not is_code:
             yield Parameter(name, value, annotation)
         return
     for key, (each, typed) in inner.items():
         yield from _within(f"{name}.{key}", each, typed, depth + 1)
-
-
-def _names_read(sources: Sources) -> set[str]:
-    """The names and attributes that the model's files read."""
-    used: set[str] = set()
-    for _, text in sources.modules.values():
-        with contextlib.suppress(SyntaxError, ValueError):
-            for node in ast.walk(ast.parse(text)):
-                if isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Load):
-                    used.add(node.id if isinstance(node, ast.Name) else node.attr)
-    return used

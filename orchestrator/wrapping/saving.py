@@ -22,10 +22,9 @@ from ..responses.spool import Spool
 from ..stats import controls
 from ..stats.sample import Sample
 from ..study.model import SimulatorSection
-from ..study.plan import Plan
 from ..study.statistics import Statistic
-from ..values import Setting
-from .trial import measured
+from .faults import entry
+from .trial import Trial, measured
 
 _SECONDS = 4.0
 # The fewest seeds show a twofold saving more often than not, and the most give it to about a sixth.
@@ -42,44 +41,34 @@ class Saving(NamedTuple):
     runs: int
 
 
-class Advice(NamedTuple):
-    """`samples` vary as little as those of the study will, and `runs` were made to find that."""
-
-    entry: CheckEntry
-    samples: list[Sample]
-    runs: int = 0
-
-
 def _has_time(seconds: float) -> bool:
     """Whether enough seeds can be tried, if one takes so long."""
     return seconds * _FEWEST_SEEDS <= _SECONDS
 
 
 def advise(
-    plan: Plan,
-    wired: Wired,
-    design: list[Setting],
-    tasks: Callable[[], list[Task]],
-    samples: list[Sample],
-    seconds: float,
-) -> Advice:
-    """For `check`, from its samples without controls and the time of one of its runs."""
+    trial: Trial, wired: Wired, samples: list[Sample], seconds: float
+) -> tuple[CheckEntry, list[Sample]]:
+    """For `check`, from its samples without controls and the time of one of its runs.
+
+    The samples that it gives vary as little as those of the study will.
+    """
+    plan, design = trial.plan, trial.design
     if not _has_time(seconds):
-        message = "The runs are too slow to try control variates; " + (
-            "the study will tell."
-            if plan.controls
-            else "with controls = true under [sampling], a study tells what they save."
-        )
-        return Advice({"code": "controls", "ok": None, "message": message}, samples)
-    count = len(tasks())
+        who = "the study will tell"
+        if not plan.controls:
+            who = "with controls = true under [sampling], a study tells what they save"
+        return entry("controls", None, f"The runs are too slow to try control variates; {who}."), samples
+    count = len(trial.tasks())
     chosen = slice(None) if _has_time(seconds * count) else slice(count // 2, count // 2 + 1)
     found = _measure(
         wired,
-        Measures(plan.definitions, plan.optional),
-        lambda: tasks()[chosen],
+        trial.measures,
+        lambda: trial.tasks()[chosen],
         plan.study.simulator.timeout,
         of_differences=plan.paired and plan.study.stop.precision_of == "effects",
     )
+    trial.runs += found.runs
     narrower = [
         each.with_values(each.means[each.points] + each.deviations / max(fold, 1) ** 0.5)
         for each, fold in zip(samples, found.folds, strict=True)
@@ -103,9 +92,9 @@ def advise(
         message += f", but watching the draws makes a run {slower} times as long."
     else:
         message += f", for about {wording.roughly(after)} replicates in place of {wording.roughly(before)}."
-        message += " Set controls = true under [sampling]." * (not plan.controls)
-    entry = CheckEntry(code="controls", ok=True, message=message)
-    return Advice(entry, narrower if plan.controls and is_enough else samples, found.runs)
+        if not plan.controls:
+            message += " Set controls = true under [sampling]."
+    return entry("controls", True, message), narrower if plan.controls and is_enough else samples
 
 
 def for_starter(section: SimulatorSection, output: str, seconds: float) -> float | None:

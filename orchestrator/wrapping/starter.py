@@ -20,13 +20,14 @@ from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError
 from ..record.public import Failure
 from ..study.model import SimulatorSection
+from ..values import Setting
 from . import saving, starter_text
 from .parameters import Parameter, parameters_of
-from .starter_text import Found
+from .starter_text import TriedModel
+from .trial import SLOW_SECONDS
 
 _STEPS = 100  # a guess, which Mesa's own examples often make
 _TRIAL_RUNS = 3  # enough to tell which outputs vary
-_SLOW_SECONDS = 10  # after a run this long, the user is not kept waiting for more
 _GUESSES = ((0.5, 5), (10.0, 20), (10, 10))  # a number and a whole one, for parameters that have no value
 _OPTIONALS_TRIED = 4  # that default to None, of which a model may need one; likewise, that may need text
 _TEXT = "baseline"  # for a parameter that takes text
@@ -49,7 +50,7 @@ def write(target: str, output: Path | None, question: str) -> tuple[Path, str]:
         found = _explore(target, [".", str(Path(where).parent)] if is_file else ["."], question)
         keys = {
             "function": f"{folders.relative(where, path.parent)}:{name}" if is_file else target,
-            "folder": folders.relative(found.folder, path.parent),
+            "folder": folders.relative(found.section.folder or ".", path.parent),
         }
     text = starter_text.text(keys, path.name, found, question)
     try:
@@ -61,7 +62,7 @@ def write(target: str, output: Path | None, question: str) -> tuple[Path, str]:
     return path, text
 
 
-def _explore(target: str, working_folders: list[str], question: str) -> Found:
+def _explore(target: str, working_folders: list[str], question: str) -> TriedModel:
     """A model that fails here may expect to run in its own folder."""
     errors = []
     for folder in dict.fromkeys(working_folders):
@@ -72,23 +73,19 @@ def _explore(target: str, working_folders: list[str], question: str) -> Found:
     raise errors[-1]
 
 
-def _explore_script(target: str, question: str) -> Found:
+def _explore_script(target: str, question: str) -> TriedModel:
     section = SimulatorSection(script=target)
     script = Script(*scripts.captured(section, Path.cwd()))
     if names := script.uncalled_functions():
         raise InputError(
             f"init: {target} only defines things, so name what to call, as in {target}:{names[-1]}."
         )
-    constants, seed = script.constants(), script.seed_name()
-    parameters = [
-        Parameter(name, value)
-        for name, value in constants.items()
-        if name != (seed or "").removeprefix("main.")
-    ]
-    return _tried(section, parameters, "seed", question)
+    constants, seed = script.constants(), (script.seed_name() or "").removeprefix("main.")
+    parameters = [Parameter(name, value) for name, value in constants.items() if name != seed]
+    return _tried(section, parameters, question)
 
 
-def _explore_in(section: SimulatorSection, question: str) -> Found:
+def _explore_in(section: SimulatorSection, question: str) -> TriedModel:
     with loaded(section, Path.cwd(), "init") as (environment, function, _):
         target = resolved(function)
         steps_itself = isinstance(target, type) and hasattr(target, "step")
@@ -102,20 +99,18 @@ def _explore_in(section: SimulatorSection, question: str) -> Found:
         )
     environment.close()
     parameters = [each for each in parameters if not (steps and each.name == "steps")]
-    section = section.model_copy(
-        update={"steps": steps} | ({"seed_argument": seed} if seed != "seed" else {})
-    )
-    return _tried(section, parameters, seed, question)
+    update = {"steps": steps} if seed == "seed" else {"steps": steps, "seed_argument": seed}
+    return _tried(section.model_copy(update=update), parameters, question)
 
 
-def _tried(section: SimulatorSection, parameters: list[Parameter], seed: str, question: str) -> Found:
-    failures: list[tuple[dict[str, Any], Failure]] = []
+def _tried(section: SimulatorSection, parameters: list[Parameter], question: str) -> TriedModel:
+    failures: list[tuple[Setting, Failure]] = []
     for given in _guesses(parameters):
         runs, failure, seconds = _trial(section, given)
         if runs:
-            if seconds < _SLOW_SECONDS:
+            if seconds < SLOW_SECONDS:
                 given, runs, parameters = _with_labels(section, given, runs, parameters)
-            found = Found(section.folder or ".", section.steps, seed, parameters, given, runs)
+            found = TriedModel(section, parameters, given, runs)
             if question != "precise" or section.script:  # control variates need an experiment and streams
                 return found
             whole = section.model_copy(update={"fixed": given})
@@ -131,7 +126,7 @@ def _tried(section: SimulatorSection, parameters: list[Parameter], seed: str, qu
     )
 
 
-def _guesses(parameters: list[Parameter]) -> Iterator[dict[str, Any]]:
+def _guesses(parameters: list[Parameter]) -> Iterator[Setting]:
     """Values for the parameters that have none, likeliest first."""
     required = [each for each in parameters if each.is_required]
 
@@ -152,8 +147,8 @@ def _guesses(parameters: list[Parameter]) -> Iterator[dict[str, Any]]:
 
 
 def _with_labels(
-    section: SimulatorSection, given: dict[str, Any], runs: Runs, parameters: list[Parameter]
-) -> tuple[dict[str, Any], Runs, list[Parameter]]:
+    section: SimulatorSection, given: Setting, runs: Runs, parameters: list[Parameter]
+) -> tuple[Setting, Runs, list[Parameter]]:
     """A label is a parameter that can be text without changing any output, but for its own echo.
 
     It is looked for among those whose value was guessed, and those that the outputs repeat.
@@ -172,7 +167,7 @@ def _with_labels(
     return given, runs, marked
 
 
-def _trial(section: SimulatorSection, given: dict[str, Any]) -> tuple[Runs, Failure, float]:
+def _trial(section: SimulatorSection, given: Setting) -> tuple[Runs, Failure, float]:
     """Each run's finite outputs; or none, and why. Last come the seconds of the last run."""
     section, runs = section.model_copy(update={"fixed": given}), Runs()
     failure = Failure(kind="error", error="it returned no finite number")
@@ -187,7 +182,8 @@ def _trial(section: SimulatorSection, given: dict[str, Any]) -> tuple[Runs, Fail
                 if log and len(log.values):
                     found.setdefault(name, float(log.values.mean()))
             finite = {name: value for name, value in found.items() if math.isfinite(value)}
-            runs += [finite] if finite else []
-            if not runs or outcome.seconds > _SLOW_SECONDS:
+            if finite:
+                runs.append(finite)
+            if not runs or outcome.seconds > SLOW_SECONDS:
                 return runs, outcome.failure or failure, outcome.seconds
     return runs, failure, outcome.seconds

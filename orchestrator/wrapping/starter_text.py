@@ -3,13 +3,16 @@
 import json
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .. import wording
 from ..errors import InputError
 from ..limits import MAX_SCREENED_FACTORS
-from ..values import frozen
+from ..study.keys import plain
+from ..study.model import SimulatorSection
+from ..values import Setting, frozen
 from .parameters import Parameter
 
 _RUN_LENGTH = re.compile(
@@ -27,19 +30,17 @@ _LONGEST_VALUE = 60  # characters
 
 
 @dataclass(frozen=True)
-class Found:
+class TriedModel:
     """`given` are the guessed values with which the trial `runs` worked."""
 
-    folder: str
-    steps: int | None
-    seed: str
+    section: SimulatorSection
     parameters: list[Parameter]
-    given: dict[str, Any]
+    given: Setting
     runs: list[dict[str, float]]
     saving: float | None = None  # by control variates, where they pay
 
 
-def text(keys: dict[str, str], file_name: str, found: Found, question: str) -> str:
+def text(keys: dict[str, str], file_name: str, found: TriedModel, question: str) -> str:
     """`keys` say what the simulator is, and where it runs."""
     outputs = _outputs(found)
     reasons = {p.name: _reason(p, found, outputs) for p in found.parameters}
@@ -56,16 +57,16 @@ def text(keys: dict[str, str], file_name: str, found: Found, question: str) -> s
     most = MAX_SCREENED_FACTORS if question == "matters" else _MOST_FACTORS
     factors = (free if question == "matters" else likely)[:most]
     varied = {p.name for p in factors}
-    fixed = ", ".join(
-        f"{_key(name)} = {_toml(value)}" for name, value in found.given.items() if name not in varied
-    )
     lines = [f"# Try the wiring with `simorch check {file_name}`, then `simorch run {file_name}`.", ""]
     lines += ["[simulator]"]
     for key, value in keys.items():
         lines.append(f"{key} = {_toml(value)}{'  # where it runs' if key == 'folder' else ''}")
-    lines += [f"steps = {found.steps}  # guessed: put in your own"] * bool(found.steps)
-    lines += [f"seed_argument = {_toml(found.seed)}"] * (found.seed != "seed")
-    lines += [f"fixed = {{ {fixed} }}  # guessed: put in your own"] * bool(fixed)
+    if found.section.steps:
+        lines.append(f"steps = {found.section.steps}  # guessed: put in your own")
+    if found.section.seed_argument != "seed":
+        lines.append(f"seed_argument = {_toml(found.section.seed_argument)}")
+    if fixed := {name: value for name, value in found.given.items() if name not in varied}:
+        lines.append(f"fixed = {_inline(fixed)}  # guessed: put in your own")
     lines += ["", "[factors]  # what to vary; these ranges are guesses, so put in your own"]
     lines += [_factor(p, found) for p in factors]
     if rest := [p for p in found.parameters if p.name not in varied]:
@@ -81,22 +82,21 @@ def text(keys: dict[str, str], file_name: str, found: Found, question: str) -> s
     lines += ["", "[stop]"]
     if question == "precise" and factors:
         lines.append('precision_of = "predictions"  # anywhere in the ranges; "means" is at each point')
-    lines += [f"max_replicates = {_SEARCH_RUNS}  # a search plans for its budget"] * (question == "best")
+    if question == "best":
+        lines.append(f"max_replicates = {_SEARCH_RUNS}  # a search plans for its budget")
     lines.append('max_time = "10m"  # run again to go on from where it stopped')
     return "\n".join(lines) + "\n"
 
 
-def _scenarios(factors: list[Parameter], found: Found) -> list[str]:
+def _scenarios(factors: list[Parameter], found: TriedModel) -> list[str]:
     """The model as it stands, then with each factor at either end."""
     usual = {p.name: _value_of(p, found) for p in factors}
     points = [usual]
     for p in factors:
-        points += [
-            usual | {p.name: end} for end in _ends(usual[p.name], p.annotation) if end != usual[p.name]
-        ]
-    rows = [", ".join(f"{_key(name)} = {_toml(value)}" for name, value in each.items()) for each in points]
+        ends = [end for end in _ends(usual[p.name], p.annotation) if end != usual[p.name]]
+        points += [usual | {p.name: end} for end in ends]
     head = "[design]  # the scenarios, within the ranges above; these are guesses too"
-    return ["", head, "points = [", *(f"    {{ {row} }}," for row in rows), "]"]
+    return ["", head, "points = [", *(f"    {_inline(each)}," for each in points), "]"]
 
 
 def _output_lines(outputs: dict[str, float], question: str) -> list[str]:
@@ -107,12 +107,12 @@ def _output_lines(outputs: dict[str, float], question: str) -> list[str]:
         aim = '{ precision = "5%" }'
     lines = ["", head, f"{_key(first)} = {aim}  # {value:.4g} in a trial run"]
     lines += [f"# {_key(name)} = {{}}  # {value:.4g}" for name, value in others[:_OUTPUTS_LISTED]]
-    return lines + [f"# and {len(others) - _OUTPUTS_LISTED} more, all stored"] * (
-        len(others) > _OUTPUTS_LISTED
-    )
+    if len(others) > _OUTPUTS_LISTED:
+        lines.append(f"# and {len(others) - _OUTPUTS_LISTED} more, all stored")
+    return lines
 
 
-def _question_lines(question: str, found: Found, output: str) -> list[str]:
+def _question_lines(question: str, found: TriedModel, output: str) -> list[str]:
     """An amount is a number where the trial runs suggest that the mean may be 0."""
     seen = [run[output] for run in found.runs if output in run]
     amount = float(f"{max(abs(sum(seen)) / len(seen) / 20, (max(seen) - min(seen)) / 4) or 1:.2g}")
@@ -134,12 +134,12 @@ def _question_lines(question: str, found: Found, output: str) -> list[str]:
     return ["", *tables[question]] if question in tables else []
 
 
-def aimed(found: Found) -> str:
+def aimed(found: TriedModel) -> str:
     """The output that the study is about."""
     return next(iter(_outputs(found)))
 
 
-def _outputs(found: Found) -> dict[str, float]:
+def _outputs(found: TriedModel) -> dict[str, float]:
     """With a value of each. First is one that every run has, that varies, and that sounds like a goal."""
     values = {name: value for run in reversed(found.runs) for name, value in run.items()}
     names = [name for name in values if name.strip() and name not in _RESERVED[:2]]
@@ -158,12 +158,11 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def _value_of(parameter: Parameter, found: Found) -> Any:
-    value = found.given.get(parameter.name, parameter.value)
-    return value.item() if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0 else value
+def _value_of(parameter: Parameter, found: TriedModel) -> Any:
+    return plain(found.given.get(parameter.name, parameter.value))
 
 
-def _reason(parameter: Parameter, found: Found, outputs: dict[str, float]) -> str:
+def _reason(parameter: Parameter, found: TriedModel, outputs: dict[str, float]) -> str:
     """Why it is no factor; empty if it can be one."""
     value, name = _value_of(parameter, found), parameter.name
     if parameter.obstacle:
@@ -173,11 +172,9 @@ def _reason(parameter: Parameter, found: Found, outputs: dict[str, float]) -> st
     if value is None:
         return "its default is None, which suggests no range"
     if not _is_number(value):
-        return (
-            "not a number: list the levels to compare"
-            if _toml(value)
-            else f"a {type(value).__name__}, which a study file cannot give"
-        )
+        if _toml(value):
+            return "not a number: list the levels to compare"
+        return f"a {type(value).__name__}, which a study file cannot give"
     if "seed" in parameter.leaf.lower():
         return "it looks like a seed: make the model derive it from the seed that it is given"
     if value == 0:
@@ -187,25 +184,18 @@ def _reason(parameter: Parameter, found: Found, outputs: dict[str, float]) -> st
     return ""
 
 
-def _factor(parameter: Parameter, found: Found) -> str:
+def _factor(parameter: Parameter, found: TriedModel) -> str:
     value, key = _value_of(parameter, found), _key(parameter.name)
     if _is_number(value) and value:
-        return f"{key} = {_range(value, parameter.annotation)}"
+        low, high = _ends(value, parameter.annotation)
+        return f"{key} = {{ low = {low}, high = {high}{', integer = true' if isinstance(low, int) else ''} }}"
     if isinstance(value, bool):
         return f"{key} = {{ levels = [false, true] }}"
     if _is_number(value) or value is None:
         return f"{key} = {{ low = {0 if value == 0 else '...'}, high = ... }}"
-    spelled = _toml(value)
-    return (
-        f"{key} = {{ levels = [{spelled if len(spelled) <= _LONGEST_VALUE else '...'}, ...] }}"
-        if spelled
-        else key
-    )
-
-
-def _range(value: float, annotation: Any) -> str:
-    low, high = _ends(value, annotation)
-    return f"{{ low = {low}, high = {high}{', integer = true' * isinstance(low, int)} }}"
+    if spelled := _toml(value):
+        return f"{key} = {{ levels = [{spelled if len(spelled) <= _LONGEST_VALUE else '...'}, ...] }}"
+    return key
 
 
 def _ends(value: float, annotation: Any) -> tuple[float, float]:
@@ -225,6 +215,10 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
 
 
+def _inline(table: Mapping[str, object]) -> str:
+    return f"{{ {', '.join(f'{_key(key)} = {_toml(each)}' for key, each in table.items())} }}"
+
+
 def _toml(value: Any) -> str:
     """Empty for what TOML cannot hold."""
     try:
@@ -234,7 +228,7 @@ def _toml(value: Any) -> str:
     if isinstance(level, list):
         return f"[{', '.join(map(_toml, level))}]"
     if isinstance(level, dict):
-        return f"{{ {', '.join(f'{_key(key)} = {_toml(each)}' for key, each in level.items())} }}"
+        return _inline(level)
     if isinstance(level, str) and not isinstance(value, str):  # a date or an infinity
         return str(level)
     return json.dumps(level, ensure_ascii=False).replace("\x7f", "\\u007f")

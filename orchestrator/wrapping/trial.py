@@ -23,7 +23,7 @@ from ..stats.sample import Sample
 from ..study.plan import Plan
 from ..values import Setting
 
-SLOW_SECONDS = 10  # for one seed at all the probes: a dozen of those would take minutes
+SLOW_SECONDS = 10  # for one seed at all the settings tried: the user is not kept waiting for many of those
 
 
 class Tried(NamedTuple):
@@ -74,10 +74,8 @@ class Trial:
                 raise InputError(f"outputs: {failure['error']}.")
             if failure["kind"] == "missing" and self.runs == 1:
                 absent, place = absent_output(self.plan, outcome.names())
-                mend = suggest(absent, outcome.names())
-                raise NotReturned(
-                    f"{place}: the simulator does not return '{absent}'. {mend}", outcome.names()
-                )
+                message = f"{place}: the simulator does not return '{absent}'."
+                raise NotReturned(f"{message} {suggest(absent, outcome.names())}", outcome.names())
             repeat = f"{wording.setting(task[0])} and seed {task[1]}"
             self.failures.append({"factors": task[0], "seed": task[1], "repeat": repeat, **failure})
         return Tried(task, outcome)

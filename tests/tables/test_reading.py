@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import orchestrator
 from orchestrator import InputError
-from orchestrator.tables.reading import guarded, read_table, unguarded
+from orchestrator.tables.reading import read_table
+from orchestrator.tables.table import guarded, unguarded
 from tests.support import means, run
 
 CLEAN = "Größe (m),rule,y\n" + "".join(

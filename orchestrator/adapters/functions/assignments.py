@@ -14,18 +14,23 @@ from .fields import Build
 
 
 @dataclass(frozen=True)
-class Assignment:
+class Override:
     """Each of the `places` is a holder and a key. With no key, the holder takes the value's fields."""
 
     places: Sequence[tuple[Any, str | None]]
     build: Build
     names: tuple[str, ...]
 
+    @property
+    def is_of_a_scenario_default(self) -> bool:
+        holder, key = self.places[0]
+        return bool(key and _with_scenario_defaults(holder, key))
+
     def make(self, inputs: Mapping[str, Any], undo: contextlib.ExitStack) -> None:
         value = self.build(inputs)
         for holder, key in self.places:
-            for each in fields.changed(holder, value).items() if key is None else [(key, value)]:
-                assign(holder, *each, undo)
+            for name, each in (fields.changed(holder, value) if key is None else {key: value}).items():
+                assign(holder, name, each, undo)
 
 
 def assign(holder: Any, key: str, value: Any, undo: contextlib.ExitStack) -> None:
@@ -47,14 +52,13 @@ def assign(holder: Any, key: str, value: Any, undo: contextlib.ExitStack) -> Non
         names = maker.__code__.co_varnames[: maker.__code__.co_argcount][-len(maker.__defaults__ or ()) :]
         if maker.__defaults__ and key in names:
             undo.callback(setattr, maker, "__defaults__", maker.__defaults__)
-            maker.__defaults__ = tuple(
-                (dict(zip(names, maker.__defaults__, strict=True)) | {key: value}).values()
-            )
+            defaults = dict(zip(names, maker.__defaults__, strict=True)) | {key: value}
+            maker.__defaults__ = tuple(defaults.values())
         elif key in (maker.__kwdefaults__ or ()):
             assign(maker.__kwdefaults__, key, value, undo)
 
 
-def _with_scenario_defaults(holder: Any, key: str) -> list[dict[str, Any]]:
+def _with_scenario_defaults(holder: Any, key: str) -> list[dict[str, object]]:
     """A Mesa Scenario copies its class's attributes, inherited ones too, as the class is defined."""
     if not isinstance(holder, type) or key not in vars(holder).get("_scenario_defaults", ()):
         return []
@@ -63,10 +67,6 @@ def _with_scenario_defaults(holder: Any, key: str) -> list[dict[str, Any]]:
         vars(holder)["_scenario_defaults"],
         *(found for each in heirs for found in _with_scenario_defaults(each, key)),
     ]
-
-
-def is_scenario_default(holder: Any, key: str | None) -> bool:
-    return bool(key and _with_scenario_defaults(holder, key))
 
 
 def with_copies(holder: Any, key: str, links: Sequence[Link]) -> list[tuple[Any, str | None]]:

@@ -51,7 +51,8 @@ class ModelClass:
             self._made_with = Signature.of(kind) if is_pydantic else Signature.of(initializer, is_method=True)
         is_plain = inspect.isfunction(inspect.getattr_static(kind, method))
         self._called_with = Signature.of(getattr(kind, method), is_method=is_plain)
-        self.signature = self._made_with | self._called_with
+        own = dict(self._made_with.parameters)
+        own |= {name: p for name, p in self._called_with.parameters.items() if name not in own}
         # Some Mesa models schedule events on a simulator that they are handed, and step() alone skips those.
         kinds = {name: class_in(p.annotation) for name, p in self._made_with.parameters.items()}
         self._clocks = {
@@ -59,7 +60,7 @@ class ModelClass:
             for name, each in kinds.items()
             if each and is_mesa(each) and _has(each, "run_for") and not _has(each, "step")
         }
-        own = {name: p for name, p in self.signature.parameters.items() if name not in self._clocks}
+        own = {name: p for name, p in own.items() if name not in self._clocks}
         self._scenarios = Scenarios.of(kind, self._made_with) if is_mesa(kind) else None
         self.has_scenario = self._scenarios is not None
         if self._scenarios:
@@ -74,18 +75,14 @@ class ModelClass:
     def __call__(self, /, **arguments: Any) -> Finished:
         steps = arguments.pop("steps", self._steps) if self._steps_are_set else self._steps
         given, arguments = arguments, self._scenarios.placed(arguments) if self._scenarios else arguments
+        made_with, called_with = self._made_with.parameters, self._called_with.parameters
         takes_the_rest = self._called_with.takes_any and not self._made_with.takes_any
         later = {
             name: value
             for name, value in arguments.items()
-            if name in self._called_with.parameters
-            or (takes_the_rest and name not in self._made_with.parameters)
+            if name in called_with or (takes_the_rest and name not in made_with)
         }
-        first = {
-            name: v
-            for name, v in arguments.items()
-            if name in self._made_with.parameters or name not in later
-        }
+        first = {name: value for name, value in arguments.items() if name in made_with or name not in later}
         clocks = {name: make() for name, make in self._clocks.items()}
         model, returned = self._made(first | clocks), None
         step = partial(next(iter(clocks.values())).run_for, 1) if clocks else None

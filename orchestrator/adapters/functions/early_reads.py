@@ -1,14 +1,11 @@
 """Where a model's files take a global's value once, so that setting it for a run comes too late."""
 
 import ast
-import contextlib
-import importlib.util
 import re
 from collections.abc import Collection, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
-from ..sources import Sources, import_statements
+from ..sources import Sources, import_statements, source_of
 
 _FREEZES = re.compile(r"\b(n?jit|(gu)?vectorize|cache|lru_cache|cached|memoize)\b")  # decorators
 _MAKERS = ("__init__", "__post_init__")
@@ -23,23 +20,12 @@ class Link(NamedTuple):
     alias: str
 
 
-def _trees(sources: Sources) -> Iterator[tuple[str, ast.Module]]:
-    for file, text in sources.modules.values():
-        with contextlib.suppress(SyntaxError, ValueError):
-            yield Path(file).name, ast.parse(text)
-
-
 def links(sources: Sources) -> tuple[Link, ...]:
     found = []
-    for module, (file, text) in sources.modules.items():
-        package = module if Path(file).name == "__init__.py" else module.rpartition(".")[0]
+    for module, (_, text) in sources.modules.items():
         for node in (node for node in import_statements(text) if isinstance(node, ast.ImportFrom)):
-            with contextlib.suppress(ImportError):
-                source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-                if source in sources.modules:
-                    found += [
-                        Link(module, source, each.name, each.asname or each.name) for each in node.names
-                    ]
+            if (source := source_of(node, sources.package_of(module))) in sources.modules:
+                found += [Link(module, source, each.name, each.asname or each.name) for each in node.names]
     return tuple(found)
 
 
@@ -48,7 +34,7 @@ def early_read(name: str, sources: Sources) -> str | None:
     *owners, leaf = name.split(".")
     if owners and owners[-1] in {module.rpartition(".")[2] for module in sources.modules}:
         owners = []
-    trees = list(_trees(sources))
+    trees = list(sources.trees())
     functions = [each for _, tree in trees for each in ast.walk(tree) if isinstance(each, ast.FunctionDef)]
     used = {found for each in functions for found in _names(each)}
     readers = _readers([tree for _, tree in trees], owners, leaf)
@@ -62,24 +48,20 @@ def early_read(name: str, sources: Sources) -> str | None:
                 )
             else:
                 # A script may run its model as it is imported, which is harmless if nothing uses the result.
-                stored = {
-                    each.id for each in ast.walk(node) if isinstance(each, ast.Name) and _is_stored(each)
-                }
-                found = _uses(node, owners, leaf, readers if stored & used else (), owner)
+                found = _uses(node, owners, leaf, readers if _stored(node) & used else (), owner)
             if found:
                 return f"{file}, line {node.lineno}"
     return None
 
 
-def _is_stored(node: ast.Name) -> bool:
-    return isinstance(node.ctx, ast.Store)
+def _stored(tree: ast.AST) -> set[str]:
+    return {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
 
 
 def _names(function: ast.FunctionDef) -> set[str]:
     """The globals and attributes that it reads."""
     nodes = list(ast.walk(function))
-    own = {each.id for each in nodes if isinstance(each, ast.Name) and _is_stored(each)}
-    own |= {each.arg for each in nodes if isinstance(each, ast.arg)}
+    own = _stored(function) | {each.arg for each in nodes if isinstance(each, ast.arg)}
     names = {each.id for each in nodes if isinstance(each, ast.Name)} - own
     return names | {each.attr for each in nodes if isinstance(each, ast.Attribute)}
 
@@ -133,7 +115,6 @@ def _reads(node: ast.AST, owners: list[str], leaf: str, inside: str | None) -> b
             ast.Attribute(value=holder, attr=found, ctx=ast.Load())
             | ast.Subscript(value=holder, slice=ast.Constant(value=found), ctx=ast.Load())
         ):
-            return (
-                bool(owners) and str(found) == leaf and owners[-1] in ast.unparse(holder).rpartition(".")[2]
-            )
+            if owners and str(found) == leaf:
+                return owners[-1] in ast.unparse(holder).rpartition(".")[2]
     return False

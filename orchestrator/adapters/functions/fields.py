@@ -33,7 +33,7 @@ class NoSuchField(InputError):
         self.name = name
 
 
-class Given(dict[str, Any]):
+class Given(dict[str, object]):
     """For an argument with no default and no type: only what the study sets, by key or attribute."""
 
     def __missing__(self, key: str) -> Any:
@@ -63,9 +63,8 @@ def builder(base: Any, annotation: Any, paths: Mapping[Path, str], trail: str) -
         if kind is None or issubclass(kind, Mapping):
             known = list(typing.get_type_hints(kind)) if typing.is_typeddict(kind) else None
             parts = _parts(paths, trail, known, lambda key: (ABSENT, None))
-            return lambda inputs: (dict if kind else Given)(
-                {key: part(inputs) for key, part in parts.items()}
-            )
+            table = dict if kind else Given
+            return lambda inputs: table({key: part(inputs) for key, part in parts.items()})
         return _by_constructor(kind, {}, paths, trail)
     if isinstance(base, Mapping) and not base:
         return builder(ABSENT, dict, paths, trail)
@@ -95,19 +94,18 @@ def whole(value: Any, base: Any, annotation: Any, trail: str) -> Any:
 
 def derives(holder: Any) -> bool:
     """Whether it is an object whose constructor makes some of its fields from the others."""
-    if (
-        isinstance(holder, type)
-        or inspect.ismodule(holder)
-        or (given := _arguments_that_give(holder)) is None
-    ):
+    if holder is ABSENT or is_shared(holder) or (given := _arguments_that_give(holder)) is None:
         return False
-    return hasattr(holder, "__post_init__") or not {*members(holder)} <= {
-        *_constructor(type(holder))[1],
-        *given,
-    }
+    taken = {*_constructor(type(holder))[1], *given}
+    return hasattr(holder, "__post_init__") or not members(holder).keys() <= taken
 
 
-def changed(holder: Any, other: Any) -> dict[str, Any]:
+def is_shared(value: Any) -> bool:
+    """Whether there can be no copy of it: a class or a module."""
+    return value is not ABSENT and (isinstance(value, type) or inspect.ismodule(value))
+
+
+def changed(holder: Any, other: Any) -> dict[str, object]:
     """The fields in which the other differs."""
     own = members(holder)
     return {
@@ -130,7 +128,7 @@ def class_in(annotation: Any) -> type | None:
     return annotation if isinstance(annotation, type) and annotation not in (ABSENT, Any, object) else None
 
 
-def members(holder: Any) -> dict[str, Any]:
+def members(holder: Any) -> dict[str, object]:
     """What a dotted name can reach in it, by the part of the name that does."""
     if isinstance(holder, Mapping):
         return {str(key): value for key, value in holder.items()}
@@ -138,9 +136,8 @@ def members(holder: Any) -> dict[str, Any]:
         return dict(holder._asdict())
     if isinstance(holder, list | tuple):
         return {str(i): value for i, value in enumerate(holder)}
-    if isinstance(holder, str | bytes | int | float | None) or type(holder).__module__.startswith(
-        ("numpy", "pandas")
-    ):
+    is_array = type(holder).__module__.startswith(("numpy", "pandas"))
+    if is_array or isinstance(holder, str | bytes | int | float | None):
         return {}
     kinds = holder.__mro__ if isinstance(holder, type) else type(holder).__mro__
     if hasattr(type(holder), "model_fields"):
@@ -194,7 +191,7 @@ def _constructor(kind: type) -> tuple[Signature, dict[str, str]]:
     return signature, {aliases.get(keyword, keyword): keyword for keyword in signature.names}
 
 
-def _arguments_that_give(base: Any) -> dict[str, Any] | None:
+def _arguments_that_give(base: Any) -> dict[str, object] | None:
     """The fewest from which its class makes its like. None if there are no such."""
     kind, own = type(base), members(base)
     if isinstance(base, Mapping) or (isinstance(base, list | tuple) and not hasattr(base, "_asdict")):
@@ -202,7 +199,7 @@ def _arguments_that_give(base: Any) -> dict[str, Any] | None:
     signature, keywords = _constructor(kind)
     arguments = {keyword: own[name] for name, keyword in keywords.items() if name in own}
 
-    def gives_it(some: dict[str, Any]) -> bool:
+    def gives_it(some: dict[str, object]) -> bool:
         with contextlib.suppress(Exception):  # the user's constructor may refuse them in any way
             return are_alike(kind(**copied(some)), base)
         return False
@@ -236,7 +233,7 @@ def declared(kind: type, arguments: Mapping[str, Any] | None = None) -> dict[str
     return found
 
 
-def _by_constructor(kind: type, arguments: dict[str, Any], paths: Mapping[Path, str], trail: str) -> Build:
+def _by_constructor(kind: type, arguments: dict[str, object], paths: Mapping[Path, str], trail: str) -> Build:
     signature, keywords = _constructor(kind)
     known = declared(kind, arguments)
     parts = _parts(paths, trail, list(known), known.__getitem__)
@@ -264,7 +261,7 @@ def _default(kind: type, key: str, in_signature: Any) -> Any:
         return None
 
 
-def _with(holder: Any, values: dict[str, Any]) -> Any:
+def _with(holder: Any, values: dict[str, object]) -> Any:
     if not values:
         return holder
     if hasattr(holder, "_replace"):

@@ -16,6 +16,7 @@ from ..outputs import Outputs
 from ..protocol import Simulator
 from ..returned import read
 from ..streams import Streams
+from ..wired import refuse_supplied
 from . import salabim
 from .classes import ModelClass, is_mesa, is_model_class
 from .early_reads import Link
@@ -32,9 +33,8 @@ def _refuses_both(error: Exception) -> bool:
     """Whether an error is about having been given both a seed and a generator."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
     lines = linecache.getlines(frame.filename)[max((frame.lineno or 0) - _LINES_SEEN, 0) : frame.lineno]
-    said = "".join(
-        [str(error), *(line for line in lines if re.match(r"\s*(if|elif|assert)\b", line))]
-    ).lower()
+    conditions = [line for line in lines if re.match(r"\s*(if|elif|assert)\b", line)]
+    said = "".join([str(error), *conditions]).lower()
     return "seed" in said and bool(re.search(r"rng|generator", said))
 
 
@@ -69,9 +69,10 @@ def callable_of(target: Any, steps: int | None) -> tuple[Any, Signature]:
 def scopes_of(function: Any) -> list[Any]:
     """Where a setting that is no argument may be: on the class, in its file, or in the file named."""
     target = resolved(function)
-    named = [vars(sys.modules[function.module])] if isinstance(function, Named) else []
-    own = globals_of(target)
-    return [*[target] * isinstance(target, type), own, *(each for each in named if each is not own)]
+    scopes = [target, globals_of(target)] if isinstance(target, type) else [globals_of(target)]
+    if isinstance(function, Named) and (named := vars(sys.modules[function.module])) is not scopes[-1]:
+        scopes.append(named)
+    return scopes
 
 
 class Binding:
@@ -81,13 +82,14 @@ class Binding:
         target = resolved(call.function)
         self.function, signature = callable_of(target, call.steps)
         self.is_class = self.function is not target
-        self.supplied = signature.supplied(
-            call.seed_argument,
-            seed_wanted=call.seed_named or is_mesa(target),
-            has_setup=call.setup is not None,
-        )
-        for name in self.supplied.keys() & call.given.keys():
-            raise InputError(f"{call.given[name]}: simorch itself supplies '{name}'. Remove or rename it.")
+        # The names that simorch fills in, each with what it gets.
+        self.supplied: dict[str, str] = {name: name for name in ("rng", "streams") if name in signature.names}
+        is_seed_wanted = signature.takes_any and (call.seed_named or is_mesa(target))
+        if call.seed_argument in signature.parameters or call.seed_argument != "seed" or is_seed_wanted:
+            self.supplied[call.seed_argument] = "seed"
+        if call.setup is not None:
+            self.supplied["context"] = "context"
+        refuse_supplied(self.supplied, call.given)
         if "context" in self.supplied and "context" not in signature.parameters and not signature.takes_any:
             raise InputError(
                 "simulator.setup: the function has no parameter 'context' for its result. Add one."
@@ -104,8 +106,7 @@ class Binding:
         if self.is_class and signature.takes_any:  # as in `self.rate = keywords.get("rate", 1)`
             self.settings.also_pass(getattr(getattr(target.__init__, "__code__", None), "co_consts", ()))
         self.seed_is_extra = "seed" in self.supplied and "seed" not in signature.parameters
-        # Both are passed to a model that lets them be. Where it may have been written for one, `rng` is
-        # spare.
+        # A model that takes both gets both. Where it may have been written for one, `rng` is spare.
         optional = set(signature.names) - set(signature.required)
         self.rng_is_spare = (
             "rng" in optional
@@ -126,12 +127,13 @@ class FunctionSimulator:
             with self._settings.assigned(call.fixed):
                 self._context = {"context": resolved(call.setup)()}
         self._random = [(name, role) for name, role in binding.supplied.items() if role != "context"]
-        # A class that takes a seed often leaves part of its randomness to a library, as Mesa's do to
-        # NetworkX.
+        # A class that takes a seed often leaves some randomness to a library, as Mesa's do to NetworkX.
         self._seeds_globals = (
             not self._random or binding.is_class or binding.seed_is_extra or not self._settings.are_plain
         )
-        self._shift = len(self._random) - binding.seed_is_extra > 0
+        # The global generators must not repeat what the model makes from its own seed.
+        is_seeded = len(self._random) > (1 if binding.seed_is_extra else 0)
+        self._seed_offset = OTHER_SEED if is_seeded else 0
         self._salabim = salabim.environment_class(is_expected=call.imports_salabim)
         if self._seeds_globals:
             import numpy.random
@@ -139,11 +141,10 @@ class FunctionSimulator:
             self._numpy = numpy.random
             self._state = random.getstate(), numpy.random.get_state()
 
-    def _seeded(self, streams: Streams) -> dict[str, Any]:
+    def _seeded(self, streams: Streams) -> dict[str, object]:
         if self._seeds_globals:
-            seed = streams.seed + OTHER_SEED * self._shift  # not what the model makes from its own seed
-            random.seed(seed)
-            self._numpy.seed(seed)
+            random.seed(streams.seed + self._seed_offset)
+            self._numpy.seed(streams.seed + self._seed_offset)
         return {name: streams if role == "streams" else getattr(streams, role) for name, role in self._random}
 
     def replicate(self, inputs: Mapping[str, Any], streams: Streams) -> Outputs:
@@ -159,9 +160,8 @@ class FunctionSimulator:
         except Exception as error:
             if self._settings.converts_tables and isinstance(error, TypeError | AttributeError):
                 with contextlib.suppress(Exception):  # whatever its annotation says, it may want the table
-                    return self._call(
-                        inputs, self._seeded(Streams(streams.seed, streams._common)), as_given=True
-                    )
+                    anew = self._seeded(Streams(streams.seed, streams._common))
+                    return self._call(inputs, anew, as_given=True)
             if not (self._binding.rng_is_spare and _refuses_both(error)):
                 raise
         del randomness["rng"]

@@ -67,11 +67,10 @@ def _returned(function: FunctionType) -> list[ast.expr | None]:
 @functools.lru_cache(maxsize=4)
 def _functions_in(source: str) -> list[ast.FunctionDef | ast.Lambda]:
     try:
-        return [
-            node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef | ast.Lambda)
-        ]
+        tree = ast.parse(source)
     except (SyntaxError, ValueError, RecursionError):
         return []
+    return [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.Lambda)]
 
 
 def _values(node: ast.AST) -> Iterator[ast.expr | None]:

@@ -11,6 +11,7 @@ from ..copies import copied
 from ..fingerprint import are_alike
 from . import fields
 from .assignments import assign
+from .fields import ABSENT
 from .signature import Signature, globals_of
 
 ARGUMENT = "scenario"
@@ -26,11 +27,12 @@ class Scenarios:
 
     def __init__(self, usual: Any, made_with: Signature) -> None:
         self._kind, self._usual, self._made_with = type(usual), _values(usual), made_with
-        known = {**dict.fromkeys(_annotations(self._kind), Parameter.empty), **_values(usual), "seed": None}
+        types = _annotations(self._kind)
+        known = {**dict.fromkeys(types, ABSENT), **self._usual, "seed": None}
         if made_with.parameters.keys() & {"seed", "rng"}:
             del known["seed"]
         self.parameters = {
-            name: Parameter(name, Parameter.KEYWORD_ONLY, default=value, annotation=self._annotation(name))
+            name: Parameter(name, Parameter.KEYWORD_ONLY, default=value, annotation=types.get(name, ABSENT))
             for name, value in known.items()
             if name.isidentifier() and name not in made_with.parameters
         }
@@ -38,9 +40,7 @@ class Scenarios:
         self.argument = Parameter(ARGUMENT, Parameter.KEYWORD_ONLY, default=_values(usual) or None)
         # Only what differs from the class, so that the rest follows a class attribute that the study sets.
         defaults = _values(self._kind())
-        self._own = {
-            name: value for name, value in _values(usual).items() if value is not defaults.get(name, self)
-        }
+        self._own = {name: each for name, each in self._usual.items() if each is not defaults.get(name, self)}
 
     @classmethod
     def of(cls, model: type, made_with: Signature) -> "Scenarios | None":
@@ -56,7 +56,7 @@ class Scenarios:
             return cls(usual, made_with)
         if parameter is None or not (parameter.default is None or parameter.default is Parameter.empty):
             return None  # such as `scenario="baseline"`
-        named = [fields.class_in(parameter.annotation)]
+        named: list[object] = [fields.class_in(parameter.annotation)]
         named += [each for parent in getattr(model, "__orig_bases__", ()) for each in typing.get_args(parent)]
         if parameter.annotation is Parameter.empty:
             named += globals_of(model).values()
@@ -64,10 +64,7 @@ class Scenarios:
         kinds = [each for each in kinds if each is not base] or kinds
         return cls(kinds[0](), made_with) if len(set(kinds)) == 1 else None
 
-    def _annotation(self, name: str) -> Any:
-        return _annotations(self._kind).get(name, Parameter.empty)
-
-    def placed(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    def placed(self, arguments: Mapping[str, Any]) -> dict[str, object]:
         """The model's own arguments, with a new scenario that holds the others."""
         own = {name: value for name, value in arguments.items() if name not in self.parameters}
         given = own.pop(ARGUMENT, {})
@@ -92,11 +89,11 @@ def is_scenario(value: Any) -> bool:
     return "_scenario_defaults" in vars(value if isinstance(value, type) else type(value))
 
 
-def _values(scenario: Any) -> dict[str, Any]:
+def _values(scenario: Any) -> dict[str, object]:
     return {name: value for name, value in vars(scenario).items() if name != _SEED and name[0] != "_"}
 
 
-def _annotations(kind: type) -> dict[str, Any]:
+def _annotations(kind: type) -> dict[str, object]:
     own = [each for each in reversed(kind.__mro__) if each.__name__ not in ("Scenario", "Generic", "object")]
     found = {name: typed for each in own for name, typed in getattr(each, "__annotations__", {}).items()}
     return {name: typed for name, typed in found.items() if name != _SEED and name[0] != "_"}

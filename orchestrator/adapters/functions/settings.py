@@ -1,16 +1,15 @@
 """Where each setting goes: to an argument, to a field of one, or to a global of the model's file."""
 
 import contextlib
-import inspect
 from collections.abc import Collection, Iterator, Mapping, MutableMapping, Sequence
 from types import ModuleType
 from typing import Any
 
 from ...errors import InputError, suggest
 from . import fields
-from .assignments import Assignment, is_scenario_default, with_copies
+from .assignments import Override, with_copies
 from .early_reads import Link
-from .fields import ABSENT, Build, NoSuchField, Path
+from .fields import ABSENT, Build, NoSuchField, Path, is_shared
 from .signature import Signature
 
 
@@ -33,7 +32,7 @@ class Settings:
     ) -> None:
         self._signature, self._scopes, self._noun = signature, scopes, noun
         self.plain: list[str] = []
-        self._assignments: list[Assignment] = []
+        self._overrides: list[Override] = []
         of_arguments: dict[str, dict[Path, str]] = {}
         shared: dict[tuple[int, str | None], tuple[Any, str, dict[Path, str]]] = {}
 
@@ -52,7 +51,7 @@ class Settings:
                 is_needed = head in signature.required and head not in places
                 if name in signature.parameters or (signature.takes_any and any_is_plain and not is_needed):
                     self.plain.append(name)
-                elif parameter and not _is_shared(base := fixed.get(head, parameter.default)):
+                elif parameter and not is_shared(base := fixed.get(head, parameter.default)):
                     of_arguments.setdefault(head, {})[tuple(rest)] = name
                     if id(base) in globals_ and _is_changeable(base) and base is not ABSENT:
                         with contextlib.suppress(NoSuchField):  # helpers may read the global itself
@@ -66,15 +65,13 @@ class Settings:
                 present = holder if key is None else fields.members(holder)[key]
                 copies = [(holder, None)] if key is None else with_copies(holder, key, links)
                 build = fields.builder(present, None, paths, trail)
-                self._assignments.append(Assignment(copies, build, tuple(paths.values())))
+                self._overrides.append(Override(copies, build, tuple(paths.values())))
         except NoSuchField as error:
             raise InputError(f"{places.get(error.name, 'simulator.function')}: {error}") from None
         signature.check_required([*self.plain, *self._built], noun)
-        self.shared = [name for each in self._assignments for name in each.names]
-        self.scenario_defaults = [
-            name for each in self._assignments for name in each.names if is_scenario_default(*each.places[0])
-        ]
-        self.are_plain = not self._built and not self._assignments
+        self.shared = [name for each in self._overrides for name in each.names]
+        self.sets_scenario_defaults = any(each.is_of_a_scenario_default for each in self._overrides)
+        self.are_plain = not self._built and not self._overrides
 
     def _argument_builders(
         self, of_arguments: dict[str, dict[Path, str]], fixed: Mapping[str, Any]
@@ -98,7 +95,7 @@ class Settings:
         known = {key: value for scope in self._scopes for key, value in fields.members(scope).items()}
         for scope in self._scopes:
             value = fields.members(scope).get(path[0], ABSENT)
-            if value is not ABSENT and (len(path) > 1 or not (_is_shared(value) or callable(value))):
+            if value is not ABSENT and (len(path) > 1 or not (is_shared(value) or callable(value))):
                 return _walk(name, scope, path, "")
         if self._signature.takes_any:
             return None
@@ -121,18 +118,13 @@ class Settings:
 
     def default_of(self, name: str) -> Any:
         """The value that a setting has where the study gives none; None if that cannot be told."""
-        head, *rest = name.split(".")
-        value = self._signature.parameters[head].default if head in self._signature.parameters else ABSENT
-        path = tuple(rest) if head in self._signature.parameters else (head, *rest)
+        value, path = ABSENT, tuple(name.split("."))
         known = {key: each for scope in reversed(self._scopes) for key, each in fields.members(scope).items()}
-        if head in self._signature.parameters:
-            kind = fields.class_in(self._signature.parameters[head].annotation)
-            is_typed = (value is ABSENT or value is None) and kind and rest
-            known = (
-                {key: each[0] for key, each in fields.declared(kind).items()}
-                if is_typed and kind
-                else fields.members(value)
-            )
+        if parameter := self._signature.parameters.get(path[0]):
+            value, path, kind = parameter.default, path[1:], fields.class_in(parameter.annotation)
+            known = fields.members(value)
+            if (value is ABSENT or value is None) and kind and path:
+                known = {key: default for key, (default, _) in fields.declared(kind).items()}
         while path and (found := fields.split(path, list(known))):
             value, path = known[found[0]], found[1]
             known = fields.members(value)
@@ -143,7 +135,7 @@ class Settings:
         """Whether a table that is given for a whole argument becomes an object of its class."""
         return any(name in self._built for name in self.plain)
 
-    def arguments(self, inputs: Mapping[str, Any], *, as_given: bool = False) -> dict[str, Any]:
+    def arguments(self, inputs: Mapping[str, Any], *, as_given: bool = False) -> dict[str, object]:
         plain = {name: inputs[name] for name in self.plain if name in inputs}
         built = {name: build(inputs) for name, build in self._built.items()}
         return built | plain if as_given else plain | built
@@ -155,19 +147,14 @@ class Settings:
     def assigned(self, inputs: Mapping[str, Any]) -> Iterator[None]:
         """Sets the globals and class attributes that `inputs` has values for, and puts them back."""
         with contextlib.ExitStack() as undo:
-            for each in self._assignments:
+            for each in self._overrides:
                 if all(name in inputs for name in each.names):
                     each.make(inputs, undo)
             yield
 
 
-def _is_shared(value: Any) -> bool:
-    """Whether there can be no copy of it."""
-    return value is not ABSENT and (isinstance(value, type) or inspect.ismodule(value))
-
-
 def _is_changeable(value: Any) -> bool:
-    if _is_shared(value) or isinstance(value, MutableMapping | list):
+    if is_shared(value) or isinstance(value, MutableMapping | list):
         return True
     is_frozen = getattr(getattr(value, "__dataclass_params__", None), "frozen", False)
     is_frozen = is_frozen or getattr(value, "model_config", {}).get("frozen", False)

@@ -1,4 +1,4 @@
-"""What a function or a model class takes, and which of that simorch supplies."""
+"""What a function or a model class takes."""
 
 import dis
 import inspect
@@ -45,9 +45,6 @@ class Signature:
                 named[name] = p.replace(annotation=_evaluated(p.annotation, function))
         return cls(named, any(p.kind is p.VAR_KEYWORD for p in parameters))
 
-    def __or__(self, other: "Signature") -> "Signature":
-        return Signature({**self.parameters, **other.parameters, **self.parameters}, self.takes_any)
-
     @property
     def names(self) -> list[str]:
         return list(self.parameters)
@@ -55,16 +52,6 @@ class Signature:
     @property
     def required(self) -> list[str]:
         return [name for name, p in self.parameters.items() if p.default is p.empty]
-
-    def supplied(self, seed_argument: str, *, seed_wanted: bool, has_setup: bool) -> dict[str, str]:
-        """The names that simorch fills in, each with what it gets.
-
-        With `seed_wanted`, the seed goes to a function that takes any keyword too.
-        """
-        roles: dict[str, str] = {name: name for name in ("rng", "streams") if name in self.parameters}
-        if seed_argument in self.parameters or seed_argument != "seed" or (seed_wanted and self.takes_any):
-            roles[seed_argument] = "seed"
-        return roles | ({"context": "context"} if has_setup else {})
 
     def check_required(self, passed: Collection[str], noun: str) -> None:
         for name in self.required:
@@ -77,9 +64,10 @@ class Signature:
 
 def _parameters(function: Callable[..., Any], is_method: bool) -> list[Parameter] | None:
     try:
-        return list(inspect.signature(function).parameters.values())[is_method:]
+        parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         return None
+    return parameters[1:] if is_method else parameters
 
 
 def uses_its_keywords(function: Any) -> bool:
@@ -92,7 +80,7 @@ def uses_its_keywords(function: Any) -> bool:
     return "locals" in loaded or any(name in (each if type(each) is tuple else [each]) for each in loaded)
 
 
-def globals_of(target: Any) -> dict[str, Any]:
+def globals_of(target: Any) -> dict[str, object]:
     """Of the file that defines a function or a class, even where that was sent to this process by value."""
     while isinstance(target, partial):
         target = target.func

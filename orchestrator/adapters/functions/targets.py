@@ -68,28 +68,19 @@ def load(named: Named, environment: Environment, place: str) -> None:
         module = importlib.import_module(named.module)
     except (Exception, SystemExit) as error:
         hint = environment.hint(str(error)) if isinstance(error, OSError) else ""
-        raise InputError(
-            f"{place}: {named.where} cannot be imported: {_import_trouble(error, hint)}"
-        ) from None
+        trouble = _import_trouble(error, hint)
+        raise InputError(f"{place}: {named.where} cannot be imported: {trouble}") from None
     if not hasattr(module, named.attribute.split(".")[0]):
-        own = [
-            key for key, value in vars(module).items() if getattr(value, "__module__", None) == named.module
-        ]
-        raise InputError(
-            f"{place}: {named.where} has no '{named.attribute}'. {suggest(named.attribute, own)}"
-        )
+        own = [key for key, each in vars(module).items() if getattr(each, "__module__", None) == named.module]
+        near = suggest(named.attribute, own)
+        raise InputError(f"{place}: {named.where} has no '{named.attribute}'. {near}")
     try:
         named.get()
     except AttributeError as error:
         raise InputError(f"{place}: {error}. Check the name after the colon.") from None
-    sources, file = environment.place.sources, getattr(module, "__file__", None)
-    if (
-        file
-        and is_users(file)
-        and not named.module.startswith(PREFIX)
-        and named.module not in sources.modules
-    ):
-        sources.capture_module(named.module, file)
+    sources = environment.place.sources
+    if not named.module.startswith(PREFIX) and named.module not in sources.modules:
+        sources.capture_module(named.module, module)
 
 
 def capture_file(path: Path, folder: Path, sources: Sources) -> str:
@@ -107,16 +98,13 @@ def capture_file(path: Path, folder: Path, sources: Sources) -> str:
     else:
         taken = stem in sys.stdlib_module_names or stem in sources.modules or stem == "__main__"
         origin = None if taken else _origin(stem)
-        name = (
-            PREFIX + stem
-            if taken or (origin and not is_users(origin) and not same_file(origin, str(path)))
-            else stem
-        )
+        is_installed = origin and not is_users(origin) and not same_file(origin, str(path))
+        name = PREFIX + stem if taken or is_installed else stem
     sources.modules[name], sources.labels[name] = (str(path), text), f"the source file {stem}.py"
     sources.models.append(name)
     sources.capture_imports(name, path.parent)
-    for above in [root] if in_package else [folder] if path.is_relative_to(folder) else []:
-        sources.capture_imports(name, above, PACKAGE_FILE)
+    if in_package or path.is_relative_to(folder):
+        sources.capture_imports(name, root if in_package else folder, PACKAGE_FILE)
     return name
 
 

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,8 @@ from ...study.model import SimulatorSection
 from .. import fingerprint, folders
 from ..environment import Environment, Workplace
 from ..importing import PROCESS
-from ..runner import Recipe
-from ..sources import Sources, home_module, is_users
-from ..wired import Wired, identity_of, watched_files
+from ..sources import Sources, home_module
+from ..wired import Needs, Wired
 from . import salabim, targets
 from .early_reads import early_read, links
 from .function import Binding, Call, FunctionSimulator, callable_of, is_simulator
@@ -45,12 +44,9 @@ def loaded(
                     where = place or f"simulator.{key}"
                     if isinstance(target, Named):
                         targets.load(target, environment, where)
-                    if target is not None and not (
-                        callable(resolved(target)) or is_simulator(resolved(target))
-                    ):
-                        raise InputError(
-                            f'{where}: this cannot be called. Name a function: "model.py:simulate".'
-                        )
+                    if target is None or callable(resolved(target)) or is_simulator(resolved(target)):
+                        continue
+                    raise InputError(f'{where}: this cannot be called. Name a function: "model.py:simulate".')
             with environment.loading():
                 yield environment, found["function"], found["setup"]
         except BaseException:
@@ -70,9 +66,8 @@ def _workplace(section: SimulatorSection, folder: Path, sources: Sources, functi
 
 def parameters(section: SimulatorSection, folder: Path) -> list[str]:
     with loaded(section, folder) as (environment, function, _):
-        names = (
-            callable_of(resolved(function), section.steps)[1].names if callable(resolved(function)) else []
-        )
+        target = resolved(function)
+        names = callable_of(target, section.steps)[1].names if callable(target) else []
     environment.close()
     return names
 
@@ -84,28 +79,18 @@ def returns(section: SimulatorSection, folder: Path) -> Returns:
     return found
 
 
-def wire(
-    section: SimulatorSection,
-    folder: Path,
-    given: dict[str, str],
-    outputs: tuple[str, ...],
-    length: str | None,
-    recipe: Callable[..., Recipe],
-) -> Wired:
-    watched = watched_files(section, folder)
+def wire(needs: Needs) -> Wired:
+    section, folder, watched = needs.section, needs.folder, needs.watched_files()
     with loaded(section, folder) as (environment, function, setup):
         sources = environment.place.sources
         named, files = _named_parts(section, folder), fingerprint.of_sources(sources)
         if isinstance(function, Named) and not sources.modules:
             files = _installed_source(function)
-        callables = tuple(
-            each for each in (function, setup) if each is not None and not isinstance(each, Named)
-        )
-        for module in map(home_module, callables):
-            if module is not None and is_users(file := getattr(module, "__file__", None)) and file:
-                sources.capture_module(module.__name__, file)
+        callables = tuple(each for each in (function, setup) if not isinstance(each, Named | None))
+        for module in filter(None, map(home_module, callables)):
+            sources.capture_module(module.__name__, module)
         sources.modules.pop("__main__", None)
-        unnamed = list(_unnamed(resolved(function), outputs))
+        unnamed = list(_unnamed(resolved(function), needs.outputs))
         build: Any
         default_length = None
         if is_simulator(resolved(function)):
@@ -114,18 +99,17 @@ def wire(
                 raise InputError(
                     f"simulator.{key}: an object with `replicate` sees to that itself. Remove the key."
                 )
-            build, randomness, shared, exclusive = partial(resolved, function), "streams", [], False
+            build, roles, shared, exclusive = partial(resolved, function), {"streams"}, [], False
         else:
-            seed_named = "seed_argument" in section.model_fields_set
             call = Call(
                 function,
                 setup,
                 section.steps,
                 section.seed_argument,
-                seed_named,
-                given,
+                "seed_argument" in section.model_fields_set,
+                needs.given,
                 section.fixed,
-                outputs,
+                needs.outputs,
                 links(sources),
                 salabim.is_imported_by(sources),
             )
@@ -135,9 +119,8 @@ def wire(
                     "simulator.setup: it is called without arguments. Give its parameters defaults."
                 )
             build, shared = partial(FunctionSimulator, call), binding.settings.shared
-            default_length = length and binding.settings.default_of(length)
+            default_length = needs.length and binding.settings.default_of(needs.length)
             roles = set(binding.supplied.values()) - {"context"}
-            randomness = ", ".join(sorted(roles))
             # One that takes a seed may well hand it to the global generators.
             exclusive = not roles or "seed" in roles or binding.is_class or not binding.settings.are_plain
             if section.seed_argument != "seed" or binding.seed_is_extra:
@@ -145,16 +128,16 @@ def wire(
             # The stores of earlier releases lack these parts, and their runs lacked what the parts name.
             if salabim.is_left_unseeded_by(sources):
                 named["simorch's seeding of salabim"] = True
-            if binding.settings.scenario_defaults:
+            if binding.settings.sets_scenario_defaults:
                 named["simorch's setting of a Scenario's defaults"] = True
     environment.exclusive = exclusive or isinstance(function, Named) or environment.has_folder
     return Wired(
-        recipe(build, has_generators="rng" in randomness or "streams" in randomness),
-        lambda: identity_of(section, named, files | watched()),
+        needs.recipe(build, has_generators="rng" in roles or "streams" in roles),
+        lambda: needs.identity(named, files | watched()),
         environment,
         watched,
         callables,
-        randomness,
+        "streams" in roles,
         [*_stale_settings(shared, sources), *unnamed],
         default_length=default_length,
     )

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...text import decode_log
+from ...text import TAIL_BYTES, end_of_log
 from .. import folders
 from ..outputs import BadRun
 from ..returned import read
@@ -26,7 +26,6 @@ from .printed import Printed
 from .reading import OutputReading
 
 RUN_FOLDER = "SIMORCH_RUN_FOLDER"  # the environment variable by which a worker is told its folder
-_LAST_WORDS = 2000  # bytes of what a program printed
 _WINDOWS_ERRORS = 0xC0000000  # statuses from here up are those of crashes, and are known in hexadecimal
 
 
@@ -50,7 +49,7 @@ class Program:
     reading: OutputReading
     files: Mapping[str, str]  # by their names in the run's folder
 
-    def values(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    def values(self, inputs: Mapping[str, Any]) -> dict[str, object]:
         return {"study_dir": self.study_dir, "python": sys.executable, **inputs}
 
     def command(self, values: Mapping[str, Any]) -> list[str] | str:
@@ -90,18 +89,16 @@ class Program:
         try:
             return subprocess.Popen(command, cwd=folder, env=variables, **streams)
         except OSError as error:
-            is_one_line = len(self.arguments) == 1 and " " in self.arguments[0] and not self.verbatim
-            mend = ". Give each argument as an entry of its own in command" * is_one_line
-            raise BadRun(
-                f"{fill(self.arguments[0], values)} could not be started: {error.strerror}{mend}"
-            ) from None
+            message = f"{fill(self.arguments[0], values)} could not be started: {error.strerror}"
+            if len(self.arguments) == 1 and " " in self.arguments[0] and not self.verbatim:
+                message += ". Give each argument as an entry of its own in command"
+            raise BadRun(message) from None
 
     def failed(self, what: str) -> BadRun:
         """With the line to add, where the program's last words name a file that lies beside the study."""
         said = ""
         with contextlib.suppress(OSError):  # in a worker, standard error is a file that it can read
-            os.lseek(2, max(0, os.lseek(2, 0, os.SEEK_END) - _LAST_WORDS), os.SEEK_SET)
-            said = decode_log(os.read(2, _LAST_WORDS))
+            said = end_of_log(2)
         given = {Path(self.arguments[i]).name for i in self.verbatim}
         for name in folders.named_in(said, self.study_dir):
             if name not in given and not (self.folder() / name).exists():
@@ -136,4 +133,4 @@ class CommandSimulator:
 
 def echo_ending(printed: Printed) -> None:
     """Into the tail that a failure reports."""
-    os.write(1, printed.ending(_LAST_WORDS).encode(errors="replace"))
+    os.write(1, printed.ending(TAIL_BYTES).encode(errors="replace"))

@@ -41,7 +41,7 @@ class _Running:
         self.process = program.start(program.values(fixed), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.closed_at: float | None = None
         self._words = words_in(program.reading.outputs)
-        self._answers: queue.Queue[dict[str, Any] | BadRun | None] = queue.Queue()  # None ends it
+        self._answers: queue.Queue[dict[str, object] | BadRun | None] = queue.Queue()  # None ends it
         self._line = bytearray()  # so far
         self._is_chatter = False
         self._sorting = threading.Lock()  # answers that came together are seen together
@@ -55,7 +55,8 @@ class _Running:
                 while chunk := os.read(pipe.fileno(), 2**16):
                     self._heard = time.monotonic()
                     self._take(chunk)
-            self._take(b"\n" * bool(self._line))
+            if self._line:
+                self._take(b"\n")
         except BadRun as error:
             self._answers.put(error)
         finally:
@@ -82,7 +83,7 @@ class _Running:
         if len(self._line) > printed.LONGEST:
             raise printed.too_long("an answer")
 
-    def _parsed(self, line: bytearray) -> dict[str, Any] | None:
+    def _parsed(self, line: bytearray) -> dict[str, object] | None:
         with contextlib.suppress(ValueError, RecursionError):
             if line[:1000].lstrip(_BLANK).startswith(b"{"):
                 return dict(json.loads(decode_printed(bytes(line), self._words)))
@@ -109,7 +110,7 @@ class _Running:
                             "the program's answer lacks its newline. End each answer with one", "protocol"
                         ) from None
                 if patience is not None and self.closed_at is None:
-                    before, work = work, self._work()
+                    before, work = work, self._cpu_seconds()
                     busy = now if before is not None and work - before > _BUSY * _LOOK_SECONDS else busy
                     if now - max(busy, heard) > patience:
                         self.close_input()
@@ -118,12 +119,12 @@ class _Running:
                 raise answer
             return answer
 
-    def unasked(self) -> list[dict[str, Any]]:
+    def unasked(self) -> list[dict[str, object]]:
         """The JSON objects that have come since the last answer. `ask` still sees them."""
         with self._sorting, self._answers.mutex:
             return [each for each in self._answers.queue if isinstance(each, dict)]
 
-    def _work(self) -> float:
+    def _cpu_seconds(self) -> float:
         import psutil
 
         with contextlib.suppress(psutil.Error):
@@ -157,6 +158,7 @@ class PersistentSimulator:
 
     def __init__(self, program: Program, fixed: Mapping[str, Any]) -> None:
         self._program, self._fixed = program, fixed
+        self._keys = {name.split(".")[0] for name in program.reading.outputs}  # of an answer
         self._running: _Running | None = None
         self._flushes = False
 
@@ -189,8 +191,7 @@ class PersistentSimulator:
     def _ask(self, question: bytes, patience: float | None) -> tuple[_Running, Any]:
         running = self._running = self._running or _Running(self._program, self._fixed)
         try:
-            names = {name.split(".")[0] for name in self._program.reading.outputs}
-            if self._flushes and any(names & each.keys() for each in running.unasked()):
+            if self._flushes and any(self._keys & each.keys() for each in running.unasked()):
                 raise BadRun(
                     "the program gives several answers to one request, so they would go to the wrong runs. "
                     "Have it print one JSON line for each",
@@ -206,13 +207,16 @@ class PersistentSimulator:
         if answer.pop("seed", seed) != seed:
             self.close()
             raise BadRun("the program answered with another replicate's seed")
-        is_output = any(name.split(".")[0] == "error" for name in self._program.reading.outputs)
-        error = answer.get("error")
-        if error and type(error) not in (int, float) and (isinstance(error, str) or not is_output):
+        error, reading = answer.get("error"), self._program.reading
+        if (
+            error
+            and type(error) not in (int, float)
+            and (isinstance(error, str) or "error" not in self._keys)
+        ):
             self.close()
             raise BadRun(f"the program reported: {error}")
-        outputs = read(answer, self._program.reading.outputs)
-        failure = outputs.failure(self._program.reading.outputs, self._program.reading.optional)
+        outputs = read(answer, reading.outputs)
+        failure = outputs.failure(reading.outputs, reading.optional)
         if failure and failure["kind"] == "missing":
             self.close()
         return outputs

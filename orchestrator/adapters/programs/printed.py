@@ -35,7 +35,7 @@ class Printed:
         decoder, held = codecs.getincrementaldecoder(self.encoding)("replace"), ""
         for data in self.raw():
             text = held + decoder.decode(data)
-            held = "\r" * text.endswith("\r")
+            held = "\r" if text.endswith("\r") else ""
             yield text.removesuffix("\r").replace("\r\n", "\n")
         yield held + decoder.decode(b"", final=True)
 

@@ -74,7 +74,7 @@ def _last(items: Iterable[Any]) -> list[Any]:
     return list(collections.deque(items, maxlen=1))
 
 
-def _pairs(printed: Printed, declared: tuple[str, ...]) -> dict[str, Any]:
+def _pairs(printed: Printed, declared: tuple[str, ...]) -> dict[str, object]:
     """An output's last line counts, whatever it holds."""
     pairs: dict[str, str] = {}
     wanted = set(declared)
@@ -98,7 +98,7 @@ def _paired(value: str, is_output: bool) -> float | str:
     return value if (number := parse_number(value)) is None else number
 
 
-def _last_object(printed: Printed, keys: Iterable[str]) -> tuple[list[dict[str, Any]], BadRun | None]:
+def _last_object(printed: Printed, keys: Iterable[str]) -> tuple[list[dict[str, object]], BadRun | None]:
     """The last JSON object, if any; and an error if broken JSON after it or around it has one of the keys."""
     objects = collections.deque(scanning.json_objects(printed.blocks()), maxlen=2)
     names = "|".join(re.escape(json.dumps(key, ensure_ascii=only)) for key in keys for only in (False, True))
@@ -115,10 +115,10 @@ def _last_object(printed: Printed, keys: Iterable[str]) -> tuple[list[dict[str, 
     return [last.value], None
 
 
-def default_outputs(printed: Printed, declared: tuple[str, ...]) -> dict[str, Any]:
+def default_outputs(printed: Printed, declared: tuple[str, ...]) -> dict[str, object]:
     """The last JSON object, or else the `name=value` lines, or else a lone number for a lone output."""
     objects, error = _last_object(printed, {key for name in declared for key in (name, name.split(".")[-1])})
-    last: dict[str, Any] = unboxed(objects[0]) if objects else {}
+    last: dict[str, object] = unboxed(objects[0]) if objects else {}
     if all(name in last or name.split(".")[0] in last for name in declared) and last:
         if error:
             raise error
@@ -152,31 +152,25 @@ class Reader:
 
     @property
     def words(self) -> list[str]:
-        return words_in(
-            filter(None, (self.regex, self.json_path, self.csv, self.xml, self.attribute, self.time))
-        )
+        texts = (self.regex, self.json_path, self.csv, self.xml, self.attribute, self.time)
+        return words_in(filter(None, texts))
 
+    @long_cells()
     def read(self, printed: Printed) -> object:
         """A number, or for `take = "all"` a series."""
-        with long_cells():
-            return self._taken(printed)
-
-    def _taken(self, printed: Printed) -> object:
         found = self._matches(printed)
         if self.take == "all":
             values = _series(found)
-            return (
-                {"time": _series(self._times()._matches(printed)), "value": values} if self.time else values
-            )
+            if self.time:
+                return {"time": _series(self._times()._matches(printed)), "value": values}
+            return values
         if self.take == "count":
             return float(sum(1 for _ in found))
         first = list(itertools.islice(found, 1))
         if not first:
             query = self.regex or self.json_path or self.csv or self.xml
-            raise BadRun(
-                f"nothing matches {query!r}"
-                + (f" with attribute {self.attribute!r}" if self.attribute else "")
-            )
+            attribute = f" with attribute {self.attribute!r}" if self.attribute else ""
+            raise BadRun(f"nothing matches {query!r}{attribute}")
         if self.take is None and self.regex is None and (more := sum(1 for _ in found)):
             raise BadRun(
                 f'{more + 1} values match; say which with take = "last", "first", "mean", "sum", ...'

@@ -8,24 +8,11 @@ from typing import IO, Any
 from xml.etree import ElementTree
 
 from ...errors import InputError
-from ...study.model import SimulatorSection
 from ..outputs import FATAL, BadRun
+from ..wired import Needs
 from .placeholders import fill
 from .printed import Printed
 from .readers import Reader, default_outputs, words_in, xml_elements
-
-
-def readers_of(section: SimulatorSection) -> dict[str, Reader]:
-    for name, reading in section.read.items():
-        try:
-            if reading.xml is not None:
-                xml_elements(ElementTree.Element("probe"), reading.xml)
-        except (SyntaxError, TypeError, KeyError):
-            raise InputError(
-                f"simulator.read.{name}: {reading.xml!r} is not a path of elements. "
-                'Write, for example, xml = "trip", attribute = "duration".'
-            ) from None
-    return {name: Reader(**reading.model_dump()) for name, reading in section.read.items()}
 
 
 @dataclass(frozen=True)
@@ -35,6 +22,25 @@ class OutputReading:
     readers: Mapping[str, Reader]
     outputs: tuple[str, ...]
     optional: frozenset[str]
+
+    @classmethod
+    def of(cls, needs: Needs) -> "OutputReading":
+        readers = {name: Reader(**reading.model_dump()) for name, reading in needs.section.read.items()}
+        for name, reader in readers.items():
+            try:
+                if reader.xml is not None:
+                    xml_elements(ElementTree.Element("probe"), reader.xml)
+            except (SyntaxError, TypeError, KeyError):
+                raise InputError(
+                    f"simulator.read.{name}: {reader.xml!r} is not a path of elements. "
+                    'Write, for example, xml = "trip", attribute = "duration".'
+                ) from None
+        return cls(readers, needs.outputs, needs.optional)
+
+    @property
+    def written(self) -> list[str]:
+        """The files that are read, with any placeholders in their names."""
+        return [each.file for each in self.readers.values() if each.file]
 
     @cached_property
     def words(self) -> list[str]:
@@ -50,16 +56,14 @@ class OutputReading:
 
     def files(self, values: Mapping[str, Any]) -> list[str]:
         """`values` fill the placeholders in their names."""
-        return [fill(each.file, values) for each in self.readers.values() if each.file]
+        return [fill(name, values) for name in self.written]
 
     def read(
         self, printed: Printed, folder: Path, values: Mapping[str, Any], known: Collection[str] | None = None
-    ) -> dict[str, Any]:
+    ) -> dict[str, object]:
         """A script has outputs that are `known` otherwise, so it need not print any."""
-        outputs: dict[str, Any] = {}
-        unread = tuple(
-            name for name in self.outputs if name not in self.readers and name not in (known or ())
-        )
+        outputs: dict[str, object] = {}
+        unread = tuple(name for name in self.outputs if name not in (*self.readers, *(known or ())))
         if unread or known or not self.readers:
             try:
                 outputs = default_outputs(printed, unread)
@@ -77,9 +81,8 @@ class OutputReading:
                 if name in self.optional and len(self.outputs) > 1 and error.kind not in FATAL:
                     outputs[name] = None
                 elif name in self.outputs:
-                    raise BadRun(
-                        f"reading '{name}' from {reader.file or 'standard output'}: {error}", error.kind
-                    ) from None
+                    source = reader.file or "standard output"
+                    raise BadRun(f"reading '{name}' from {source}: {error}", error.kind) from None
         return outputs
 
 

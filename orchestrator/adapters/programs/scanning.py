@@ -38,7 +38,7 @@ class Hit(NamedTuple):
 
 
 class Located(NamedTuple):
-    value: dict[str, Any]
+    value: dict[str, object]
     start: int
     end: int
 

@@ -5,10 +5,9 @@ import os
 import re
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import partial
-from pathlib import Path, PureWindowsPath
-from typing import Any
+from pathlib import Path
 
 from ...errors import InputError, suggest
 from ...limits import MAX_TABLE_BYTES
@@ -16,13 +15,12 @@ from ...study.model import SimulatorSection
 from ...text import marked_encoding, read_bytes
 from ...values import Setting
 from .. import fingerprint, folders
-from ..runner import Recipe
 from ..sources import Sources
-from ..wired import Wired, identity_of, watched_files
+from ..wired import Needs, Wired, refuse_supplied
 from . import batch, locating, placeholders, rounding
 from .command import CommandSimulator, Program
 from .persistent import PersistentSimulator
-from .reading import OutputReading, readers_of
+from .reading import OutputReading
 
 PROGRAM_ON_PATH = "the program "  # how the label starts of one that is both beside the study and on the PATH
 
@@ -32,21 +30,14 @@ def parameters(section: SimulatorSection, folder: Path) -> list[str]:
     return [name for text in (*(section.command or ()), *templates) for name in placeholders.names_in(text)]
 
 
-def wire(
-    section: SimulatorSection,
-    folder: Path,
-    given: dict[str, str],
-    example: Setting,
-    outputs: tuple[str, ...],
-    optional: frozenset[str],
-    recipe: Callable[..., Recipe],
-) -> Wired:
+def wire(needs: Needs, example: Setting) -> Wired:
+    section, folder = needs.section, needs.folder
     command = list(section.command or ())
     templates = {name: _template(name, folder / path) for name, path in section.templates.items()}
-    reading = OutputReading(readers_of(section), outputs, optional)
-    _check_placeholders(section, given, example, templates)
-    in_the_runs_folder = (*templates, *(reader.file for reader in reading.readers.values() if reader.file))
-    local = set(map(os.path.normpath, in_the_runs_folder))
+    reading = OutputReading.of(needs)
+    values = section.fixed if section.persistent else {**section.fixed, **example, "seed": 1}
+    _check_placeholders(needs, example, values, templates)
+    local = set(map(os.path.normpath, (*templates, *reading.written)))
     files: dict[str, Path] = {}
     verbatim = set()
     for i, argument in enumerate(command):
@@ -66,21 +57,13 @@ def wire(
         raise InputError(f"simulator.command: {command[0]} is not executable. {mend} its interpreter first.")
     if 0 not in verbatim and not placeholders.names_in(command[0]):
         command[0] = _find_program(command[0])
-    program = Program(
-        tuple(command),
-        frozenset(verbatim),
-        str(folder),
-        templates,
-        reading,
-        _files(section, folder),
-    )
+    copied = _files(section, folder)
+    program = Program(tuple(command), frozenset(verbatim), str(folder), templates, reading, copied)
     try:
-        program.command(
-            program.values(section.fixed | ({} if section.persistent else {**example, "seed": 1}))
-        )
+        program.command(program.values(values))
     except batch.Unsafe as error:
         raise InputError(f"simulator.command: {error}.") from None
-    watched = watched_files(section, folder)
+    watched = needs.watched_files()
     named = {"the command": section.command, **reading.named_parts()}
 
     def identity() -> dict[str, str]:
@@ -91,17 +74,14 @@ def wire(
                 del imported.modules["__main__"]
                 prints |= fingerprint.of_sources(imported)
         prints |= {f"the template of {name}": fingerprint.digest(text) for name, text in templates.items()}
-        return identity_of(section, named, prints | watched())
+        return needs.identity(named, prints | watched())
 
-    hint = ". A persistent program must end each answer with a newline, and flush it" * section.persistent
+    recipe, hint = needs.recipe(partial(CommandSimulator, program)), ""
     if section.persistent:
-        build: Any = partial(PersistentSimulator, program, section.fixed)
-    else:
-        build = partial(CommandSimulator, program)
+        recipe = needs.recipe(partial(PersistentSimulator, program, section.fixed))
+        hint = ". A persistent program must end each answer with a newline, and flush it"
     formats = rounding.formats_in([*(section.command or ()), *templates.values()])
-    return Wired(
-        recipe(build), identity, None, identity, randomness="{seed}", timeout_hint=hint, formats=formats
-    )
+    return Wired(recipe, identity, None, identity, timeout_hint=hint, formats=formats)
 
 
 def _files(section: SimulatorSection, folder: Path) -> dict[str, str]:
@@ -122,17 +102,13 @@ def _find_program(name: str) -> str:
     # Programs that pip installed beside simorch are found even when the environment is not activated.
     found = locating.on_path(name, [sysconfig.get_path("scripts")])
     if found is None:
-        mend = (
-            "Give each argument as its own string."
-            if " " in name
-            else "Give its path, relative to the study file."
-        )
-        raise InputError(f"simulator.command: the program '{name}' was not found. {mend}")
+        mend = "each argument as its own string" if " " in name else "its path, relative to the study file"
+        raise InputError(f"simulator.command: the program '{name}' was not found. Give {mend}.")
     return str(found)
 
 
 def _template(name: str, path: Path) -> str:
-    if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+    if folders.leads_outside(name):
         raise InputError(f"simulator.templates: '{name}' is outside the run's folder. Use a plain file name.")
     data = read_bytes(path, MAX_TABLE_BYTES)
     encoding = marked_encoding(data)  # bytes of a legacy code page pass through unchanged
@@ -141,16 +117,13 @@ def _template(name: str, path: Path) -> str:
 
 
 def _check_placeholders(
-    section: SimulatorSection, given: dict[str, str], example: Setting, templates: dict[str, str]
+    needs: Needs, example: Setting, values: Mapping[str, object], templates: dict[str, str]
 ) -> None:
-    constant = {"study_dir": "", "python": "", **section.fixed}
-    values = constant if section.persistent else {**constant, **example, "seed": 1}
+    section, given, values = needs.section, needs.given, {"study_dir": "", "python": "", **values}
     texts = [("simulator.command", argument) for argument in section.command or ()]
     texts += [(f"simulator.templates.{name}", text) for name, text in templates.items()]
     used = {name for _, text in texts for name in placeholders.names_in(text)}
-    for name in ("study_dir", "seed"):
-        if name in given:
-            raise InputError(f"{given[name]}: simorch itself supplies '{name}'. Remove or rename it.")
+    refuse_supplied(("study_dir", "seed"), given)
     for place, text in texts:
         for name in placeholders.names_in(text):
             if name in values or not name.isidentifier():
@@ -160,12 +133,10 @@ def _check_placeholders(
                     f"{place}: a persistent program gets {name} in each JSON line. Remove {{{name}}}."
                 )
             unused = [other for other in (*given, "seed") if other not in used]
-            if re.fullmatch(rf"(\S*=)?\{{{name}\}}", text) or difflib.get_close_matches(
-                name, unused, cutoff=0.75
-            ):
-                raise InputError(
-                    f"{place}: {{{name}}} is no factor or fixed argument. {suggest(name, values)}"
-                )
+            is_whole_argument = re.fullmatch(rf"(\S*=)?\{{{name}\}}", text)
+            if is_whole_argument or difflib.get_close_matches(name, unused, cutoff=0.75):
+                near = suggest(name, values)
+                raise InputError(f"{place}: {{{name}}} is no factor or fixed argument. {near}")
         try:
             placeholders.fill(text, values)
         except (ValueError, TypeError) as error:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
-class Assignment:
+class ScriptAssignment:
     """`value` is None where no expression is the name's alone, as for a loop's variable or `n += 1`."""
 
     name: str
@@ -46,12 +46,14 @@ def is_read(node: ast.AST, leaf: str) -> bool:
     return False
 
 
-def assignments_in(tree: ast.Module, module: str) -> list[Assignment]:
+def assignments_in(tree: ast.Module, module: str) -> list[ScriptAssignment]:
     """In the order of the file. Each `name` starts from the file's top level."""
-    return list(_in_block(tree.body, Assignment("", None, 0, module), frozenset()))
+    return list(_in_block(tree.body, ScriptAssignment("", None, 0, module), frozenset()))
 
 
-def _in_block(body: list[ast.stmt], outer: Assignment, globals_: frozenset[str]) -> Iterator[Assignment]:
+def _in_block(
+    body: list[ast.stmt], outer: ScriptAssignment, globals_: frozenset[str]
+) -> Iterator[ScriptAssignment]:
     """`outer` says where the block lies, and its name is the prefix of those in it."""
     for node in body:
         here = replace(outer, line=node.lineno, statement=outer.statement or node.lineno)
@@ -67,7 +69,7 @@ def _in_block(body: list[ast.stmt], outer: Assignment, globals_: frozenset[str])
                 yield from _in_block(node.body, replace(outer, name=f"{outer.name}{node.name}."), frozenset())
             case ast.FunctionDef() | ast.AsyncFunctionDef():
                 declared = (each.names for each in ast.walk(node) if isinstance(each, ast.Global))
-                inner = Assignment(f"{outer.name}{node.name}.", None, 0, outer.module, in_function=True)
+                inner = ScriptAssignment(f"{outer.name}{node.name}.", None, 0, outer.module, in_function=True)
                 yield from _in_block(node.body, inner, frozenset(name for each in declared for name in each))
             case ast.For() | ast.While():
                 inner = replace(here, in_loop=True)
@@ -95,8 +97,8 @@ def _is_main_guard(test: ast.expr) -> bool:
 
 
 def _to(
-    target: ast.expr, value: ast.expr | None, here: Assignment, globals_: frozenset[str]
-) -> Iterator[Assignment]:
+    target: ast.expr, value: ast.expr | None, here: ScriptAssignment, globals_: frozenset[str]
+) -> Iterator[ScriptAssignment]:
     if isinstance(target, ast.Tuple | ast.List):
         values = value.elts if isinstance(value, ast.Tuple | ast.List) else []
         is_plain = len(values) == len(target.elts) and not any(isinstance(v, ast.Starred) for v in values)
@@ -119,7 +121,7 @@ def _path(target: ast.expr) -> str:
     return ""
 
 
-def _with_entries(whole: Assignment) -> Iterator[Assignment]:
+def _with_entries(whole: ScriptAssignment) -> Iterator[ScriptAssignment]:
     """And those of a dict that it writes out, or the keywords of a call such as `Config(rate=2)`."""
     yield whole
     entries: list[tuple[object, ast.expr]] = []

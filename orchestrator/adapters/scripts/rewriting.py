@@ -13,7 +13,7 @@ from typing import Any
 from ... import wording
 from ...errors import InputError, suggest
 from ..sources import Sources
-from .assignments import Assignment, assignments_in, is_read
+from .assignments import ScriptAssignment, assignments_in, is_read
 
 VALUE = "__simorch_value__"  # the function that the new text calls, with a name and the kind of its constant
 _SEEDS = ("seed", "random_seed", "randomseed", "rng_seed")  # in any letter case, and by preference
@@ -26,7 +26,7 @@ class Script:
     def __init__(self, sources: Sources, main: str) -> None:
         self._sources, self._main = sources, main
         self._trees = {name: self._parsed(name) for name in sources.modules}
-        self._by_name: dict[str, list[Assignment]] = defaultdict(list)
+        self._by_name: dict[str, list[ScriptAssignment]] = defaultdict(list)
         for module in sorted(self._trees, key=lambda name: name == main):  # imported ones run first
             for each in assignments_in(self._trees[module], module):
                 self._by_name[each.name if module == main else f"{module}.{each.name}"].append(each)
@@ -42,10 +42,10 @@ class Script:
             why = error.msg if isinstance(error, SyntaxError) else error
             raise InputError(f"simulator.script: {self._file(module)}{line} is not Python: {why}.") from None
 
-    def constants(self) -> dict[str, Any]:
+    def constants(self) -> dict[str, object]:
         """The values that look like settings: written out once, and used."""
         nodes = [node for tree in self._trees.values() for node in ast.walk(tree)]
-        found: dict[str, Any] = {}
+        found: dict[str, object] = {}
         for name, (first, *later) in self._by_name.items():
             is_inner = first.in_loop or (first.in_function and not name.startswith("main."))
             if later or is_inner or first.value is None or not first.is_constant or first.leaf[:1] == "_":
@@ -118,7 +118,7 @@ class Script:
 
     def _resolved(self, name: str, place: str) -> str:
         """A name may leave out the start of its path, if no other ends so."""
-        if name in self._by_name and not all(each.in_function for each in self._by_name[name][:1]):
+        if name in self._by_name and not self._by_name[name][0].in_function:
             return name
         ending = [full for full in self._by_name if f".{full}".endswith(f".{name}")]
         names = [full for full in ending if _settable(self._by_name[full])] or ending
@@ -141,7 +141,7 @@ class Script:
                 return f"It is an option: use command in place of script, with {node.value} and {{{name}}}."
         return suggest(name, self.constants())
 
-    def _replaced(self, name: str, place: str) -> list[Assignment]:
+    def _replaced(self, name: str, place: str) -> list[ScriptAssignment]:
         """Its first value, and any that would simply undo that. Later changes are the model's own."""
         found = self._by_name[name]
         if not (settable := _settable(found)):
@@ -166,7 +166,7 @@ class Script:
                 )
         return chosen
 
-    def _is_idle_between(self, one: Assignment, other: Assignment) -> bool:
+    def _is_idle_between(self, one: ScriptAssignment, other: ScriptAssignment) -> bool:
         """Whether nothing can have used the value of the one before the other replaces it."""
         start = one.line if one.module == other.module else 0
         tree = self._trees[other.module]
@@ -179,7 +179,7 @@ class Script:
         )
 
 
-def _settable(found: Iterable[Assignment]) -> list[Assignment]:
+def _settable(found: Iterable[ScriptAssignment]) -> list[ScriptAssignment]:
     """Not updates. In a function only a constant will do, and in a loop only one that is never changed."""
     found = list(found)
     outside = [
@@ -218,10 +218,8 @@ def _edited(data: bytes, edits: list[tuple[ast.expr, str]]) -> bytes:
                 node = inner if maker in _ARRAYS else node
         assert node.end_lineno and node.end_col_offset is not None
         call = f"{VALUE}({name!a}, {_kind(node)!r}" + "\n" * (node.end_lineno - node.lineno) + ")"
-        start, end = (
-            starts[node.lineno - 1] + node.col_offset,
-            starts[node.end_lineno - 1] + node.end_col_offset,
-        )
+        start = starts[node.lineno - 1] + node.col_offset
+        end = starts[node.end_lineno - 1] + node.end_col_offset
         text = text[:start] + call.encode() + text[end:]
     return text.decode().encode(encoding)
 

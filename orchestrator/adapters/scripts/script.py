@@ -78,7 +78,7 @@ class ScriptSimulator:
         return self._merged(left, printed)
 
     @contextlib.contextmanager
-    def _as_main(self, values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    def _as_main(self, values: Mapping[str, Any]) -> Iterator[dict[str, object]]:
         """Afterwards the user's own modules are forgotten, since they may keep state."""
         main, outer, before = ModuleType("__main__"), sys.modules["__main__"], set(sys.modules)
         main.__file__, sys.modules["__main__"], path = self._file, main, sys.path[:]
@@ -94,7 +94,7 @@ class ScriptSimulator:
             if pyplot := sys.modules.get("matplotlib.pyplot"):
                 pyplot.close("all")
 
-    def _execute(self, variables: dict[str, Any]) -> None:
+    def _execute(self, variables: dict[str, object]) -> None:
         try:
             exec(self._code, variables)
         except SystemExit as ending:
@@ -118,7 +118,7 @@ class ScriptSimulator:
         }
         return gather(own.items(), (own | holders,), declared)
 
-    def _merged(self, left: Outputs, printed: dict[str, Any]) -> Outputs:
+    def _merged(self, left: Outputs, printed: dict[str, object]) -> Outputs:
         """`read` comes first, then a variable, then what is printed as `name=value` or JSON."""
         reading = self._call.reading
         wanted = [name for name in reading.outputs if name in reading.readers or name not in left.numbers]
@@ -150,10 +150,7 @@ def _import_libraries(text: str, helpers: frozenset[str]) -> None:
     """Those that open the script. In a run they would count toward its timeout, and might draw numbers."""
     for node in ast.parse(text).body:
         if isinstance(node, ast.Import | ast.ImportFrom):
-            names = (
-                [each.name for each in node.names] if isinstance(node, ast.Import) else [node.module or ""]
-            )
-            for name in names:
+            for name in [a.name for a in node.names] if isinstance(node, ast.Import) else [node.module or ""]:
                 if not any(name.split(".")[0] == helper.split(".")[0] for helper in helpers):
                     with contextlib.suppress(Exception):  # the script's own import reports that
                         importlib.import_module(name)

@@ -2,9 +2,8 @@
 
 import re
 import time
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from ...errors import InputError
 from ...study.model import SimulatorSection
@@ -13,10 +12,9 @@ from ..environment import Environment, Workplace
 from ..functions import salabim
 from ..functions.targets import capture_file
 from ..importing import PROCESS
-from ..programs.reading import OutputReading, readers_of
-from ..runner import Recipe
+from ..programs.reading import OutputReading
 from ..sources import Sources, imports
-from ..wired import Wired, identity_of, watched_files
+from ..wired import Needs, Wired, refuse_supplied
 from .rewriting import Script
 from .script import ScriptCall, ScriptSimulator
 
@@ -39,28 +37,18 @@ def parameters(section: SimulatorSection, folder: Path) -> list[str]:
     return list(Script(*captured(section, folder)).constants())
 
 
-def wire(
-    section: SimulatorSection,
-    folder: Path,
-    given: dict[str, str],
-    outputs: tuple[str, ...],
-    optional: frozenset[str],
-    length: str | None,
-    recipe: Callable[..., Recipe],
-) -> Wired:
+def wire(needs: Needs) -> Wired:
+    section, folder, given = needs.section, needs.folder, needs.given
     sources, main = captured(section, folder)
     script, path = Script(sources, main), Path(sources.modules[main][0])
     _refuse_pools(sources)
     seed = section.seed_argument if "seed_argument" in section.model_fields_set else script.seed_name()
-    if seed in given:
-        raise InputError(f"{given[seed]}: simorch itself supplies '{seed}'. Remove or rename it.")
-    rewritten = script.rewritten(given | ({seed: "simulator.seed_argument"} if seed else {}))
-    reading = OutputReading(readers_of(section), outputs, optional)
-    written = [reader.file for reader in reading.readers.values() if reader.file]
-    for name in written:
-        if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
-            raise InputError(f"simulator.read: {name} is outside the script's folder. Use a path within it.")
-    isolate = section.isolate or bool(written)
+    seeded = {seed: "simulator.seed_argument"} if seed else {}
+    refuse_supplied(seeded, given)
+    rewritten, reading = script.rewritten(given | seeded), OutputReading.of(needs)
+    for name in filter(folders.leads_outside, reading.written):
+        raise InputError(f"simulator.read: {name} is outside the script's folder. Use a path within it.")
+    isolate = section.isolate or bool(reading.written)
     work = folders.working(section.folder or str(path.parent), folder, isolate=isolate)
     call = ScriptCall(
         main,
@@ -74,14 +62,13 @@ def wire(
     named: dict[str, object] = {"the script": path.name, "the seed argument": seed, **reading.named_parts()}
     if Path(work) != path.parent:
         named["the working folder"] = Path(work).name
-    files, watched = fingerprint.of_sources(sources), watched_files(section, folder)
+    files, watched = fingerprint.of_sources(sources), needs.watched_files()
     return Wired(
-        recipe(partial(ScriptSimulator, call)),
-        lambda: identity_of(section, named, files | watched()),
+        needs.recipe(partial(ScriptSimulator, call)),
+        lambda: needs.identity(named, files | watched()),
         Environment(Workplace(str(folder), time.time(), rewritten, work, isolate, str(path))),
         watched,
-        randomness="seed" if seed else "",
-        default_length=script.constants().get(length or ""),
+        default_length=script.constants().get(needs.length or ""),
         takes_its_process=True,
     )
 

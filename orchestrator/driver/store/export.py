@@ -18,7 +18,7 @@ from ...adapters.runner import unpack
 from ...errors import InputError, suggest, writing
 from ...record.public import Failure
 from ...record.record import Record
-from ...record.replicates import Block, Replicates, cells
+from ...record.replicates import PointReplicates, Replicates, cells
 from ...responses.measures import Measures, WarmUp, after, warm_up_of
 from ...responses.pilot import WARM_UP
 from ...responses.responses import Responses
@@ -26,7 +26,7 @@ from ...responses.spool import Spool
 from ...space.space import Space
 from ...study.model import Output
 from ...study.statistics import define
-from ...tables.reading import guarded
+from ...tables.table import guarded
 from ...values import LARGEST, Setting, Value
 from ...wording import harmless
 from . import database
@@ -107,21 +107,17 @@ class _Reading:
         public, private = record.public, record.private
         ended = public["status"] != "running" and not everything
         warm_ups = private.get("warm_ups") or [0.0] * len(public["points"])
-        chosen = {
-            number: _Chosen(
-                p["factors"], p["role"], p["replicates"] + p["failed"] if ended else None, warm_up
-            )
-            for number, p, warm_up in zip(private["point_ids"], public["points"], warm_ups, strict=True)
-        }
+        chosen = {}
+        for number, p, warm_up in zip(private["point_ids"], public["points"], warm_ups, strict=True):
+            used = p["replicates"] + p["failed"] if ended else None
+            chosen[number] = _Chosen(p["factors"], p["role"], used, warm_up)
+        if ended:
+            return chosen
         latest = max(chosen, default=-1)
-        for number, key in (
-            () if ended else self._connection.execute("SELECT id, key FROM points ORDER BY id").fetchall()
-        ):
+        for number, key in self._connection.execute("SELECT id, key FROM points ORDER BY id").fetchall():
             purpose, _, setting, *length = json.loads(key)
-            is_usable = (
-                setting.keys() == set(self._factors) and not length and not purpose.startswith(WARM_UP)
-            )
-            if is_usable and (everything or number > latest):
+            is_pilot = length or purpose.startswith(WARM_UP)
+            if setting.keys() == set(self._factors) and not is_pilot and (everything or number > latest):
                 role = "search" if "goal" in private else "design"
                 chosen.setdefault(number, _Chosen(setting, role, None, warm_ups[0] if warm_ups else 0))
         return chosen
@@ -133,18 +129,14 @@ class _Reading:
             return not wanted.isdisjoint(self._layouts[layout][2])
 
         used = self._chosen[number].used
-        for position, seed, layout, raw, failure, packed in database.replicates(
-            self._connection, self._folder, number, wants_series
-        ):
+        stored = database.replicates(self._connection, self._folder, number, wants_series)
+        for position, seed, layout, raw, failure, packed in stored:
             if used is not None and position >= used:
                 break
             numbers = dict(zip(self._layouts[layout][0], unpack(raw), strict=True))
+            logs, summaries = series.unpack_all(packed) if packed else ({}, {})
             yield _Replicate(
-                position,
-                seed,
-                numbers,
-                *(series.unpack_all(packed) if packed else ({}, {})),
-                json.loads(failure) if failure else None,
+                position, seed, numbers, logs, summaries, json.loads(failure) if failure else None
             )
 
     def table(self) -> Replicates:
@@ -155,7 +147,7 @@ class _Reading:
         blocks = (block for number in self._chosen if (block := self._block(number, others)))
         return Replicates(self._factors, declared, others, has_roles, blocks)
 
-    def _block(self, number: int, others: list[str]) -> Block | None:
+    def _block(self, number: int, others: list[str]) -> PointReplicates | None:
         point, measures = self._chosen[number], self._measures
         numbers, seeds, rest = array("q"), array("q"), array("d")
         with contextlib.closing(Spool()) as spool:
@@ -179,7 +171,7 @@ class _Reading:
             if not (count := len(numbers)):
                 return None
             values = np.column_stack([responses.values(count), np.array(rest).reshape(count, len(others))])
-        return Block(point.factors, point.role, np.array(numbers), np.array(seeds), values)
+        return PointReplicates(point.factors, point.role, np.array(numbers), np.array(seeds), values)
 
     def observations(self, name: str, text: Callable[[str], str] = str) -> Iterator[list[Value]]:
         """After any warm-up."""
@@ -190,7 +182,8 @@ class _Reading:
         for number, point in self._chosen.items():
             levels = cells((point.factors[each] for each in self._factors), text)
             for each in self._replicates(number, {name}):
-                self.failed += each.failure is not None
+                if each.failure is not None:
+                    self.failed += 1
                 if name in each.summaries:
                     raise InputError(
                         f"--series: the store has only a summary of '{name}', since the study had "
@@ -198,7 +191,6 @@ class _Reading:
                     )
                 if (found := each.series.get(name)) is not None and each.failure is None:
                     values, times, _ = after(found, warm_up_of(name, point.warm_up), stamps=True)
-                    for time, value in zip(
-                        range(len(values)) if times is None else times.tolist(), values.tolist(), strict=True
-                    ):
+                    places = range(len(values)) if times is None else times.tolist()
+                    for time, value in zip(places, values.tolist(), strict=True):
                         yield [*levels, each.position + 1, each.seed, time, value]

@@ -28,7 +28,7 @@ class DataFiles:
                 self.known[name] = fingerprint.of_file(Path(path))
         own = [folders.relative(path, self._folder) for path in (*use.written, *use.scratch) if self.known]
         if [self.known.pop(name) for name in own if name in self.known] or len(self.known) > before:
-            self._store.put(_DATA, self.known)
+            self.save()
 
     def changes(self) -> list[str]:
         """Since this was last asked."""
@@ -47,11 +47,11 @@ class DataFiles:
 
 def admit(store: Store, parts: dict[str, str], data: DataFiles, *, allow_changed: bool) -> list[str]:
     """Record what the simulator is now. Gives every change that this store's data has been mixed across."""
-    before = store.get("identity") or {"parts": parts, "volatile": [], "mixed": []}
+    before = store.get("identity")
     if not store.ever_worked():  # there is nothing to mix with, and the cause has presumably been mended
         store.forget_failures()
-        data.known = {}
-        before = {"parts": parts, "volatile": [], "mixed": []}
+        data.known, before = {}, None
+    before = before or {"parts": parts, "volatile": [], "mixed": []}
     old, volatile = before["parts"], before["volatile"]
     growing = tuple(f"{label} (" for label in volatile)  # their members come and go
     changes = [
@@ -97,14 +97,12 @@ def note_volatile(store: Store, now: dict[str, str]) -> None:
 
 
 def listed(changes: list[str]) -> str:
-    return "; ".join(changes[:4]) + (
-        f"; and {len(changes) - 4} more things changed" if len(changes) > 4 else ""
-    )
+    more = f"; and {len(changes) - 4} more things changed" if len(changes) > 4 else ""
+    return "; ".join(changes[:4]) + more
 
 
 def _change(label: str, old: str | None, new: str | None) -> str:
     if old is None or new is None:
         return f"{label} was {'added' if old is None else 'removed'}"
-    return f"{label} changed" + (
-        "" if old.startswith("#") or new.startswith("#") else f" from {old} to {new}"
-    )
+    is_digest = old.startswith("#") or new.startswith("#")
+    return f"{label} changed" if is_digest else f"{label} changed from {old} to {new}"

@@ -84,9 +84,8 @@ def _claim(folder: Path) -> Callable[[], None]:
         try:
             _held.add(own.name)
             own.write_text(json.dumps(database.heartbeat() | {"beat": time.time()}), "utf-8")
-            rival = next(
-                filter(None, (_claimant(each) for each in folder.glob(f"{LOCK}-*") if each != own)), None
-            )
+            others = [each for each in folder.glob(f"{LOCK}-*") if each != own]
+            rival = next(filter(None, map(_claimant, others)), None)
         except BaseException:
             release()
             raise

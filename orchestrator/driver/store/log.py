@@ -14,14 +14,11 @@ class Log:
         self._logger: Any = None
         if folder is not None:
             import structlog
+            from structlog.processors import JSONRenderer, TimeStamper, add_log_level
 
             self._path = folder / LOG
             self._mend()
-            steps: list[Any] = [
-                structlog.processors.TimeStamper(fmt="iso"),
-                structlog.processors.add_log_level,
-            ]
-            steps.append(structlog.processors.JSONRenderer(default=str))
+            steps: list[Any] = [TimeStamper(fmt="iso"), add_log_level, JSONRenderer(default=str)]
             self._logger = structlog.BoundLogger(self, steps, {})
 
     def __call__(self, event: str, **details: Any) -> None:
@@ -29,10 +26,8 @@ class Log:
             self._logger.info(event, **details)
 
     def info(self, line: str) -> None:
-        with (
-            contextlib.suppress(OSError),
-            self._path.open("a", encoding="utf-8") as file,
-        ):  # the store reports a full disk
+        """What structlog calls. A full disk is left for the store to report."""
+        with contextlib.suppress(OSError), self._path.open("a", encoding="utf-8") as file:
             file.write(line + "\n")
 
     def _mend(self) -> None:

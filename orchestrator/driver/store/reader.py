@@ -24,7 +24,8 @@ def load(folder: Path) -> Record:
                 "The study was killed or its machine went down, so this result is partial. "
                 f"Run it again to go on from the {kept:,} stored replicates."
             )
-    public["reason"] += f" {note}" * bool(note)
+    if note:
+        public["reason"] += f" {note}"
     return record
 
 

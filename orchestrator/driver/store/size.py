@@ -43,10 +43,8 @@ def free_bytes(folder: Path) -> int | None:
 
 def sentence(expected: float, each: float, study: Study, free: int | None) -> str:
     """`each` is the size of one run."""
-    most, can_shrink = (
-        each * study.stop.max_replicates,
-        study.simulator.keep == "all" and each > _SERIES_BYTES,
-    )
+    most = each * study.stop.max_replicates
+    can_shrink = study.simulator.keep == "all" and each > _SERIES_BYTES
     text = f"The store should grow to about {wording.size(expected)}"
     if expected < LARGE_BYTES:
         return f"{text}."

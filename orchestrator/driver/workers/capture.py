@@ -8,16 +8,12 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from ...text import decode_log
-
-_TAIL_BYTES = 2000
+from ...text import end_of_log
 
 
 def tail(descriptor: int) -> str:
     """The end of the file, which is left empty."""
-    size = os.lseek(descriptor, 0, os.SEEK_END)
-    os.lseek(descriptor, max(0, size - _TAIL_BYTES), os.SEEK_SET)
-    text = decode_log(os.read(descriptor, _TAIL_BYTES))
+    text = end_of_log(descriptor)
     clear(descriptor)
     return text
 
@@ -52,9 +48,8 @@ def shield(*, for_good: bool = False) -> Iterator[Shield]:
     with contextlib.ExitStack() as stack:
         file = stack.enter_context(tempfile.TemporaryFile())
         streams: list[Any] = []
-        for descriptor, original, native in zip(
-            saved, originals, (sys.__stdout__, sys.__stderr__), strict=True
-        ):
+        natives = sys.__stdout__, sys.__stderr__
+        for descriptor, original, native in zip(saved, originals, natives, strict=True):
             encoding = native.encoding if native else None
             own = os.fdopen(descriptor, "w", encoding=encoding, errors="backslashreplace", closefd=False)
             streams.append(own if original is native else original)

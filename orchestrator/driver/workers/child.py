@@ -30,7 +30,7 @@ def receive(pipe: IO[bytes]) -> Any:
 
 
 def main() -> None:
-    processes.join_family()
+    processes.join_windows_job()
     # The pipes move to private descriptors, so nothing that a simulator prints or reads can touch them.
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -13,7 +13,7 @@ from ... import wording
 from ...errors import Halt
 from .pools import BACKLOG_BYTES, Done, Order
 from .remote import Remote, release, run_chunk
-from .scheduler import Connection, Scheduler
+from .scheduler import TROUBLE_SECONDS, Connection, Scheduler
 from .worker import Job
 
 # An adaptive cluster sizes itself by the tasks that its scheduler holds, so it is sent spare ones. They
@@ -22,7 +22,6 @@ _DOUBLING_SECONDS, _FEWEST_SPARE, _MOST_SPARE = 0.5, 4, 20_000
 _SPARE_BYTES = 2**28  # of their copies of the job, and of their results
 _SUBMIT_SECONDS = 0.1  # at a stretch, so that the driver gets back to its other duties
 _MOST_FETCHED = 200  # results in one request
-_EMPTY_SECONDS = 3.0  # without workers, before that is worth a word
 _FAREWELL_SECONDS = 10.0
 
 
@@ -78,7 +77,8 @@ class Cluster(Remote):
 
     def _put(self, orders: list[Order], urgent: bool) -> None:
         with self._changed:
-            self._urgent += urgent * len(orders)
+            if urgent:
+                self._urgent += len(orders)
             super()._put(orders, urgent)
 
     def _most_sent(self) -> int:
@@ -143,10 +143,8 @@ class Cluster(Remote):
         is_silent, place = scheduler.is_silent(), f"The Dask scheduler at {scheduler.address}"
         if scheduler.threads or is_silent:
             self._staffed = now
-        is_empty = not scheduler.threads and (
-            self._trouble == "empty" or now - self._staffed > _EMPTY_SECONDS
-        )
-        trouble = "silent" if is_silent else "empty" if is_empty else ""
+        has_lasted = self._trouble == "empty" or now - self._staffed > TROUBLE_SECONDS
+        trouble = "silent" if is_silent else "empty" if has_lasted and not scheduler.threads else ""
         if trouble == self._trouble:
             return
         waited = wording.duration(round(now - self._troubled))

@@ -82,10 +82,7 @@ class InProcess:
             self._runner = Runner(self._wired.recipe, self._wired.environment)
         except (Exception, SystemExit) as error:
             cause = explained(error, self._wired.environment)
-            raise Halt(
-                "failed",
-                f"The simulator's set-up failed: {cause}.\n{trace(error)}",
-            ) from None
+            raise Halt("failed", f"The simulator's set-up failed: {cause}.\n{trace(error)}") from None
         return self._runner
 
     def room(self) -> int:

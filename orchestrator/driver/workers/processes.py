@@ -13,10 +13,10 @@ import signal
 import subprocess
 import sys
 import threading
-from typing import Any
+from typing import Any, TypedDict
 
 # Apart from the terminal's process group, so that Ctrl-C reaches the driver alone.
-DETACHED: dict[str, Any] = {"start_new_session": True}
+DETACHED: "_Detached" = {"start_new_session": True}
 if sys.platform == "win32":
     # Ctrl-Break reaches every process of a console, so each has a hidden one of its own.
     DETACHED = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
@@ -25,6 +25,11 @@ TAG = "SIMORCH_WORKER_TAG"  # every descendant of a worker inherits its value
 
 _KILL_ON_CLOSE, _MAY_BREAK_AWAY, _EXTENDED_LIMITS, _MAY_ASSIGN = 0x2000, 0x800, 9, 1
 _NO_DIALOGS = 0x8003  # for a crash, a missing library or a missing disk: nobody is there to click
+
+
+class _Detached(TypedDict, total=False):
+    start_new_session: bool
+    creationflags: int
 
 
 class _Limits(ctypes.Structure):
@@ -49,18 +54,15 @@ def _kernel() -> Any:
     return kernel
 
 
-class Family:
+class WindowsJob:
     """The owner's hold on a worker's job. Make it before the worker, which joins it by its tag."""
 
     def __init__(self, tag: str) -> None:
         self._job: ctypes.c_void_p | None = None
-        if sys.platform == "win32" and (
-            job := (kernel := _kernel()).CreateJobObjectW(None, f"simorch-{tag}")
-        ):
+        if sys.platform == "win32" and (job := _kernel().CreateJobObjectW(None, f"simorch-{tag}")):
             self._job, limits = ctypes.c_void_p(job), _Limits(flags=_KILL_ON_CLOSE | _MAY_BREAK_AWAY)
-            kernel.SetInformationJobObject(
-                self._job, _EXTENDED_LIMITS, ctypes.byref(limits), ctypes.sizeof(limits)
-            )
+            size = ctypes.sizeof(limits)
+            _kernel().SetInformationJobObject(self._job, _EXTENDED_LIMITS, ctypes.byref(limits), size)
 
     def end(self) -> None:
         job, self._job = self._job, None
@@ -69,7 +71,7 @@ class Family:
             kernel.CloseHandle(job)
 
 
-def join_family() -> None:
+def join_windows_job() -> None:
     """In a worker, before it starts anything. Its owner could only add it when that may be too late."""
     if sys.platform == "win32":
         (kernel := _kernel()).SetErrorMode(_NO_DIALOGS)

@@ -15,7 +15,7 @@ from ...errors import InputError
 _CONNECT_SECONDS = 10
 _ASK_SECONDS = 1.0  # between questions, since a cluster grows and shrinks
 _FIRST_ANSWER_SECONDS = 2.0  # waited for, so that the first chunks are cut for the cluster's real size
-_SILENT_SECONDS = 3.0  # without an answer: longer than a busy scheduler takes
+TROUBLE_SECONDS = 3.0  # without an answer, or without workers: longer than a busy scheduler takes
 
 
 def is_dask(executor: Any) -> bool:
@@ -68,7 +68,7 @@ class Scheduler:
 
     def is_silent(self) -> bool:
         asked = self._asked
-        return asked is not None and time.monotonic() - asked > _SILENT_SECONDS
+        return asked is not None and time.monotonic() - asked > TROUBLE_SECONDS
 
     def is_shut_down(self) -> bool:
         """Whether the client came closed, or this process has closed the cluster. No wait would mend it."""

@@ -20,6 +20,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import cloudpickle
 import psutil
@@ -30,7 +31,7 @@ from ...adapters.environment import Workplace
 from ...adapters.importing import PROCESS
 from ...adapters.programs.command import RUN_FOLDER, how_it_ended
 from ...adapters.runner import Outcome, Task, summary
-from ...adapters.sources import home_module, is_users
+from ...adapters.sources import home_module, is_users_module
 from ...adapters.wired import Wired
 from ...errors import Halt, InputError
 from . import capture, child, processes
@@ -39,7 +40,8 @@ _BOOT = (
     "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
     "from orchestrator.driver.workers.child import main; main()"
 )
-_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 _START_SECONDS = 600.0  # for imports and `setup`, which may load a great deal
 _LIFETIME_SECONDS = 1800.0  # renewal for leaks that memory does not show: files, threads
 _LIFETIME_STARTS = 100  # but no renewal before this many times its start-up, which then costs at most 1%
@@ -54,16 +56,12 @@ _CLOSE_SECONDS = 2  # for the simulator's own close()
 class Job:
     """All that a worker on any machine needs."""
 
-    place: Workplace | None
+    place: Workplace | None  # a program has none
     recipe: bytes
     timeout: float | None
     kept_folders: str | None  # where the folders of a program's failed runs go
     home: str | None = None  # the working folder; on another machine, None leaves it as it is
     timeout_hint: str = ""
-
-    @property
-    def is_program(self) -> bool:
-        return self.place is None
 
     @classmethod
     def of(cls, wired: Wired, timeout: float | None, kept_folders: Path | None) -> "Job":
@@ -71,19 +69,13 @@ class Job:
         with PROCESS:
             home = os.getcwd()
             with environment.loading() if environment else contextlib.nullcontext():
-                return cls(
-                    environment.for_a_worker() if environment else None,
-                    _pickled(wired),
-                    timeout,
-                    kept,
-                    home,
-                    wired.timeout_hint,
-                )
+                place = environment.for_a_worker() if environment else None
+                return cls(place, _pickled(wired), timeout, kept, home, wired.timeout_hint)
 
 
 def _pickled(wired: Wired) -> bytes:
     """By value where that works, so that a worker sees the globals as they are now, as `workers=0` would."""
-    modules = {m for m in map(home_module, wired.callables) if is_users(getattr(m, "__file__", None))}
+    modules = set(filter(is_users_module, map(home_module, wired.callables)))
     modules = {m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()}
     try:
         for module in modules:
@@ -152,11 +144,8 @@ class _Process:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._tag = secrets.token_hex(8)
-        limits = {f"{library}_NUM_THREADS": "1" for library in _THREAD_LIMITS} | {
-            "VECLIB_MAXIMUM_THREADS": "1"
-        }
         search = [*filter(None, sys.path), str(Path(__file__).parents[3]), job.home or os.getcwd()]
-        self._family = processes.Family(self._tag)
+        self._windows_job = processes.WindowsJob(self._tag)
         try:
             self._scratch = tempfile.mkdtemp(prefix="simorch-")
             self._folder = Path(self._scratch) / "run"
@@ -167,11 +156,11 @@ class _Process:
                 stdout=subprocess.PIPE,
                 stderr=self._output,
                 cwd=job.home,
-                env=limits | dict(os.environ) | {processes.TAG: self._tag, RUN_FOLDER: str(self._folder)},
+                env={**_ONE_THREAD, **os.environ, processes.TAG: self._tag, RUN_FOLDER: str(self._folder)},
                 **processes.DETACHED,
             )
         except OSError as error:
-            self._family.end()
+            self._windows_job.end()
             raise Halt("failed", f"A worker could not start: {error}. Mend that, then run again.") from None
         assert self._popen.stdin and self._popen.stdout
         self._inbox, self._outbox = self._popen.stdin, self._popen.stdout
@@ -180,7 +169,7 @@ class _Process:
         self.deadline: float | None = None  # None while idle
         self.give_up: Callable[[], bool] = lambda: False
         self.wake = threading.Event()
-        self._killed_for = ""
+        self._killed_for: Literal["given up", "timeout", "leak"] | None = None
         self._born = self._weighed = time.monotonic()
         self._start_seconds = 0.0
         self._usual_bytes, self._members, self._listed = 0, list[psutil.Process](), -math.inf
@@ -190,20 +179,16 @@ class _Process:
     def start(self) -> None:
         self.deadline = time.monotonic() + max(_START_SECONDS, self._job.timeout or 0)
         try:
-            child.send(
-                self._inbox, (self._job.place, self._job.recipe, str(Path(self._scratch, "copy").resolve()))
-            )
+            private = str(Path(self._scratch, "copy").resolve())
+            child.send(self._inbox, (self._job.place, self._job.recipe, private))
             trouble = child.receive(self._outbox)
         except (EOFError, OSError):
             self._monitor.join()
             if self._killed_for == "given up":
                 return
-            cause = (
-                "was still loading after ten minutes"
-                if self._killed_for
-                else how_it_ended(self._popen.wait())
-            )
-            trouble = (f"it {cause}", capture.tail(self._output.fileno()))
+            ending = how_it_ended(self._popen.wait())
+            cause = "it was still loading after ten minutes" if self._killed_for else f"it {ending}"
+            trouble = (cause, capture.tail(self._output.fileno()))
         if trouble is not None:
             raise Halt("failed", f"A worker could not start: {trouble[0]}.\n{trouble[1]}".rstrip())
         self.ready, self.deadline = True, None
@@ -213,7 +198,7 @@ class _Process:
         timeout = self._job.timeout or float("inf")
         for i, task in enumerate(tasks):
             try:
-                if self._job.is_program:  # its next run would empty the folder that a failed one is to keep
+                if self._job.place is None:  # a program's next run would empty a failed one's folder
                     child.send(self._inbox, [task])
                 elif not i:
                     child.send(self._inbox, tasks)
@@ -291,7 +276,7 @@ class _Process:
             # Two looks in a row, since the answer may be waiting for a reader that was held up.
             overdue = deadline if deadline is not None and time.monotonic() > deadline else None
         processes.kill_tree(self._popen.pid, self._tag, alive=self._popen.poll() is None)
-        self._family.end()
+        self._windows_job.end()
         self._popen.wait()
 
     def _death(self, seconds: float) -> Outcome:

@@ -6,7 +6,7 @@ from benchmarks import selection_forecasts as cases
 from orchestrator.procedures.choice import procedure_for
 from orchestrator.running import prepared
 from orchestrator.stats.sample import Sample
-from orchestrator.wrapping import check, survey
+from orchestrator.wrapping import check, further_probes
 
 MODEL = "import random\ndef f(i, seed):\n    return i / 2 + random.Random(f'{seed} {i}').gauss()"
 STUDY = """
@@ -40,5 +40,5 @@ def test_check_sees_how_far_apart_the_points_are(cli, write, monkeypatch):
 
 
 def test_a_slow_simulator_gets_a_small_survey():
-    points, seeds = survey.size(500, seeds=12, runs=36, seconds=72)
+    points, seeds = further_probes.size(500, seeds=12, runs=36, seconds=72)
     assert 0 < points * seeds <= 18

@@ -13,7 +13,7 @@ _FEWEST_SEEDS = 4  # at each point: fewer would show too little of its noise
 _MOST_RUNS = 6000  # which are plenty for a forecast, however quick the simulator
 
 
-def widen(trial: Trial, rows: Rows, worker: Worker, seconds: float, patience: float) -> Rows:
+def added_to(rows: Rows, trial: Trial, worker: Worker, seconds: float, patience: float) -> Rows:
     """The probes' first rows, with runs at more points. Those that always fail are left out.
 
     `seconds` is what the probes took. Slower points may take as long, or for `patience` seconds.
