@@ -26,7 +26,7 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "cp949")
 _CONSOLE_PAGES = ("cp437", "cp852", "cp866", "cp950", "cp1254", "cp1257")  # programs print in these too
 TAIL_BYTES = 2000  # of what a run printed, which its failure reports
-_PIECE_BYTES = 2**20
+BLOCK = 2**20  # bytes that are read at a time
 _SAMPLE_BYTES = 20_000  # from the first line that is not ASCII: enough words to tell code pages apart
 _LATIN, _SIGN = "À-ÖØ-öø-ɏ", r"[^\x00-\x7f\w’´–—°\xa0]"
 # What text in the wrong code page looks like: undefined bytes, a sign or a capital inside a word, a word of
@@ -57,8 +57,8 @@ def _at_most(file: BinaryIO, limit: int) -> bytes | None:
     status = os.fstat(file.fileno())
     if stat.S_ISREG(status.st_mode) and status.st_size:
         return file.read(status.st_size) if status.st_size <= limit else None
-    with tempfile.SpooledTemporaryFile(_PIECE_BYTES) as spool:
-        while piece := file.read(_PIECE_BYTES):
+    with tempfile.SpooledTemporaryFile(BLOCK) as spool:
+        while piece := file.read(BLOCK):
             if spool.tell() + len(piece) > limit:
                 return None
             spool.write(piece)

@@ -49,6 +49,17 @@ def codes(result):
     return [each["code"] for each in (result["warnings"] if isinstance(result, dict) else result.warnings)]
 
 
+def messages(result, code):
+    """The text of the warnings that have this code."""
+    warnings = result["warnings"] if isinstance(result, dict) else result.warnings
+    return " ".join(each["message"] for each in warnings if each["code"] == code)
+
+
+def leads(result, code):
+    """Whether the verdict opens with that warning."""
+    return code in codes(result) and result.reason.startswith(messages(result, code)[:40])
+
+
 def mean(result, point=0, output="y"):
     return result.points[point]["outputs"][output]["mean"]
 

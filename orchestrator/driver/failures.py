@@ -14,11 +14,11 @@ from ..study.plan import Plan
 from .point import Point
 from .store.writer import Memory
 
-_CLEARLY = 1e-4  # small, because the question is asked again after every failure
+_TEST_LEVEL = 1e-4  # small, because the question is asked again after every failure
 _HOPELESS = 50  # runs without one success, whatever max_failures allows
 _ALWAYS_MISSING = 3  # if the first runs all lack an output, its name is wrong
-_SPELLING_RUNS = 10  # after these, an output that no run had and that is spelled like another is a slip
-_SLIP = 0.75  # difflib's likeness of two names that differ by a letter in four
+_SPELLING_RUNS = 10  # after these, an output that no run had and that is spelled like another is a typo
+_TYPO_CUTOFF = 0.75  # difflib's likeness of two names that differ by a letter in four
 FIRST_LOOKS = frozenset({_SPELLING_RUNS, _HOPELESS})
 _MISTAKES = {"missing", "shape"}  # kinds of failure
 _SHOWN = 20  # failures in full, in the result
@@ -85,7 +85,7 @@ class Failures:
             return True  # its only run
         return (
             failed == runs >= _HOPELESS
-            or bdtrc(failed - 1, runs, self._study.simulator.max_failures) < _CLEARLY / among
+            or bdtrc(failed - 1, runs, self._study.simulator.max_failures) < _TEST_LEVEL / among
         )
 
     def halt(self, point: Point, where: str) -> None:
@@ -114,8 +114,10 @@ class Failures:
         returned = {name for layout in layouts for name in self._store.names_in(layout)}
         others = sorted(returned - set(self._outputs))
         for name in self._outputs if used == _SPELLING_RUNS and returned else ():
-            is_slip = difflib.get_close_matches(name.lower(), [each.lower() for each in others], cutoff=_SLIP)
-            if name not in returned and (is_slip or name not in self._plan.aims):
+            is_typo = difflib.get_close_matches(
+                name.lower(), [each.lower() for each in others], cutoff=_TYPO_CUTOFF
+            )
+            if name not in returned and (is_typo or name not in self._plan.aims):
                 place = _place(self._plan, name)
                 raise InputError(f"{place}: the simulator does not return '{name}'. {suggest(name, others)}")
 

@@ -12,7 +12,7 @@ from typing import TypedDict
 from .. import wording
 from ..adapters.starts import GeneratorStart, Line, Place
 
-FEWEST_SEEDS = 3  # different ones, under which a generator must have started the same
+FEWEST_SEEDS = 3  # that show whether a generator, or an output, follows the seed
 _MOST_SETTINGS = 200  # that are remembered for one generator
 _SEED_NAME = re.compile(r"(?<![\w.])(?!self\.)[A-Za-z_][\w.]*(?![\w.]*\s*[(=])")
 

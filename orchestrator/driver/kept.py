@@ -9,8 +9,8 @@ from ..adapters.runner import Layout
 from ..adapters.seeds import Seeds
 from ..record.replicates import PointReplicates, Replicates
 from .point import Point
+from .workers.pools import HELD_BYTES
 
-_MOST_BYTES = 2**28  # of outputs that the study does not name
 _LACKS = (
     "The outputs that the study does not name were too many to keep in memory. Name those that you "
     "need, or run it with a store and load that."
@@ -24,7 +24,7 @@ class Kept:
         self._layouts, self._declared = layouts, declared
         self._has_others: dict[int, bool] = {}
         self._runs: dict[Point, dict[int, tuple[array[int], bytearray]]] = {}
-        self._room = _MOST_BYTES
+        self._room = HELD_BYTES
 
     def add(self, point: Point, position: int, layout: int, raw: bytes) -> None:
         if layout not in self._has_others:

@@ -37,7 +37,8 @@ def from_report(text: str, source: str, names: Sequence[str]) -> Table:
     report, previous = 0, math.inf
     for number, replication, lines in _blocks(text):
         report, previous = report if replication > previous else report + 1, replication
-        runs.append(run := {REPORT: str(report), REPLICATION: replication})
+        run: dict[str, str | int] = {REPORT: str(report), REPLICATION: replication}
+        runs.append(run)
         numbers.append(number)
         for row, name, fields in _statistics(lines, number + 1):
             further = {f"{name}.{field}": cell for field, cell in fields.items()}

@@ -11,7 +11,7 @@ from ..adapters.programs import rounding
 from ..adapters.wired import Wired
 from ..driver import fixed_seeds
 from ..driver.store import size
-from ..driver.workers.pools import usable_cores
+from ..driver.workers.pools import HELD_BYTES, usable_cores
 from ..driver.workers.worker import Job, Worker
 from ..errors import Halt
 from ..procedures.choice import procedure_for
@@ -29,7 +29,6 @@ _SECONDS = 6.0  # of simulation, unless the fewest seeds take longer
 # The most seeds give a variance to a tenth, and the fewest show a correlation. A slow simulator gets only
 # as many as show a seed at work.
 _MOST_SEEDS, _FEWEST_SEEDS = 400, 12
-_HELD_BYTES = 2**28  # of series, which a check keeps in memory
 _HUGE_BYTES = 10**9  # of a store, which earn a warning however much room there is
 _FAILURES_SHOWN = 5
 _CLOCK_SECONDS = 1.1  # a seed from the clock may change only once a second
@@ -104,13 +103,13 @@ def _probe(trial: Trial, worker: Worker) -> tuple[Rows, float]:
     rows: Rows = []
     began, spent, fewest, held = math.inf, 0.0, _FEWEST_SEEDS, 0
     while len(rows) < fewest or (
-        len(rows) < _MOST_SEEDS and time.monotonic() - began < _SECONDS and held < _HELD_BYTES
+        len(rows) < _MOST_SEEDS and time.monotonic() - began < _SECONDS and held < HELD_BYTES
     ):
         rows.append([trial.run(worker, task) for task in trial.tasks()])
         began = min(began, time.monotonic())
         spent += sum(run.outcome.seconds for run in rows[-1])
         held += sum(len(run.outcome.series or b"") for run in rows[-1])
-        is_costly = spent > SLOW_SECONDS * len(rows) or held > _HELD_BYTES
+        is_costly = spent > SLOW_SECONDS * len(rows) or held > HELD_BYTES
         fewest = fixed_seeds.FEWEST_SEEDS if is_costly else _FEWEST_SEEDS
         if len(rows) >= fixed_seeds.FEWEST_SEEDS and len(trial.failures) == trial.runs:
             break

@@ -34,9 +34,9 @@ _QUICK_SECONDS = 1e-3  # added to a run's time, since nobody waits for what watc
 
 
 class Saving(NamedTuple):
-    """`folds` has each output's variance without controls over that with them. `seconds` is of one run."""
+    """`ratios` has each output's variance without controls over that with them. `seconds` is of one run."""
 
-    folds: list[float]
+    ratios: list[float]
     seconds: float
     runs: int
 
@@ -70,17 +70,17 @@ def advise(
     )
     trial.runs += found.runs
     narrower = [
-        each.with_values(each.means[each.points] + each.deviations / max(fold, 1) ** 0.5)
-        for each, fold in zip(samples, found.folds, strict=True)
+        each.with_values(each.means[each.points] + each.deviations / max(ratio, 1) ** 0.5)
+        for each, ratio in zip(samples, found.ratios, strict=True)
     ]
     before, after = (
         procedure_for(plan).forecast(plan, design, each).replicates for each in (samples, narrower)
     )
     is_enough = before >= _FEWEST_SEEDS * len(design)  # for each point to fit slopes of its own
     cuts = [
-        f"{name} {wording.number(fold, 2)}-fold"
-        for name, fold in zip(plan.outputs, found.folds, strict=True)
-        if fold >= _WORTH_IT
+        f"{name} {wording.number(ratio, 2)}-fold"
+        for name, ratio in zip(plan.outputs, found.ratios, strict=True)
+        if ratio >= _WORTH_IT
     ]
     message = f"Control variates cut the variance of {wording.some(cuts)}"
     if not cuts:
@@ -106,12 +106,12 @@ def for_starter(section: SimulatorSection, output: str, seconds: float) -> float
             return None
         seeds = itertools.count(1)
         found = _measure(wired, Measures({output: Statistic(output)}, ()), lambda: [({}, next(seeds), 0)])
-    return found.folds[0] if _pays(found.folds[0], seconds, found.seconds) else None
+    return found.ratios[0] if _pays(found.ratios[0], seconds, found.seconds) else None
 
 
-def _pays(fold: float, seconds: float, watched_seconds: float) -> bool:
+def _pays(ratio: float, seconds: float, watched_seconds: float) -> bool:
     """Whether so many times fewer runs are worth their taking longer."""
-    return fold >= _WORTH_IT and fold * (seconds + _QUICK_SECONDS) > watched_seconds + _QUICK_SECONDS
+    return ratio >= _WORTH_IT and ratio * (seconds + _QUICK_SECONDS) > watched_seconds + _QUICK_SECONDS
 
 
 def _measure(
@@ -138,11 +138,11 @@ def _measure(
                 responses.add(measured(measures, outcome), outcome.draws)
                 seconds.append(outcome.seconds)
             began, seeds = min(began, time.monotonic()), seeds + 1
-        folds = [_fold(points, j, seeds, of_differences) for j in range(len(measures.names))]
-    return Saving(folds, float(np.mean(seconds[len(points) :] or seconds)), len(seconds))
+        ratios = [_variance_ratio(points, j, seeds, of_differences) for j in range(len(measures.names))]
+    return Saving(ratios, float(np.mean(seconds[len(points) :] or seconds)), len(seconds))
 
 
-def _fold(points: Sequence[Responses], j: int, runs: int, of_differences: bool) -> float:
+def _variance_ratio(points: Sequence[Responses], j: int, runs: int, of_differences: bool) -> float:
     found = [each.controlled(j, runs) for each in points]
     if all(each is None for each in found):
         return 1.0

@@ -16,6 +16,7 @@ from ..adapters.functions.targets import resolved
 from ..adapters.functions.wiring import loaded
 from ..adapters.scripts import wiring as scripts
 from ..adapters.scripts.rewriting import Script
+from ..driver.fixed_seeds import FEWEST_SEEDS
 from ..driver.workers.worker import Job, Worker
 from ..errors import Halt, InputError
 from ..record.public import Failure
@@ -27,7 +28,6 @@ from .starter_text import TriedModel
 from .trial import SLOW_SECONDS
 
 _STEPS = 100  # a guess, which Mesa's own examples often make
-_TRIAL_RUNS = 3  # enough to tell which outputs vary
 _GUESSES = ((0.5, 5), (10.0, 20), (10, 10))  # a number and a whole one, for parameters that have no value
 _OPTIONALS_TRIED = 4  # that default to None, of which a model may need one; likewise, that may need text
 _TEXT = "baseline"  # for a parameter that takes text
@@ -175,7 +175,7 @@ def _trial(section: SimulatorSection, given: Setting) -> tuple[Runs, Failure, fl
         contextlib.closing(wiring.wire(section, Path.cwd(), {}, (), "common")) as wired,
         contextlib.closing(Worker(Job.of(wired.keeping_spare(), None, None))) as worker,
     ):
-        for seed in range(1, _TRIAL_RUNS + 1):
+        for seed in range(1, FEWEST_SEEDS + 1):
             outcome = worker.once(({}, seed, 0))
             found = outcome.numbers()
             for name, log in outcome.logs().items():

@@ -24,7 +24,7 @@ _GAIN = re.compile(r"profit|revenue|income|throughput|served|yield|fill|reward|s
 _RESERVED = ("replicate", "seed", "intercept")
 _MOST_FACTORS = 3  # so that the starter study ends in minutes
 _SEARCH_RUNS = 2000  # likewise
-_FEW = 4
+_SMALL_COUNT = 4
 _OUTPUTS_LISTED = 12
 _LONGEST_VALUE = 60  # characters
 
@@ -201,7 +201,7 @@ def _factor(parameter: Parameter, found: TriedModel) -> str:
 def _ends(value: float, annotation: Any) -> tuple[float, float]:
     """A fifth to each side, within 0 and 1 for what may be a probability."""
     if isinstance(value, int) and "float" not in str(annotation):
-        if 0 < value <= _FEW:  # one server fewer may well make a queue explode
+        if 0 < value <= _SMALL_COUNT:  # one server fewer may well make a queue explode
             return value, value + 1
         step = max(1, round(abs(value) / 5))
         return max(value - step, 1) if value > 0 else value - step, value + step

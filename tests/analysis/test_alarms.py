@@ -2,7 +2,7 @@ import pytest
 
 import orchestrator
 from benchmarks import alarms
-from tests.support import codes, listed, mean, run
+from tests.support import codes, listed, mean, messages, run
 
 A, B = "1,a,9.1\n2,a,10.4\n3,a,9.8\n4,a,11.0\n", "1,b,4.2\n2,b,3.6\n3,b,4.9\n4,b,4.1\n"
 
@@ -45,7 +45,7 @@ def test_summary_rows_are_left_out_and_named(write, name):
     text, rows = SUMMARIES[name]
     result = analyze(write, text)
     assert result.points == analyze(write, f"run,x,y\n{A}{B}").points
-    assert f"({rows})" in str(result.warnings) and "summary row" in result.reason
+    assert f"({rows})" in messages(result, "rows-left-out") and "summary row" in result.reason
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_a_code_is_named_and_left_out_only_when_asked(cli, write, code):
         "--json",
     )
     kept = cli(*flags).json
-    assert kept["replicates"] == 9 and f"--missing {code}." in str(kept["warnings"])
+    assert kept["replicates"] == 9 and f"--missing {code}." in messages(kept, "suspect-code")
     for asked in (("--missing", code), (f"--missing={code}", "--missing", "DNF")):
         found = cli(*flags, *asked).json
         assert found["replicates"] == 8 and "suspect-code" not in codes(found) and "1 row (6)" in str(found)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -146,7 +147,7 @@ def test_any_small_table_gets_an_answer_or_a_reason(
         )
     except InputError:
         return
-    assert "nan" not in (json.dumps(result.to_dict(), allow_nan=False) + str(result)).lower().split()
+    assert not re.search(r"(?i)\bnan\b", f"{json.dumps(result.to_dict(), allow_nan=False)} {result}")
     assert all(
         each["estimate"] is not None
         for model in result.metamodels.values()

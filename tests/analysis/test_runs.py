@@ -7,7 +7,7 @@ import pytest
 import orchestrator
 from orchestrator import InputError
 from orchestrator.stats.reductions import TAKES, reduce
-from tests.support import codes, mean
+from tests.support import codes, mean, messages
 
 
 def log(seed=0):
@@ -112,7 +112,7 @@ def test_a_code_is_seen_before_a_mean_hides_it():
 )
 def test_dependent_rows_are_flagged(names, words):
     result = analyze(log().rename(columns=names))
-    assert words in str(result.warnings) and "dependent-rows" in codes(result)
+    assert words in messages(result, "dependent-rows")
 
 
 def test_time_as_a_factor_is_flagged():

@@ -10,7 +10,7 @@ import orchestrator
 from orchestrator import InputError
 from orchestrator.tables.reading import read_table
 from orchestrator.tables.table import guarded, unguarded
-from tests.support import means, run
+from tests.support import means, messages, run
 
 CLEAN = "Größe (m),rule,y\n" + "".join(
     f"{x},{rule},{x * (1 + len(rule)) + r / 4}\n"
@@ -58,7 +58,7 @@ def test_a_saved_file_gives_the_clean_result(write, name):
 @pytest.mark.parametrize("absent", ["", "NA", "#N/A", "nan", "-", "null", "inf"])
 def test_rows_left_out_are_counted_aloud(write, absent):
     result = analyze(write("a.csv", CLEAN + f"0.5,a,{absent}\n"))
-    assert result.replicates == 12 and "1 row (14)" in str(result.warnings)
+    assert result.replicates == 12 and "1 row (14)" in messages(result, "rows-left-out")
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_levels_that_look_like_something_else(write):
 def test_a_frame_in_any_form(form):
     frame = pd.DataFrame({"x": [1, 1, 2, 2, 2], "y": pd.array([70, 90, 20, None, 40], dtype="Int64")})
     result = orchestrator.analyze(form(frame), ["x"], ["y"], metamodel="none")
-    assert means(result) == [80, 30] and "1 row (4)" in str(result.warnings)
+    assert means(result) == [80, 30] and "1 row (4)" in messages(result, "rows-left-out")
 
 
 @pytest.mark.parametrize("column", ["123", {1, 2, 3}, 5])

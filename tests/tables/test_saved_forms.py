@@ -10,7 +10,7 @@ from orchestrator import InputError
 from orchestrator.study.loading import load_study
 from orchestrator.tables.amounts import amounts
 from orchestrator.tables.table import Table
-from tests.support import mean
+from tests.support import codes, mean
 
 
 def read(*cells, missing=()):
@@ -99,7 +99,7 @@ def saved_again(text, delimiter, padding=0, quoting=csv.QUOTE_MINIMAL):
 )
 def test_rows_quoted_whole(write, text):
     result = orchestrator.analyze(write("a.csv", text.encode()), ["x"], ["y"])
-    assert mean(result) == 3 and "rows-left-out" not in str(result.warnings)
+    assert mean(result) == 3 and "rows-left-out" not in codes(result)
 
 
 def test_a_lone_quoted_column_is_not_split(write):

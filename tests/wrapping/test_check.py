@@ -49,8 +49,8 @@ def test_a_planted_fault_is_caught(checked, value, code):
 def test_the_bundled_models_raise_no_alarm(cli, monkeypatch, name):
     monkeypatch.setattr(check, "_SECONDS", 0.5)
     monkeypatch.setattr(saving, "_MOST_SEEDS", 16)
-    said = cli("check", ROOT / "examples" / f"{name}.toml")
-    assert said.status == 0 and "WARNING" not in said.out and "nothing wrong" in said.out
+    said = cli("check", ROOT / "examples" / f"{name}.toml", "--json")
+    assert (said.status, said.json["status"], codes(said.json)) == (0, "checked", [])
 
 
 def test_the_forecast_is_near_what_the_study_takes(checked):

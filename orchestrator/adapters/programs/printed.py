@@ -5,10 +5,9 @@ import io
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from ...text import printed_encoding
+from ...text import BLOCK, printed_encoding
 from ..outputs import BadRun
 
-BLOCK = 2**20
 LONGEST = 2**29  # of what can only be read whole: room for the longest series, with its times, in JSON
 _LONGEST_LINE = 2**22
 

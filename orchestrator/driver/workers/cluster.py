@@ -11,7 +11,7 @@ from typing import Any
 
 from ... import wording
 from ...errors import Halt
-from .pools import BACKLOG_BYTES, Done, Order
+from .pools import BACKLOG_BYTES, HELD_BYTES, Done, Order
 from .remote import Remote, release, run_chunk
 from .scheduler import TROUBLE_SECONDS, Connection, Scheduler
 from .worker import Job
@@ -19,7 +19,6 @@ from .worker import Job
 # An adaptive cluster sizes itself by the tasks that its scheduler holds, so it is sent spare ones. They
 # double at this pace, which lets a quick simulator's chunks reach their size before many are cut.
 _DOUBLING_SECONDS, _FEWEST_SPARE, _MOST_SPARE = 0.5, 4, 20_000
-_SPARE_BYTES = 2**28  # of their copies of the job, and of their results
 _SUBMIT_SECONDS = 0.1  # at a stretch, so that the driver gets back to its other duties
 _MOST_FETCHED = 200  # results in one request
 _FAREWELL_SECONDS = 10.0
@@ -103,7 +102,7 @@ class Cluster(Remote):
             if time.monotonic() - began > _SUBMIT_SECONDS:
                 break
         if began - self._doubled > _DOUBLING_SECONDS:
-            affordable = _SPARE_BYTES // (self._job_bytes + (self._result_bytes or 0))
+            affordable = HELD_BYTES // (self._job_bytes + (self._result_bytes or 0))
             spare = min(2 * (len(self._sent) - busy), affordable, _MOST_SPARE)
             self._spare, self._doubled = max(_FEWEST_SPARE, spare), began
 

@@ -23,6 +23,7 @@ _CHUNK_SECONDS = 0.02  # of runs sent at once: long beside a message's cost, sho
 _LARGEST_CHUNK = 500
 _CHUNKS_AHEAD = 3  # for each worker: one running, one waiting, and one for the driver to be late with
 BACKLOG_BYTES = 2**25  # of series that wait for the driver, past which workers get no more to do
+HELD_BYTES = 2**28  # of tasks or outcomes that are kept in memory though the study could do without them
 _MOST_COLLECTED = 2000  # outcomes at a time, so that the driver gets back to its other duties
 
 

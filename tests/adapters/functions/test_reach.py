@@ -5,7 +5,7 @@ import sqlite3
 import pytest
 
 from orchestrator import InputError
-from tests.support import ONCE, codes, listed, mean, means, run_file
+from tests.support import ONCE, codes, leads, listed, mean, means, run_file
 
 NONE = {"kind": "none"}
 DERIVED = """
@@ -100,14 +100,14 @@ def test_a_name_with_two_meanings_is_refused_with_both_spellings(write):
 def test_a_list_that_grows_from_run_to_run_leads_the_verdict(write):
     source = "SEEN = []\ndef f(rng):\n SEEN.extend(rng.random(20))\n return sum(SEEN) / len(SEEN)"
     result = run_file(write, source, stop={"min_replicates": 60})
-    assert result.reason.startswith("y resembles the run before it")
+    assert leads(result, "not-reproducible")
 
 
 def test_values_that_come_again_as_from_two_copies_of_a_generator_lead_the_verdict(write):
     source = (
         "import random\nCALLS = iter(range(999))\ndef f(): return random.Random(next(CALLS) % 40).random()"
     )
-    assert run_file(write, source, stop={"min_replicates": 80}).reason.startswith("y gives the same values")
+    assert leads(run_file(write, source, stop={"min_replicates": 80}), "not-reproducible")
 
 
 @pytest.mark.parametrize(

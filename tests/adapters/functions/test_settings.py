@@ -13,7 +13,7 @@ import pytest
 
 import orchestrator
 from orchestrator import InputError
-from tests.support import ONCE, answer, codes, listed, means, run, run_file
+from tests.support import ONCE, answer, codes, leads, listed, means, run, run_file
 
 
 @dataclasses.dataclass(frozen=True)
@@ -191,9 +191,8 @@ def test_globals_and_fields_in_workers(write):
 )
 def test_a_value_that_was_taken_at_import_leads_the_verdict(write, source, name, line):
     result = run_file(write, source, design=listed(name, 3, 7), simulator=ONCE)
-    assert codes(result) == ["read-on-import"] and result.reason.startswith(
-        f"{name} is also used in model.py, line {line}"
-    )
+    assert codes(result) == ["read-on-import"] and leads(result, "read-on-import")
+    assert name in result.reason and f"model.py, line {line}" in result.reason
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,7 @@ def test_a_timeout_kills_what_a_launcher_started(write):
         """,
     )
     simulator = {"command": ["{python}", "launcher.py", "{study_dir}"], "timeout": 2, "retries": 0}
-    assert "timeout" in run(None, simulator=simulator | ONCE, store="store").reason
+    assert run(None, simulator=simulator | ONCE, store="store").execution["failures"][0]["kind"] == "timeout"
     wait_for(lambda: is_gone(Path("pid").read_text()))
 
 

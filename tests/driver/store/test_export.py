@@ -94,7 +94,7 @@ def test_a_study_with_no_replicates_has_an_empty_frame():
 
 
 def test_outputs_that_were_too_many_to_keep_are_missed_aloud(monkeypatch):
-    monkeypatch.setattr(kept, "_MOST_BYTES", 100)
+    monkeypatch.setattr(kept, "HELD_BYTES", 100)
     result = run(lambda rng: {"y": rng.random(), "z": 1})
     with pytest.warns(UserWarning, match="too many to keep"):
         assert list(result.to_frames()["replicates"]) == ["replicate", "seed", "y"]
