@@ -16,8 +16,7 @@ from functools import partial
 from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
-from . import seedings
-from .functions import salabim
+from . import salabim, seedings
 from .seedings import Taps
 from .sources import is_users
 

@@ -1,5 +1,6 @@
 import io
 import re
+import shutil
 import sys
 import tomllib
 from pathlib import Path
@@ -125,7 +126,9 @@ def test_from_init_to_a_report_with_no_python_written(cli, write, target):
     """benchmarks/examples.py runs each to its end."""
     if target.startswith("mesa"):
         need_package("mesa")
-    write("clinic.py", (examples.FOLDER / "teaching" / "clinic.py").read_text())
+    if target.startswith("salabim"):
+        need_package("salabim")
+    shutil.copytree(examples.FOLDER, ".", ignore=shutil.ignore_patterns("*.run"), dirs_exist_ok=True)
     study = cli("init", target, "--output", "s.toml").out.replace("steps = 100", "steps = 5")
     said = cli("run", write("s.toml", study + "max_replicates = 100"), "--workers", 0, "--json")
     assert said.json["status"] == "converged" or said.json["replicates"] >= 90

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
+from .. import salabim
 from ..importing import PROCESS
 from ..outputs import Outputs
 from ..protocol import Simulator
 from ..returned import read
 from ..streams import Streams
 from ..wired import refuse_supplied
-from . import salabim
 from .classes import ModelClass, is_mesa, is_model_class
 from .early_reads import Link
 from .instances import read_instance

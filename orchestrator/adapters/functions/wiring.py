@@ -14,12 +14,12 @@ from ...errors import InputError
 from ...record.public import WarningEntry
 from ...study.goals import Returns
 from ...study.model import SimulatorSection
-from .. import fingerprint, folders
+from .. import fingerprint, folders, salabim
 from ..environment import Environment, Workplace
 from ..importing import PROCESS
 from ..sources import Sources, home_module
 from ..wired import Needs, Wired
-from . import salabim, targets
+from . import targets
 from .early_reads import early_read, links
 from .function import Binding, Call, FunctionSimulator, callable_of, is_simulator
 from .returns import returns_of, unnamed_values

@@ -20,7 +20,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO, Any
 
-from ..functions import salabim
+from .. import salabim
 from ..functions.function import OTHER_SEED
 from ..outputs import BadRun, Outputs
 from ..programs.command import echo_ending

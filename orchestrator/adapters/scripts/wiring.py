@@ -7,9 +7,8 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...study.model import SimulatorSection
-from .. import fingerprint, folders
+from .. import fingerprint, folders, salabim
 from ..environment import Environment, Workplace
-from ..functions import salabim
 from ..functions.targets import capture_file
 from ..importing import PROCESS
 from ..programs.reading import OutputReading

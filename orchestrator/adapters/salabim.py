@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from ..sources import Sources, imports
+from .sources import Sources, imports
 
 _NAME = "salabim"
 
