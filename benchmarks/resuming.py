@@ -20,7 +20,13 @@ def simulate(a, b, c, d, rng):
     if _calls["made"] == _calls["stop at"]:
         _calls["time"] = time.process_time()
         signal.raise_signal(signal.SIGINT)
-    return 10 + 3 * math.sin(3 * a) * math.cos(2 * b) + c * a + 2 * math.sin(2 * c + d) + (0.5 + 0.3 * a) * rng.normal()
+    return (
+        10
+        + 3 * math.sin(3 * a) * math.cos(2 * b)
+        + c * a
+        + 2 * math.sin(2 * c + d)
+        + (0.5 + 0.3 * a) * rng.normal()
+    )
 
 
 def seconds_until(study, store, run):

@@ -14,11 +14,11 @@ from ..study.plan import Plan
 from .point import Point
 from .store.writer import Memory
 
-_CLEARLY = 1e-4  # small, because the question is asked again after every failure
+_TEST_LEVEL = 1e-4  # small, because the question is asked again after every failure
 _HOPELESS = 50  # runs without one success, whatever max_failures allows
 _ALWAYS_MISSING = 3  # if the first runs all lack an output, its name is wrong
-_SPELLING_RUNS = 10  # after these, an output that no run had and that is spelled like another is a slip
-_SLIP = 0.75  # difflib's likeness of two names that differ by a letter in four
+_SPELLING_RUNS = 10  # after these, an output that no run had and that is spelled like another is a typo
+_TYPO_CUTOFF = 0.75  # difflib's likeness of two names that differ by a letter in four
 FIRST_LOOKS = frozenset({_SPELLING_RUNS, _HOPELESS})
 _MISTAKES = {"missing", "shape"}  # kinds of failure
 _SHOWN = 20  # failures in full, in the result
@@ -30,6 +30,10 @@ def end_if_fatal(failure: Failure) -> None:
         raise Halt("failed", f"The simulator cannot be used as it is: {failure['error']}.")
     if failure["kind"] == "too-long":
         raise InputError(f"outputs: {failure['error']}.")
+
+
+def _share_at(point: Point) -> str:
+    return f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}"
 
 
 def absent_output(plan: Plan, returned: Collection[str]) -> tuple[str, str]:
@@ -62,22 +66,16 @@ class Failures:
         end_if_fatal(failure)
         if self._kinds.keys() <= _MISTAKES and self._kinds.total() == used >= _ALWAYS_MISSING:
             self._refuse(point)
-        if point.role == "search":
-            return  # a search steers around the regions where the simulator fails
-        if point.role != "sample" and self._is_past(point.failed, point.used):
-            self.halt(
-                point, f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}"
-            )
+        # A search steers around the regions where the simulator fails, and samples are judged together.
+        if point.role not in ("search", "sample") and self._is_past(point.failed, point.used):
+            self.halt(point, _share_at(point))
 
     def note_samples(self, points: list[Point]) -> None:
         """Judge points that have a run or a few each: one by one, allowing for their number, and together."""
         failing = [point for point in points if point.failed]
         for point in failing:
             if self._is_past(point.failed, point.used, len(points)):
-                self.halt(
-                    point,
-                    f"{point.failed:,} of {point.used:,} replicates at {wording.setting(point.factors)}",
-                )
+                self.halt(point, _share_at(point))
         failed, used = sum(point.failed for point in failing), sum(point.used for point in points)
         if failing and self._is_past(failed, used, len(points)):
             self.halt(max(failing, key=lambda point: point.worked), f"{failed:,} of {used:,} replicates")
@@ -87,7 +85,7 @@ class Failures:
             return True  # its only run
         return (
             failed == runs >= _HOPELESS
-            or bdtrc(failed - 1, runs, self._study.simulator.max_failures) < _CLEARLY / among
+            or bdtrc(failed - 1, runs, self._study.simulator.max_failures) < _TEST_LEVEL / among
         )
 
     def halt(self, point: Point, where: str) -> None:
@@ -104,25 +102,22 @@ class Failures:
 
     def look_at_first_runs(self, points: list[Point], used: int) -> None:
         """For the mistakes that fail no run, since a run may lack an output or have `on_failure` stand in."""
-        imputed = [
-            (point, position) for point in points for position in point.imputed if position < point.used
-        ]
+        imputed = [(point, at) for point in points for at in point.imputed if at < point.used]
         if len(imputed) == used == _HOPELESS:
             first = self.describe(*imputed[0])
             raise Halt(
                 "failed",
-                f"The simulator failed in all of its first {used} runs, "
-                f"so on_failure would be the whole answer. "
-                f"The first time, with {first['repeat']}: {first['error']}.",
+                f"The simulator failed in all of its first {used} runs, so on_failure would be the whole "
+                f"answer. The first time, with {first['repeat']}: {first['error']}.",
             )
-        layouts = {
-            layout for point in points for layout, first in point.layouts.items() if first < point.used
-        }
+        layouts = {each for point in points for each, first in point.layouts.items() if first < point.used}
         returned = {name for layout in layouts for name in self._store.names_in(layout)}
         others = sorted(returned - set(self._outputs))
         for name in self._outputs if used == _SPELLING_RUNS and returned else ():
-            is_slip = difflib.get_close_matches(name.lower(), [each.lower() for each in others], cutoff=_SLIP)
-            if name not in returned and (is_slip or name not in self._plan.aims):
+            is_typo = difflib.get_close_matches(
+                name.lower(), [each.lower() for each in others], cutoff=_TYPO_CUTOFF
+            )
+            if name not in returned and (is_typo or name not in self._plan.aims):
                 place = _place(self._plan, name)
                 raise InputError(f"{place}: the simulator does not return '{name}'. {suggest(name, others)}")
 
@@ -133,8 +128,9 @@ class Failures:
             raise InputError(f"outputs: {failure['error']}.")
         returned = self._store.names_in(next(iter(point.layouts)))
         absent, place = absent_output(self._plan, returned)
-        in_formula = absent not in self._plan.aims
-        mend = suggest(absent, [*returned, *self._plan.space.names * in_formula])
+        mend = suggest(
+            absent, returned if absent in self._plan.aims else [*returned, *self._plan.space.names]
+        )
         if returned == ("value",):
             mend = "What it returns has no names. Return a dict with a name for each output."
         if self._resumed:

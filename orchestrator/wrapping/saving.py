@@ -22,10 +22,9 @@ from ..responses.spool import Spool
 from ..stats import controls
 from ..stats.sample import Sample
 from ..study.model import SimulatorSection
-from ..study.plan import Plan
 from ..study.statistics import Statistic
-from ..values import Setting
-from .trial import measured
+from .faults import entry
+from .trial import Trial, measured
 
 _SECONDS = 4.0
 # The fewest seeds show a twofold saving more often than not, and the most give it to about a sixth.
@@ -35,19 +34,11 @@ _QUICK_SECONDS = 1e-3  # added to a run's time, since nobody waits for what watc
 
 
 class Saving(NamedTuple):
-    """`folds` has each output's variance without controls over that with them. `seconds` is of one run."""
+    """`ratios` has each output's variance without controls over that with them. `seconds` is of one run."""
 
-    folds: list[float]
+    ratios: list[float]
     seconds: float
     runs: int
-
-
-class Advice(NamedTuple):
-    """`samples` vary as little as those of the study will, and `runs` were made to find that."""
-
-    entry: CheckEntry
-    samples: list[Sample]
-    runs: int = 0
 
 
 def _has_time(seconds: float) -> bool:
@@ -56,42 +47,40 @@ def _has_time(seconds: float) -> bool:
 
 
 def advise(
-    plan: Plan,
-    wired: Wired,
-    design: list[Setting],
-    tasks: Callable[[], list[Task]],
-    samples: list[Sample],
-    seconds: float,
-) -> Advice:
-    """For `check`, from its samples without controls and the time of one of its runs."""
+    trial: Trial, wired: Wired, samples: list[Sample], seconds: float
+) -> tuple[CheckEntry, list[Sample]]:
+    """For `check`, from its samples without controls and the time of one of its runs.
+
+    The samples that it gives vary as little as those of the study will.
+    """
+    plan, design = trial.plan, trial.design
     if not _has_time(seconds):
-        message = "The runs are too slow to try control variates; " + (
-            "the study will tell."
-            if plan.controls
-            else "with controls = true under [sampling], a study tells what they save."
-        )
-        return Advice({"code": "controls", "ok": None, "message": message}, samples)
-    count = len(tasks())
+        who = "the study will tell"
+        if not plan.controls:
+            who = "with controls = true under [sampling], a study tells what they save"
+        return entry("controls", None, f"The runs are too slow to try control variates; {who}."), samples
+    count = len(trial.tasks())
     chosen = slice(None) if _has_time(seconds * count) else slice(count // 2, count // 2 + 1)
     found = _measure(
         wired,
-        Measures(plan.definitions, plan.optional),
-        lambda: tasks()[chosen],
+        trial.measures,
+        lambda: trial.tasks()[chosen],
         plan.study.simulator.timeout,
         of_differences=plan.paired and plan.study.stop.precision_of == "effects",
     )
+    trial.runs += found.runs
     narrower = [
-        each.with_values(each.means[each.points] + each.deviations / max(fold, 1) ** 0.5)
-        for each, fold in zip(samples, found.folds, strict=True)
+        each.with_values(each.means[each.points] + each.deviations / max(ratio, 1) ** 0.5)
+        for each, ratio in zip(samples, found.ratios, strict=True)
     ]
     before, after = (
         procedure_for(plan).forecast(plan, design, each).replicates for each in (samples, narrower)
     )
     is_enough = before >= _FEWEST_SEEDS * len(design)  # for each point to fit slopes of its own
     cuts = [
-        f"{name} {wording.number(fold, 2)}-fold"
-        for name, fold in zip(plan.outputs, found.folds, strict=True)
-        if fold >= _WORTH_IT
+        f"{name} {wording.number(ratio, 2)}-fold"
+        for name, ratio in zip(plan.outputs, found.ratios, strict=True)
+        if ratio >= _WORTH_IT
     ]
     message = f"Control variates cut the variance of {wording.some(cuts)}"
     if not cuts:
@@ -103,9 +92,9 @@ def advise(
         message += f", but watching the draws makes a run {slower} times as long."
     else:
         message += f", for about {wording.roughly(after)} replicates in place of {wording.roughly(before)}."
-        message += " Set controls = true under [sampling]." * (not plan.controls)
-    entry = CheckEntry(code="controls", ok=True, message=message)
-    return Advice(entry, narrower if plan.controls and is_enough else samples, found.runs)
+        if not plan.controls:
+            message += " Set controls = true under [sampling]."
+    return entry("controls", True, message), narrower if plan.controls and is_enough else samples
 
 
 def for_starter(section: SimulatorSection, output: str, seconds: float) -> float | None:
@@ -117,12 +106,12 @@ def for_starter(section: SimulatorSection, output: str, seconds: float) -> float
             return None
         seeds = itertools.count(1)
         found = _measure(wired, Measures({output: Statistic(output)}, ()), lambda: [({}, next(seeds), 0)])
-    return found.folds[0] if _pays(found.folds[0], seconds, found.seconds) else None
+    return found.ratios[0] if _pays(found.ratios[0], seconds, found.seconds) else None
 
 
-def _pays(fold: float, seconds: float, watched_seconds: float) -> bool:
+def _pays(ratio: float, seconds: float, watched_seconds: float) -> bool:
     """Whether so many times fewer runs are worth their taking longer."""
-    return fold >= _WORTH_IT and fold * (seconds + _QUICK_SECONDS) > watched_seconds + _QUICK_SECONDS
+    return ratio >= _WORTH_IT and ratio * (seconds + _QUICK_SECONDS) > watched_seconds + _QUICK_SECONDS
 
 
 def _measure(
@@ -149,11 +138,11 @@ def _measure(
                 responses.add(measured(measures, outcome), outcome.draws)
                 seconds.append(outcome.seconds)
             began, seeds = min(began, time.monotonic()), seeds + 1
-        folds = [_fold(points, j, seeds, of_differences) for j in range(len(measures.names))]
-    return Saving(folds, float(np.mean(seconds[len(points) :] or seconds)), len(seconds))
+        ratios = [_variance_ratio(points, j, seeds, of_differences) for j in range(len(measures.names))]
+    return Saving(ratios, float(np.mean(seconds[len(points) :] or seconds)), len(seconds))
 
 
-def _fold(points: Sequence[Responses], j: int, runs: int, of_differences: bool) -> float:
+def _variance_ratio(points: Sequence[Responses], j: int, runs: int, of_differences: bool) -> float:
     found = [each.controlled(j, runs) for each in points]
     if all(each is None for each in found):
         return 1.0

@@ -11,18 +11,16 @@ from typing import Any
 
 from ... import wording
 from ...errors import Halt
-from .pools import BACKLOG_BYTES, Done, Order
+from .pools import BACKLOG_BYTES, HELD_BYTES, Done, Order
 from .remote import Remote, release, run_chunk
-from .scheduler import Connection, Scheduler
+from .scheduler import TROUBLE_SECONDS, Connection, Scheduler
 from .worker import Job
 
 # An adaptive cluster sizes itself by the tasks that its scheduler holds, so it is sent spare ones. They
 # double at this pace, which lets a quick simulator's chunks reach their size before many are cut.
 _DOUBLING_SECONDS, _FEWEST_SPARE, _MOST_SPARE = 0.5, 4, 20_000
-_SPARE_BYTES = 2**28  # of their copies of the job, and of their results
 _SUBMIT_SECONDS = 0.1  # at a stretch, so that the driver gets back to its other duties
 _MOST_FETCHED = 200  # results in one request
-_EMPTY_SECONDS = 3.0  # without workers, before that is worth a word
 _FAREWELL_SECONDS = 10.0
 
 
@@ -78,7 +76,8 @@ class Cluster(Remote):
 
     def _put(self, orders: list[Order], urgent: bool) -> None:
         with self._changed:
-            self._urgent += urgent * len(orders)
+            if urgent:
+                self._urgent += len(orders)
             super()._put(orders, urgent)
 
     def _most_sent(self) -> int:
@@ -103,7 +102,7 @@ class Cluster(Remote):
             if time.monotonic() - began > _SUBMIT_SECONDS:
                 break
         if began - self._doubled > _DOUBLING_SECONDS:
-            affordable = _SPARE_BYTES // (self._job_bytes + (self._result_bytes or 0))
+            affordable = HELD_BYTES // (self._job_bytes + (self._result_bytes or 0))
             spare = min(2 * (len(self._sent) - busy), affordable, _MOST_SPARE)
             self._spare, self._doubled = max(_FEWEST_SPARE, spare), began
 
@@ -143,10 +142,8 @@ class Cluster(Remote):
         is_silent, place = scheduler.is_silent(), f"The Dask scheduler at {scheduler.address}"
         if scheduler.threads or is_silent:
             self._staffed = now
-        is_empty = not scheduler.threads and (
-            self._trouble == "empty" or now - self._staffed > _EMPTY_SECONDS
-        )
-        trouble = "silent" if is_silent else "empty" if is_empty else ""
+        has_lasted = self._trouble == "empty" or now - self._staffed > TROUBLE_SECONDS
+        trouble = "silent" if is_silent else "empty" if has_lasted and not scheduler.threads else ""
         if trouble == self._trouble:
             return
         waited = wording.duration(round(now - self._troubled))
