@@ -12,7 +12,7 @@ import plotly
 from playwright.sync_api import sync_playwright
 
 import orchestrator
-from orchestrator.views.report.reading import Reading
+from orchestrator.views.presenters.choice import presenter_of
 
 from . import harness
 from .report_studies import FAULTS, KINDS, UNFOLD, study
@@ -143,9 +143,8 @@ TRIED = {
 
 def covered(seed, name):
     """Whether the three effects' intervals hold. The truth is linear in b, so 0.5 gives its average."""
-    effects = Reading(
-        study(noisy, outputs={"y": {"precision": 1}}, seed=seed, **TRIED[name])._record
-    ).effects["y"]
+    result = study(noisy, outputs={"y": {"precision": 1}}, seed=seed, **TRIED[name])
+    effects = presenter_of(result._record).effects["y"].by_factor
     b_at = truth(np.array([0, 0.5, 1]), 1) - truth(np.array([0, 0.5, 1]), 0)
     true = {"a": lambda x: truth(x, 0.5), "b": lambda x: x * b_at.mean(), "idle": lambda x: 0}
     return [

@@ -85,6 +85,7 @@ class GroupedRows:
         self.names_factors = bool(factors)
         factors = {**factors, **{n: {} if own is None else {"levels": own} for n, own in found.added.items()}}
         self._table = table = found.table
+        self.are_subruns = asked.steady_state
         self._logs, self._needs_guard = found.logs, asked.steady_state
         self.source, self._values, self._point, distinct = (
             table.source,

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..designs.basis import Basis
 from ..errors import InputError
+from ..record.labels import label
 from ..stats import validation
 from ..stats.estimators import Undefined
 from ..study.model import MetamodelSection
@@ -14,7 +15,6 @@ from . import validity
 from .data import Data
 from .metamodels import candidates
 from .metamodels.protocol import Candidate, Metamodel
-from .metamodels.transforms import label
 from .validity import Verdict
 
 _AS_GOOD = 1.1  # times the least left-out error: among those, the simplest is taken

@@ -31,6 +31,7 @@ def analyze_table(
     findings = Findings(rows.space, dict.fromkeys(rows.outputs, aim), stop.confidence, {"name": rows.source})
     if stop.simultaneous:
         findings.private["simultaneous"] = True
+    findings.private["subruns"] = rows.are_subruns
     findings.warnings.extend(rows.warnings)
     findings.points = rows.points()
     verdicts, confidence = [], stop.level(2 * len(findings.points) - (kind == "none"))

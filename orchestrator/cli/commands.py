@@ -13,7 +13,8 @@ from ..api import load
 from ..driver.workers.capture import shield
 from ..errors import InputError, NotWritten, suggest, writing
 from ..record.record import Record
-from ..views import fitting, headlines, terminal
+from ..views import fitting, terminal
+from ..views.pieces import remaining
 from .parser import QUESTIONS
 
 _EXITS = {"failed": 1, "budget": 3, "invalid": 3, "interrupted": 130}
@@ -83,7 +84,7 @@ def status(options: Namespace, *, for_good: bool) -> int:
     public = record.public
     if public["status"] == "running" and not options.json:
         left, doing = (
-            headlines.time_left(record),
+            remaining.time_left(record),
             public["batches"][-1]["reason"] if public["batches"] else "",
         )
         now = f"Now, at {public['replicates']:,} replicates{f', {left}' if left else ''}"

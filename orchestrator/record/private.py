@@ -153,7 +153,9 @@ class PrivateDict(TypedDict):
     residuals: dict[str, list[float]]  # standardized, for the normal plot
     source: SavedSource
     doubts: NotRequired[list[str]]  # the codes of the warnings that lead the verdict
+    subruns: NotRequired[bool]  # of a table: whether its replicates were cut from long runs
     # Of a live study
+    ending: NotRequired[str]  # a code for why it ended, such as "OutOfTime"
     point_ids: NotRequired[list[int]]  # the store's, in the order of the public `points`
     goal: NotRequired[SavedGoal]
     deterministic: NotRequired[bool]

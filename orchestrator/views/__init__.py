@@ -1,6 +1,6 @@
-"""The forms in which people read a result.
+"""The forms in which people read a result. In: a `Record`, and nothing else.
 
-In: a `Record`, and nothing else. Out: `terminal` text, `notebook` HTML, pandas `frames` and the `report`.
-They share `summary`, `headlines` and `estimates`. `progress` shows a running study. `fitting` lays text out
-for a terminal, `picture` draws a notebook's plot, and `workbook` is for Excel.
+`terminal`, `notebook`, `workbook`, `frames` and the `report` lay out what the record's presenter gives, and
+`progress` shows a running study. The `presenters`, one for each question, build on the shared `pieces`.
+`fitting` fits text to a terminal, and `picture` draws a notebook's plot.
 """

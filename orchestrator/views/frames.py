@@ -1,6 +1,6 @@
 """A result's tables as pandas DataFrames."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from ..errors import SimorchError
 from ..record.public import DifferenceEntry, PointEntry
 from ..record.record import Record
 from ..record.replicates import Replicates
-from .summary import calls
+from .presenters.choice import presenter_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,7 +23,7 @@ def _pandas(call: str) -> Any:
     return pandas
 
 
-def indexed_as(table: Any, columns: dict[str, Any]) -> "DataFrame":
+def indexed_as(table: Any, columns: Mapping[str, object]) -> "DataFrame":
     """With the index of the table that they came from, if it has one."""
     pandas = _pandas("predict_table")
     index = table.index if isinstance(table, pandas.DataFrame) else None
@@ -36,12 +36,10 @@ def of_replicates(replicates: Replicates) -> "DataFrame":
         return pandas.DataFrame(columns=replicates.header)
     rows = np.repeat(np.arange(len(blocks)), [len(block.numbers) for block in blocks])
     levels = zip(*map(replicates.levels, blocks), strict=True)
-    roles = [[block.role for block in blocks]] * replicates.shows_roles
-    columns = [
-        *(pandas.Series(list(each)).array.take(rows) for each in levels),
-        *map(np.concatenate, zip(*map(replicates.columns, blocks), strict=True)),
-        *(pandas.Series(each).array.take(rows) for each in roles),
-    ]
+    columns = [pandas.Series(list(each)).array.take(rows) for each in levels]
+    columns += map(np.concatenate, zip(*map(replicates.columns, blocks), strict=True))
+    if replicates.shows_roles:
+        columns.append(pandas.Series([block.role for block in blocks]).array.take(rows))
     return pandas.DataFrame(dict(enumerate(columns))).set_axis(replicates.header, axis=1)
 
 
@@ -54,20 +52,8 @@ def frames(record: Record) -> "dict[str, DataFrame]":
         for name, model in public["metamodels"].items()
         for term, found in model["coefficients"].items()
     ]
-    effects = [
-        {"output": name, "factor": factor, **entry["effects"][factor], "matters": call}
-        for name, entry in public.get("screening", {}).items()
-        for factor, call in calls(entry).items()
-    ]
-    indices = [
-        {"output": name, "factor": factor, "kind": kind, **found}
-        for name, entry in public.get("sensitivity", {}).items()
-        for kind, by_factor in (("first", entry["first"]), ("total", entry["total"]))
-        for factor, found in by_factor.items()
-    ]
-    own = {"screening": effects, "sensitivity": indices}
     return {
-        **{key: pandas.DataFrame(rows) for key, rows in own.items() if key in public},
+        **{key: pandas.DataFrame(rows) for key, rows in presenter_of(record).frames().items()},
         "points": pandas.DataFrame(_per_output(public["points"])),
         "differences": pandas.DataFrame(_per_output(public["differences"])),
         "coefficients": pandas.DataFrame(coefficients),

@@ -8,28 +8,26 @@ import html
 
 from .. import wording
 from ..record.record import Record
-from . import headlines, picture, summary
-from .report import contents, opening, trust
-from .report.charts import Chart
-from .report.reading import Reading
-from .summary import Section
+from . import picture
+from .pieces import tables, trust
+from .pieces.charts import Chart
+from .pieces.facts import Facts
+from .pieces.tables import TextBlock
+from .presenters.choice import presenter_of
 
 
 def as_html(record: Record) -> str:
     """The classes keep a notebook from reading dollar signs as mathematics."""
-    reading, public, sections = Reading(record), record.public, summary.sections(record)
-    answer, *more = opening.answer(reading)
-    chart = contents.main_chart(reading)
-    tables = len(summary.tables(record, 0))
+    presenter = presenter_of(record)
+    (answer, *more), chart = presenter.answer(), presenter.main_chart()
     said = [f"<p><strong>{_text(answer)}</strong></p>", *(f"<p>{_text(line)}</p>" for line in more)]
-    verdict = f"<p><strong>{headlines.headline(record)}.</strong> {_text(public['reason'])}</p>"
-    parts = [
-        *([*said, verdict] if trust.tone(record) == "good" else [verdict, *said]),
-        _figure(chart) + _key(reading, chart) if chart else "",
-        *map(_section, sections[tables:]),  # warnings and failures are never folded away
-    ]
-    if numbers := "".join(map(_section, sections[:tables])):
-        parts.append(f"<details{' open' * (chart is None)}><summary>The numbers</summary>{numbers}</details>")
+    verdict = f"<p><strong>{presenter.headline()}.</strong> {_text(record.public['reason'])}</p>"
+    parts = [*said, verdict] if trust.tone(record) == "good" else [verdict, *said]
+    if chart:
+        parts += [_figure(chart), _key(presenter.facts, chart)]
+    parts += map(_block, tables.alerts(record))
+    if numbers := "".join(map(_block, presenter.summary())):
+        parts.append(f"<details{'' if chart else ' open'}><summary>The numbers</summary>{numbers}</details>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
@@ -46,34 +44,34 @@ def _figure(chart: Chart) -> str:
     )
 
 
-def _key(reading: Reading, chart: Chart) -> str:
+def _key(facts: Facts, chart: Chart) -> str:
     """To the settings that were too long for the plot, and have numbers there."""
     ticks, settings = (
         chart.layout["yaxis"].get("ticktext", ()),
-        (p["factors"] for p in reading.public["points"]),
+        (p["factors"] for p in facts.public["points"]),
     )
-    labels = {reading.label(each): reading.full_label(each) for each in settings} if ticks else {}
+    labels = {facts.label(each): facts.full_label(each) for each in settings} if ticks else {}
     lines = [labels[tick] for tick in ticks if labels.get(tick, tick) != tick]
     return "".join(f"<div><small>{_text(line)}</small></div>" for line in lines)
 
 
-def _section(section: Section) -> str:
+def _block(block: TextBlock) -> str:
     def row(cells: list[str], tag: str) -> str:
-        sides = ["left" if j < section.labels else "right" for j in range(len(cells))]
+        sides = ["left" if j < block.labels else "right" for j in range(len(cells))]
         return "".join(
             f'<{tag} style="text-align:{side};white-space:pre">{_text(cell)}</{tag}>'
             for cell, side in zip(cells, sides, strict=True)
         )
 
-    parts = [f"<h3>{_text(section.title)}</h3>", *(f"<p>{_text(line)}</p>" for line in section.lines)]
-    if section.rows:
-        body = "".join(f"<tr>{row(cells, 'td')}</tr>" for cells in section.rows)
+    parts = [f"<h3>{_text(block.title)}</h3>", *(f"<p>{_text(line)}</p>" for line in block.lines)]
+    if block.rows:
+        body = "".join(f"<tr>{row(cells, 'td')}</tr>" for cells in block.rows)
         parts.append(
-            f'<div style="overflow-x:auto"><table><thead><tr>{row(section.header, "th")}</tr></thead>'
+            f'<div style="overflow-x:auto"><table><thead><tr>{row(block.header, "th")}</tr></thead>'
             f"<tbody>{body}</tbody></table></div>"
         )
-    if section.left_out:
-        parts.append(f"<p>and {section.left_out:,} more, in to_frames()</p>")
-    if section.verbatim:
-        parts.append(f'<pre style="white-space:pre-wrap">{_text(section.verbatim)}</pre>')
+    if block.left_out:
+        parts.append(f"<p>and {block.left_out:,} more, in to_frames()</p>")
+    if block.verbatim:
+        parts.append(f'<pre style="white-space:pre-wrap">{_text(block.verbatim)}</pre>')
     return "".join(parts)

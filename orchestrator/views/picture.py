@@ -7,15 +7,16 @@ It draws what a main plot has: lines, bands, marks, error bars and horizontal ba
 import html
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from typing import Literal
 
 from rich.cells import cell_len, set_cell_size
 
 from .. import wording
-from .report.charts import Chart
+from .pieces.charts import Chart
+from .pieces.plotly_json import PlotAxis, Trace
 
-Part = Mapping[str, Any]  # a trace or an axis, in Plotly's format
+Side = Literal["x", "y"]
 Spot = tuple[float, float]
 
 _WIDTH, _LINE, _LETTER = 720, 15, 7.2  # pixels: the picture, a line of text, and a wide letter
@@ -28,12 +29,11 @@ _SHAPES = {"diamond": (4, 0, 1.0), "square": (4, 0.125, 1.0), "star": (10, 0, 0.
 
 
 def svg(chart: Chart) -> str:
-    layout: Part = chart.layout
-    traces: list[Part] = list(chart.traces)
+    layout, traces = chart.layout, chart.traces
     x, y = _Scale(layout["xaxis"], traces, "x"), _Scale(layout["yaxis"], traces, "y")
     legend, top = _legend([trace for trace in traces if "name" in trace] if layout["showlegend"] else [])
     longest = max((cell_len(line) for _, lines in y.ticks for line in lines), default=0)
-    left, height = 12 + _LETTER * longest + (_LINE + 8) * bool(y.title), layout["height"] + top - 40
+    left, height = 12 + _LETTER * longest + (_LINE + 8 if y.title else 0), layout["height"] + top - 40
     below = _LINE * max((len(lines) for _, lines in x.ticks), default=1)
     x.pixels, y.pixels = (left, _WIDTH - 30), (height - below - 32, top)
     (x0, x1), (y0, y1) = x.pixels, y.pixels
@@ -54,34 +54,33 @@ def svg(chart: Chart) -> str:
 class _Scale:
     """From an axis's values to pixels. `ticks` are places on it, after any logarithm, with lines of text."""
 
-    def __init__(self, axis: Part, traces: list[Part], side: str) -> None:
-        self.is_log, self.has_zero = axis["type"] == "log", axis.get("zeroline", False)
+    def __init__(self, axis: PlotAxis, traces: list[Trace], side: Side) -> None:
+        self.side, self.is_log, self.has_zero = side, axis["type"] == "log", axis.get("zeroline", False)
         self.title, self.pixels = _words(axis["title"]["text"], _TITLE)[0], (0.0, 1.0)
         values = [value for trace in traces for value in _reach(trace, side)]
-        places = [place for place in map(self._place, values + [0] * self.has_zero) if place is not None]
+        if self.has_zero:
+            values.append(0)
+        places = [place for place in map(self._place, values) if place is not None]
         low, high = min(places, default=0), max(places, default=0)
         room = _MARGIN * (high - low) if high - low > 1e-12 * abs(high) else _MARGIN * abs(high) or 1
         self.ends = axis.get("range") or (low - room, high + room)
         if "tickvals" in axis:
             labels = (_words(text, _LABEL) for text in axis["ticktext"])
-            self.ticks = list(zip(axis["tickvals"], labels, strict=True))
+            self.ticks: list[tuple[float, list[str]]] = list(zip(axis["tickvals"], labels, strict=True))
         else:
             self.ticks = [(place, [text]) for place, text in self._numbers(axis)]
 
-    def _numbers(self, axis: Part) -> Iterator[tuple[float, str]]:
+    def _numbers(self, axis: PlotAxis) -> Iterator[tuple[float, str]]:
         low, high = sorted(self.ends)
         if self.is_log and high - low > 1:
             powers = range(math.floor(low), math.ceil(high) + 1, math.ceil((high - low) / _TICKS))
-            values = [
-                each * 10.0**power for power in powers for each in ((1, 2, 5) if high - low < 2.5 else (1,))
-            ]
+            digits = (1, 2, 5) if high - low < 2.5 else (1,)
+            values = [digit * 10.0**power for power in powers for digit in digits]
         else:
             first, last = (10**low, 10**high) if self.is_log else (low, high)
             unit = 10.0 ** math.floor(math.log10((last - first) / _TICKS))
-            step = next(
-                each * unit for each in (1, 2, 5, 10, 20) if (last - first) / (each * unit) <= _TICKS + 1
-            )
-            step = max(step, axis.get("dtick", 0))
+            sizes = (each * unit for each in (1, 2, 5, 10, 20))
+            step = max(next(s for s in sizes if (last - first) / s <= _TICKS + 1), axis.get("dtick", 0))
             values = [i * step for i in range(math.ceil(first / step), math.floor(last / step) + 1)]
         for value in values:
             if (place := self._place(value)) is not None and low <= place <= high:
@@ -101,14 +100,16 @@ class _Scale:
         return None if (place := self._place(value)) is None else self.at(place)
 
 
-def _intervals(trace: Part, side: str) -> Iterator[tuple[int, float, float]]:
-    if bars := trace.get(f"error_{side}"):
-        for i, each in enumerate(zip(trace[side], bars["arrayminus"], bars["array"], strict=True)):
-            if None not in each:
-                yield i, each[0] - each[1], each[0] + each[2]
+def _intervals(trace: Trace, side: Side) -> Iterator[tuple[int, float, float]]:
+    if bars := trace.get("error_x") if side == "x" else trace.get("error_y"):
+        for i, (at, below, above) in enumerate(
+            zip(trace[side], bars["arrayminus"], bars["array"], strict=True)
+        ):
+            if at is not None and below is not None and above is not None:
+                yield i, at - below, at + above
 
 
-def _reach(trace: Part, side: str) -> list[float | None]:
+def _reach(trace: Trace, side: Side) -> list[float | None]:
     return [*trace[side], *(end for _, *ends in _intervals(trace, side) for end in ends)]
 
 
@@ -123,7 +124,7 @@ def _text(x: float, y: float, words: str, anchor: str = "middle", more: str = ""
 
 
 def _path(spots: list[Spot], style: str, *, closed: bool = False) -> str:
-    return f'<path d="M{"L".join(f"{x:.1f} {y:.1f}" for x, y in spots)}{"Z" * closed}" {style}/>'
+    return f'<path d="M{"L".join(f"{x:.1f} {y:.1f}" for x, y in spots)}{"Z" if closed else ""}" {style}/>'
 
 
 def _axes(x: _Scale, y: _Scale, height: float) -> Iterator[str]:
@@ -142,7 +143,7 @@ def _axes(x: _Scale, y: _Scale, height: float) -> Iterator[str]:
     yield _text(-(y0 + y1) / 2, 12, upright, more=' transform="rotate(-90)"')
 
 
-def _legend(traces: list[Part]) -> tuple[list[str], int]:
+def _legend(traces: list[Trace]) -> tuple[list[str], int]:
     """Its parts, and the height that they take."""
     parts, x, y = list[str](), 12.0, 14
     for trace in traces:
@@ -162,7 +163,7 @@ def _box(x0: float, x1: float, y0: float, y1: float) -> list[Spot]:
     return [(x0, y0), (x1, y0), (x1, y1), (x0, y1)]
 
 
-def _trace(trace: Part, x: _Scale, y: _Scale) -> Iterator[str]:
+def _trace(trace: Trace, x: _Scale, y: _Scale) -> Iterator[str]:
     pairs = list(zip(map(x, trace["x"]), map(y, trace["y"]), strict=True))
     spots = {i: (across, up) for i, (across, up) in enumerate(pairs) if across is not None and up is not None}
     if trace["type"] == "bar":
@@ -172,19 +173,17 @@ def _trace(trace: Part, x: _Scale, y: _Scale) -> Iterator[str]:
     else:
         for is_known, rows in itertools.groupby(range(len(pairs)), spots.__contains__):
             yield from _line(trace, [spots[i] for i in rows]) if is_known else ()
-    for side, scale in (("x", x), ("y", y)):
-        for i, low, high in (each for each in _intervals(trace, side) if each[0] in spots):
+    for scale in (x, y):
+        for i, low, high in (each for each in _intervals(trace, scale.side) if each[0] in spots):
             ends, (across, up) = (scale(low) or scale.pixels[0], scale(high) or scale.pixels[1]), spots[i]
-            bar = [
-                (end, up + cap) if side == "x" else (across + cap, end)
-                for end in ends
-                for cap in (0, -3, 3, 0)
-            ]
-            yield _path(bar, f'fill="none" stroke="{trace[f"error_{side}"]["color"]}" stroke-width="2"')
+            caps = itertools.product(ends, (0, -3, 3, 0))
+            bar = [(end, up + cap) if scale is x else (across + cap, end) for end, cap in caps]
+            colour = (trace["error_x"] if scale is x else trace["error_y"])["color"]
+            yield _path(bar, f'fill="none" stroke="{colour}" stroke-width="2"')
     yield from _marks(trace, list(spots.values()))
 
 
-def _line(trace: Part, spots: list[Spot]) -> Iterator[str]:
+def _line(trace: Trace, spots: list[Spot]) -> Iterator[str]:
     if trace["type"] == "bar":
         yield _path(spots, f'fill="{trace["marker"]["color"]}"', closed=True)
     elif "lines" in trace["mode"]:
@@ -196,7 +195,7 @@ def _line(trace: Part, spots: list[Spot]) -> Iterator[str]:
         yield _path(spots, style + dashes, closed=fill != "none")
 
 
-def _marks(trace: Part, spots: list[Spot]) -> Iterator[str]:
+def _marks(trace: Trace, spots: list[Spot]) -> Iterator[str]:
     if "markers" in trace.get("mode", ""):
         marker = trace.get("marker") or {"color": trace["line"]["color"]}
         shape, _, kind = marker.get("symbol", "circle").partition("-")
@@ -207,8 +206,6 @@ def _marks(trace: Part, spots: list[Spot]) -> Iterator[str]:
                 yield f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" {style}/>'
                 continue
             corners, turn, inner = _SHAPES[shape]
-            rays = [
-                (1.3 * radius * (inner if k % 2 else 1), math.tau * (turn + k / corners))
-                for k in range(corners)
-            ]
+            radii = [1.3 * radius * (inner if k % 2 else 1) for k in range(corners)]
+            rays = [(r, math.tau * (turn + k / corners)) for k, r in enumerate(radii)]
             yield _path([(x + r * math.sin(a), y - r * math.cos(a)) for r, a in rays], style, closed=True)

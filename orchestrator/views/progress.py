@@ -7,22 +7,16 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from importlib import import_module
-from typing import Any, NamedTuple, TextIO
+from typing import Any, TextIO
 
 from .. import wording
-from ..record.public import Batch
 from ..record.record import Progress, Record
-from . import fitting, headlines, summary
+from . import fitting
+from .pieces import remaining, tables
+from .presenters.choice import presenter_of
 
 _QUIET_SECONDS = 30.0  # plain lines say something at least this often
 _CELL_SECONDS = 0.5  # between a notebook's updates, each of which is a message to the browser
-_MOST_BARS = 8  # for outputs, those furthest from their precision
-
-
-class _Bar(NamedTuple):
-    name: str
-    done: float
-    state: str
 
 
 class Display(ABC):
@@ -58,7 +52,7 @@ class Lines(Display):
             self._say(fitting.wrapped(text, fitting.width_of(self._stream), "", "  "))
 
 
-class Screen(Display):
+class LiveTerminal(Display):
     def __init__(self, stream: TextIO) -> None:
         from rich.console import Console
         from rich.live import Live
@@ -80,7 +74,7 @@ class Screen(Display):
         table, fifth = Table.grid(padding=(0, 2)), self.live.console.width // 5
         table.add_column(max_width=fifth, no_wrap=True)
         table.add_column(width=fifth)
-        for name, done, state in _bars(progress):
+        for name, done, state in remaining.bars(progress.latest, progress.used, progress.budget):
             table.add_row(Text(name), ProgressBar(1, done), Text(state))
         self.live.update(
             Group(Spinner("line", Text(_counts(progress))), table, Text(_doing(progress), "dim"))
@@ -117,7 +111,7 @@ class Cell(Display):
                 f"<tr>{cell}{html.escape(name)}</td>"
                 f'{cell}<progress max="1" value="{done:.3f}"></progress></td>'
                 f"{cell}{html.escape(state)}</td></tr>"
-                for name, done, state in _bars(progress)
+                for name, done, state in remaining.bars(progress.latest, progress.used, progress.budget)
             )
             self.show(_counts(progress), f"<table>{rows}</table><div>{html.escape(_doing(progress))}</div>")
 
@@ -129,7 +123,7 @@ def _counts(progress: Progress) -> str:
     if progress.replaying:
         stored = wording.count(progress.replaying, "stored replicate")
         return f"Going over the {stored}: {progress.used:,} so far"
-    failed, left = progress.failed, headlines.left_in_words(progress.left)
+    failed, left = progress.failed, remaining.left_in_words(progress.left)
     counts = f"{wording.count(progress.used, 'replicate')}{f' ({failed:,} failed)' if failed else ''}"
     return (
         f"{counts} at {wording.count(progress.points, 'point')} in "
@@ -143,29 +137,10 @@ def _doing(progress: Progress) -> str:
     return "" if progress.replaying else "Running the pilot."
 
 
-def _bars(progress: Progress) -> list[_Bar]:
-    return bars_of(progress.latest, progress.used, progress.budget)
-
-
-def bars_of(latest: Batch | None, used: int, budget: int | None) -> list[_Bar]:
-    """An output's is the share of the replicates that its precision needs."""
-    bars = []
-    for name, found in (latest.get("outputs", {}) if latest else {}).items():
-        half, target = found.get("half_width"), found.get("target")
-        if half is not None and target is not None:
-            done = 1.0 if half <= target else (target / half) ** 2 if half > target else 0.0  # or NaN
-            state = f"±{wording.number(half, 3)}, target ±{wording.number(target, 3)}"
-            state += f"; {found['metamodel']}: {found['verdict']}" if "metamodel" in found else ""
-            bars.append(_Bar(wording.printable(name), done, state))
-    if len(bars) > _MOST_BARS:
-        bars = sorted(bars, key=lambda bar: bar.done)[:_MOST_BARS]
-    return [*bars, _Bar("budget", used / budget, f"of {budget:,} replicates")] if budget else bars
-
-
 def _ending(record: Record) -> str:
-    public, points = record.public, wording.count(summary.settings_tried(record), "point")
+    public, points = record.public, wording.count(tables.settings_tried(record), "point")
     used, took = wording.count(public["replicates"], "replicate"), public["execution"]["seconds"]
-    return f"{headlines.headline(record)}: {used} at {points} in {wording.duration(took)}."
+    return f"{presenter_of(record).headline()}: {used} at {points} in {wording.duration(took)}."
 
 
 @contextlib.contextmanager
@@ -173,7 +148,7 @@ def on_stream(stream: TextIO) -> Iterator[Display]:
     if not stream.isatty():
         yield Lines(stream)
         return
-    screen = Screen(stream)
+    screen = LiveTerminal(stream)
     screen.live.start()
     try:
         yield screen

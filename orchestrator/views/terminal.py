@@ -2,16 +2,20 @@
 
 from ..record.public import CheckDict
 from ..record.record import Record
-from . import fitting, headlines, summary
+from . import fitting
 from .fitting import wrapped
-from .summary import Section
+from .pieces import tables
+from .pieces.tables import TextBlock
+from .presenters.choice import presenter_of
 
 _MARKS = {True: "ok", False: "WARNING", None: "untested"}
 
 
 def as_text(record: Record, width: int = fitting.WIDTH) -> str:
-    head = wrapped(f"{headlines.headline(record)}. {record.public['reason']}", width)
-    return "\n\n".join([head, *(section_text(section, width) for section in summary.sections(record))])
+    presenter = presenter_of(record)
+    head = wrapped(f"{presenter.headline()}. {record.public['reason']}", width)
+    blocks = [*presenter.summary(), *tables.alerts(record)]
+    return "\n\n".join([head, *(_block(block, width) for block in blocks)])
 
 
 def check_text(found: CheckDict, width: int) -> str:
@@ -20,17 +24,15 @@ def check_text(found: CheckDict, width: int) -> str:
         text = f"{each['code']}: {each['message']}" if each["ok"] is False else each["message"]
         lines.append(wrapped(text, width, f"{_MARKS[each['ok']]:<9}", " " * 9))
     lines.append(wrapped(found["reason"], width))
-    lines += [f"\n{section_text(section, width)}" for section in summary.failures(found["execution"])[:1]]
+    lines += [f"\n{_block(block, width)}" for block in tables.failures(found["execution"])[:1]]
     return "\n".join(lines)
 
 
-def section_text(section: Section, width: int) -> str:
-    lines = [wrapped(section.title, width), *(wrapped(line, width, "  ", "    ") for line in section.lines)]
-    if section.rows:
-        lines += fitting.table(section.header, section.rows, section.labels, width)
-    if section.left_out:
-        lines.append(
-            wrapped(f"and {section.left_out:,} more, in the report and in --json", width, "  ", "  ")
-        )
-    lines += [part for line in section.verbatim.splitlines() for part in fitting.chopped(line, width, "  ")]
+def _block(block: TextBlock, width: int) -> str:
+    lines = [wrapped(block.title, width), *(wrapped(line, width, "  ", "    ") for line in block.lines)]
+    if block.rows:
+        lines += fitting.table(block.header, block.rows, block.labels, width)
+    if block.left_out:
+        lines.append(wrapped(f"and {block.left_out:,} more, in the report and in --json", width, "  ", "  "))
+    lines += [part for line in block.verbatim.splitlines() for part in fitting.chopped(line, width, "  ")]
     return "\n".join(lines)

@@ -16,7 +16,8 @@ from .. import wording
 from ..errors import InputError, replacing
 from ..record.record import Record
 from ..values import frozen
-from . import headlines, summary
+from .pieces.tables import alerts
+from .presenters.choice import presenter_of
 
 Row = Sequence[object]
 
@@ -91,24 +92,27 @@ def _cell(sheet: Any, value: object) -> Any:
 
 
 def _answer(record: Record) -> Iterator[Row]:
-    yield _Heading([headlines.headline(record)])
+    presenter = presenter_of(record)
+    yield _Heading([presenter.headline()])
     yield [record.public["reason"]]
-    for section in summary.sections(record, _ANSWER_ROWS):
+    for block in [*presenter.summary(_ANSWER_ROWS), *alerts(record)]:
         yield []
-        yield _Heading([section.title])
-        yield from ([line] for line in section.lines)
-        if section.rows and len(section.header) <= _MOST_COLUMNS:
-            yield _Heading(section.header)
-            yield from ([cell.rstrip() for cell in row] for row in section.rows)
-        if section.left_out:
-            yield [f"and {section.left_out:,} more"]
-        yield from ([line] for line in section.verbatim.splitlines())
+        yield _Heading([block.title])
+        yield from ([line] for line in block.lines)
+        if block.rows and len(block.header) <= _MOST_COLUMNS:
+            yield _Heading(block.header)
+            yield from ([cell.rstrip() for cell in row] for row in block.rows)
+        if block.left_out:
+            yield [f"and {block.left_out:,} more"]
+        yield from ([line] for line in block.verbatim.splitlines())
 
 
 def _points(record: Record) -> Iterator[Row]:
     factors, points = [axis["name"] for axis in record.private["space"]], record.public["points"]
     outputs = [name for name in record.private["aims"] if name not in factors]
-    own = ["role", "replicates", "failed", *["feasibility"] * any("feasibility" in each for each in points)]
+    own = ["role", "replicates", "failed"]
+    if any("feasibility" in point for point in points):
+        own.append("feasibility")
     ends = {"": "mean", "_low": "low", "_high": "high", "_sd": "sd"}
     yield [*factors, *(name + end for name in outputs for end in ends), *own]
     for point in points:

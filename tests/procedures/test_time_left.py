@@ -5,7 +5,7 @@ import pytest
 from benchmarks.time_left import watched
 from orchestrator.campaign.time_left import Expected, Pace, time_left
 from orchestrator.procedures.experiment.pooled import sizing
-from orchestrator.views import headlines
+from orchestrator.views.pieces import remaining
 
 SMALL = {
     "scenarios": {"outputs": {"wait": {"precision": "10%"}}},
@@ -50,7 +50,7 @@ def test_the_pace_forgets_a_slow_start_and_a_replay():
     ],
 )
 def test_its_words(expected, words):
-    assert headlines.left_in_words(time_left(2.0, expected, 100, 110, 10_000, None)) == words
+    assert remaining.left_in_words(time_left(2.0, expected, 100, 110, 10_000, None)) == words
 
 
 def test_it_is_of_the_pooled_experiment_where_the_time_cannot_pay_for_a_pilot(monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.report_studies import SCRIPT
 from orchestrator.views import picture
-from orchestrator.views.report import charts
+from orchestrator.views.pieces import charts
 from tests.views.report.support import result_of
 
 

@@ -4,13 +4,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ...record.labels import label
 from ...record.private import SavedMetamodel
 from ...record.public import MetamodelFigures
 from ...stats.scales import Scale
 from ..data import Data
 from ..warnings import Warnings
 from .linear import LinearModel
-from .transforms import label
 
 
 class Candidate(NamedTuple):

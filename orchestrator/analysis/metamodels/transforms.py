@@ -1,4 +1,4 @@
-"""The scale on which a metamodel is fitted, and how a sentence names the two."""
+"""The scale on which a metamodel is fitted."""
 
 import numpy as np
 
@@ -16,13 +16,3 @@ def fitted_scale(transform: str, X: np.ndarray, data: Data, warnings: Warnings) 
             "transform-undefined", f"{data.output}: no {transform} transformation was made, since {error}."
         )
         return Scale()
-
-
-def label(kind: str, transform: str) -> str:
-    """A metamodel as a sentence names it."""
-    name = {"terms": "own-terms", "kriging": "Kriging"}.get(kind, kind)
-    return f"{name} metamodel" + {
-        "log": " of the log",
-        "box-cox": " of the Box-Cox transform",
-        "rank": " of the ranks",
-    }.get(transform, "")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ...analysis.metamodels import candidates
 from ...analysis.metamodels.protocol import Candidate, label_of
-from ...analysis.metamodels.transforms import label
 from ...designs.basis import POLYNOMIALS, Basis
+from ...record.labels import label
 from ...study.plan import Plan
 from .design import Design, OutOfBudget
 from .fits import Fits, judged_outputs

@@ -9,10 +9,10 @@ from ... import wording
 from ...record.record import Record
 from ...stats.assumptions import FEWEST_RESIDUALS
 from ...values import frozen
-from . import charts
-from .charts import BLUE, GREEN, GREY, RED, Chart
-from .plotly_json import ErrorBars, Style
-from .reading import Reading
+from ..pieces import charts
+from ..pieces.charts import BLUE, GREEN, GREY, RED, Chart
+from ..pieces.facts import Facts
+from ..pieces.plotly_json import ErrorBars, Style
 
 _BUSIEST = 12  # points whose replicates are drawn
 _HOVERED = 8000  # characters that name a plot's points, past which none is named
@@ -42,27 +42,14 @@ def fit(name: str, record: Record) -> Iterator[Chart]:
             errors: ErrorBars = {"type": "data", "array": halves, "color": colour, "width": 3}
             more = {"error_y": errors, **more}
             off.append(charts.dots(simulated, misses, colour, symbol, **more))
-    simulated_axis = charts.axis(f"simulated mean {name}")
+    across, up = charts.axis(f"simulated mean {name}"), charts.axis(f"predicted {name}")
     caption = "A perfect metamodel has every point on the line."
-    yield charts.chart(
-        f"Predicted against simulated {name}",
-        caption,
-        against,
-        simulated_axis,
-        charts.axis(f"predicted {name}"),
-    )
-    caption = (
-        "It is valid when every interval lies inside the tolerance."
-        if allowed
-        else "A pattern here points to a missing term."
-    )
-    yield charts.chart(
-        f"Residuals of {name}",
-        caption,
-        off,
-        simulated_axis,
-        charts.axis("simulated less predicted", zero=True),
-    )
+    yield charts.chart(f"Predicted against simulated {name}", caption, against, across, up)
+    caption = "A pattern here points to a missing term."
+    if allowed:
+        caption = "It is valid when every interval lies inside the tolerance."
+    up = charts.axis("simulated less predicted", zero=True)
+    yield charts.chart(f"Residuals of {name}", caption, off, across, up)
 
 
 def normal(name: str, residuals: list[float]) -> Iterator[Chart]:
@@ -72,13 +59,8 @@ def normal(name: str, residuals: list[float]) -> Iterator[Chart]:
         caption = (
             "Replicates around their own point's mean. Normal ones follow the line; a curve is skewness."
         )
-        yield charts.chart(
-            f"Normal plot of {name}",
-            caption,
-            traces,
-            charts.axis("normal quantile"),
-            charts.axis("standardized replicate"),
-        )
+        x, y = charts.axis("normal quantile"), charts.axis("standardized replicate")
+        yield charts.chart(f"Normal plot of {name}", caption, traces, x, y)
 
 
 def convergence(record: Record, outputs: list[str]) -> Iterator[Chart]:
@@ -90,49 +72,32 @@ def convergence(record: Record, outputs: list[str]) -> Iterator[Chart]:
             if (half := found.get("half_width")) and (target := found.get("target")):
                 steps.append((batch["replicates"], half / target))
         if steps:
-            style = (charts.COLOURS[i % 6], charts.DASHES[i % 6])
             x, y = zip(*steps, strict=True)
-            traces.append(charts.line(x, y, *style, name=charts.text(name)) | {"mode": "lines+markers"})
+            traces.append(charts.series(i, x, y, charts.text(name)))
             spent += x
     if traces:
         traces.append(charts.line([min(spent), max(spent)], [1, 1], GREY, "dash", name="target"))
         caption = (
             "The widest interval after each batch, as a multiple of its target. New points make it jump."
         )
-        yield charts.chart(
-            "Half-widths against replicates",
-            caption,
-            traces,
-            charts.axis("replicates used", log=max(spent) > 50 * min(spent)),
-            charts.axis("half-width / target", log=True),
-        )
+        across = charts.axis("replicates used", log=max(spent) > 50 * min(spent))
+        up = charts.axis("half-width / target", log=True)
+        yield charts.chart("Half-widths against replicates", caption, traces, across, up)
 
 
-def effort(reading: Reading) -> Iterator[Chart]:
-    every = sorted(reading.public["points"], key=lambda point: -point["replicates"] - point["failed"])
+def effort(facts: Facts) -> Iterator[Chart]:
+    every = sorted(facts.public["points"], key=lambda point: -point["replicates"] - point["failed"])
     if len(points := every[:_BUSIEST]) > 1:
-        worked, failed = [point["replicates"] for point in points], [point["failed"] for point in points]
+        worked = charts.bar([point["replicates"] for point in points], range(len(points)), BLUE, "worked")
+        failed = charts.bar([point["failed"] for point in points], range(len(points)), RED, "failed")
+        failed["marker"]["pattern"] = {"shape": "/"}
+        hover = [charts.text(facts.words(point["factors"])) for point in points]
         traces = [
-            charts.bar(counts, range(len(points)), colour, name)
-            for counts, name, colour in ((worked, "worked", BLUE), (failed, "failed", RED))
-            if any(counts)
+            bar | {"hovertext": hover, "hoverinfo": "x+text"} for bar in (worked, failed) if any(bar["x"])
         ]
-        for trace in traces:
-            trace |= {
-                "hovertext": [charts.text(reading.words(p["factors"])) for p in points],
-                "hoverinfo": "x+text",
-            }
-            if trace["name"] == "failed":
-                trace["marker"]["pattern"] = {"shape": "/"}
-        more = f" These are the top {len(points)} of {len(every):,}." * (len(points) < len(every))
-        labels = [reading.label(point["factors"]) for point in points]
-        made = charts.rows(
-            "Where the replicates went",
-            f"The number at each point.{more}",
-            labels,
-            traces,
-            charts.axis("replicates"),
-        )
+        caption = f"The number at each point.{charts.subset_note('top', len(points), len(every))}"
+        labels = [facts.label(point["factors"]) for point in points]
+        made = charts.rows("Where the replicates went", caption, labels, traces, charts.axis("replicates"))
         made.layout["barmode"] = "stack"
         yield made
 
@@ -142,11 +107,6 @@ def contention(record: Record) -> Iterator[Chart]:
         used, left = zip((0, len(record.public["points"])), *steps, strict=True)
         trace = charts.line(used, left) | {"mode": "lines+markers"}
         trace["line"]["shape"] = "hv"
+        x = charts.axis("replicates used")
         y = charts.axis("points in contention") | {"rangemode": "tozero", "dtick": -(-left[0] // 8)}
-        yield charts.chart(
-            "Points still in contention",
-            "Clear losers are dropped early.",
-            [trace],
-            charts.axis("replicates used"),
-            y,
-        )
+        yield charts.chart("Points still in contention", "Clear losers are dropped early.", [trace], x, y)

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 from ...record.record import Record, strict
-from . import charts, contents, responses
-from .reading import Reading
+from ..pieces import charts, responses
+from ..presenters.choice import presenter_of
+from . import contents
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -15,14 +16,14 @@ def figures(record: Record) -> "dict[str, Figure]":
 
     The profiler's curves and contours are among them, through the middle of the ranges.
     """
-    reading = Reading(record)
-    found = list(filter(None, [contents.main_chart(reading)]))
-    for part in contents.parts(reading, None):
+    presenter = presenter_of(record)
+    found = list(filter(None, [presenter.main_chart()]))
+    for part in contents.parts(presenter, None):
         found += part.charts()
-        for name in reading.outputs if part.name == "Profiler" else ():
-            if name in reading.surfaces:
-                found += responses.curves(reading, name)
-                found += [contour[0]] if (contour := responses.contour(reading, name)) else []
+        for name in presenter.facts.modelled if part.has_profiler else ():
+            found += responses.curves(presenter.effects[name])
+            if contour := responses.contour(presenter.effects[name]):
+                found.append(contour[0])
     return {title: _figure(each) for title, each in {each.title: each for each in found}.items()}
 
 

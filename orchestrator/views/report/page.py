@@ -14,21 +14,14 @@ import jinja2
 from ... import wording
 from ...errors import InputError, replacing
 from ...record.record import Record, strict
-from .. import headlines, summary
-from . import contents, opening, precision, profiler, responses, trust
-from .charts import Chart
-from .reading import MOST_OUTPUTS, Reading
+from ..pieces import remaining, responses, tables, trust
+from ..pieces.charts import Chart
+from ..pieces.facts import MOST_OUTPUTS
+from ..presenters.base import Presenter
+from ..presenters.choice import presenter_of
+from . import contents, profiler
 
-_SCRIPTS = (
-    "plots.js",
-    "tables.js",
-    "metamodel.js",
-    "rules.js",
-    "profiler.js",
-    "contour.js",
-    "renewal.js",
-    "page.js",
-)
+_SCRIPTS = ("plots", "tables", "metamodel", "rules", "profiler", "contour", "renewal", "page")
 _MOST_BYTES = 8_000_000
 _DIGITS = 9  # of a plot's numbers: far more than the eye or a hover needs, and half of what a float has
 # Seconds between reloads, where the study runs or only needs running again, and where it needs a change first
@@ -50,9 +43,7 @@ def _web(name: str) -> str:
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
-    environment.filters["figure"] = lambda chart: _json(
-        _short(strict({"data": chart.traces, "layout": chart.layout}))
-    )
+    environment.filters["figure"] = _figure
     environment.filters["unbroken"] = _unbroken
     return environment.from_string(_web("page.html"))
 
@@ -60,6 +51,10 @@ def _template() -> jinja2.Template:
 def _unbroken(text: str) -> str:
     """As HTML, in which an estimate stays on one line with its half-width."""
     return re.sub(r"[-+]?[\d.,]{1,15} ± [\d.,]{1,15}", r'<span class="whole">\g<0></span>', html.escape(text))
+
+
+def _figure(chart: Chart) -> str:
+    return _json(_short(strict({"data": chart.traces, "layout": chart.layout})))
 
 
 def _short(value: Any) -> Any:
@@ -93,47 +88,49 @@ def write(record: Record, path: Path) -> Path:
 def render(record: Record) -> str:
     """With fewer outputs drawn, if it would otherwise be too large to send."""
     for most in (MOST_OUTPUTS, MOST_OUTPUTS // 3, 1):
-        if len((page := _rendered(Reading(record, most))).encode(errors="backslashreplace")) < _MOST_BYTES:
+        page = _rendered(presenter_of(record, most))
+        if len(page.encode(errors="backslashreplace")) < _MOST_BYTES:
             break
     return page
 
 
-def _renewal(record: Record) -> int | None:
-    if record.public["status"] in ("running", "interrupted") or headlines.is_out_of_time(record):
+def _renewal(presenter: Presenter) -> int | None:
+    status = presenter.public["status"]
+    if status in ("running", "interrupted") or presenter.is_out_of_time():
         return _SOON
-    return _SELDOM if record.public["status"] in ("budget", "failed", "invalid") else None
+    return _SELDOM if status in ("budget", "failed", "invalid") else None
 
 
-def _rendered(reading: Reading) -> str:
-    record, public = reading.record, reading.public
-    main = contents.main_chart(reading)
-    parts = contents.parts(reading, main)
-    modelled = next((name for name in reading.outputs if name in reading.surfaces), None)
-    contour = responses.contour(reading, modelled) if modelled else None
-    has_plots = main or contour or any(part.charts() for part in parts)
+def _rendered(presenter: Presenter) -> str:
+    record, public, facts = presenter.record, presenter.public, presenter.facts
+    main = presenter.main_chart()
+    parts = contents.parts(presenter, main)
+    contour, metamodels = None, ""
+    if facts.modelled:
+        effects = presenter.effects[facts.modelled[0]]
+        contour = responses.contour(effects)
+        metamodels = _json(strict(profiler.data(effects, contour and contour[1:])))
+    scripts = [_web(f"{name}.js") for name in _SCRIPTS]
+    if main or contour or any(part.charts() for part in parts):
+        scripts.insert(0, _plotly())
     return _template().render(
         result=public,
         name=record.private["source"].get("name") or "Study",
-        headline=headlines.headline(record),
-        settings=wording.count(summary.settings_tried(record), "point"),
-        confidence=reading.confidence,
-        question=opening.question(reading),
-        answer=opening.answer(reading),
+        headline=presenter.headline(),
+        settings=wording.count(tables.settings_tried(record), "point"),
+        confidence=facts.confidence,
+        presenter=presenter,
         tone=trust.tone(record),
-        verdict=trust.verdict(record),
-        trust=trust.details(reading),
-        matters=opening.matters(reading),
-        advice=opening.advice(reading),
-        time_left=headlines.time_left(record),
-        to_go=precision.bars(reading),
-        renews=_renewal(record),
+        matters=[] if public["status"] == "failed" else presenter.what_matters(),
+        time_left=remaining.time_left(record),
+        renews=_renewal(presenter),
         stopped=_STOPPED if public["status"] == "running" else None,
         now=round(time.time()),
         main=main,
-        undrawn=len(record.private["aims"]) - len(reading.outputs),
+        undrawn=len(record.private["aims"]) - len(facts.outputs),
         parts=parts,
         contour=contour and contour[0],
-        metamodels=_json(strict(profiler.data(reading, contour and contour[1:]))) if modelled else "",
+        metamodels=metamodels,
         style=_web("page.css"),
-        scripts=[_plotly()] * bool(has_plots) + list(map(_web, _SCRIPTS)),
+        scripts=scripts,
     )

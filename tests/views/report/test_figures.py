@@ -7,7 +7,7 @@ import pytest
 from plotly import graph_objects as go
 
 from benchmarks.report_studies import KINDS, listed, study
-from orchestrator.views.report import plotly_json
+from orchestrator.views.pieces import plotly_json
 from tests.views.report.support import result_of
 
 pytestmark = pytest.mark.xdist_group("browser")  # to share the studies
@@ -23,7 +23,7 @@ def test_every_figure_is_valid_and_reaches_any_zero_that_it_marks(kind):
 @pytest.mark.parametrize(
     "ours, theirs",
     [
-        (plotly_json.Layout, [go.Layout]),
+        (plotly_json.PlotLayout, [go.Layout]),
         (plotly_json.PlotAxis, [go.layout.XAxis]),
         (plotly_json.Trace, [go.Scatter, go.Bar, go.Contour]),
         (plotly_json.Marker, [go.scatter.Marker, go.bar.Marker]),

@@ -8,9 +8,9 @@ import pytest
 import orchestrator
 from benchmarks.report_studies import BOX, DELAY, FAULTS, LEVELS, model, study
 from orchestrator.record.record import strict
+from orchestrator.views.presenters.choice import presenter_of
 from orchestrator.views.report import page as report
 from orchestrator.views.report import profiler
-from orchestrator.views.report.reading import Reading
 from tests.views.report.support import opened, result_of
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -65,6 +65,11 @@ def bare(browser):
     return page
 
 
+def packed(result):
+    presenter = presenter_of(result._record)
+    return strict(profiler.data(presenter.effects[presenter.facts.modelled[0]], None))
+
+
 def scattered(space, count):
     """Random settings, a few of them outside the ranges."""
     coded = space.from_unit(np.random.default_rng(1).random((count, len(space.axes))))
@@ -83,8 +88,8 @@ def scattered(space, count):
 @pytest.mark.parametrize("kind", ["levels", "kriging", "six-factors", "mixture", "steady", "invalid", *MORE])
 def test_it_agrees_with_predict_to_six_digits(bare, kind):
     result = MORE[kind]() if kind in MORE else result_of(kind)
-    reading = Reading(result._record)
-    saved, (values, settings) = strict(profiler.data(reading, None)), scattered(reading.space, 30)
+    facts = presenter_of(result._record).facts
+    saved, (values, settings) = packed(result), scattered(facts.space, 30)
     assert {output["name"] for output in saved["outputs"]} == result.metamodels.keys()
     for output, found in zip(saved["outputs"], bare.evaluate(PREDICT, [saved, values]), strict=True):
         wanted = [result.predict(setting)[output["name"]] for setting in settings]
@@ -95,17 +100,17 @@ def test_it_agrees_with_predict_to_six_digits(bare, kind):
 def test_it_knows_which_constraints_a_setting_breaks(bare):
     rules = ["speed * load < 9", "min(speed, 3) >= load / 2 + 0.1 + 0.2"]
     result = study(model, BOX, {"delay": {}}, design={"constraints": rules}, metamodel={"kind": "linear"})
-    reading = Reading(result._record)
-    values, settings = scattered(reading.space, 100)
+    facts = presenter_of(result._record).facts
+    values, settings = scattered(facts.space, 100)
     values, settings = (
         values + [[3, 3], [1, 1.4]],
         settings + [{"speed": 3, "load": 3}, {"speed": 1, "load": 1.4}],
     )
     found = bare.evaluate(
         "([saved, rows]) => rows.map(rulesOf(saved.rules, saved.factors).broken)",
-        [strict(profiler.data(reading, None)), values],
+        [packed(result), values],
     )
-    assert found == list(map(reading.rules.broken_by, settings))
+    assert found == list(map(facts.rules.broken_by, settings))
     assert found[-2:] == [rules[:1], []] and rules in found
 
 
@@ -163,7 +168,7 @@ def test_a_regression_too_large_for_the_page_keeps_six_digits_and_then_its_means
     wanted = result.predict({"speed": 2, "load": 3})["delay"]
     for room, ends in ((150, [wanted.low, wanted.high]), (50, [np.nan] * 2)):
         monkeypatch.setattr(profiler, "_ROOM", room)
-        saved = strict(profiler.data(Reading(result._record), None))
+        saved = packed(result)
         assert saved["outputs"][0]["polynomial"]["fits"][0].get("size") == (4 if room > 50 else None)
         [[found]] = bare.evaluate(PREDICT, [saved, [[2, 3]]])
         np.testing.assert_allclose(found[:3], [wanted.mean, *ends], rtol=5e-7)

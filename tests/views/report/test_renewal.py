@@ -1,20 +1,22 @@
 """An open page while its study runs, dies or is resumed, and the order of its tables."""
 
-import dataclasses
 import os
 import time
 
 import pytest
 
 from benchmarks.report_studies import listed, study
+from orchestrator.record.record import Record
 from orchestrator.views.report.page import write
 from tests.views.report.support import opened, result_of
 
 pytestmark = pytest.mark.xdist_group("browser")
 
 
-def ended(record, status, reason="Partial."):
-    return dataclasses.replace(record, public=record.public | {"status": status, "reason": reason})
+def ended(record, status, ending=""):
+    return Record(
+        record.public | {"status": status, "reason": "Partial."}, record.private | {"ending": ending}
+    )
 
 
 def renewed(page, seconds=16):
@@ -64,16 +66,11 @@ def test_a_renewal_keeps_what_is_being_typed_and_the_order_of_a_table(browser, t
 
 
 @pytest.mark.parametrize(
-    "status, reason, seconds",
-    [
-        ("interrupted", "Ctrl-C.", 16),
-        ("budget", "The time limit (max_time = 5 s) ended it.", 16),
-        ("budget", "", 61),
-    ],
+    "status, ending, seconds", [("interrupted", "", 16), ("budget", "OutOfTime", 16), ("budget", "", 61)]
 )
-def test_a_stopped_page_notices_a_resume(browser, tmp_path, status, reason, seconds):
+def test_a_stopped_page_notices_a_resume(browser, tmp_path, status, ending, seconds):
     record = result_of("one-mean")._record
-    with opened(browser, ended(record, status, reason), tmp_path, with_clock=True) as page:
+    with opened(browser, ended(record, status, ending), tmp_path, with_clock=True) as page:
         write(ended(record, "running"), tmp_path / "report.html")
         renewed(page, seconds)
         assert "Still running" in page.inner_text("header")

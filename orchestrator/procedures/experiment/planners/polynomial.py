@@ -3,10 +3,10 @@
 import numpy as np
 
 from ....analysis.metamodels.polynomial import Polynomial
-from ....analysis.metamodels.transforms import label
 from ....designs import adaptive
 from ....designs.basis import Basis
 from ....errors import InputError
+from ....record.labels import label
 from ....study.plan import Plan
 from ....values import Setting
 from ...base import generator

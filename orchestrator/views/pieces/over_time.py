@@ -25,9 +25,7 @@ def peak(curve: Curve) -> tuple[float, float]:
 
 def by_peak(record: Record, name: str) -> list[PointEntry]:
     """The points that have this curve, from the lowest peak to the highest."""
-    points = [
-        p for p in record.public["points"] if (curve := p.get("curves", {}).get(name)) and curve["time"]
-    ]
+    points = [p for p in record.public["points"] if name in p.get("curves", ()) and p["curves"][name]["time"]]
     return sorted(points, key=lambda point: peak(point["curves"][name])[0])
 
 
@@ -72,14 +70,15 @@ def curves(name: str, record: Record) -> Iterator[Chart]:
         if change := differences.get(frozen(point["factors"]), {}).get(name):
             changes += _banded(i, point["factors"], change)
     caption = f"The mean with its confidence band. Nine runs in ten lie between the thin lines.{note}"
-    yield charts.chart(f"{name} over time", caption, traces, charts.axis("time"), charts.axis(name))
+    x = charts.axis("time")
+    yield charts.chart(f"{name} over time", caption, traces, x, charts.axis(name)).keyed("over time", name)
     if changes:
         first = wording.setting(record.public["points"][0]["factors"])
         caption = f"Less {first}. They differ where the band is clear of zero."
         if note:
             caption += f" These are the settings that are drawn in “{name} over time”."
         y = charts.axis(f"difference in {name}", zero=True)
-        chart = charts.chart(f"Differences in {name} over time", caption, changes, charts.axis("time"), y)
+        chart = charts.chart(f"Differences in {name} over time", caption, changes, x, y)
         chart.layout["showlegend"] = True
         yield chart
 

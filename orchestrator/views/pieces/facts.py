@@ -1,4 +1,4 @@
-"""What several parts of the report need to know of a record, worked out once."""
+"""What the sentences and plots need to know of a record, worked out once."""
 
 import contextlib
 import json
@@ -8,43 +8,63 @@ from functools import cached_property
 from typing import Any
 
 from ... import wording
-from ...record.predictions import Predictor
-from ...record.private import SavedEffect, SavedLimit
+from ...record.private import SavedGaps, SavedLimit
 from ...record.public import Mean, PointEntry
 from ...record.record import Record
 from ...space.comparisons import comparisons
 from ...values import Setting, frozen
-from .. import summary
-from . import moves, rough
-from .moves import Slices
+from .slices import Slices, extremes
+from .tables import derived_outputs
 
 MOST_OUTPUTS = 12  # that are drawn, which keeps the page small and quick however large the study
-TOLD = 3  # outputs that get a sentence each on the first screen
+MOST_DESCRIBED = 3  # outputs that get a sentence each on the first screen
+MOST_NAMED = 6  # factors or outputs in a sentence
 _LONGEST_LABEL = 60  # characters; if a setting takes more, all go by their numbers
 
 
-class Reading:
-    """`outputs` are those that get plots: a goal first, then what is limited, then what is asked most of."""
+class Facts:
+    """`outputs` are those that get plots: the `decisive` ones, then those of which a precision is asked."""
 
-    def __init__(self, record: Record, most: int = MOST_OUTPUTS) -> None:
-        self.record, self.public, self.private = record, record.public, record.private
-        self.goal, self.best = self.private.get("goal"), self.public["optimum"]
-        self.is_search = self.goal is not None and self.goal["kind"] == "search"
-        self.is_exact = bool(self.private.get("deterministic"))
+    def __init__(self, record: Record, ranked: list[Setting], most_outputs: int) -> None:
+        """`ranked` has the settings best first, or is empty."""
+        from ...record.predictions import Predictor
+
+        self.record, self.public, self.private, self._ranked = record, record.public, record.private, ranked
+        self.is_deterministic = bool(self.private.get("deterministic"))
         self.confidence = f"{wording.percent(self.public['confidence'])} confidence"
         predictor = Predictor(record)
         self.space, self.rules, self.surfaces = predictor.space, predictor.rules, predictor.surfaces
+        self.varying = [axis.name for axis in self.space.axes if axis.size > 1]
+        self.numeric = [axis.name for axis in self.space.axes if axis.size > 1 and not axis.levels]
         self.limits = _limits(record)
-        aims = self.private["aims"]
-        first = [self.goal["output"], *(each["output"] for each in self.limits)] if self.goal else []
+        aims, objective = (
+            self.private["aims"],
+            [self.private["goal"]["output"]] if "goal" in self.private else [],
+        )
+        self.decisive = list(dict.fromkeys([*objective, *(each["output"] for each in self.limits)]))
         self.curves = {name for point in self.public["points"] for name in point.get("curves", ())}
         self.curves |= {name for name, keys in self.private.get("outputs", {}).items() if keys.get("curve")}
         asked = [name for name, aim in aims.items() if aim["precision"] or name in self.curves]
-        order = dict.fromkeys([*first, *asked, *aims])
-        self.outputs = [name for name in order if name in aims][:most]
+        order = dict.fromkeys([*self.decisive, *asked, *aims])
+        self.outputs = [name for name in order if name in aims][:most_outputs]
+        self.modelled = [name for name in self.outputs if name in self.surfaces]
+        self.is_steady_state = any("steady_state" in point for point in self.public["points"])
+        # For the question
+        self.horizon = " in the long run" if self.is_steady_state else ""
+        self.output_names = wording.some(list(aims), MOST_NAMED)
+        self.factor_names = wording.some(self.varying, MOST_NAMED)
+        if len(self.varying) > MOST_NAMED:
+            self.factor_names = f"the {len(self.varying):,} factors"
 
-    def having(self, output: str) -> list[PointEntry]:
+    def points_with(self, output: str) -> list[PointEntry]:
         return [point for point in self.public["points"] if output in point["outputs"]]
+
+    def ends(self, output: str) -> list[SavedGaps]:
+        """The gaps from its lowest scenario and from its highest, if they were kept."""
+        return self.private.get("ends", {}).get(output, [])
+
+    def limits_on(self, output: str) -> list[SavedLimit]:
+        return [each for each in self.limits if each["output"] == output]
 
     def meets_limits(self, found: Mapping[str, Mean]) -> bool:
         """As measured, whatever the intervals."""
@@ -53,18 +73,20 @@ class Reading:
             for each in self.limits
         )
 
-    def called(self, output: str) -> str:
+    def display_name(self, output: str) -> str:
         """A curve's one number is its average."""
         return f"{output} (averaged over time)" if output in self.curves else output
 
+    def is_mean(self, output: str) -> bool:
+        is_derived = output in self.private.get("formulas", ()) or output in derived_outputs(self.record)
+        return not self.is_deterministic and not is_derived
+
     def noun(self, output: str) -> str:
         """What its estimate is of."""
-        is_plain = self.is_exact or output in self.private.get("formulas", ())
-        return (
-            output
-            if is_plain or output in summary.derived_outputs(self.record)
-            else f"mean {self.called(output)}"
-        )
+        return f"mean {self.display_name(output)}" if self.is_mean(output) else output
+
+    def title(self, output: str) -> str:
+        return f"Mean {self.display_name(output)}" if self.is_mean(output) else output
 
     @cached_property
     def _by_setting(self) -> dict[object, PointEntry]:
@@ -76,8 +98,8 @@ class Reading:
         return self._by_setting.get(frozen(setting))
 
     def estimates_at(self, setting: Setting) -> dict[str, Mean]:
-        if self.best and self.best["outputs"] and self.best["factors"] == setting:
-            return self.best["outputs"]
+        if (best := self.public["optimum"]) and best["outputs"] and best["factors"] == setting:
+            return best["outputs"]
         return point["outputs"] if (point := self.point_at(setting)) else {}
 
     @cached_property
@@ -92,22 +114,14 @@ class Reading:
     def spread_at(self, output: str, setting: Setting) -> list[float] | None:
         return self._spreads.get((output, frozen(setting)))
 
-    @cached_property
-    def varying(self) -> list[str]:
-        """The factors that take more than one value."""
-        return [axis.name for axis in self.space.axes if axis.size > 1]
-
     def words(self, setting: Setting) -> str:
         return wording.setting({name: setting[name] for name in self.varying} or setting)
 
     @cached_property
     def _numbers(self) -> dict[object, int]:
-        """With a goal they are read as ranks, so the choice is 1 and its runners-up follow."""
-        settings = [point["factors"] for point in summary.in_order(self.record)]
+        settings = self._ranked or [point["factors"] for point in self.public["points"]]
         if all(len(self.words(each)) <= _LONGEST_LABEL for each in settings):
             return {}
-        if self.is_search and (saved := self.private.get("runners_up")):
-            settings = [saved["factors"], *(each["factors"] for each in saved["others"]), *settings]
         return {key: i for i, key in enumerate(dict.fromkeys(map(frozen, settings)), 1)}
 
     def label(self, setting: Setting) -> str:
@@ -121,22 +135,22 @@ class Reading:
         return f"#{number}: {self.words(setting)}" if number else self.words(setting)
 
     @property
-    def about_labels(self) -> str:
+    def labels_note(self) -> str:
         """For that plot's caption."""
         if not self._numbers:
             return ""
-        if self.goal:
+        if self._ranked:
             return " The settings are numbered from the choice onward, as in the table of runners-up."
         return " The numbers are the settings' places in the study, not ranks; a table below spells them out."
 
     @cached_property
-    def about_lengths(self) -> str:
+    def lengths_note(self) -> str:
         """What the spread of single runs owes to simorch's choices, if anything."""
-        if self.public["status"] == "analyzed" and " subruns." in self.public["reason"]:
+        if self.private.get("subruns"):
             return "The single runs here are subruns, so their spread depends on a length that simorch chose."
-        if not any("steady_state" in point for point in self.public["points"]):
+        if not self.is_steady_state:
             return ""
-        chosen = "run lengths" if _study(self.record).get("steady_state", {}).get("length") else "warm-ups"
+        chosen = "run lengths" if _written(self.record, "steady_state", "length") else "warm-ups"
         return (
             f"The spread of single runs depends on the {chosen} that simorch chose, not on the system alone."
         )
@@ -145,50 +159,23 @@ class Reading:
     def slices(self) -> Slices:
         return Slices(self.space, self.rules)
 
-    def effects_are_modelled(self, output: str) -> bool:
-        """A metamodel that is not valid gives way to the simulated means, if those cover every factor."""
-        simulated = self.private.get("effects", {}).get(output, {})
-        return output in self.surfaces and not simulated.keys() >= set(self.varying)
-
-    @cached_property
-    def effects(self) -> dict[str, dict[str, SavedEffect]]:
-        """By output and factor, largest first. Those of a search or of Sobol indices are `rough`."""
-        found = {}
-        for name in self.outputs:
-            if self.effects_are_modelled(name):
-                own = moves.effects(self.slices, self.surfaces[name], self.public["confidence"])
-            elif "screening" in self.public:
-                own = moves.screened(self.space, self.public["screening"].get(name))
-            elif "sensitivity" in self.public:
-                has_shares = name in self.public["sensitivity"]
-                own = rough.additive(self.space, self.having(name), name) if has_shares else {}
-            elif self.is_search:
-                is_held = name in (self.outputs[0], *(each["output"] for each in self.limits))
-                is_wanted = is_held and self.public["status"] != "running"
-                own = rough.near_the_best(self.record, self.rules, name) if is_wanted else {}
-            else:
-                own = self.private.get("effects", {}).get(name, {})
-            found[name] = dict(sorted(own.items(), key=lambda item: -(item[1]["size"] or 0)))
-        return found
-
     @cached_property
     def extremes(self) -> dict[str, list[tuple[Setting, Mean]]]:
-        """Where each metamodel is lowest, and where highest."""
-        found = {
-            name: moves.extremes(self.slices, self.surfaces[name], self.having(name), name)
-            for name in self.outputs
-            if name in self.surfaces
+        """Where each metamodel is lowest, and where highest. It is empty where they were not found."""
+        surfaces = self.surfaces
+        return {
+            name: extremes(self.slices, surfaces[name], self.points_with(name), name)
+            for name in self.modelled
         }
-        return {name: each for name, each in found.items() if each}
 
 
-def _study(record: Record) -> dict[str, Any]:
-    """As it was written. It is empty for a table."""
+def _written(record: Record, table: str, key: str) -> Any:
+    """A key of the study as its author wrote it, or None."""
     text = record.private["source"].get("text", "")
     try:
-        return dict(json.loads(text) if text.startswith("{") else tomllib.loads(text))
-    except ValueError:
-        return {}
+        return (json.loads(text) if text.startswith("{") else tomllib.loads(text))[table][key]
+    except (ValueError, KeyError):
+        return None
 
 
 def _limits(record: Record) -> list[SavedLimit]:
@@ -198,10 +185,10 @@ def _limits(record: Record) -> list[SavedLimit]:
         return []
     if "limits" in goal:
         return [{"sign": comparisons(each["text"])[0].sign, **each} for each in goal["limits"]]
-    with contextlib.suppress(ValueError, KeyError):
+    with contextlib.suppress(ValueError):
         return [
             {"output": each.left, "bound": float(each.right), "text": each.text, "sign": each.sign}
-            for written in _study(record)["optimize"]["constraints"]
+            for written in _written(record, "optimize", "constraints") or ()
             for each in comparisons(written)
             if each.left in record.private["aims"]
         ]

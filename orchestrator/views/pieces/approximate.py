@@ -1,4 +1,4 @@
-"""The direction and the rough size of effects, for studies that fit no metamodel of their own.
+"""The direction and the approximate size of effects, for studies that fit no metamodel of their own.
 
 The fits here are not validated as a study's are, so the page gives their numbers no interval. A wide one
 serves only to tell a change from noise.
@@ -19,7 +19,7 @@ from ...space.rules.rules import Rules
 from ...space.space import Axis, Space
 from ...stats.kriging import Process, likeliest, squared_distances
 from ...values import frozen
-from .moves import STEPS, as_given, steps
+from .slices import STEPS, as_given, steps
 
 _ERRORS = 3  # standard errors by which a change must be clear of zero
 _SETTINGS, _SETTINGS_A_FACTOR = 90, 4  # of a search: the most that are fitted, and the fewest that will do
@@ -54,9 +54,8 @@ def additive(space: Space, points: list[PointEntry], name: str) -> dict[str, Sav
     inverse = np.linalg.pinv(X.T @ X, hermitian=True)
     b, found = inverse @ X.T @ y, {}
     covariance = inverse * np.sum((y - X @ b) ** 2) / (len(X) - X.shape[1])
-    for axis, block, end in zip(
-        space.axes, blocks, np.cumsum([each.shape[1] for each in blocks]), strict=True
-    ):
+    ends = np.cumsum([each.shape[1] for each in blocks])
+    for axis, block, end in zip(space.axes, blocks, ends, strict=True):
         if block.shape[1]:
             own, at = slice(end - block.shape[1], end), _terms(axis, x := steps(axis, STEPS))
             found[axis.name] = _effect(axis, x, at @ b[own], at @ covariance[own, own] @ at.T)
@@ -83,11 +82,10 @@ def near_the_best(record: Record, rules: Rules, name: str) -> dict[str, SavedEff
 def _pooled(points: list[PointEntry], name: str) -> tuple[float, float]:
     """The estimate at one setting from all its blocks of seeds, and roughly its variance."""
     counts, found = [p["replicates"] for p in points], [p["outputs"][name] for p in points]
-    low, high = (
-        np.array([each["low"] for each in found], float),
-        np.array([each["high"] for each in found], float),
+    widths = np.array([each["high"] for each in found], float) - np.array(
+        [each["low"] for each in found], float
     )
-    error = float(np.fmin.reduce(high - low)) / 4
+    error = float(np.fmin.reduce(widths)) / 4
     return float(np.average([each["mean"] for each in found], weights=counts)), error**2
 
 

@@ -6,9 +6,7 @@ Add a key here before using it. The oldest Plotly that pyproject.toml allows mus
 from collections.abc import Sequence
 from typing import TypedDict
 
-from ...values import Value
-
-Values = Sequence[Value | None]
+Values = Sequence[float | None]
 
 
 class Stroke(TypedDict, total=False):
@@ -23,7 +21,6 @@ class Marker(TypedDict, total=False):
     symbol: str
     size: int
     pattern: object
-    line: Stroke
 
 
 class ErrorBars(TypedDict, total=False):
@@ -66,8 +63,13 @@ class Trace(Style, total=False):
     contours: object
 
 
+class AxisTitle(TypedDict):
+    text: str
+    standoff: int
+
+
 class PlotAxis(TypedDict, total=False):
-    title: object
+    title: AxisTitle
     type: str
     automargin: bool
     zeroline: bool
@@ -84,7 +86,7 @@ class PlotAxis(TypedDict, total=False):
     rangemode: str
 
 
-class Layout(TypedDict, total=False):
+class PlotLayout(TypedDict, total=False):
     xaxis: PlotAxis
     yaxis: PlotAxis
     height: int

@@ -1,22 +1,23 @@
-"""How a metamodel moves with its factors: along lines through the allowed settings, and to its extremes."""
+"""How a metamodel changes with its factors: along lines through the allowed settings, and to its extremes."""
 
 import contextlib
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError
-from ...record.effects import effect_of, widening
 from ...record.private import SavedEffect
-from ...record.public import Mean, PointEntry, ScreeningEntry
+from ...record.public import Mean, PointEntry
 from ...record.record import strict
-from ...record.surfaces import Surface
-from ...space.region import Region
-from ...space.rules.rules import Rules
 from ...space.space import Axis, Space
 from ...values import Setting, Value
+
+if TYPE_CHECKING:
+    from ...record.surfaces import Surface
+    from ...space.rules.rules import Rules
 
 # Settings of the other factors that an effect is averaged over; 2, 3, 4 or 6 levels share it
 _BACKGROUNDS = 36
@@ -39,15 +40,17 @@ def steps(axis: Axis, count: int) -> np.ndarray:
 
 
 def as_given(axis: Axis, value: float) -> Value:
-    return (
-        axis.levels[int(value)] if axis.levels else round(value) if axis.integer else float(f"{value:.12g}")
-    )
+    if axis.levels:
+        return axis.levels[int(value)]
+    return round(value) if axis.integer else float(f"{value:.12g}")
 
 
 class Slices:
     """Lines and planes through the factors' ranges, or through the region that their constraints leave."""
 
-    def __init__(self, space: Space, rules: Rules) -> None:
+    def __init__(self, space: Space, rules: "Rules") -> None:
+        from ...space.region import Region
+
         self.region = Region(rules) if rules else None
         self.space = self.region or space
 
@@ -91,20 +94,19 @@ class Slices:
         return rows[None]
 
 
-def means_at(surface: Surface, rows: np.ndarray) -> np.ndarray:
+def means_at(surface: "Surface", rows: np.ndarray) -> np.ndarray:
     """NaN where a user's own term has no value."""
     try:
         return surface.means(rows)
     except InputError:
-        halves = np.array_split(rows, 2)
-        return (
-            np.concatenate([means_at(surface, each) for each in halves])
-            if len(rows) > 1
-            else rows[:, 0] * np.nan
-        )
+        if len(rows) < 2:
+            return np.full(len(rows), np.nan)
+        return np.concatenate([means_at(surface, half) for half in np.array_split(rows, 2)])
 
 
-def effects(slices: Slices, surface: Surface, confidence: float) -> dict[str, SavedEffect]:
+def effects(slices: Slices, surface: "Surface", confidence: float) -> dict[str, SavedEffect]:
+    from ...record.effects import effect_of, widening
+
     def half_width(table: np.ndarray, weights: np.ndarray, picks: int) -> float:
         used = weights != 0
         return surface.error_of_change(table[used], weights[used], widening(confidence, picks))
@@ -126,26 +128,8 @@ def effects(slices: Slices, surface: Surface, confidence: float) -> dict[str, Sa
     return strict(found)
 
 
-def screened(space: Space, entry: ScreeningEntry | None) -> dict[str, SavedEffect]:
-    found: dict[str, SavedEffect] = {}
-    for axis in space.axes:
-        if entry and (effect := entry["effects"].get(axis.name)):
-            start, end = effect.get("levels") or (as_given(axis, axis.low), as_given(axis, axis.high))
-            found[axis.name] = {
-                "steps": [
-                    {
-                        "start": start,
-                        "end": end,
-                        "change": {"mean": effect["estimate"], "low": effect["low"], "high": effect["high"]},
-                    }
-                ],
-                "size": abs(effect["estimate"]),
-            }
-    return found
-
-
 def extremes(
-    slices: Slices, surface: Surface, points: list[PointEntry], name: str
+    slices: Slices, surface: "Surface", points: list[PointEntry], name: str
 ) -> list[tuple[Setting, Mean]]:
     """The lowest and the highest prediction that moving one factor at a time finds, from many starts."""
     space, rng = slices.space, np.random.Generator(np.random.PCG64(0))
@@ -158,7 +142,7 @@ def extremes(
         best = starts[np.nan_to_num(sign * at_starts, nan=math.inf).argmin()]
         for j in list(range(len(space.axes))) * _SWEEPS:
             rows, allowed = slices.line(best, j, steps(space.axes[j], 2 * STEPS - 1))
-            rows = np.vstack([rows[allowed], *[best] * (slices.region is not None)])
+            rows = np.vstack([rows[allowed], best]) if slices.region else rows[allowed]
             best = rows[np.nan_to_num(sign * means_at(surface, rows), nan=math.inf).argmin()]
         with contextlib.suppress(InputError):
             for setting in space.decode(space.code(best[None])):

@@ -3,28 +3,22 @@
 import html
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar, Unpack
 
 from ... import wording
+from ...record.private import SavedLimit
 from ...record.public import Estimate
-from ..estimates import centre
-from .plotly_json import ErrorBars, Layout, Marker, PlotAxis, Stroke, Style, Trace
+from ...space.space import Axis
+from .estimates import centre
+from .plotly_json import ErrorBars, Marker, PlotAxis, PlotLayout, Stroke, Style, Trace
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#666666",
-)
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PINK, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 ROLES = {"design": (BLUE, "circle"), "check": (RED, "diamond"), "search": (GREY, "circle-open")}
-SIZES = {"star": 15, "x": 12}  # pixels at which these shapes can be told from a dot, behind error bars
 
 MOST_ROWS = 30  # of a chart with a row for each thing, which then fits a screen
 MOST_DOTS = 400  # of a scatter, which keeps the page small
@@ -36,24 +30,46 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Chart:
+    """One that can be the main chart has a `key`, by which the page avoids showing it a second time."""
+
     title: str
     caption: str
     traces: list[Trace]
-    layout: Layout
+    layout: PlotLayout
+    key: tuple[str | int, ...] = ()
+
+    def keyed(self, *key: str | int) -> "Chart":
+        return replace(self, key=key)
+
+
+@dataclass(frozen=True)
+class Mark:
+    label: str
+    colour: str
+    symbol: str
+
+    @property
+    def size(self) -> int:
+        """In pixels, at which its shape can be told from a dot behind error bars."""
+        return {"star": 15, "x": 12}.get(self.symbol, 8)
 
 
 def text(value: Any, most: int = 300) -> str:
     """Plotly reads tags and entities in every label, and in a notebook mathematics between dollar signs."""
     shown = wording.printable(wording.level(value))
-    return html.escape(shown if len(shown) <= most else f"{shown[: most - 1]}…", quote=False).replace(
-        "$", "&#36;"
-    )
+    if len(shown) > most:
+        shown = f"{shown[: most - 1]}…"
+    return html.escape(shown, quote=False).replace("$", "&#36;")
+
+
+def subset_note(which: str, shown: int, total: int) -> str:
+    return f" These are the {which} {shown} of {total:,}." if shown < total else ""
 
 
 def chart(
     title: str, caption: str, traces: list[Trace], x: PlotAxis, y: PlotAxis, height: int = 340
 ) -> Chart:
-    layout: Layout = {
+    layout: PlotLayout = {
         "xaxis": x,
         "yaxis": y,
         "height": height,
@@ -79,7 +95,7 @@ def is_vast(values: Sequence[float]) -> bool:
 def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[Any] = ()) -> PlotAxis:
     """With `labels`, positions 0, 1, 2 and so on carry them. With `zero`, it reaches zero and marks it."""
     made: PlotAxis = {
-        "title": {"text": text(title) + " (log scale)" * log, "standoff": 8},
+        "title": {"text": f"{text(title)} (log scale)" if log else text(title), "standoff": 8},
         "type": "log" if log else "linear",
         "automargin": True,
         "zeroline": zero,
@@ -96,6 +112,11 @@ def axis(title: str, *, log: bool = False, zero: bool = False, labels: Sequence[
         made |= {"tickvals": list(range(len(labels))), "ticktext": list(map(_tick, labels))}
         made["range"] = [-0.6, len(labels) - 0.4]
     return made
+
+
+def factor_axis(factor: Axis) -> PlotAxis:
+    made = axis(factor.name, log=factor.log, labels=factor.levels)
+    return made | {"dtick": 1} if factor.integer and factor.size < 9 and not factor.log else made
 
 
 def dots(
@@ -126,18 +147,26 @@ def line(
     return {"type": "scatter", "mode": "lines", "x": list(x), "y": list(y), "line": style, **more}
 
 
-def bar(lengths: Iterable[Any], rows: Iterable[int], colour: str, name: str) -> Trace:
-    marker: Marker = {"color": colour}
-    return {
-        "type": "bar",
-        "orientation": "h",
-        "x": list(lengths),
-        "y": list(rows),
-        "marker": marker,
-        "name": name,
-        "width": 0.6,
-        "hoverinfo": "x",
+def series(i: int, x: Iterable[Any], y: Iterable[Any], name: str) -> Trace:
+    """The i-th of several lines, with its points marked."""
+    return line(x, y, COLOURS[i % len(COLOURS)], DASHES[i % len(DASHES)], name=name) | {
+        "mode": "lines+markers"
     }
+
+
+def limit_lines(limits: Iterable[SavedLimit], ends: Sequence[float]) -> list[Trace]:
+    return [line([each["bound"]] * 2, ends, RED, "dash", name=text(each["text"])) for each in limits]
+
+
+def estimates(found: Sequence[Estimate], rows: Iterable[float], mark: Mark, **more: Unpack[Style]) -> Trace:
+    """Each in its row, with its interval."""
+    style: Style = {"name": mark.label, "error_x": bars(found, mark.colour), **more}
+    return dots(map(centre, found), rows, mark.colour, mark.symbol, size=mark.size, **style)
+
+
+def bar(lengths: Iterable[Any], rows: Iterable[int], colour: str, name: str) -> Trace:
+    trace: Trace = {"type": "bar", "orientation": "h", "x": list(lengths), "y": list(rows)}
+    return trace | {"marker": {"color": colour}, "name": name, "width": 0.6, "hoverinfo": "x"}
 
 
 def band(

@@ -1,0 +1,9 @@
+"""The sentences, tables and plots that several questions share. None of them asks which question it serves.
+
+`facts` works out once what they need of a record. Words: `estimates`, `precision`, `trust` and `remaining`.
+Tables: `tables`. Plots: `scenarios`, `responses`, `over_time` and `parallel`, built from `charts` in the
+format of `plotly_json`. `parts` groups them for the page. `effects` words and ranks the factors' effects,
+which `slices` measures on a metamodel, and `approximate` where the study has none.
+
+`simorch status` imports all but the last, so they import SciPy only when they need it.
+"""

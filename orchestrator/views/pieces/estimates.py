@@ -1,0 +1,61 @@
+"""One estimate with its interval, as every view words it."""
+
+from ... import wording
+from ...record.public import Difference, Estimate, Mean
+
+ROUND_OFF = 1e-9  # relative
+_LOPSIDED = 0.75  # the shorter side of an interval over the longer, below which ± would mislead
+
+
+def centre(found: Estimate) -> float:
+    return found["estimate"] if "estimate" in found else found["mean"]
+
+
+def interval(found: Estimate | None) -> str:
+    """A lopsided one, as of a rare event, is given by its ends."""
+    if not found:
+        return "n/a"
+    estimate, low, high = centre(found), found["low"], found["high"]
+    if low is None or high is None:
+        return wording.number(estimate)
+    if min(estimate - low, high - estimate) < _LOPSIDED * max(estimate - low, high - estimate):
+        return wording.between(estimate, low, high)
+    return wording.plus_minus(estimate, low, high)
+
+
+def value(found: Mean) -> str:
+    """Without a ± if it is exact."""
+    is_exact = found["low"] is not None and found["low"] == found["high"]
+    return wording.number(found["mean"], 6) if is_exact else interval(found)
+
+
+def starred(found: Estimate | None) -> str:
+    return interval(found) + (" *" if found and is_clear(found) else "  ")
+
+
+def magnitude(change: Difference) -> str:
+    """Without its sign, for a sentence that gives the direction in words."""
+    mean, low, high = change["mean"], change["low"], change["high"]
+    if low is None or high is None:
+        return f"about {wording.number(abs(mean), 3)}"
+    if high - low <= ROUND_OFF * abs(mean):
+        return wording.number(abs(mean))
+    return interval(change if mean > 0 else negated(change))
+
+
+def negated(change: Difference) -> Difference:
+    low, high = (None if end is None else -end for end in (change["high"], change["low"]))
+    return Difference(mean=-change["mean"], low=low, high=high)
+
+
+def direction(change: Difference) -> int:
+    """Its sign, or 0 if its interval leaves that open."""
+    if is_clear(change) or (change["low"] is None and change["mean"]):
+        return 1 if change["mean"] > 0 else -1
+    return 0
+
+
+def is_clear(found: Estimate) -> bool:
+    """Whether an interval leaves out zero."""
+    low, high = found["low"], found["high"]
+    return low is not None and high is not None and (low > 0 or high < 0)
