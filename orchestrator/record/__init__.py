@@ -4,5 +4,5 @@ Procedures and `analysis` write a `Record`, and the views read it. `public` desc
 `private` what predictions and plots need beyond it, and `predictions` evaluates the saved metamodels.
 `prediction_table` does so for many settings, and `replicates` is the table of the runs themselves.
 `effects` turns a table of means into a factor's effect in the user's units. `labels` names a metamodel,
-and `legacy` fills in the keys that records of earlier releases lack.
+and `legacy` recovers what records of earlier releases lack.
 """

@@ -1,5 +1,12 @@
-"""Records of earlier releases, which said some things only in words."""
+"""Records of earlier releases, which said some things only in words or in the study's text."""
 
+import contextlib
+import json
+import tomllib
+from typing import Any
+
+from ..space.comparisons import comparisons
+from .private import SavedLimit
 from .record import Record
 
 
@@ -11,3 +18,29 @@ def with_newer_keys(record: Record) -> Record:
     if status == "analyzed" and " subruns." in reason:
         private.setdefault("subruns", True)
     return Record(record.public, private)
+
+
+def written(record: Record, table: str, key: str) -> Any:
+    """A key of the study as its author wrote it, or None."""
+    text = record.private["source"].get("text", "")
+    try:
+        return (json.loads(text) if text.startswith("{") else tomllib.loads(text))[table][key]
+    except (ValueError, KeyError):
+        return None
+
+
+def limits(record: Record) -> list[SavedLimit]:
+    """On outputs. The first release kept a search's only in the study's text, and none with its sign."""
+    goal = record.private.get("goal")
+    if goal is None:
+        return []
+    if "limits" in goal:
+        return [{"sign": comparisons(each["text"])[0].sign, **each} for each in goal["limits"]]
+    with contextlib.suppress(ValueError):
+        return [
+            {"output": each.left, "bound": float(each.right), "text": each.text, "sign": each.sign}
+            for written in written(record, "optimize", "constraints") or ()
+            for each in comparisons(written)
+            if each.left in record.private["aims"]
+        ]
+    return []

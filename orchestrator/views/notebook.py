@@ -46,11 +46,9 @@ def _figure(chart: Chart) -> str:
 
 def _key(facts: Facts, chart: Chart) -> str:
     """To the settings that were too long for the plot, and have numbers there."""
-    ticks, settings = (
-        chart.layout["yaxis"].get("ticktext", ()),
-        (p["factors"] for p in facts.public["points"]),
-    )
-    labels = {facts.label(each): facts.full_label(each) for each in settings} if ticks else {}
+    ticks = chart.layout["yaxis"].get("ticktext", ())
+    settings = [point["factors"] for point in facts.public["points"]] if ticks else []
+    labels = {facts.label(each): facts.full_label(each) for each in settings}
     lines = [labels[tick] for tick in ticks if labels.get(tick, tick) != tick]
     return "".join(f"<div><small>{_text(line)}</small></div>" for line in lines)
 

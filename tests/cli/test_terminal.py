@@ -17,12 +17,22 @@ wait = { precision = "10%" }
 """
 
 
+def imported_by(*arguments):
+    command = [COMMAND[0], "-X", "importtime", *COMMAND[1:], *arguments]
+    said = subprocess.run(command, capture_output=True, text=True, check=True)
+    return {line.rpartition("|")[2].strip() for line in said.stderr.splitlines()}
+
+
 def test_help_imports_nothing_heavy():
-    said = subprocess.run(
-        [COMMAND[0], "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True
-    )
-    assert "analyze" in said.stdout and "argparse" in said.stderr
-    assert not any(name in said.stderr for name in ("numpy", "pydantic", "rich", "structlog"))
+    imported = imported_by("--help")
+    assert "argparse" in imported and not imported & {"numpy", "pydantic", "rich", "structlog"}
+
+
+def test_status_imports_nothing_that_only_a_report_needs():
+    run(lambda x, rng: x + rng.normal(), {"x": (0, 2)}, store="store")
+    imported = imported_by("status", "store")
+    assert "orchestrator.views.terminal" in imported
+    assert not imported & {"scipy", "pydantic", "jinja2", "plotly", "pandas"}
 
 
 def test_progress_is_plain_lines_in_a_pipe(cli, write):
@@ -85,7 +95,8 @@ def test_the_status_of_a_running_study_has_the_time_left(cli, monkeypatch):
         return rng.random()
 
     assert run(simulate, store="store", stop={"min_replicates": 1000}).status == "interrupted"
-    assert "left" not in cli("status", "store").out
+    said = cli("status", "store").out
+    assert said.startswith("Interrupted") and "left" not in said
 
 
 def test_a_store_among_other_files_says_so_once(cli, write, monkeypatch):

@@ -82,10 +82,8 @@ def near_the_best(record: Record, rules: Rules, name: str) -> dict[str, SavedEff
 def _pooled(points: list[PointEntry], name: str) -> tuple[float, float]:
     """The estimate at one setting from all its blocks of seeds, and roughly its variance."""
     counts, found = [p["replicates"] for p in points], [p["outputs"][name] for p in points]
-    widths = np.array([each["high"] for each in found], float) - np.array(
-        [each["low"] for each in found], float
-    )
-    error = float(np.fmin.reduce(widths)) / 4
+    low, high = np.array([(each["low"], each["high"]) for each in found], float).T
+    error = float(np.fmin.reduce(high - low)) / 4
     return float(np.average([each["mean"] for each in found], weights=counts)), error**2
 
 

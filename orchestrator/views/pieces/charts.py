@@ -149,9 +149,8 @@ def line(
 
 def series(i: int, x: Iterable[Any], y: Iterable[Any], name: str) -> Trace:
     """The i-th of several lines, with its points marked."""
-    return line(x, y, COLOURS[i % len(COLOURS)], DASHES[i % len(DASHES)], name=name) | {
-        "mode": "lines+markers"
-    }
+    made = line(x, y, COLOURS[i % len(COLOURS)], DASHES[i % len(DASHES)], name=name)
+    return made | {"mode": "lines+markers"}
 
 
 def limit_lines(limits: Iterable[SavedLimit], ends: Sequence[float]) -> list[Trace]:
@@ -178,14 +177,10 @@ def band(
 
 
 def bars(found: Sequence[Estimate], colour: str) -> ErrorBars:
-    return {
-        "type": "data",
-        "symmetric": False,
-        "array": [None if e["high"] is None else abs(e["high"] - centre(e)) for e in found],
-        "arrayminus": [None if e["low"] is None else abs(e["low"] - centre(e)) for e in found],
-        "color": colour,
-        "width": 3,
-    }
+    above = [None if each["high"] is None else abs(each["high"] - centre(each)) for each in found]
+    below = [None if each["low"] is None else abs(each["low"] - centre(each)) for each in found]
+    made: ErrorBars = {"type": "data", "symmetric": False, "array": above, "arrayminus": below}
+    return made | {"color": colour, "width": 3}
 
 
 def rows(

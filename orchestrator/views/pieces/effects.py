@@ -77,11 +77,7 @@ class FactorEffects:
 
     def ranked(self) -> list[str]:
         """The factors that are shown to matter, largest first."""
-        return [
-            name
-            for name, effect in self.by_factor.items()
-            if "between" in effect or any(direction(step["change"]) for step in effect["steps"])
-        ]
+        return [name for name, effect in self.by_factor.items() if _is_shown(effect)]
 
     def sizes(self) -> dict[str, EffectSize]:
         return {name: _size(effect) for name, effect in self.by_factor.items()}
@@ -89,20 +85,15 @@ class FactorEffects:
     def leaders(self) -> list[str]:
         """The factor that matters most, with any others that are too close to it to rank."""
         ranked, sizes = self.ranked(), self.sizes()
-        return ranked[:1] + [
-            name for name in ranked[1:] if not sizes[ranked[0]].is_clearly_above(sizes[name])
-        ]
+        close = [name for name in ranked[1:] if not sizes[ranked[0]].is_clearly_above(sizes[name])]
+        return ranked[:1] + close
 
     def unranked(self) -> list[str]:
         """The factors that never changed alone, or whose effect is unclear but could be the largest."""
         ranked, sizes = self.ranked(), self.sizes()
         largest = sizes[ranked[0]].quoted if ranked else 0
-        return [
-            name
-            for name in self.facts.varying
-            if name not in sizes
-            or (name not in ranked and sizes[name].quoted + sizes[name].half_width > largest)
-        ]
+        smaller = [name for name, size in sizes.items() if size.quoted + size.half_width <= largest]
+        return [name for name in self.facts.varying if name not in ranked and name not in smaller]
 
     def clear_terms(self) -> list[str]:
         """Those of the metamodel whose coefficients are clear of zero, less the intercept."""
@@ -140,9 +131,8 @@ class FactorEffects:
         return " ".join(lines)
 
     def introduce(self, leaders: list[str]) -> str:
-        text = (
-            f"For {self.output}, {wording.some(leaders)} {'matters' if len(leaders) == 1 else 'matter'} most"
-        )
+        verb = "matters" if len(leaders) == 1 else "matter"
+        text = f"For {self.output}, {wording.some(leaders)} {verb} most"
         if self.unranked():
             text += " as far as is known"
         return f"{text}, in no clear order" if len(leaders) > 1 else text
@@ -240,6 +230,10 @@ class FactorEffects:
         yield made.keyed("effects", self.output, shown)
 
 
+def _is_shown(effect: SavedEffect) -> bool:
+    return "between" in effect or any(direction(step["change"]) for step in effect["steps"])
+
+
 def _longest(effect: SavedEffect) -> SavedStep:
     return max(effect["steps"], key=lambda step: abs(step["change"]["mean"]))
 
@@ -247,9 +241,8 @@ def _longest(effect: SavedEffect) -> SavedStep:
 def _size(effect: SavedEffect) -> EffectSize:
     change = _longest(effect)["change"]
     quoted = max(abs(each) for each in (change["mean"], *effect.get("between", ())))
-    return EffectSize(
-        effect["size"], quoted, 0 if change["high"] is None else change["high"] - change["mean"]
-    )
+    half_width = 0 if change["high"] is None else change["high"] - change["mean"]
+    return EffectSize(effect["size"], quoted, half_width)
 
 
 def _interaction(effect: SavedEffect, step: SavedStep) -> str:

@@ -1,17 +1,13 @@
 """What the sentences and plots need to know of a record, worked out once."""
 
-import contextlib
-import json
-import tomllib
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 from ... import wording
+from ...record import legacy
 from ...record.private import SavedGaps, SavedLimit
 from ...record.public import Mean, PointEntry
 from ...record.record import Record
-from ...space.comparisons import comparisons
 from ...values import Setting, frozen
 from .slices import Slices, extremes
 from .tables import derived_outputs
@@ -36,11 +32,9 @@ class Facts:
         self.space, self.rules, self.surfaces = predictor.space, predictor.rules, predictor.surfaces
         self.varying = [axis.name for axis in self.space.axes if axis.size > 1]
         self.numeric = [axis.name for axis in self.space.axes if axis.size > 1 and not axis.levels]
-        self.limits = _limits(record)
-        aims, objective = (
-            self.private["aims"],
-            [self.private["goal"]["output"]] if "goal" in self.private else [],
-        )
+        self.limits = legacy.limits(record)
+        aims, goal = self.private["aims"], self.private.get("goal")
+        objective = [goal["output"]] if goal else []
         self.decisive = list(dict.fromkeys([*objective, *(each["output"] for each in self.limits)]))
         self.curves = {name for point in self.public["points"] for name in point.get("curves", ())}
         self.curves |= {name for name, keys in self.private.get("outputs", {}).items() if keys.get("curve")}
@@ -150,10 +144,9 @@ class Facts:
             return "The single runs here are subruns, so their spread depends on a length that simorch chose."
         if not self.is_steady_state:
             return ""
-        chosen = "run lengths" if _written(self.record, "steady_state", "length") else "warm-ups"
-        return (
-            f"The spread of single runs depends on the {chosen} that simorch chose, not on the system alone."
-        )
+        chosen = "run lengths" if legacy.written(self.record, "steady_state", "length") else "warm-ups"
+        cause = f"the {chosen} that simorch chose"
+        return f"The spread of single runs depends on {cause}, not on the system alone."
 
     @cached_property
     def slices(self) -> Slices:
@@ -167,29 +160,3 @@ class Facts:
             name: extremes(self.slices, surfaces[name], self.points_with(name), name)
             for name in self.modelled
         }
-
-
-def _written(record: Record, table: str, key: str) -> Any:
-    """A key of the study as its author wrote it, or None."""
-    text = record.private["source"].get("text", "")
-    try:
-        return (json.loads(text) if text.startswith("{") else tomllib.loads(text))[table][key]
-    except (ValueError, KeyError):
-        return None
-
-
-def _limits(record: Record) -> list[SavedLimit]:
-    """The first release kept a search's only in the study's text, and none with its sign."""
-    goal = record.private.get("goal")
-    if goal is None:
-        return []
-    if "limits" in goal:
-        return [{"sign": comparisons(each["text"])[0].sign, **each} for each in goal["limits"]]
-    with contextlib.suppress(ValueError):
-        return [
-            {"output": each.left, "bound": float(each.right), "text": each.text, "sign": each.sign}
-            for written in _written(record, "optimize", "constraints") or ()
-            for each in comparisons(written)
-            if each.left in record.private["aims"]
-        ]
-    return []

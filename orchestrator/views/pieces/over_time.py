@@ -93,9 +93,8 @@ def warm_up(record: Record) -> Iterator[Chart]:
             key=lambda each: (each["warmup"] is not None, -(each["warmup"] or each["at"][-1])),
         )
         traces = [trace for i, course in enumerate(own[: len(COLOURS)]) for trace in _course(i, course)]
-        caption = (
-            "The mean of the pilot runs. What lies before a diamond is left out of every run at that setting."
-        )
+        caption = "The mean of the pilot runs. "
+        caption += "What lies before a diamond is left out of every run at that setting."
         if own[0]["warmup"] is None:
             caption += " A line without one has not settled."
         if len(own) > len(COLOURS):

@@ -10,7 +10,7 @@ from . import charts
 from .charts import BLUE, GREY, MOST_ROWS, Chart, Mark
 from .estimates import interval, is_clear
 from .facts import Facts
-from .plotly_json import Style, Trace
+from .plotly_json import Trace
 from .tables import TextBlock
 
 _OF_A_DESIGN = 12  # settings that are drawn where a metamodel chose them
@@ -28,9 +28,8 @@ def _marked(
 
 def against_zero(found: Sequence[Estimate], hover: list[str]) -> list[Trace]:
     clear, unclear = Mark("clear of zero", BLUE, "circle"), Mark("may be zero", GREY, "circle-open")
-    return list(
-        _marked(found, hover, [clear if is_clear(each) else unclear for each in found], [clear, unclear])
-    )
+    marks = [clear if is_clear(each) else unclear for each in found]
+    return list(_marked(found, hover, marks, [clear, unclear]))
 
 
 def _boxes(spreads: list[list[float] | None]) -> list[Trace]:
@@ -46,13 +45,9 @@ def _boxes(spreads: list[list[float] | None]) -> list[Trace]:
     if not boxes:
         return []
     (box_x, box_y), (x, y) = zip(*boxes, strict=True), zip(*whiskers, strict=True)
-    shaded: Style = {"fill": "toself", "fillcolor": "rgba(120, 120, 120, 0.16)"}
-    return [
-        charts.line(
-            box_x, box_y, "#8a8a8a", width=1, **(shaded | {"name": "half the runs", "hoverinfo": "skip"})
-        ),
-        charts.line(x, y, "#8a8a8a", width=1, name="9 runs in 10", hoverinfo="skip"),
-    ]
+    box = charts.line(box_x, box_y, "#8a8a8a", width=1, fill="toself", fillcolor="rgba(120, 120, 120, 0.16)")
+    box |= {"name": "half the runs", "hoverinfo": "skip"}
+    return [box, charts.line(x, y, "#8a8a8a", width=1, name="9 runs in 10", hoverinfo="skip")]
 
 
 def smore(
@@ -65,9 +60,9 @@ def smore(
 ) -> Chart:
     """A simulation measure of risk and error: each estimate over the box of its runs, across any limits."""
     found = [facts.estimates_at(each)[output] for each in settings]
-    caption = (
-        "Each estimate" if facts.is_deterministic else f"Each estimate with its {facts.confidence} interval"
-    )
+    caption = "Each estimate"
+    if not facts.is_deterministic:
+        caption += f" with its {facts.confidence} interval"
     if traces := _boxes([facts.spread_at(output, each) for each in settings]):
         caption = (
             f"The marks are the means with their {facts.confidence} intervals, which more replicates would "

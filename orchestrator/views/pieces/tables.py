@@ -58,11 +58,9 @@ def means(
     """Of those that were run."""
     if not (points := [point for point in points if point["replicates"] or point["failed"]]):
         return
-    factors = points[0]["factors"]
+    factors, outputs = points[0]["factors"], record.private["aims"]
     columns = [[name, *(wording.level(p["factors"][name]) for p in points)] for name in factors]
-    columns += [
-        [name, *(interval(p["outputs"].get(name)) for p in points)] for name in record.private["aims"]
-    ]
+    columns += [[name, *(interval(p["outputs"].get(name)) for p in points)] for name in outputs]
     if "feasibility" in points[0]:
         columns.append(["limits", *(feasibility(p["feasibility"]) for p in points)])
     columns.append(["replicates", *(f"{p['replicates']:,}" for p in points)])
@@ -93,12 +91,11 @@ def _savings(record: Record) -> Iterator[str]:
 
 def metamodels(record: Record, most: int) -> dict[str, TextBlock]:
     """By output. Where the terms will be cut to `most`, the largest come first."""
-    return {
-        name: _metamodel(record, name, model, most) for name, model in record.public["metamodels"].items()
-    }
+    return {name: _metamodel(record, name, most) for name in record.public["metamodels"]}
 
 
-def _metamodel(record: Record, name: str, model: MetamodelEntry, most: int) -> TextBlock:
+def _metamodel(record: Record, name: str, most: int) -> TextBlock:
+    model = record.public["metamodels"][name]
     block = TextBlock(f"Metamodel of {name}", [model["verdict"]])
     if not model["coefficients"]:
         block.header = ["factor", "share of the variation, with its interactions"]

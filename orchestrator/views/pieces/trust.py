@@ -68,9 +68,6 @@ def doubtful_metamodels(record: Record) -> Iterator[str]:
         if names := [name for name, model in record.public["metamodels"].items() if model["valid"] is valid]:
             subject = "metamodels of {} are" if len(names) > 1 else "metamodel of {} is"
             is_asked = any(record.private["aims"][name]["precision"] for name in names)
-            why = (
-                " (no precision was asked for)"
-                if record.public["status"] == "converged" and not is_asked
-                else ""
-            )
+            is_excused = record.public["status"] == "converged" and not is_asked
+            why = " (no precision was asked for)" if is_excused else ""
             yield f"The {subject.format(wording.some(names))} {state}{why}."

@@ -175,7 +175,7 @@ class Presenter(ABC):
     def is_out_of_time(self) -> bool:
         return self.public["status"] == "budget" and self.record.private.get("ending") == "OutOfTime"
 
-    # For the presenters' own use
+    # For subclasses
 
     def for_each_output(self, sentence: Callable[[str], str]) -> list[str]:
         lines = list(filter(None, map(sentence, self.facts.outputs[:MOST_DESCRIBED])))

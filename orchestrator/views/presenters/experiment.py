@@ -35,9 +35,10 @@ class ExperimentPresenter(Presenter):
         return f"How {verb} {facts.factor_names} affect {facts.output_names}{facts.horizon}{where}?"
 
     def findings(self) -> list[str]:
-        return self.for_each_output(
-            lambda name: self._peaks(name) or self._predicted(name) or self._simulated(name)
-        )
+        return self.for_each_output(self._finding)
+
+    def _finding(self, output: str) -> str:
+        return self._peaks(output) or self._predicted(output) or self._simulated(output)
 
     def _peaks(self, output: str) -> str:
         if not (points := over_time.by_peak(self.record, output)):
@@ -136,9 +137,8 @@ class ExperimentPresenter(Presenter):
         if len(ranked) > len(named):
             return f"{text}The profiler's buttons give the other factors' values. "
         if idle := [each for each in varying if each not in named]:
-            text += (
-                f"{wording.some(idle)} {'makes' if len(idle) == 1 else 'make'} no clear difference to it. "
-            )
+            verb = "makes" if len(idle) == 1 else "make"
+            text += f"{wording.some(idle)} {verb} no clear difference to it. "
         return text
 
     def tables(self) -> Iterator[TextBlock]:

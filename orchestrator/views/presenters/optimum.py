@@ -12,7 +12,7 @@ from ...record.record import Record
 from ...values import Setting
 from ..pieces import charts, parts, scenarios, tables
 from ..pieces.charts import BLUE, GREEN, GREY, MOST_ROWS, ORANGE, RED, Chart, Mark
-from ..pieces.estimates import direction, interval, is_clear, magnitude, value
+from ..pieces.estimates import centre, direction, interval, is_clear, magnitude, value
 from ..pieces.facts import MOST_NAMED
 from ..pieces.parallel import LineStyle
 from ..pieces.parts import Part
@@ -87,20 +87,15 @@ class OptimumPresenter(Presenter):
             return []
         where = self.facts.words(best["factors"])
         if not best["outputs"]:
-            return [
-                f"The most promising setting so far is {where}.",
-                "It has not been measured on fresh seeds.",
-            ]
-        there = [*self.about_the_objective(best), *self._about_the_limits(best)]
-        return list(
-            filter(None, [self._choice(best, where), " ".join(there), " ".join(self.about_rivals(best))])
-        )
+            first = f"The most promising setting so far is {where}."
+            return [first, "It has not been measured on fresh seeds."]
+        there = " ".join([*self.about_the_objective(best), *self._about_the_limits(best)])
+        return list(filter(None, [self._choice(best, where), there, " ".join(self.about_rivals(best))]))
 
     def _choice(self, best: Optimum, where: str) -> str:
         if not best["feasible"] and self.facts.meets_limits(best["outputs"]):
-            return (
-                f"The most promising setting is {where}. It seems to meet the limits, but that is not shown."
-            )
+            doubt = "It seems to meet the limits, but that is not shown."
+            return f"The most promising setting is {where}. {doubt}"
         if not best["feasible"]:
             return f"No setting was shown to meet the limits. The nearest is {where}."
         if self.public["status"] == "invalid":
@@ -199,16 +194,13 @@ class OptimumPresenter(Presenter):
         """The choice and its nearest rivals."""
         if not (best := self.best) or not best["outputs"]:
             return []
-        return [
-            Rival(best["factors"], None, self.category(best["factors"])),
-            *nearest(self.rivals(best), most - 1),
-        ]
+        choice = Rival(best["factors"], None, self.category(best["factors"]))
+        return [choice, *nearest(self.rivals(best), most - 1)]
 
     def tables(self) -> Iterator[TextBlock]:
         if best := self.best:
-            title = (
-                "Best setting" if self.public["status"] in ("converged", "invalid") else "Best setting so far"
-            )
+            is_final = self.public["status"] in ("converged", "invalid")
+            title = "Best setting" if is_final else "Best setting so far"
             if not best["feasible"]:
                 title = "Nearest setting, not shown feasible"
             lines = [wording.setting(best["factors"]), *self.remarks(best)]
@@ -226,28 +218,23 @@ class OptimumPresenter(Presenter):
     def parts(self) -> list[Part]:
         facts = self.facts
         tabs = parts.tabs(facts, lambda name: [*self._shortlist_charts(name, _DRAWN), *self._trade_off(name)])
-        choice = Part(
-            "Choice", "The choice and its runners-up", tabs=tabs, lead=list(self._shortlist_table())
-        )
+        choice = Part("Choice", "The choice and its runners-up", tabs=tabs, lead=self._shortlist_table())
         effects = parts.what_matters(facts, self.effects)
         return [choice, parts.curves(facts), effects, parts.all_outputs(facts, self._line_style)]
 
-    def _shortlist_table(self) -> Iterator[TextBlock]:
+    def _shortlist_table(self) -> list[TextBlock]:
         if len(rows := self.shortlist(MOST_ROWS)) < 2:
-            return
+            return []
         facts, objective = self.facts, self.objective
+        gaps = ["0", *(_signed(each.gap) for each in rows[1:])]
         cells = [
-            [
-                facts.full_label(each.factors),
-                each.category.label,
-                "0" if each is rows[0] else _signed(each.gap),
-            ]
-            + [interval(facts.estimates_at(each.factors).get(name)) for name in facts.decisive]
-            for each in rows
+            [facts.full_label(setting), category.label, gap]
+            + [interval(facts.estimates_at(setting).get(name)) for name in facts.decisive]
+            for (setting, _, category), gap in zip(rows, gaps, strict=True)
         ]
         note = f"The difference is what taking that setting in place of the choice would do to {objective}."
         header = ["setting", "standing", f"difference in {objective}", *facts.decisive]
-        yield TextBlock("The runners-up", [note + self.shortlist_note(len(rows))], header, cells, 2)
+        return [TextBlock("The runners-up", [note + self.shortlist_note(len(rows))], header, cells, 2)]
 
     def _shortlist_charts(self, output: str, most: int) -> Iterator[Chart]:
         if rows := [each for each in self.shortlist(most) if output in self.facts.estimates_at(each.factors)]:
@@ -271,22 +258,19 @@ class OptimumPresenter(Presenter):
             for category in Category
             if (own := [setting for setting, each in marked if each is category])
         ]
-        xs, ys = (
-            [facts.estimates_at(setting)[each]["mean"] for setting, _ in marked] for each in (output, name)
-        )
+        found = [facts.estimates_at(setting) for setting, _ in marked]
+        xs, ys = [each[output]["mean"] for each in found], [each[name]["mean"] for each in found]
         pad = (max(ys) - min(ys)) / 20 or abs(ys[0]) / 20 or 1
         ends = [min(ys) * 0.8 if charts.is_vast(ys) else min(ys) - pad, max(ys) + pad]
         traces += charts.limit_lines(limits, ends)
         side = "left of the line" if limits[0]["sign"] > 0 else "right of the line"
-        caption = (
-            f"Each mark is a setting. Those {'between the lines' if len(limits) > 1 else side} are allowed, "
-        )
+        allowed = "between the lines" if len(limits) > 1 else side
+        caption = f"Each mark is a setting. Those {allowed} are allowed, "
         caption += f"and {'lower' if self.sign > 0 else 'higher'} is better.{self.trade_off_note()}"
         x = charts.axis(output, log=charts.is_vast(xs + [each["bound"] for each in limits]))
         y = charts.axis(name, log=charts.is_vast(ys))
-        yield charts.chart(f"{name} against the limit on {output}", caption, traces, x, y).keyed(
-            "limit", output
-        )
+        title = f"{name} against the limit on {output}"
+        yield charts.chart(title, caption, traces, x, y).keyed("limit", output)
 
     def marked_settings(self, settings: list[Setting]) -> list[tuple[Setting, Category]]:
         if self.best and self.best["outputs"]:
@@ -297,14 +281,11 @@ class OptimumPresenter(Presenter):
         return ""
 
     def _scatter(self, output: str, settings: list[Setting], mark: Category, *, has_bars: bool) -> Trace:
-        x, y = (
-            [self.facts.estimates_at(each)[name] for each in settings] for name in (output, self.objective)
-        )
+        found = list(map(self.facts.estimates_at, settings))
+        x, y = [each[output] for each in found], [each[self.objective] for each in found]
         is_minor = mark in (Category.BROKE_A_LIMIT, Category.MET_THE_LIMITS)
-        at, size = (
-            ([each["mean"] for each in x], [each["mean"] for each in y]),
-            6 if is_minor else mark.size + 1,
-        )
+        size = 6 if is_minor else mark.size + 1
+        at = map(centre, x), map(centre, y)
         hover = list(map(self.facts.words, settings))
         trace = charts.dots(*at, mark.colour, mark.symbol, size=size, name=mark.label, hovertext=hover)
         if has_bars and not is_minor:

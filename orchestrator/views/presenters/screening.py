@@ -68,9 +68,8 @@ class _MainEffects(FactorEffects):
             return
         classes, limit = _classified(entry), entry["threshold"]
         shown = list(classes)[: min(len(entry["important"]) + len(entry["undecided"]) + _BELOW, most)]
-        traces = [
-            charts.line([x, x], [-0.6, len(shown) - 0.4], RED, "dash", width=1) for x in (-limit, limit)
-        ]
+        ends = [-0.6, len(shown) - 0.4]
+        traces = [charts.line([x, x], ends, RED, "dash", width=1) for x in (-limit, limit)]
         traces[0]["name"] = "threshold"
         for matters, mark in _MARKS.items():
             if own := {i: entry["effects"][name] for i, name in enumerate(shown) if classes[name] == matters}:
@@ -102,11 +101,9 @@ class ScreeningPresenter(ImportancePresenter):
             return ""
         text = _none_matters(output, entry)
         if important := entry["important"]:
-            verb = "moves" if len(important) == 1 else "move"
+            verb, limit = "moves" if len(important) == 1 else "move", wording.number(entry["threshold"], 3)
             text = f"{len(important):,} of {wording.count(len(entry['effects']), 'factor')} {verb} {output} "
-            text += (
-                f"by {wording.number(entry['threshold'], 3)} or more: {wording.some(important, MOST_NAMED)}."
-            )
+            text += f"by {limit} or more: {wording.some(important, MOST_NAMED)}."
         if entry["undecided"]:
             text += f" Undecided: {wording.some(entry['undecided'], MOST_NAMED)}."
         return text

@@ -69,9 +69,8 @@ class SearchPresenter(OptimumPresenter):
                 yield f"That is worse by {magnitude(gain)} than {start}, which is not shown to be feasible."
 
     def recommendation(self) -> str:
-        return (
-            f"{super().recommendation()} To test for a better one far away, search again from another start."
-        )
+        further = "To test for a better one far away, search again from another start."
+        return f"{super().recommendation()} {further}"
 
     def how_to_go_on(self) -> str:
         if not self.best:
@@ -107,11 +106,8 @@ class SearchPresenter(OptimumPresenter):
 
     def ranked_settings(self) -> list[Setting]:
         if saved := self.record.private.get("runners_up"):
-            return [
-                saved["factors"],
-                *(each["factors"] for each in saved["others"]),
-                *super().ranked_settings(),
-            ]
+            compared = [saved["factors"], *(each["factors"] for each in saved["others"])]
+            return compared + super().ranked_settings()
         return super().ranked_settings()
 
     def rivals(self, best: Optimum) -> list[Rival]:
@@ -127,9 +123,8 @@ class SearchPresenter(OptimumPresenter):
         for axis, (a, b) in zip(space.axes, space.values([one, other]).T.tolist(), strict=True):
             if a != b and (axis.levels or axis.size < 1 / _APART):
                 return True
-            span = (
-                max(abs(a), abs(b)) if axis.log or math.isinf(axis.high - axis.low) else axis.high - axis.low
-            )
+            width = axis.high - axis.low
+            span = max(abs(a), abs(b)) if axis.log or math.isinf(width) else width
             if abs(a - b) > _APART * span:
                 return True
         return False
@@ -157,9 +152,8 @@ class SearchPresenter(OptimumPresenter):
         return Category.MET_THE_LIMITS if is_within else Category.BROKE_A_LIMIT
 
     def trade_off_note(self) -> str:
-        return (
-            "" if self.facts.is_deterministic else " Most rest on a few runs, so some met the limit by luck."
-        )
+        note = " Most rest on a few runs, so some met the limit by luck."
+        return "" if self.facts.is_deterministic else note
 
     def main_charts_without_limits(self, output: str) -> Iterator[Chart]:
         if len(self.facts.varying) <= 2:
@@ -218,9 +212,8 @@ class SearchPresenter(OptimumPresenter):
         )
         traces.append(dots(every[:1], "#222222", "square", 10, "start"))
         if self.best:
-            traces.append(
-                dots([self.best], GREEN, "star", 15, "chosen" if self.best["feasible"] else "nearest")
-            )
+            name = "chosen" if self.best["feasible"] else "nearest"
+            traces.append(dots([self.best], GREEN, "star", 15, name))
         which = ", in the two factors that moved most" if len(order) > 2 else ""
         caption = f"The settings that the search favoured, step by step{which}."
         y = charts.factor_axis(up[0]) if up else charts.axis(self.objective)

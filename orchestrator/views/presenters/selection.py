@@ -75,20 +75,16 @@ class SelectionPresenter(OptimumPresenter):
         if saved := self.record.private.get("runners_up"):
             return self.as_rivals(saved["others"])
         others = [point for point in self.facts.points_with(name) if not self.is_best(point["factors"])]
-        return self.as_rivals(
-            [SavedGap(factors=p["factors"], gap=_unpaired(p["outputs"][name], own)) for p in others]
-        )
+        gaps = [SavedGap(factors=p["factors"], gap=_unpaired(p["outputs"][name], own)) for p in others]
+        return self.as_rivals(gaps)
 
     def rival_category(self, setting: Setting) -> Category:
         if (point := self.facts.point_at(setting)) and "feasibility" in point:
             return _FEASIBILITY[point["feasibility"]]
         if self.facts.limits:
             return self.category_by_intervals(setting)
-        return (
-            Category.CONTENDER
-            if self.best and setting in self.best.get("contenders", ())
-            else Category.DROPPED
-        )
+        contenders = self.best.get("contenders", []) if self.best else []
+        return Category.CONTENDER if setting in contenders else Category.DROPPED
 
     def shortlist_note(self, shown: int) -> str:
         others = len(self.public["points"]) - shown

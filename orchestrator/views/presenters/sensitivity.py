@@ -27,6 +27,10 @@ def _is_slight(share: Interval) -> bool:
     return share["high"] is not None and share["high"] < _SLIGHT
 
 
+def _size(share: Interval) -> EffectSize:
+    return EffectSize(share["estimate"], share["estimate"], ((share["high"] or 0) - (share["low"] or 0)) / 2)
+
+
 def _cell(share: Interval) -> str:
     return f"{share['estimate']:.3f} ({share['low']:.3f} to {share['high']:.3f})"
 
@@ -43,11 +47,8 @@ class _Shares(FactorEffects):
     def measure(self) -> dict[str, SavedEffect]:
         from ..pieces.approximate import additive
 
-        return (
-            additive(self.facts.space, self.facts.points_with(self.output), self.output)
-            if self._totals
-            else {}
-        )
+        points = self.facts.points_with(self.output)
+        return additive(self.facts.space, points, self.output) if self._totals else {}
 
     def source(self) -> str:
         return "The shares have intervals. The changes are rough, and averaged over the other factors."
@@ -58,18 +59,11 @@ class _Shares(FactorEffects):
         return [name for name, each in totals if (each["low"] or 0) > 0 and round(each["estimate"], 2) > 0]
 
     def sizes(self) -> dict[str, EffectSize]:
-        return {
-            name: EffectSize(
-                each["estimate"], each["estimate"], ((each["high"] or 0) - (each["low"] or 0)) / 2
-            )
-            for name, each in self._totals.items()
-        }
+        return {name: _size(share) for name, share in self._totals.items()}
 
     def introduce(self, leaders: list[str]) -> str:
-        text, shares = (
-            super().introduce(leaders),
-            [f"{self._totals[name]['estimate']:.0%}" for name in leaders],
-        )
+        text = super().introduce(leaders)
+        shares = [f"{self._totals[name]['estimate']:.0%}" for name in leaders]
         return f"{text}, with {wording.some(shares)} of its variation" if len(leaders) <= 4 else text
 
     def blocks(self) -> Iterator[Chart | TextBlock]:
@@ -81,12 +75,10 @@ class _Shares(FactorEffects):
         if not (entry := self.facts.public["sensitivity"].get(self.output)):
             return
         shown = list(self._totals)[:most]
+        total, first = ([indices[name] for name in shown] for indices in (entry["total"], entry["first"]))
         traces = [
-            charts.estimates([indices[name] for name in shown], [i + shift for i in range(len(shown))], mark)
-            for indices, mark, shift in (
-                (entry["total"], Mark("total", BLUE, "circle"), -0.15),
-                (entry["first"], Mark("alone", RED, "diamond"), 0.15),
-            )
+            charts.estimates(total, [i - 0.15 for i in range(len(shown))], Mark("total", BLUE, "circle")),
+            charts.estimates(first, [i + 0.15 for i in range(len(shown))], Mark("alone", RED, "diamond")),
         ]
         caption = "Each factor's share of the variation in the mean. The total counts its interactions too."
         caption += charts.subset_note("largest", len(shown), len(entry["total"]))
@@ -145,9 +137,7 @@ class SensitivityPresenter(ImportancePresenter):
     def tables(self) -> Iterator[TextBlock]:
         level, header = wording.percent(self.public["confidence"]), ["factor", "alone (first-order)", "total"]
         for output, entry in self.public["sensitivity"].items():
-            rows = [
-                [name, _cell(entry["first"][name]), _cell(total)] for name, total in _totals(entry).items()
-            ]
+            rows = [[f, _cell(entry["first"][f]), _cell(total)] for f, total in _totals(entry).items()]
             lines = [f"Over all settings its mean is {interval(entry['mean'])}."]
             if entry["noise"]:
                 chance = wording.percent(entry["noise"])

@@ -103,9 +103,8 @@ def _log(facts: Facts) -> Iterator[TextBlock]:
     batches, half = facts.public["batches"], _BATCHES // 2
     shown = batches if len(batches) <= _BATCHES else batches[:half] + batches[-half:]
     if rows := [[f"{each['replicates']:,}", each["decision"], each["reason"]] for each in shown]:
-        yield TextBlock(
-            "", [], ["replicates", "decision", "reason"], rows, 3, left_out=len(batches) - len(rows)
-        )
+        header = ["replicates", "decision", "reason"]
+        yield TextBlock("", [], header, rows, 3, left_out=len(batches) - len(rows))
 
 
 def _source(facts: Facts) -> Iterator[TextBlock]:

@@ -12,7 +12,7 @@ from ...values import frozen
 from ..pieces import charts
 from ..pieces.charts import BLUE, GREEN, GREY, RED, Chart
 from ..pieces.facts import Facts
-from ..pieces.plotly_json import ErrorBars, Style
+from ..pieces.plotly_json import ErrorBars, Style, Trace
 
 _BUSIEST = 12  # points whose replicates are drawn
 _HOVERED = 8000  # characters that name a plot's points, past which none is named
@@ -91,10 +91,9 @@ def effort(facts: Facts) -> Iterator[Chart]:
         worked = charts.bar([point["replicates"] for point in points], range(len(points)), BLUE, "worked")
         failed = charts.bar([point["failed"] for point in points], range(len(points)), RED, "failed")
         failed["marker"]["pattern"] = {"shape": "/"}
-        hover = [charts.text(facts.words(point["factors"])) for point in points]
-        traces = [
-            bar | {"hovertext": hover, "hoverinfo": "x+text"} for bar in (worked, failed) if any(bar["x"])
-        ]
+        texts = [charts.text(facts.words(point["factors"])) for point in points]
+        hover: Trace = {"hovertext": texts, "hoverinfo": "x+text"}
+        traces = [bar | hover for bar in (worked, failed) if any(bar["x"])]
         caption = f"The number at each point.{charts.subset_note('top', len(points), len(every))}"
         labels = [facts.label(point["factors"]) for point in points]
         made = charts.rows("Where the replicates went", caption, labels, traces, charts.axis("replicates"))

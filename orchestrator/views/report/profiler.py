@@ -45,11 +45,9 @@ def _polynomial(facts: Facts, saved: SavedPolynomial, room: int) -> JsonObject:
     spans, ranks = saved["basis"]["spans"], dict(saved["basis"]["ranks"])
     columns: list[JsonObject] = []
     for c, (source, level) in enumerate(basis.columns):
-        own = (
-            {"formula": source.nested()}
-            if isinstance(source, Expression)
-            else {"factor": source, "level": level}
-        )
+        own: JsonObject = {"factor": source, "level": level}
+        if isinstance(source, Expression):
+            own = {"formula": source.nested()}
         columns.append({**own, "span": spans[c] if spans else [0, 1], "ranks": ranks.get(c)})
     return {
         "columns": columns,

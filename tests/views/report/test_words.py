@@ -103,7 +103,8 @@ def test_the_boxes_are_the_percentiles_of_the_runs():
     )
     boxes = presenter.main_chart().traces[0]
     assert set(boxes["x"]) == {25, 75, -150, -50, None}
-    assert presented("curves").facts.spread_at("p90", result_of("curves").points[0]["factors"]) is None
+    facts = presented("curves").facts
+    assert "p90" in facts.outputs and facts.spread_at("p90", facts.public["points"][0]["factors"]) is None
 
 
 def test_the_box_of_a_series_is_of_each_runs_own_mean():
