@@ -28,9 +28,9 @@ def test_help_imports_nothing_heavy():
     assert "argparse" in imported and not imported & {"numpy", "pydantic", "rich", "structlog"}
 
 
-def test_status_imports_nothing_that_only_a_report_needs():
-    run(lambda x, rng: x + rng.normal(), {"x": (0, 2)}, store="store")
-    imported = imported_by("status", "store")
+def test_status_imports_nothing_that_only_a_report_needs(tmp_path):
+    run(lambda x, rng: x + rng.normal(), {"x": (0, 2)}, store=tmp_path)
+    imported = imported_by("status", str(tmp_path))
     assert "orchestrator.views.terminal" in imported
     assert not imported & {"scipy", "pydantic", "jinja2", "plotly", "pandas"}
 
