@@ -106,6 +106,7 @@ class Runner:
         if recipe.has_generators:
             importlib.import_module("numpy.random")  # now, or it would count toward the first run's timeout
         self._starts = Starts() if environment else None
+        self._last_seconds = 0.0
 
     def run(self, task: Task) -> Outcome:
         recipe, environment = self._recipe, self._environment
@@ -118,7 +119,7 @@ class Runner:
         streams = recipe.streams(seed, common_seed)
         started = time.perf_counter()
         if self._starts:
-            self._starts.begin(common_seed or seed)
+            self._starts.begin(common_seed or seed, self._last_seconds)
         try:
             with self._around:
                 outputs = read(self._simulator.replicate(inputs, streams), recipe.outputs)
@@ -130,6 +131,7 @@ class Runner:
         finally:
             starts = self._starts.end() if self._starts else None
         seconds, numbers = time.perf_counter() - started, outputs.numbers
+        self._last_seconds = seconds
         found = outputs.with_spare() if outputs.spare and recipe.keeps_spare else outputs.series
         return Outcome(
             (tuple(numbers), streams._names() if recipe.common_streams else (), tuple(found)),

@@ -24,6 +24,8 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 # Reading a generator's state costs as much as a quick run. So a process tells of one place in this many runs,
 # and in few of those that share a seed, as a large design's first runs do under common random numbers.
 _MOST_RUNS, _MOST_WITH_ONE_SEED = 120, 4
+# Even listening costs a fifth of a very quick run. So after this many, only some of those are heard.
+_ALL_HEARD, _QUICK_SECONDS, _ONE_HEARD_IN = 1000, 5e-4, 17
 _MOST_IN_A_RUN = 8  # generators that one place starts; a model may have one for each agent
 _MOST_CALL_CHAINS = 2000  # that are remembered, since a recursive model has no end of them
 _LINES_NAMED = 3
@@ -79,10 +81,11 @@ class Starts:
         self._found: list[GeneratorStart] = []
         self._seed = self._run = 0
 
-    def begin(self, seed: int) -> None:
-        Taps.renew()
+    def begin(self, seed: int, last_seconds: float) -> None:
         self._seed, self._run = seed, self._run + 1
-        seedings.listening.value = self
+        if self._run <= _ALL_HEARD or last_seconds > _QUICK_SECONDS or not self._run % _ONE_HEARD_IN:
+            Taps.renew()
+            seedings.listening.value = self
 
     def end(self) -> tuple[GeneratorStart, ...] | None:
         seedings.listening.value = None

@@ -72,6 +72,7 @@ class GroupedRows:
         self.names_factors = bool(factors)
         factors = {**factors, **{n: {} if own is None else {"levels": own} for n, own in found.added.items()}}
         self._table = table = found.table
+        self.are_subruns = asked.steady_state
         self._logs, self._needs_guard = found.logs, asked.steady_state
         self.source, self._values, self._point = table.source, found.values, found.points
         self._column = self._replicates(found.pairing) if paired else np.arange(len(table.rows))

@@ -155,6 +155,7 @@ class PrivateDict(TypedDict):
     residuals: dict[str, list[float]]  # standardized, for the normal plot
     source: SavedSource
     doubts: NotRequired[list[str]]  # the codes of the warnings that lead the verdict
+    subruns: NotRequired[bool]  # of a table: whether its replicates were cut from long runs
     # Of a live study
     ending: NotRequired[str]  # the name of its reason's class
     point_ids: NotRequired[list[int]]  # the store's, in the order of the public `points`

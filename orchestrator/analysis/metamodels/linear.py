@@ -8,7 +8,7 @@ from ... import wording
 from ...adapters.seeds import derived_seed
 from ...designs.basis import Basis
 from ...space.region import Region
-from ...stats.estimators import Undefined
+from ...stats.estimators import Singular, Undefined
 from ...stats.regression import Estimates, Regression, default_intervals, regress
 from ...study.model import MetamodelSection
 from ..data import Data
@@ -56,7 +56,7 @@ class LinearModel:
                 )
             except Undefined as deeper:
                 regression = regress(self.X, sample, "ols", default_intervals("ols", sample), entropy)
-                code = "singular-covariance" if "singular" in str(deeper) else "estimator-changed"
+                code = "singular-covariance" if isinstance(deeper, Singular) else "estimator-changed"
                 self.warnings.add(
                     code,
                     f"{name}: {estimator.upper()} does not exist here, since {deeper}. OLS was used instead.",

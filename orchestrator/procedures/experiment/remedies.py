@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from ...analysis.metamodels import candidates
 from ...analysis.metamodels.protocol import Candidate
-from ...analysis.metamodels.transforms import label
 from ...campaign import Decision, Request
 from ...designs.basis import POLYNOMIALS, Basis
+from ...record.labels import label
 from ...record.reasons.experiment import Replaced
 from ...study.plan import Plan
 from .design import OutOfBudget, ReplicatedDesign
