@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar, Unpack
 
 from ... import wording
-from ...record.private import SavedLimit
 from ...record.public import Estimate
 from ...space.space import Axis
+from ...study.limit import Limit
 from .estimates import centre
 from .plotly_json import ErrorBars, Marker, PlotAxis, PlotLayout, Stroke, Style, Trace
 
@@ -153,8 +153,8 @@ def series(i: int, x: Iterable[Any], y: Iterable[Any], name: str) -> Trace:
     return made | {"mode": "lines+markers"}
 
 
-def limit_lines(limits: Iterable[SavedLimit], ends: Sequence[float]) -> list[Trace]:
-    return [line([each["bound"]] * 2, ends, RED, "dash", name=text(each["text"])) for each in limits]
+def limit_lines(limits: Iterable[Limit], ends: Sequence[float]) -> list[Trace]:
+    return [line([each.bound] * 2, ends, RED, "dash", name=text(each.text)) for each in limits]
 
 
 def estimates(found: Sequence[Estimate], rows: Iterable[float], mark: Mark, **more: Unpack[Style]) -> Trace:

@@ -5,9 +5,10 @@ from functools import cached_property
 
 from ... import wording
 from ...record import legacy
-from ...record.private import SavedGaps, SavedLimit
+from ...record.private import SavedGaps
 from ...record.public import Mean, PointEntry
 from ...record.record import Record
+from ...study.limit import Limit
 from ...values import Setting, frozen
 from .slices import Slices, extremes
 from .tables import derived_outputs
@@ -32,10 +33,10 @@ class Facts:
         self.space, self.rules, self.surfaces = predictor.space, predictor.rules, predictor.surfaces
         self.varying = [axis.name for axis in self.space.axes if axis.size > 1]
         self.numeric = [axis.name for axis in self.space.axes if axis.size > 1 and not axis.levels]
-        self.limits = legacy.limits(record)
+        self.limits = [Limit(e["output"], e["sign"], e["bound"], e["text"]) for e in legacy.limits(record)]
         aims, goal = self.private["aims"], self.private.get("goal")
         objective = [goal["output"]] if goal else []
-        self.decisive = list(dict.fromkeys([*objective, *(each["output"] for each in self.limits)]))
+        self.decisive = list(dict.fromkeys([*objective, *(each.output for each in self.limits)]))
         self.curves = {name for point in self.public["points"] for name in point.get("curves", ())}
         self.curves |= {name for name, keys in self.private.get("outputs", {}).items() if keys.get("curve")}
         asked = [name for name, aim in aims.items() if aim["precision"] or name in self.curves]
@@ -57,14 +58,13 @@ class Facts:
         """The gaps from its lowest scenario and from its highest, if they were kept."""
         return self.private.get("ends", {}).get(output, [])
 
-    def limits_on(self, output: str) -> list[SavedLimit]:
-        return [each for each in self.limits if each["output"] == output]
+    def limits_on(self, output: str) -> list[Limit]:
+        return [each for each in self.limits if each.output == output]
 
     def meets_limits(self, found: Mapping[str, Mean]) -> bool:
         """As measured, whatever the intervals."""
         return all(
-            each["output"] in found and each["sign"] * (found[each["output"]]["mean"] - each["bound"]) <= 0
-            for each in self.limits
+            each.output in found and each.excess(found[each.output]["mean"]) <= 0 for each in self.limits
         )
 
     def display_name(self, output: str) -> str:

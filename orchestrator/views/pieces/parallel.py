@@ -42,10 +42,10 @@ def chart(facts: Facts, style: Styler | None) -> Iterator[Chart]:
     levels = np.array([[each[name] for name in factors] for each in settings], float)
     means = [[p["outputs"][n]["mean"] if n in p["outputs"] else np.nan for n in names] for p in shown]
     values = np.column_stack([levels, means])
-    limits = [(len(factors) + names.index(e["output"]), e) for e in facts.limits if e["output"] in names]
+    limits = [(len(factors) + names.index(e.output), e) for e in facts.limits if e.output in names]
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     for row, limit in limits:
-        low[row], high[row] = min(low[row], limit["bound"]), max(high[row], limit["bound"])
+        low[row], high[row] = min(low[row], limit.bound), max(high[row], limit.bound)
     spans = np.where(high > low, high - low, np.nan)
     places = np.where(np.isnan(spans) & ~np.isnan(values), 0.5, (values - low) / spans).round(4)
     rows, traces, named = list(range(values.shape[1])), list[Trace](), set[str]()
@@ -58,9 +58,9 @@ def chart(facts: Facts, style: Styler | None) -> Iterator[Chart]:
         traces.append(line | ({} if name in named else {"name": charts.text(name)}))
         named.add(name)
     for row, limit in limits:
-        at = [np.nan_to_num((limit["bound"] - low[row]) / spans[row], nan=0.5)], [row]
-        symbol = "triangle-left" if limit["sign"] > 0 else "triangle-right"
-        traces.append(charts.dots(*at, "#222222", symbol, size=13, name=charts.text(limit["text"])))
+        at = [np.nan_to_num((limit.bound - low[row]) / spans[row], nan=0.5)], [row]
+        symbol = "triangle-left" if limit.sign > 0 else "triangle-right"
+        traces.append(charts.dots(*at, "#222222", symbol, size=13, name=charts.text(limit.text)))
     labels = [
         f"{name} ({wording.number(least, 3)} to {wording.number(most, 3)})"
         for name, least, most in zip(factors + names, low.tolist(), high.tolist(), strict=True)

@@ -6,9 +6,10 @@ from enum import Enum
 from typing import NamedTuple
 
 from ... import wording
-from ...record.private import SavedGap, SavedLimit
+from ...record.private import SavedGap
 from ...record.public import Difference, Mean, Optimum, PointEntry
 from ...record.record import Record
+from ...study.limit import Limit
 from ...values import Setting
 from ..pieces import charts, parts, scenarios, tables
 from ..pieces.charts import BLUE, GREEN, GREY, MOST_ROWS, ORANGE, RED, Chart, Mark
@@ -78,7 +79,7 @@ class OptimumPresenter(Presenter):
     def question_among(self, candidates: str) -> str:
         facts, end = self.facts, "lowest" if self.sign > 0 else "highest"
         factors = f" of {facts.factor_names}" if facts.varying else ""
-        held = [each["text"] for each in facts.limits] + facts.rules.texts
+        held = [each.text for each in facts.limits] + facts.rules.texts
         limits = f", with {wording.some(held, MOST_NAMED)}" if held else ""
         return f"Which {candidates}{factors} gives the {end} {self.objective}{facts.horizon}{limits}?"
 
@@ -183,7 +184,7 @@ class OptimumPresenter(Presenter):
 
     def category_by_intervals(self, setting: Setting) -> Category:
         found = self.facts.estimates_at(setting)
-        sides = [_side(limit, found.get(limit["output"])) for limit in self.facts.limits]
+        sides = [_side(limit, found.get(limit.output)) for limit in self.facts.limits]
         return next(each for each in Category if each in sides)
 
     def as_rivals(self, gaps: list[SavedGap]) -> list[Rival]:
@@ -209,7 +210,7 @@ class OptimumPresenter(Presenter):
 
     def main_charts(self, output: str) -> Iterator[Chart]:
         for limit in self.facts.limits:
-            yield from self._trade_off(limit["output"])
+            yield from self._trade_off(limit.output)
         yield from self.main_charts_without_limits(output)
 
     def main_charts_without_limits(self, output: str) -> Iterator[Chart]:
@@ -263,11 +264,11 @@ class OptimumPresenter(Presenter):
         pad = (max(ys) - min(ys)) / 20 or abs(ys[0]) / 20 or 1
         ends = [min(ys) * 0.8 if charts.is_vast(ys) else min(ys) - pad, max(ys) + pad]
         traces += charts.limit_lines(limits, ends)
-        side = "left of the line" if limits[0]["sign"] > 0 else "right of the line"
+        side = "left of the line" if limits[0].sign > 0 else "right of the line"
         allowed = "between the lines" if len(limits) > 1 else side
         caption = f"Each mark is a setting. Those {allowed} are allowed, "
         caption += f"and {'lower' if self.sign > 0 else 'higher'} is better.{self.trade_off_note()}"
-        x = charts.axis(output, log=charts.is_vast(xs + [each["bound"] for each in limits]))
+        x = charts.axis(output, log=charts.is_vast(xs + [each.bound for each in limits]))
         y = charts.axis(name, log=charts.is_vast(ys))
         title = f"{name} against the limit on {output}"
         yield charts.chart(title, caption, traces, x, y).keyed("limit", output)
@@ -313,21 +314,20 @@ def nearest(rivals: list[Rival], most: int) -> list[Rival]:
     return eligible + excluded[max(ahead - room, 0) :][:room]
 
 
-def _side(limit: SavedLimit, found: Mean | None) -> Category:
+def _side(limit: Limit, found: Mean | None) -> Category:
     if found is None or found["low"] is None or found["high"] is None:
         return Category.NOT_JUDGED
-    excesses = [limit["sign"] * (end - limit["bound"]) for end in (found["low"], found["high"])]
-    if max(excesses) <= 0:
+    if limit.is_shown(found):
         return Category.FEASIBLE
-    return Category.INFEASIBLE if min(excesses) > 0 else Category.UNPROVEN
+    return Category.INFEASIBLE if limit.is_broken(found) else Category.UNPROVEN
 
 
-def _against(limit: SavedLimit, found: Mean, *, has_passed: bool) -> str:
+def _against(limit: Limit, found: Mean, *, has_passed: bool) -> str:
     if (side := _side(limit, found)) is Category.FEASIBLE:
-        return f"meets {limit['text']}"
+        return f"meets {limit.text}"
     if has_passed:
-        return f"passed the study's own test of {limit['text']} (this interval alone does not show it)"
-    return f"{'breaks' if side is Category.INFEASIBLE else 'is not shown to meet'} {limit['text']}"
+        return f"passed the study's own test of {limit.text} (this interval alone does not show it)"
+    return f"{'breaks' if side is Category.INFEASIBLE else 'is not shown to meet'} {limit.text}"
 
 
 def _signed(gap: Difference | None) -> str:

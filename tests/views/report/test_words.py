@@ -2,6 +2,7 @@
 
 import copy
 import re
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -153,7 +154,7 @@ def test_a_record_without_the_newer_keys_still_shows_its_limit(kind):
     limits = goal.pop("limits")
     if kind == "selection-limits":
         goal["limits"] = [{k: v for k, v in limits[0].items() if k != "sign"}]
-    assert presenter_of(Record(record.public, private)).facts.limits == limits
+    assert list(map(asdict, presenter_of(Record(record.public, private)).facts.limits)) == limits
     assert "cost against the limit on wait" in figures(Record(record.public, private))
 
 
