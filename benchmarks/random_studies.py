@@ -272,7 +272,7 @@ def _run(world, study, ending):
             raise Halt("budget", f"The time limit (max_time = 5 s) ended the study, {again}")
 
     with (
-        mock.patch.object(running.run.Run, "_tick", tick),
+        mock.patch.object(running.run.StudyRun, "_tick", tick),
         mock.patch("orchestrator.driver.driver._TICK_SECONDS", 0),
     ):
         found.append(orchestrator.run(study)._record)

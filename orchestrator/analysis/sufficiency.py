@@ -96,7 +96,7 @@ def warn_of_heavy_tails(data: Data, warnings: Warnings, *, leads: bool) -> None:
         of = name if data.statistic == "mean" else "..."
         warnings.add(
             "heavy-tail",
-            f"{name} has a heavy tail{where}{f' and {len(heavy) - 1:,} more' * (len(heavy) > 1)}, "
+            f"{name} has a heavy tail{where}{f' and {len(heavy) - 1:,} more' if len(heavy) > 1 else ''}, "
             f"so the interval "
             "of its mean may be too narrow. Rare runs far beyond those seen may carry much of the mean "
             f"(tail index about {1 / heavy[worst].hill:.1f}). "

@@ -20,7 +20,7 @@ from ..study.goals import Returns
 from ..study.loading import StudyLike
 from .options import Options
 from .preparing import prepared, rereading
-from .run import Run
+from .run import StudyRun
 
 _NOT_THE_USERS = r"lock([.-]\w+)?|earlier-\w+|\.DS_Store|\.gitkeep|\.gitignore"  # names in a store's folder
 
@@ -47,7 +47,7 @@ def _execute(study: StudyLike, options: Options, returns: Returns | None) -> Rec
                 if others:
                     options.tell(others)
                     others = ""
-                run = Run(plan, wired.keeping_spare() if store.folder else wired, store, options, files)
+                run = StudyRun(plan, wired.keeping_spare() if store.folder else wired, store, options, files)
                 try:
                     return run.result(first, interrupts, spool)
                 except Clash as clash:

@@ -63,7 +63,7 @@ class _AlreadyFinished(Exception):
     """By another version, whose result stands, since this one's would take new runs."""
 
 
-class Run:
+class StudyRun:
     _driver: Driver
 
     def __init__(self, plan: Plan, wired: Wired, store: Memory, options: Options, files: SharedFiles) -> None:

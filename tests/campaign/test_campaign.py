@@ -58,7 +58,7 @@ class Crossing(Procedure):
 def crossing(monkeypatch, write):
     for module in ("preparing", "supervisor"):
         monkeypatch.setattr(f"orchestrator.running.{module}.procedure_for", lambda plan: Crossing)
-    monkeypatch.setattr("orchestrator.running.run.Run._draw", lambda *_: None)
+    monkeypatch.setattr("orchestrator.running.run.StudyRun._draw", lambda *_: None)
     for name in ("steps", "shift", "pending"):
         monkeypatch.setattr(Crossing, name, getattr(Crossing, name))
 

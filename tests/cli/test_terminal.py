@@ -100,7 +100,7 @@ def test_the_status_of_a_running_study_has_the_time_left(cli, monkeypatch):
 
 
 def test_a_store_among_other_files_says_so_once(cli, write, monkeypatch):
-    monkeypatch.setattr("orchestrator.running.run.Run._draw", lambda *_: None)
+    monkeypatch.setattr("orchestrator.running.run.StudyRun._draw", lambda *_: None)
     command = ["run", write("s.toml", STUDY.replace('precision = "10%"', "")), "--workers", 0, "--store"]
     notes = write("mine/notes.txt", "keep me")
     assert "mine holds other files: notes.txt." in cli(*command, "mine").err

@@ -59,7 +59,7 @@ def is_harmless(text):
 def shown(cli, write, monkeypatch):
     """What a command prints, which must fit 80 columns."""
     monkeypatch.setenv("COLUMNS", "80")
-    monkeypatch.setattr("orchestrator.running.run.Run._draw", lambda *_: None)
+    monkeypatch.setattr("orchestrator.running.run.StudyRun._draw", lambda *_: None)
     write("model.py", MODEL)
 
     def shown(*arguments):

@@ -22,7 +22,7 @@ from tests.support import answer, listed, run
 def test_each_short_command_adds_runs(kind, tmp_path, monkeypatch):
     """Less time than the replay takes. benchmarks/short_commands.py makes ten, of every kind."""
     monkeypatch.setenv("PAUSE", "0.005")
-    monkeypatch.setattr(running.run.Run, "_draw", lambda self, record: None)
+    monkeypatch.setattr(running.run.StudyRun, "_draw", lambda self, record: None)
     results = short_commands.commands(tmp_path, kind, 4, seconds=0.002)
     stored = [result.execution["stored"] for result in results]
     assert len(stored) == 4 and sorted(set(stored)) == stored
@@ -144,6 +144,6 @@ def test_a_fit_that_never_ends_shows_progress_and_yields_to_ctrl_c(study, monkey
     study.write_text(study.read_text().replace("0.35", "0.3"))
     monkeypatch.setattr(Experiment, "_refit_and_validate", endless)
     monkeypatch.setattr(running.run, "_LAST_FIT_SECONDS", 0.1)
-    monkeypatch.setattr(running.run.Run, "_is_behind", lambda self: False)
+    monkeypatch.setattr(running.run.StudyRun, "_is_behind", lambda self: False)
     record = running.execute(study, running.Options(Path("s"), watch=watch))
     assert record.public["status"] == "interrupted" and answer(orchestrator.load("s")) == answer(first)

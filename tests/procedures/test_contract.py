@@ -66,7 +66,7 @@ def test_the_contract(kind, write, cli, killed_at, monkeypatch):
     page = Path("store/report.html").read_text(encoding="utf-8")
     assert f'data-status="{first.status}"' in page and first.figures()
 
-    monkeypatch.setattr("orchestrator.running.run.Run._draw", lambda *_: None)
+    monkeypatch.setattr("orchestrator.running.run.StudyRun._draw", lambda *_: None)
     assert len(killed_at()) >= 3
     for folder in killed_at():
         resumed = orchestrator.run(study, folder)

@@ -56,7 +56,7 @@ def test_what_is_of_the_runs_stays_so(cli, tmp_path):
 
 
 def test_a_store_resumes_with_them_switched_either_way(tmp_path, monkeypatch):
-    monkeypatch.setattr("orchestrator.running.run.Run._draw", lambda self, record: None)
+    monkeypatch.setattr("orchestrator.running.run.StudyRun._draw", lambda self, record: None)
 
     def study(store, on, precision="2%"):
         outputs = {"y": {"precision": precision}}

@@ -83,7 +83,7 @@ class _Trial:
         self._value = (match[match.re.groups] or "").strip()
         start = max(text.find(self._value, match.start(match.re.groups)), match.start())
         before, after = _line(text, start, start + len(self._value))
-        self._line = before + self._value + after
+        self._line, self._label = before + self._value + after, before.split()
         self._gap, self._gap_after = before[len(before.rstrip()) :], after[: len(after) - len(after.lstrip())]
         self._lines = match[0].count("\n") + 1
         self._has_label = bool(_words(match[0]))
@@ -97,7 +97,8 @@ class _Trial:
         value, line = text[start:end], before + text[start:end] + after
         if place.start < self._first and not (value.startswith("*") or numerals.readings(value)):
             return None  # a heading
-        if is_within and after.strip() and not before.rstrip().endswith(("=", ":")):
+        is_a_values_place = before.rstrip().endswith(("=", ":")) or before.split() == self._label
+        if is_within and after.strip() and not is_a_values_place:
             return None  # a word of the label, as in "error (inf norm) 0.1"
         if self._is_another_kind(line, value):
             return None

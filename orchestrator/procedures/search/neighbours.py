@@ -20,7 +20,8 @@ def untried(domain: Domain, field: Field, *, swaps: bool) -> Iterator[tuple[list
     better = [key for key, each in standing.items() if each.means[0] < goal and not field.is_feasible(key)]
     if better and field.is_feasible(field.leader):
         nearest = field.nearest(better)
-        centres[:0] = [nearest] * bool(np.abs(np.subtract(nearest, field.leader))[domain.integer].sum() > 2)
+        if np.abs(np.subtract(nearest, field.leader))[domain.integer].sum() > 2:
+            centres.insert(0, nearest)
     for centre in centres:
         rows = map(tuple, _singles(domain, np.array(centre)).tolist())
         if keys := [row for row in rows if row not in field.tried]:

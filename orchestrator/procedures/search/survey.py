@@ -74,7 +74,8 @@ class Survey:
             self.box.reach(centre)
             first = min(max(size // 4, min(k + 3, size // 2)), 10 + 6 * k)
         if first:
-            places = [*[self._domain.start] * (not self._evidence.observations), *self.box.spread(first)]
+            start = [] if self._evidence.observations else [self._domain.start]
+            places = [*start, *self.box.spread(first)]
             self._simulate(places[:first], count)
             first += self._repeat_the_best(count, size - first)
             self._tell("spread", f"{wording.count(first, 'setting')} are spread over the ranges.", None)

@@ -151,12 +151,12 @@ class Rules:
             is_sure = culprit.is_linear or culprit.listed is not None
             ranges = [
                 f"{a.name} {'among ' + wording.level(list(a.levels)) if a.levels else _range(a.ends)}"
-                + " in whole numbers" * a.integer
+                + (" in whole numbers" if a.integer else "")
                 for a in culprit.axes
             ]
             raise InputError(
                 f"{needed[0].place}: no setting {'meets' if is_sure else 'was found that meets'} "
-                f"{quoted([rule.text for rule in needed])}{' together' * (len(needed) > 1)}, "
+                f"{quoted([rule.text for rule in needed])}{' together' if len(needed) > 1 else ''}, "
                 f"with {wording.some(ranges, 6)}. Loosen a constraint, or widen a range."
             )
 

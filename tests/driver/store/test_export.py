@@ -65,7 +65,7 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_frame_is_the_export_with_or_without_a_store(cli, monkeypatch, kind):
-    monkeypatch.setattr("orchestrator.running.run.Run._draw", lambda *_: None)
+    monkeypatch.setattr("orchestrator.running.run.StudyRun._draw", lambda *_: None)
     study = {"simulator": {"max_failures": 0.5}} | KINDS[kind]
     results = [run(model, {"x": (0, 2)}, store=store, **study) for store in (None, "store", "store")]
     assert results[-1].execution["runs"] == 0
