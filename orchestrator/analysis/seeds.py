@@ -51,4 +51,6 @@ class SeedColumns:
         `values` is runs by outputs.
         """
         is_copy = np.array_equal(values[self.repeats], values[self._originals], equal_nan=True)
+        if not self.vary and np.isin(values, (0, 1)).all():
+            is_copy = False  # under a batch's one seed, runs that all missed an event agree too
         return self.repeats if is_copy else self.repeats[:0]

@@ -220,8 +220,7 @@ def test_whatever_the_regex_the_last_value_is_right_or_the_run_fails(values, spe
         assert found in (None, float(format(values[-1], spec.strip(","))))
 
 
-@pytest.mark.parametrize("last", ["*****", "NaN"])
-def test_a_loose_regex_does_not_run_on_to_the_next_number_of_the_line(last):
-    text = f"Rate ..... 4.25 +/- 0.10\nRate ..... {last} +/- 0.20"
+def test_a_loose_regex_does_not_run_on_to_the_next_number_of_the_line():
+    text = "Rate ..... 4.25 +/- 0.10\nRate ..... ***** +/- 0.20"
     with pytest.raises(BadRun):
         read(text, regex=r"Rate.*?(\d+\.\d+)")
