@@ -16,7 +16,6 @@ from ..pieces.effects import FactorEffects
 from ..pieces.estimates import interval, is_clear, magnitude, negated
 from ..pieces.parts import Part
 from ..pieces.plotly_json import Trace
-from .base import RAISE_THE_BUDGET
 from .optimum import Category, OptimumPresenter, Rival, nearest
 
 _MOST_RIVALS = 8
@@ -74,7 +73,7 @@ class SearchPresenter(OptimumPresenter):
 
     def how_to_go_on(self) -> str:
         if not self.best:
-            return RAISE_THE_BUDGET
+            return super().how_to_go_on()
         return (
             "List this setting and a few near it in a [select] study, which runs until it can decide. "
             "A search with a larger budget mostly starts afresh."
