@@ -8,6 +8,7 @@ from .. import wording
 from ..record.private import PrivateDict, SavedAim, SavedMetamodel, SavedSource, SavedTarget
 from ..record.public import (
     FORMAT,
+    Answers,
     Batch,
     Diagnostic,
     DifferenceEntry,
@@ -16,8 +17,6 @@ from ..record.public import (
     Optimum,
     PointEntry,
     ResultDict,
-    ScreeningEntry,
-    SensitivityEntry,
     Status,
 )
 from ..record.record import Record
@@ -47,8 +46,7 @@ class Findings:
         self.differences: list[DifferenceEntry] = []
         self.metamodels: dict[str, MetamodelEntry] = {}
         self.optimum: Optimum | None = None
-        self.screening: dict[str, ScreeningEntry] | None = None
-        self.sensitivity: dict[str, SensitivityEntry] | None = None
+        self.answers = Answers()
         self.diagnostics: dict[str, dict[str, Diagnostic]] = {}
         self.batches: list[Batch] = []
         self.warnings = Warnings()
@@ -131,11 +129,8 @@ class Findings:
             "batches": self.batches,
             "warnings": self.warnings.items,
             "execution": execution,
+            **self.answers,
         }
-        if self.screening is not None:
-            public["screening"] = self.screening
-        if self.sensitivity is not None:
-            public["sensitivity"] = self.sensitivity
         return Record.of(public, self.private)
 
 

@@ -22,5 +22,4 @@ def procedure_for(plan: Plan) -> type[Procedure]:
     study = plan.study
     if study.select and plan.limits:
         return ConstrainedSelection
-    asked = (each for table, each in PROCEDURES.items() if getattr(study, table) is not None)
-    return next(asked, None) or experiment_for(plan)
+    return PROCEDURES[study.questions[0]] if study.questions else experiment_for(plan)

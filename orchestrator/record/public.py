@@ -372,7 +372,14 @@ class Execution(TypedDict):
 # The whole
 
 
-class ResultDict(TypedDict):
+class Answers(TypedDict, total=False):
+    """The keys that only one question has."""
+
+    screening: dict[str, ScreeningEntry]
+    sensitivity: dict[str, SensitivityEntry]
+
+
+class ResultDict(Answers):
     """What `Result.to_dict()` gives and `--json` prints."""
 
     format: int
@@ -388,8 +395,6 @@ class ResultDict(TypedDict):
     batches: list[Batch]
     warnings: list[WarningEntry]
     execution: Execution
-    screening: NotRequired[dict[str, ScreeningEntry]]
-    sensitivity: NotRequired[dict[str, SensitivityEntry]]
 
 
 class CheckEntry(TypedDict):

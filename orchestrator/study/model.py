@@ -358,6 +358,15 @@ class Study(Section):
         return self
 
     @property
+    def questions(self) -> list[str]:
+        """Its tables that each ask for a procedure. With none, it is an experiment."""
+        return [
+            name
+            for name in ("optimize", "select", "screen", "sensitivity")
+            if getattr(self, name) is not None
+        ]
+
+    @property
     def what_matters(self) -> str | None:
         """The table that asks which factors matter, if there is one."""
         return "screen" if self.screen else "sensitivity" if self.sensitivity else None

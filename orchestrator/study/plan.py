@@ -160,6 +160,7 @@ def make_plan(
     """
     study = source.study
     space, listed, notes = space_of(study.factors), None, list[str]()
+    _check_question(study)
     if study.what_matters:
         what_matters.check(study, study.what_matters)
     if study.optimize is not None:
@@ -176,18 +177,15 @@ def make_plan(
         listed = [{}]
     goals = Goals(study, space, returns)
     aims = {name: Aim.of(output) for name, output in study.outputs.items()}
-    goal = study.optimize or study.select
     for name in goals.outputs:
         aims.setdefault(name, Aim())
-    kind = (
-        "terms" if study.metamodel.terms else study.metamodel.kind or ("none" if listed or goal else "auto")
-    )
+    kind = "terms" if study.metamodel.terms else study.metamodel.kind or ("none" if listed else "auto")
     plan = Plan(
         source,
         space,
         aims,
         listed,
-        "none" if kind == "auto" and (goal or study.what_matters or not space.axes) else kind,
+        "none" if kind == "auto" and (study.questions or not space.axes) else kind,
         define(
             {name: study.outputs.get(name, Output()) for name in aims},
             space,
@@ -208,6 +206,17 @@ def make_plan(
     return _within_rules(plan) if plan.rules and plan.kind != "none" else plan
 
 
+def _check_question(study: Study) -> None:
+    if len(asked := study.questions) > 1:
+        raise InputError(f"{asked[1]}: a study asks one question. Remove [{asked[0]}] or [{asked[1]}].")
+    if asked and study.metamodel not in (
+        MetamodelSection(),
+        MetamodelSection(kind="none"),
+        MetamodelSection(kind="auto"),
+    ):
+        raise InputError(f"metamodel: it has no effect with [{asked[0]}]. Remove it.")
+
+
 def _check_ranges(study: Study) -> None:
     for name, factor in study.factors.items():
         if factor.start is not None or factor.step is not None:
@@ -221,8 +230,6 @@ def _check_ranges(study: Study) -> None:
 
 
 def _check_search(study: Study) -> None:
-    if study.select is not None:
-        raise InputError("select: a study either searches or selects. Remove [optimize] or [select].")
     for name, factor in study.factors.items():
         if factor.start is None and max(abs(factor.low or 0), abs(factor.high or 0)) > LARGEST:
             raise InputError(f"factors.{name}: an infinite range has no middle to start from. Give start.")
@@ -300,16 +307,10 @@ def _check_names(plan: Plan) -> None:
 def _check_metamodel(plan: Plan) -> None:
     study, metamodel = plan.study, plan.study.metamodel
     effects = study.stop.precision_of == "effects"
-    if study.optimize or study.select:
-        if plan.kind != "none" or metamodel.model_copy(update={"kind": None}) != MetamodelSection():
-            raise InputError(
-                f"metamodel: it has no effect with [{'select' if study.select else 'optimize'}]. Remove it."
-            )
-        if study.stop.precision_of != "means":
-            raise InputError(
-                "stop.precision_of: with [optimize] or [select], precision is of the optimum's means. "
-                "Remove it."
-            )
+    if (study.optimize or study.select) and study.stop.precision_of != "means":
+        raise InputError(
+            "stop.precision_of: with [optimize] or [select], precision is of the optimum's means. Remove it."
+        )
     if plan.kind != "none" and all(axis.size == 1 for axis in plan.space.axes):
         raise InputError('metamodel: it needs factors that vary. Add some, or set kind = "none".')
     if effects and plan.kind == "none" and len(plan.listed or "..") < 2:

@@ -1,13 +1,10 @@
 """The rules of the studies that ask which factors matter: [screen] and [sensitivity]."""
 
 from ..errors import InputError, suggest
-from .model import Design, MetamodelSection, Study
+from .model import Design, Study
 
 
 def check(study: Study, table: str) -> None:
-    for other in ("optimize", "select", "sensitivity"):
-        if other != table and getattr(study, other) is not None:
-            raise InputError(f"{table}: a study asks one question. Remove [{table}] or [{other}].")
     if not study.factors:
         raise InputError(f"{table}: it needs factors to vary. Add [factors].")
     if study.design.constraints:
@@ -18,8 +15,6 @@ def check(study: Study, table: str) -> None:
         )
     if study.design != Design():
         raise InputError(f"design: [{table}] makes its own design. Remove [design].")
-    if study.metamodel not in (MetamodelSection(), MetamodelSection(kind="none")):
-        raise InputError(f"metamodel: it has no effect with [{table}]. Remove it.")
     if study.stop.precision_of != "means":
         raise InputError(f"stop.precision_of: [{table}] has its own rule for stopping. Remove it.")
     if study.sampling.allocation != "auto":

@@ -179,10 +179,12 @@ class Screening(Procedure):
         return Ending("budget" if spent else "converged", why.Screened(found, spent))
 
     def describe(self, findings: Findings) -> None:
-        findings.screening = {name: self._entry(found) for name, found in self._effects.items()}
+        findings.answers["screening"] = entries = {
+            name: self._entry(found) for name, found in self._effects.items()
+        }
         first, again = self._pairs.values, self._repeats.values
         for name, sums in self._sums.items():
-            j, entry, bend = self.plan.outputs.index(name), findings.screening[name], self._curvature(name)
+            j, entry, bend = self.plan.outputs.index(name), entries[name], self._curvature(name)
             entry["interactions"] = sums.interactions
             if bend:
                 entry["curvature"] = bend

@@ -30,7 +30,10 @@ class Disagreement:
         n, k = len(changes), len(a)
         own = changes.var(axis=0) * n / max(n - 1, 1)
         if self._rows:
-            self._table, self._rows = np.vstack([self._table, *self._rows] if self._table.size else self._rows), []
+            self._table, self._rows = (
+                np.vstack([self._table, *self._rows] if self._table.size else self._rows),
+                [],
+            )
         if not self._table.size:
             return np.asarray(own)
         middles, lengths, seeds, variances = np.split(self._table, [k, k + 1, k + 2], axis=1)

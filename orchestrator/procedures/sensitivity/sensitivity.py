@@ -211,7 +211,7 @@ class Sensitivity(Procedure):
         return Ending("budget", why.SensitivityCutShort(self._shortfall(worst), spent))
 
     def describe(self, findings: Findings) -> None:
-        findings.sensitivity = {name: self._entry(found) for name, found in self._found.items()}
+        findings.answers["sensitivity"] = {name: self._entry(found) for name, found in self._found.items()}
         again = self._repeats.values[: len(self._fitted)]
         scattered.warn_if_unseeded(findings.warnings, self.plan, self._fitted.values, again)
 
