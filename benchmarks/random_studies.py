@@ -8,7 +8,7 @@ import numpy as np
 
 import orchestrator
 from orchestrator import running
-from orchestrator.errors import Halt, InputError
+from orchestrator.errors import InputError, TimeIsUp
 
 NAMES = ("staff", "speed", "buffer", "rule", "shift")
 LONG = "number_of_people_in_the_team_"  # two such names make a setting too long for a plot's axis
@@ -269,7 +269,7 @@ def _run(world, study, ending):
             raise KeyboardInterrupt
         if world.runs >= 2 * moment and ending == "out of time":
             again = "so this result is partial. Run it again to go on from here."
-            raise Halt("budget", f"The time limit (max_time = 5 s) ended the study, {again}")
+            raise TimeIsUp(f"The time limit (max_time = 5 s) ended the study, {again}")
 
     with (
         mock.patch.object(running.run.StudyRun, "_tick", tick),

@@ -123,7 +123,7 @@ def draws(seed):
 @given(st.integers(0, 2**32 - 1))
 def test_listening_changes_no_random_number_and_leaves_nothing_behind(seed):
     before, code, starts = draws(seed), random.Random.seed.__code__, Starts()
-    starts.begin(1)
+    starts.begin(1, 0.0)
     heard = draws(seed)
     assert len(starts.end()) >= 7
     starts.close()
