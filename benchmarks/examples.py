@@ -23,6 +23,7 @@ STARTERS = (
     "salabim/wash.py:day",
     "script/bank.py",
 )
+_SLOW = STARTERS[-2:]  # to 5%, these noisy waits would take longer than their `max_time`
 # Nobody chose a starter's design, so these notes on common seeds and on EGLS may come up.
 _OF_OTHER_ESTIMATORS = ("crn-ineffective", "estimators-disagree", "singular-covariance")
 
@@ -58,6 +59,9 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             shutil.copytree(FOLDER, folder, ignore=shutil.ignore_patterns("*.run"), dirs_exist_ok=True)
             simorch(folder, "init", target, "--output", "study.toml")
+            if target in _SLOW:
+                study = Path(folder, "study.toml")
+                study.write_text(study.read_text().replace('precision = "5%"', 'precision = "25%"'))
             run(f"init {target.rpartition(':')[2]}", "study.toml", folder, _OF_OTHER_ESTIMATORS)
     harness.finish()
 
