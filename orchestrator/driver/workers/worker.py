@@ -246,7 +246,7 @@ class _Process:
         for member in self._members:
             with contextlib.suppress(psutil.Error):
                 memory = member.memory_info()
-                size += getattr(memory, "private", memory.rss)  # Windows counts what is paged out there
+                size += getattr(memory, "pagefile", memory.rss)  # Windows counts what is paged out there
         self._usual_bytes = self._usual_bytes or size
         return size > self._usual_bytes + max(_LEAK_BYTES, self._usual_bytes // 2)
 
