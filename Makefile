@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test calibrations lint
 
 demo: .venv/installed
-	$(BIN)/simorch run examples/mm1.toml
+	$(BIN)/python examples/demo.py
 
 # The tests start hundreds of processes, which would each compile what the demo's install did not.
 test: .venv/installed-test

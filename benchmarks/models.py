@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from simulators import mm1
+
 
 def queue(traffic, streams, customers=200):
     """The bundled M/M/1 by Lindley's recursion: the same waits from the same streams, fifty times as fast."""
@@ -16,18 +18,7 @@ def queue(traffic, streams, customers=200):
 
 @cache
 def exact_wait(traffic, customers=200):
-    """From the Markov chain of the number that each arrival finds (Kelton and Law 1985)."""
-    leaves = 1 / (1 + traffic)
-    found, total = np.array([1.0]), 0.0
-    for _ in range(customers):
-        total += found @ np.arange(len(found))
-        after, tail = np.zeros(len(found) + 1), 0.0
-        for present in range(len(found), 0, -1):
-            tail = tail * leaves + found[present - 1]
-            after[present] = tail * (1 - leaves)
-        after[0] = tail * leaves
-        found = after
-    return total / customers
+    return mm1.exact_wait(traffic, customers)
 
 
 def own_normal(seed, *place):
@@ -39,3 +30,21 @@ def correlated_normal(seed, rho, *place):
     """Under common seeds, any two places correlate at rho."""
     shared = np.random.default_rng(seed).standard_normal() if rho else 0.0
     return math.sqrt(rho) * shared + math.sqrt(1 - rho) * own_normal(seed, 1, *place)
+
+
+def inventory(reorder_point, order_quantity, streams, months=120):
+    """The bundled inventory's cost without its events: the same from the same streams, and far faster."""
+    lags = 0.5 + 0.5 * streams["lags"].random(months)
+    demands = 16 * months  # ten a month are expected
+    times = np.cumsum(-0.1 * np.log1p(-streams["demand_times"].random(demands)))
+    times = times[times < months]
+    sizes = 1 + np.searchsorted([1 / 6, 1 / 2, 5 / 6], streams["demand_sizes"].random(len(times)), "right")
+    level, orders = 60, []
+    for demand in np.bincount(times.astype(int), sizes, months).tolist():
+        orders.append(reorder_point + order_quantity - level if level < reorder_point else 0)
+        level += orders[-1] - demand
+    when = np.concatenate([[0], times, np.arange(months) + lags])
+    order = np.argsort(when, kind="stable")
+    levels = np.cumsum(np.concatenate([[60], -sizes, orders])[order])
+    stock = np.maximum(levels, -5 * levels) @ np.diff(when[order], append=months)
+    return {"cost": float(stock + 32 * np.count_nonzero(orders) + 3 * sum(orders)) / months}

@@ -90,82 +90,18 @@ def overhead_trial(seed, truth, k=20, seconds=0.01):
     return result.replicates, own, own / (own + seconds * result.replicates)
 
 
-def _gamma(mean, spread, rng):
-    return mean * rng.gamma(spread**-2, spread**2)
-
-
-def _wait(traffic):
-    return traffic / (1 - traffic)
-
-
-# Each turns steep and noisy toward one corner: the mean, a run, the factors and the precision.
-QUEUES = {
-    "one queue": (
-        lambda x: _wait(0.55 + 0.3 * x[..., 0]),
-        lambda x, mean, rng: _gamma(mean, 0.1 + 0.08 * mean, rng),
-        1,
-        0.3,
-    ),
-    "arrivals and service": (
-        lambda x: 1 + _wait((0.55 + 0.15 * x[..., 0]) / (1 + 0.15 * x[..., 1])),
-        lambda x, mean, rng: 1 + _gamma(mean - 1, 0.25 + 0.1 * mean, rng),
-        2,
-        "5%",
-    ),
-    "three stations": (
-        lambda x: 20 + _wait(0.55 + 0.25 * x).sum(axis=-1),
-        lambda x, mean, rng: 20 + sum(_gamma(_wait(r), 0.3 + 0.6 * r, rng) for r in 0.55 + 0.25 * x),
-        3,
-        "3%",
-    ),
-}
-
-
-def queue_trial(seed, name):
-    """The runs, the share of the region that is covered, and whether its worst corner is."""
-    truth, draw, k, precision = QUEUES[name]
-
-    def simulate(rng, **factors):
-        x = np.array(list(factors.values()))
-        return draw(x, truth(x), rng)
-
-    tables = study(seed, truth, k, precision=precision, precision_of="predictions")
-    result = orchestrator.run(tables | {"simulator": {"function": simulate}})
-    x, _, low, high = over_region(result, k)
-    corner = np.sign(x)[[truth(np.sign(x)).argmax()]]
-    _, least, most = Predictor(result._record).surfaces["y"].at(corner)
-    return (
-        result.replicates,
-        np.mean((low <= truth(x)) & (truth(x) <= high)),
-        least[0] <= truth(corner)[0] <= most[0],
-    )
-
-
-def queues(trials):
-    harness.header("model", "runs", "region covered", "worst corner covered")
-    for name in QUEUES:
-        runs, covered, corner = np.mean(harness.repeat(queue_trial, trials, name=name), axis=0)
-        harness.row(name, round(runs), covered, corner, met=covered >= 0.93)
-
-
 def geometric(values):
     return float(np.exp(np.mean(np.log(values))))
 
 
 def precise(trials):
-    harness.header("truth", "factors", "bound", "means", "predictions", "ratio", "covered", "widest")
-    ratios, coverages = [], []
+    harness.header("truth", "factors", "bound", "runs", "over the bound", "covered", "widest")
     for truth, k in itertools.product(TRUTHS, (2, 5, 10)):
         runs, covered, widest = np.array(harness.repeat(precise_trial, trials, truth=truth, k=k)).T
-        means = np.mean(
-            harness.repeat(precise_trial, max(1, trials // 10), truth=truth, k=k, stop="means"), 0
-        )[0]
         bound = round(BOUND * terms(np.zeros((1, k)), truth).shape[1])
-        ratios.append(runs.mean() / means)
-        coverages.append(covered.mean())
-        cells = (bound, round(means), round(runs.mean()), ratios[-1], covered.mean(), widest.max())
-        harness.row(truth, k, *cells, met=covered.mean() >= 0.93 and widest.max() <= PRECISION)
-    harness.row("all", *[""] * 4, geometric(ratios), np.mean(coverages), "", met=geometric(ratios) <= 0.5)
+        cells = (bound, round(runs.mean()), runs.mean() / bound, covered.mean(), widest.max())
+        is_met = covered.mean() >= 0.93 and widest.max() <= PRECISION and runs.mean() <= 1.5 * bound
+        harness.row(truth, k, *cells, met=is_met)
 
 
 def noises(trials):
@@ -196,8 +132,39 @@ def overhead(trials):
         harness.row(truth, round(runs), own, share, met=share < 0.1)
 
 
+def many_outputs(count):
+    def waves(rng, a, b):
+        return {
+            f"y{i}": 5 + math.sin((5 + i % 4) * a) * math.cos(4 * b) + 0.2 * rng.normal()
+            for i in range(count)
+        }
+
+    return {
+        "simulator": {"function": waves},
+        "factors": {name: {"low": 0, "high": 1} for name in "ab"},
+        "outputs": {f"y{i}": {"precision": "5%"} for i in range(count)},
+    }
+
+
+def _seconds_a_run(tables):
+    began = time.process_time()
+    result = orchestrator.run(tables)
+    return result.replicates, (time.process_time() - began) / result.replicates
+
+
+def size(trials):
+    harness.header("stop", "runs, 3 outputs", "runs, 30 outputs", "computing a run, 30 over 3")
+    for stop in ("means", "predictions"):
+        few, many = (_seconds_a_run(many_outputs(n) | {"stop": {"precision_of": stop}}) for n in (3, 30))
+        harness.row(stop, few[0], many[0], many[1] / few[1], met=many[1] <= 12 * few[1])
+    harness.header("curved factors", "runs", "milliseconds a run")
+    bowl = study(0, lambda x: 10 + (x + x * x).sum(axis=-1), 50, precision=0.5, precision_of="predictions")
+    runs, seconds = _seconds_a_run(bowl)
+    harness.row(50, runs, 1000 * seconds, met=seconds < 0.005)
+
+
 def main():
-    parts = {part.__name__: part for part in (precise, noises, queues, budgets, overhead)}
+    parts = {part.__name__: part for part in (precise, noises, budgets, overhead, size)}
     options = harness.options(__doc__, 40, tuple(parts))
     for name in options.part:
         parts[name](options.trials)

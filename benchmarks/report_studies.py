@@ -67,6 +67,20 @@ def mixture(rng, road, rail, sea):
     return 20 * road + 12 * rail + 8 * sea + 30 * sea**2 - 10 * road * rail + rng.normal(0, 0.5)
 
 
+def stepped(rng, speed, load=1):
+    return 10 + speed + np.log(load) + 6 * (speed > 3.3) + rng.normal(0, 0.3)
+
+
+def crossing(rng, speed):
+    return speed - 2.6 + rng.normal(0, 0.1)
+
+
+def queue(rng, speed, load, rule=SCRIPT):
+    """Next to nothing at one corner, and steep at the other."""
+    traffic = 0.9 * (load / 10) ** 0.3 * speed**-0.5
+    return traffic**2 / (1 - traffic) * (1 + len(rule) / 100) * rng.gamma(25, 1 / 25)
+
+
 def whole(low, high):
     return {"low": low, "high": high, "integer": True}
 
@@ -89,6 +103,7 @@ OVER_TIME = {
     "p90": {"of": "stay", "quantile": 0.9, "precision": "5%"},
     "swamped": {"of": "sick", "take": "max", "above": 95},
 }
+POOLED = {"precision_of": "predictions"}
 SHARES = {name: {"low": 0, "high": 1} for name in ("road", "rail", "sea")}
 
 
@@ -128,6 +143,11 @@ KINDS = {
     "levels": lambda: study(model, {"speed": BOX["speed"]} | LEVELS, DELAY),
     "kriging": lambda: study(model, BOX, DELAY, metamodel={"kind": "kriging"}),
     "six-factors": lambda: study(clinic, CLINIC, OF_CLINIC, stop={"precision_of": "predictions"}),
+    "pooled-kriging": lambda: study(queue, BOX, {"wait": {"precision": 0.2}}, stop=POOLED),
+    "step": lambda: study(stepped, BOX, DELAY, stop=POOLED),
+    "near-zero": lambda: study(
+        crossing, {"speed": BOX["speed"]}, {"gain": {"precision": "10%"}}, stop=POOLED
+    ),
     "mixture": lambda: study(
         mixture, SHARES, DELAY, design={"constraints": ["road + rail + sea == 1", "sea <= 0.7"]}
     ),

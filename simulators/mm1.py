@@ -76,3 +76,21 @@ def waits(
     work = -np.log1p(-streams["backlog"].random(backlog)).sum() if backlog else 0.0
     walk = work + np.concatenate([[0], np.cumsum(services[:-1] - gaps[1:])])
     return {"wait": walk - np.minimum(np.minimum.accumulate(walk), 0)}
+
+
+def exact_wait(traffic: float, customers: int = 1000) -> float:
+    """The expected mean wait from an empty start, with a service rate of 1.
+
+    It comes from the Markov chain of the number that each arrival finds (Kelton and Law 1985).
+    """
+    leaves = 1 / (1 + traffic)
+    found, total = np.array([1.0]), 0.0
+    for _ in range(customers):
+        total += found @ np.arange(len(found))
+        after, tail = np.zeros(len(found) + 1), 0.0
+        for present in range(len(found), 0, -1):
+            tail = tail * leaves + found[present - 1]
+            after[present] = tail * (1 - leaves)
+        after[0] = tail * leaves
+        found = after
+    return float(total / customers)

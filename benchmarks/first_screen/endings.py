@@ -26,14 +26,29 @@ def _is_out_of_time(s):
 
 # The headline and the verdict
 
-only_if(lambda s: s.status == "converged" and not s.private.get("doubts"), "Converged")
+
+@claim("Converged(, except in places)?")
+def converged(s, exception):
+    assert bool(exception) == s.has_warning("precision-unreachable")
+    return s.status == "converged" and not s.private.get("doubts")
+
+
+@claim("Yes(?:: the study met all its criteria|(, except where the precision is out of reach))")
+def trusted(s, exception):
+    return converged(s, exception) and not s.has_warning("failed-replicates")
+
+
+@claim("With care: the criteria were met(, except where the precision is out of reach)?")
+def with_care(s, exception):
+    assert bool(exception) == s.has_warning("precision-unreachable")
+    return s.status == "converged" and bool(s.public["warnings"])
+
+
 only_if(
-    lambda s: (
-        s.status == "converged" and not s.private.get("doubts") and not s.has_warning("failed-replicates")
-    ),
-    "Yes: the study met all its criteria",
+    lambda s: s.private["seeds_by_default"] == "independent",
+    "Independent seeds were used, as the better default for predictions; "
+    r'seeds = "common" under \[sampling\] sharpens effects and differences',
 )
-only_if(lambda s: s.status == "converged" and s.public["warnings"], "With care: the criteria were met")
 only_if(lambda s: s.private["doubts"], "Check this first")
 only_if(lambda s: s.public["warnings"], "Settle the warnings before acting on these numbers")
 only_if(_is("budget"), "Stopped on its budget")

@@ -28,6 +28,10 @@ def _latest(s, output):
     return s.public["batches"][-1]["outputs"][output]
 
 
+def _are_pointwise(s):
+    return all(each.get("is_pointwise") for each in s.private["surfaces"].values())
+
+
 def repeated(s):
     """The screen has one precision for each output."""
     told = len(s.precise) + len(re.findall(r"±\S+, target ±", s.text))
@@ -60,10 +64,14 @@ def no_interval(s, how_many, what, output):
 
 @claim(
     "After <N> replicates?, the (?:curve|prediction) of <W> was known to ±<N> "
-    "where furthest from its target of ±<N>(?:, misfit aside)?"
+    "where furthest from its target of ±<N>"
+    "(, misfit aside|, away from where it jumps|, before allowing for the metamodel's form)?"
 )
-def at_the_last_look(s, count, output, half, target):
+def at_the_last_look(s, count, output, half, target, aside):
     s.precise.append(output)
+    if saved := s.private["surfaces"].get(output):
+        assert (aside == ", misfit aside") != _are_pointwise(s)
+        assert (aside == ", away from where it jumps") == bool(saved.get("jumps"))
     assert value(count) == s.public["batches"][-1]["replicates"]
     return shows(half, _latest(s, output)["half_width"]) and shows(target, _latest(s, output)["target"])
 
@@ -88,19 +96,33 @@ def _is_met(s, what, output, amount, relative):
     )
 
 
+def _check_exception(s, place):
+    output = place.split()[0]
+    assert any(f"not met where {place}." in each["message"] for each in s.public["warnings"])
+    if " jumps, " in place:
+        assert s.private["surfaces"][output]["jumps"]
+    else:
+        sizes = abs(s.predicted(output, s.sample))
+        assert s.private["aims"][output]["precision"][1] and sizes.min() < sizes.mean()
+
+
 @claim(
     r"Every <L> is known as precisely as asked \(<L>\)"
     r"( but for the misfit that is tolerated, which widens the intervals of .+?)?"
-    "(?:, and <L> (?:is|are) valid)?"
+    "(?:, except where <L>)?(?:, and <L> (?:is|are) valid)?"
 )
-def as_asked(s, what, aims, _, valid):
+def as_asked(s, what, aims, _, exceptions, valid):
     assert what != "effect"  # the effects on the screen are not what was made precise
     for aim in listed(aims)[0]:
         output, amount, percent = re.fullmatch(r"(\w+) to ±([^%]+)(%?)(?: of the grand mean)?", aim).groups()
         asked, relative = s.private["aims"][output]["precision"]
         assert relative == bool(percent) and shows(amount, asked * (100 if relative else 1))
         assert _is_met(s, what, output, asked, relative)
-    assert not s.models or "The precision asked for" in s.text
+    assert not s.models or "The precision asked for" in s.text or "The predictions' intervals" in s.text
+    places = exceptions.split(" and where ") if exceptions else []
+    assert len(places) == sum(each["code"] == "precision-unreachable" for each in s.public["warnings"])
+    for place in places:
+        _check_exception(s, place)
     return are_valid(s, valid)
 
 
@@ -148,6 +170,15 @@ def _stops_on(s, rule):
     return s.private["precision_of"] == rule
 
 
+@claim(
+    "The predictions' intervals allow for error in the metamodel's form, "
+    "and hold (?:(everywhere at once)|at any one setting, not everywhere at once)"
+)
+def pointwise(s, at_once):
+    assert s.status == "converged" and _stops_on(s, "predictions") and _are_pointwise(s)
+    return bool(at_once) == bool(s.private.get("simultaneous"))
+
+
 only_if(lambda s: _stops_on(s, "means") and s.models, "The precision asked for is of the simulated means")
 only_if(lambda s: _stops_on(s, "effects") and s.models, "The precision asked for is of the coefficients")
 only_if(
@@ -155,7 +186,7 @@ only_if(
     "The precision asked for is of the differences from the first scenario alone",
 )
 only_if(
-    lambda s: _stops_on(s, "predictions") and s.models,
+    lambda s: _stops_on(s, "predictions") and s.models and not _are_pointwise(s),
     "The precision asked for leaves out the metamodel's misfit, which the intervals here allow for",
 )
 only_if(

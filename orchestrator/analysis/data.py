@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..models.observations import Observations
 from ..space.space import Space
 from ..stats import chances
 from ..stats.regression import Estimates
@@ -55,6 +56,27 @@ class Data:
     @property
     def is_chance(self) -> bool:
         return self.statistic == "chance" or self.is_binary
+
+    @property
+    def has_open_ends(self) -> bool:
+        """Whether some point has too few runs for its quantile to have an interval."""
+        return self.ends is not None and not self.deterministic and bool(np.isinf(self.ends).any())
+
+    def observations(self) -> Observations:
+        """The design points, for the fitter."""
+        hidden = None if self.hidden is None else self.hidden[: self.size]
+        values, sample = self.values[: self.size], self.design
+        return Observations(
+            self.space,
+            values,
+            sample,
+            sample,
+            self.confidence,
+            None,
+            self.deterministic,
+            self.is_chance,
+            hidden,
+        )
 
     def unseen(self) -> np.ndarray:
         """For a chance, how far each average may be off through events that no run has shown; else 0."""

@@ -160,7 +160,11 @@ def _outliers(data: Data, model: LinearModel | None, locate: Locate, warnings: W
 def _common_random_numbers(data: Data, model: LinearModel | None) -> Diagnostic:
     if not data.sample.paired:
         raise Undefined("the points are independent")
-    found = assumptions.correlation(data.sample)
+    sample, is_busy = data.sample, data.sample.counts >= assumptions.FEWEST_SHARED
+    if model is not None and model.regression.intervals == "pooled" and is_busy.any():
+        # Many of its points have few runs, and the correlation is from the replicates that all share.
+        sample = sample.among(is_busy & (sample.counts >= np.median(sample.counts[is_busy])))
+    found = assumptions.correlation(sample)
     if model is not None:
         saved = assumptions.variance_saved(data.design, model.weights[1:])
     else:
@@ -172,8 +176,8 @@ def _common_random_numbers(data: Data, model: LinearModel | None) -> Diagnostic:
 def crn_message(found: assumptions.Correlation, saved: float) -> str:
     if found.is_effective:
         return (
-            f"Common random numbers work: the points correlate at {found.mean:.2f}, "
-            f"which saved {max(saved, 0):.0%} of the effects' variance."
+            f"Common random numbers work: the points correlate at {found.mean:.2f}, which on average "
+            f"{'lowers' if saved >= 0 else 'raises'} an effect's variance by {abs(saved):.0%}."
         )
     return (
         f"Common random numbers do little: the points correlate at {found.mean:.2f}. "

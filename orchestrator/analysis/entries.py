@@ -93,13 +93,13 @@ def surface(model: Metamodel, verdict: Verdict, relative: bool) -> SavedMetamode
         seen = model.unmodelled(
             misfit.estimate, np.zeros_like(se) if model.data.deterministic else se, misfit.lower
         )
+        if verdict.state == "unjudged" and np.isfinite(misfit.upper).all():
+            seen = misfit.upper  # no runs were spent on bounding it
         sizes = np.abs(model.predicted)
         relative = relative and sizes.min() > (0 if model.scale.is_positive else _NEAR_ZERO * sizes.max())
         saved["misfit"] = (float(np.max(seen / sizes if relative else seen)), bool(relative))
-    if (data := model.data).is_chance:
-        saved["is_chance"] = True
     # Points that saw no event add nothing to the regression's own interval.
-    if (blind := float(data.blind().max())) == np.inf:
+    if (blind := float(model.data.blind().max())) == np.inf:
         saved["multiplier"] = np.nan
     elif blind:
         amount, relative = saved["misfit"]

@@ -83,8 +83,14 @@ class Findings:
         name, tolerance = model.data.output, self._aims[model.data.output].tolerance
         self.metamodels[name] = entries.metamodel(model, verdict, self.warnings, brief=self.is_brief)
         relative = tolerance is not None and tolerance.relative
-        self.private["surfaces"][name] = saved or entries.surface(model, verdict, relative)
+        if saved:
+            saved["is_pointwise"] = True
+        self.private["surfaces"][name] = saved = saved or entries.surface(model, verdict, relative)
         data = model.data
+        if data.is_chance:
+            saved["is_chance"] = True
+        elif data.sample.values.min() >= 0 if data.has_own_values else data.sample.means.min() >= 0:
+            saved["is_never_negative"] = True
         if verdict.valid is False and not self.is_brief and (data.sample.replicated or data.deterministic):
             self.private.setdefault("effects", {})[name] = contrasts.effects(data)
 

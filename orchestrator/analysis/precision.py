@@ -100,6 +100,10 @@ class Precision:
         return np.where(self.given_up, 0, half / np.maximum(self.targets, 1e-9 * half + 1e-300))
 
     @property
+    def ratio(self) -> float:
+        return float(self.ratios.max())
+
+    @property
     def growth(self) -> np.ndarray:
         """By what factor the replicates behind each estimate must grow."""
         ratios = self.ratios

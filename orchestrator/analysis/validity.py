@@ -12,6 +12,7 @@ from ..record.round_off import among
 from ..stats import scatter, validation
 from ..stats.estimators import Undefined
 from ..stats.sample import Errors
+from ..values import Setting
 from .data import BLOCK_ROWS, Data
 from .metamodels.protocol import Metamodel
 
@@ -33,19 +34,13 @@ def round_off(data: Data) -> float:
 
 
 class Misfit:
-    """Each point's average less its prediction, in the output's units, with confidence bounds.
+    """Each point's average less its prediction, in the output's units, with confidence bounds."""
 
-    A metamodel that pools its runs gives the misfits itself, with their errors and degrees of freedom.
-    """
-
-    def __init__(self, model: Metamodel, pooled: tuple[np.ndarray, np.ndarray, float] | None = None) -> None:
+    def __init__(self, model: Metamodel) -> None:
         self._model, data = model, model.data
-        if pooled:
-            self.estimate, self.errors = pooled[0], Errors.normal(*pooled[1:])
-        else:
-            self.estimate = data.sample.means - model.predicted
-            blocks = np.array_split(np.arange(data.sample.n), -(-data.sample.n // BLOCK_ROWS))
-            self.errors = Errors.joined([data.sample.errors(self.weights(rows)) for rows in blocks])
+        self.estimate = data.sample.means - model.predicted
+        blocks = np.array_split(np.arange(data.sample.n), -(-data.sample.n // BLOCK_ROWS))
+        self.errors = Errors.joined([data.sample.errors(self.weights(rows)) for rows in blocks])
         self.estimate[np.abs(self.estimate) < round_off(data)] = 0
         self.half_width = self._half_width(data.confidence)
         # One point's lower bound is enough to reject, so that bound is corrected for their number.
@@ -150,28 +145,28 @@ def too_far_off(at_points: Verdict, found: scatter.MeanSquare, share: float) -> 
     return replace(at_points, state="rejected", reason=reason, is_clear=False, share=share)
 
 
-def by_tolerance(
-    model: Metamodel, tolerances: np.ndarray, *, has_successor: bool = False, misfit: Misfit | None = None
-) -> Verdict:
+def off_by(setting: Setting, predicted: float, mean: float, half_width: float, tolerance: float) -> str:
+    size = abs(predicted - mean)
+    off = wording.number(size)
+    if 0 < half_width < np.inf:
+        off = wording.plus_minus(size, size - half_width, size + half_width)
+    return (
+        f"at {wording.setting(setting)} it is off by {off} (it predicts {wording.number(predicted)} "
+        f"for {wording.number(mean)}), against a tolerance of {wording.number(tolerance, 3)}"
+    )
+
+
+def by_tolerance(model: Metamodel, tolerances: np.ndarray, *, has_successor: bool = False) -> Verdict:
     """With a richer metamodel to go on to, what is only probably too far off is rejected too."""
-    data, misfit = model.data, misfit or Misfit(model)
+    data, misfit = model.data, Misfit(model)
     allowed = np.maximum(tolerances, round_off(data) + 1e-100)
     size, beyond = np.abs(misfit.estimate), misfit.upper > allowed
     ratio = float(np.max(np.minimum(misfit.upper, 1e9 * allowed) / allowed))
 
     def at(among: np.ndarray, by: np.ndarray) -> str:
         i = int(np.argmax(np.where(among, by / allowed, -1)))
-        half = misfit.half_width[i] if np.isfinite(misfit.half_width[i]) else None
-        off = (
-            wording.plus_minus(size[i], half and size[i] - half, half and size[i] + half)
-            if half
-            else wording.number(size[i])
-        )
-        return (
-            f"at {wording.setting(data.settings[i])} it is off by {off} (it "
-            f"predicts {wording.number(model.predicted[i])} "
-            f"for {wording.number(data.sample.means[i])}), "
-            f"against a tolerance of {wording.number(tolerances[i], 3)}"
+        return off_by(
+            data.settings[i], model.predicted[i], data.sample.means[i], misfit.half_width[i], tolerances[i]
         )
 
     if not beyond.any():

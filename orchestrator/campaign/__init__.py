@@ -1,7 +1,8 @@
 """What every procedure stands on: the `Campaign`, through which it asks for runs and sees their values.
 
 - `campaign` and `steps` are the interface, and `journal` remembers the requests for a resumed study.
-- `estimates` turns points into data. `steady_state` finds their warm-ups, and `savings` applies controls.
+- `estimates` turns points into data. `steady_state` finds their warm-ups. `savings` applies controls, and
+  reckons what common seeds save.
 - `one_at_a_time` and `scattered` are two ways to ask for runs that several procedures share.
 - `first_design` and `forecast` serve before any run; `clock` and `time_left` turn time into runs and back.
 - `findings` gathers what any result has, with `curves`, `runners_up` and the `checks/`.

@@ -120,10 +120,6 @@ class Campaign:
             driver.dispatch()
         return had_runs
 
-    def collect_what_has_arrived(self) -> None:
-        """For a partial result, once the time is up. That does depend on timing."""
-        self._driver.use_what_arrived()
-
     def pending(self) -> dict[Point, int]:
         """The runs that are submitted and not yet collected."""
         return {p: p.submitted - p.used for p in self._driver.points if p.submitted > p.used}
@@ -257,6 +253,18 @@ class Campaign:
         """Record it as the last decision."""
         self.record(Decision(ending.status, ending.reason, details))
         return ending
+
+    def begin_as(self, way: str) -> None:
+        """Have the store remember how this study spends its runs, for when it gets another budget."""
+        self._driver.store.put(self._key_of(way), True)
+
+    def began_as(self, way: str) -> bool:
+        return bool(self._driver.store.get(self._key_of(way)))
+
+    def _key_of(self, way: str) -> str:
+        return json.dumps(
+            [way, self.space.saved(), self.plan.study.stop.precision_of, *self.plan.rules.texts]
+        )
 
     def remembered(self, about: object, make: Callable[[], list[Setting]]) -> list[Setting]:
         """A design that depends on nothing but the factors, their rules, the seed and `about`."""

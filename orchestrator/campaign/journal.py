@@ -18,7 +18,7 @@ from ..study.plan import Plan
 from ..values import Setting
 from .steps import Decision, Request
 
-_VERSION = 1  # raise it when a procedure's `state` changes its meaning
+_VERSION = 2  # raise it when a procedure's `state` changes its meaning
 
 
 class _Entry(TypedDict):

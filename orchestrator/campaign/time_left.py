@@ -7,17 +7,23 @@ from collections import deque
 from typing import NamedTuple
 
 from ..record.private import TimeLeft
-from ..record.public import BatchDetails
+from ..record.public import BatchDetails, CostDriver
+from ..record.record import Outlook
 
 _FEWEST_RUNS = 3  # between two looks at the clock, before there is a pace
 _LOOKS_APART = 0.01  # of the time so far, which keeps the looks few however long the study
 
 
 class Expected(NamedTuple):
-    """The replicates of the whole study. `is_open` where a verdict may yet change that greatly."""
+    """The replicates of the whole study. `is_open` where a verdict may yet change that greatly.
+
+    `spread` has the factors on what is left of them that give its range, if the procedure knows those.
+    """
 
     replicates: float
     is_open: bool = False
+    spread: tuple[float, float] | None = None
+    driver: CostDriver | None = None
 
     @classmethod
     def after(cls, used: int, details: BatchDetails) -> "Expected | None":
@@ -75,3 +81,16 @@ def time_left(
         "seconds": seconds,
         "most": most,
     }
+
+
+def outlook(
+    pace: float, expected: Expected | None, done: int, ordered: int, left: TimeLeft
+) -> Outlook | None:
+    """Within the limits that `left` allows for. None where nothing is known beyond the runs on order."""
+    if expected is None or expected.spread is None or expected.replicates <= done or pace <= 0:
+        return None
+    low, high = (
+        min(max(factor * (expected.replicates - done), ordered - done), left["most"] / pace)
+        for factor in expected.spread
+    )
+    return Outlook((done + low, done + high), (pace * low, pace * high), expected.driver)

@@ -27,6 +27,7 @@ class SavedBasis(TypedDict):
     ranks: list[tuple[int, list[list[float]]]]
     left_out: NotRequired[list[str]]
     squared: NotRequired[list[int]]
+    is_additive: NotRequired[bool]
 
 
 def term_count(space: Space, kind: str) -> int:
@@ -48,7 +49,8 @@ class Basis:
     its coefficient is that level's distance from the average of all levels.
 
     In a region, the terms that its rules make indistinguishable from others are `left_out`. A factor's
-    interaction with one that is left out holds its own square, so such factors are `squared`.
+    interaction with one that is left out holds its own square, so such factors are `squared`. A quadratic
+    that `is_additive` has no interactions.
     """
 
     def __init__(
@@ -58,13 +60,15 @@ class Basis:
         own: Sequence[str] = (),
         left_out: Sequence[str] | None = None,
         squared: Sequence[int] = (),
+        *,
+        is_additive: bool = False,
     ) -> None:
-        self.space, self.kind, self._own = space, kind, list(own)
+        self.space, self.kind, self._own, self._is_additive = space, kind, list(own), is_additive
         self._spans: list[list[float]] = []  # of own terms: centre and half-range
         # For rank regression: a factor's values and their codes.
         self._ranks: dict[int, list[list[float]]] = {}
         self._columns: list[tuple[int | Expression, int]] = []  # a factor or a formula, and a level or 0
-        if (size := len(own) or _count_in_a_box(space, kind)) > MAX_TERMS:
+        if (size := len(own) or _count_in_a_box(space, "linear" if is_additive else kind)) > MAX_TERMS:
             raise InputError(
                 f"metamodel: {size:,} terms are over the limit of {MAX_TERMS:,}. Use a simpler kind."
             )
@@ -86,13 +90,14 @@ class Basis:
         ]
         indices = range(len(self._columns))
         self.terms: list[tuple[int, ...]] = [(), *((c,) for c in indices)]
-        if kind in ("interactions", "quadratic"):
+        if kind in ("interactions", "quadratic") and not is_additive:
             pairs = itertools.combinations(indices, 2)
             self.terms += [(a, b) for a, b in pairs if self._columns[a][0] != self._columns[b][0]]
         if kind == "quadratic" or squared:
             bending = [c for c in indices if not self._columns[c][1] and self._axis(c).size > 2]
             self.terms += [(c, c) for c in bending if kind == "quadratic" or self._columns[c][0] in squared]
         self.terms = [term for term in self.terms if self._name(term, natural=False) not in self.left_out]
+        self._factors = np.array([(*term, -1, -1)[:2] for term in self.terms]).T  # -1 stands for a constant
         self.names = [self._name(term, natural=False) for term in self.terms]
         self.natural_names = [self._name(term, natural=True) for term in self.terms]
 
@@ -178,11 +183,8 @@ class Basis:
             raw = columns[:, c]
             ranks = self._ranks.get(c)
             columns[:, c] = np.interp(raw, ranks[0], ranks[1]) if ranks else (raw - centre) / half
-        X = np.ones((len(values), len(self.terms)), order="F")
-        for t, term in enumerate(self.terms):
-            for c in term:
-                X[:, t] *= columns[:, c]
-        return X
+        padded, (first, second) = np.vstack([columns.T, np.ones(len(values))]), self._factors
+        return np.asarray((padded[first] * padded[second]).T)
 
     def aliasing(self, values: np.ndarray) -> str:
         """Why these points cannot estimate all terms; empty if they can."""
@@ -226,11 +228,20 @@ class Basis:
         saved = SavedBasis(kind=self.kind, own=self._own, spans=self._spans, ranks=list(self._ranks.items()))
         if self.left_out:
             saved["left_out"], saved["squared"] = self.left_out, self.squared
+        if self._is_additive:
+            saved["is_additive"] = True
         return saved
 
     @classmethod
     def restored(cls, space: Space, saved: SavedBasis) -> "Basis":
-        basis = cls(space, saved["kind"], saved["own"], saved.get("left_out", ()), saved.get("squared", ()))
+        basis = cls(
+            space,
+            saved["kind"],
+            saved["own"],
+            saved.get("left_out", ()),
+            saved.get("squared", ()),
+            is_additive=saved.get("is_additive", False),
+        )
         basis._spans, basis._ranks = saved["spans"], dict(saved["ranks"])
         return basis
 

@@ -17,6 +17,7 @@ _EDGE_NODES = 1024  # all the corners of ten factors
 _AT_THE_MIDDLE = 0.2  # the chance of a code of 0: the best designs for a quadratic are mostly at the ends
 _STEPS = {1: 41, 2: 13, 3: 7, 4: 5}  # of a whole lattice, by the number of factors
 _MOVES = (-1.0, 0.0, 1.0)
+_RANDOM_STEPS, _RANDOM_MOVES = (0.2, 0.1, 0.04, 0.015), 6  # their sizes in each round, and their number
 
 
 def even_settings(space: Space, rng: np.random.Generator, terms: int = 0) -> Iterator[Setting]:
@@ -83,30 +84,33 @@ def edges(space: Space, rng: np.random.Generator) -> np.ndarray:
     return np.unique(coded, axis=0)
 
 
-def climbed(space: Space, starts: np.ndarray, height: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """From each start, the peak that moves of one factor at a time reach. Corners are too many to try."""
-    box = space.rules.space if isinstance(space, Region) else space
-    moves = [
-        (j, code)
-        for j, axis in enumerate(space.axes)
-        for code in (range(len(axis.levels)) if axis.levels else _MOVES)
-    ]
+def peaks(
+    space: Space, starts: np.ndarray, height: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """From each start, the highest code that a few rounds of moves reach.
+
+    Corners are too many to try, so one factor at a time goes to an end or the middle. A peak may lie between
+    points too, so all factors also take small random steps.
+    """
+    box, k = space.rules.space if isinstance(space, Region) else space, len(space.axes)
+    moves = [(j, code) for j, axis in enumerate(space.axes) for code in range(len(axis.levels)) or _MOVES]
     columns, codes = (np.array(each) for each in zip(*moves, strict=True))
-    places, heights, moving = starts.copy(), height(starts), np.arange(len(starts))
-    for _ in space.axes:
-        tried = np.repeat(places[moving, None], len(moves), axis=1)
+    places, heights = starts.copy(), height(starts)
+    for size in _RANDOM_STEPS:
+        tried = np.repeat(places[:, None], len(moves) + _RANDOM_MOVES, axis=1)
         tried[:, np.arange(len(moves)), columns] = codes
-        flat = box.snap(tried.reshape(-1, len(space.axes)))
-        allowed = np.ones(len(flat), bool)
-        if isinstance(space, Region):
-            allowed = space.rules.holds(space.natural(flat))
+        nudged = np.clip(
+            tried[:, len(moves) :] + size * rng.standard_normal((len(places), _RANDOM_MOVES, k)), -1, 1
+        )
+        tried[:, len(moves) :] = np.where(space.categorical, tried[:, len(moves) :], np.round(nudged, 3))
+        flat = box.snap(tried.reshape(-1, k))
+        allowed = (
+            space.rules.holds(space.natural(flat)) if isinstance(space, Region) else np.ones(len(flat), bool)
+        )
         found = np.full(len(flat), -np.inf)
         if allowed.any():
             found[allowed] = height(flat[allowed])
-        best = found.reshape(len(moving), -1).argmax(axis=1) + len(moves) * np.arange(len(moving))
-        rose = found[best] > heights[moving] * (1 + 1e-6)
-        moving, best = moving[rose], best[rose]
-        if not len(moving):
-            break
-        places[moving], heights[moving] = flat[best], found[best]
+        best = found.reshape(len(places), -1).argmax(axis=1) + tried.shape[1] * np.arange(len(places))
+        rose = found[best] > heights * (1 + 1e-6)
+        places[rose], heights[rose] = flat[best[rose]], found[best[rose]]
     return places

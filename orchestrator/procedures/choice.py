@@ -1,7 +1,7 @@
 """Which procedure a study gets. Nothing else asks."""
 
 from ..study.plan import Plan
-from .experiment.choice import experiment_for
+from .experiment.loop import Experiment
 from .procedure import Procedure
 from .screening.screening import Screening
 from .search.search import Search
@@ -22,4 +22,4 @@ def procedure_for(plan: Plan) -> type[Procedure]:
     study = plan.study
     if study.select and plan.limits:
         return ConstrainedSelection
-    return PROCEDURES[study.questions[0]] if study.questions else experiment_for(plan)
+    return PROCEDURES[study.questions[0]] if study.questions else Experiment

@@ -10,7 +10,7 @@ from ..analysis.findings import Findings
 from ..campaign import Campaign, Ending, Point
 from ..campaign.checks.failed_runs import Claim
 from ..campaign.findings import clear_differences
-from ..campaign.forecast import Cost
+from ..campaign.forecast import Cost, survey
 from ..campaign.time_left import Expected
 from ..stats.sample import Sample
 from ..study.plan import Plan
@@ -39,22 +39,19 @@ class Procedure(ABC):
     @staticmethod
     def further_probes(plan: Plan, first: list[Setting]) -> list[Setting]:
         """More points that would sharpen the forecast. `check` tries as many as it has time for, in order."""
-        return []
+        probes = Procedure.probes(plan, first)
+        return [] if plan.study.questions else [each for each in survey(plan, first) if each not in probes]
 
     @staticmethod
     def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
         """What the study will take, from a sample of each output at the probes."""
-        return Cost(plan.study.stop.max_replicates, "The study will use at most")
+        return Cost.at_most(plan)
 
     # The study itself
 
     def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
         self.campaign, self.plan, self.study = campaign, campaign.plan, campaign.plan.study
         self.first, self.confidence = first, self.study.stop.confidence
-
-    def handed_over(self) -> "Procedure":
-        """The procedure to run: this one, unless its first runs show that another must take its place."""
-        return self
 
     @abstractmethod
     def run(self) -> Ending: ...

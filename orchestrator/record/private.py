@@ -35,6 +35,10 @@ class SavedSurface(TypedDict):
     valid: NotRequired[bool | None]
     misfit: NotRequired[tuple[float | None, bool]]
     is_chance: NotRequired[bool]
+    is_never_negative: NotRequired[bool]
+    is_pointwise: NotRequired[
+        bool
+    ]  # of pooled runs: its intervals hold at each place, and allow for its form
     least: NotRequired[tuple[float | None, bool]]  # the narrowest half-width, and whether it is relative
 
 
@@ -59,7 +63,30 @@ class SavedKriging(SavedSurface):
     coupling: tuple[float, float, float]  # shared, local and length
 
 
-SavedMetamodel = SavedPolynomial | SavedKriging
+@final
+class SavedUniversalKriging(SavedSurface):
+    """Version 2 of Kriging. Its large arrays are doubles in base 64.
+
+    `points` are the kernel's inputs at the `settings`. `noise` is the diagonal of the averages' covariance,
+    or its lower triangle where they share seeds.
+    """
+
+    basis: "SavedBasis"
+    index: list[float]
+    sizes: list[float]
+    jumps: list[tuple[list[float], float, float]]
+    variance: float
+    lengths: list[float]
+    tilt: float
+    interaction: float
+    warps: list[float]
+    points: str
+    weights: str
+    settings: str
+    noise: str
+
+
+SavedMetamodel = SavedPolynomial | SavedKriging | SavedUniversalKriging
 
 
 class SavedAim(TypedDict):
@@ -164,6 +191,7 @@ class PrivateDict(TypedDict):
     time_left: NotRequired[TimeLeft]  # while it runs
     budget: NotRequired[int]  # its max_replicates
     precision_of: NotRequired[str]
+    seeds_by_default: NotRequired[str]  # where that is not the usual default
     optional: NotRequired[list[str]]  # the outputs that a run may lack
     # The study's keys for each, where some output is derived.
     outputs: NotRequired[dict[str, dict[str, object]]]

@@ -285,6 +285,9 @@ class Diagnostic(TypedDict):
     replicates: NotRequired[list[Outlier]]
     correlation: NotRequired[float]
     variance_saved: NotRequired[Number]
+    runs_saved: NotRequired[
+        float
+    ]  # of those that the precision takes with independent seeds; a loss is negative
     variance_inflation: NotRequired[Number]
     leverage: NotRequired[Number]
 
@@ -405,10 +408,21 @@ class CheckEntry(TypedDict):
     message: str
 
 
+class CostDriver(TypedDict):
+    """What takes the most runs. `factors` is None where no place stands out."""
+
+    output: str
+    factors: Setting | None
+
+
 class Forecast(TypedDict):
+    """`replicates` is the estimate of `runs`. `seconds` are those of the simulator, on one core."""
+
     seconds_per_run: float
     replicates: int
-    seconds: float
+    runs: Interval
+    seconds: Interval
+    driver: CostDriver | None
     store_bytes: int
 
 

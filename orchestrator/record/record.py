@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 from .private import PrivateDict, TimeLeft
-from .public import Batch, ResultDict
+from .public import Batch, CostDriver, ResultDict
 
 Json = TypeVar("Json")
 
@@ -22,6 +22,15 @@ class Record:
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """The ranges of a running study's replicates in all, and of the seconds that are left."""
+
+    runs: tuple[float, float]
+    seconds: tuple[float, float]
+    driver: CostDriver | None
+
+
+@dataclass(frozen=True)
 class Progress:
     """Cheap enough to make several times a second. `used` counts the `failed` replicates too."""
 
@@ -34,6 +43,7 @@ class Progress:
     latest: Batch | None
     left: TimeLeft | None  # None until a few runs have shown the pace
     replaying: int = 0  # the stored replicates, while it goes over those
+    outlook: Outlook | None = None
 
 
 def strict(value: Json) -> Json:

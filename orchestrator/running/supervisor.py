@@ -6,12 +6,12 @@ from ..analysis.findings import Findings
 from ..campaign import Campaign, Ending, Point, findings, runners_up, savings
 from ..campaign.checks.idle_factors import IdleFactors
 from ..campaign.estimates import refuse_tiny_outputs
-from ..campaign.time_left import Pace, time_left
+from ..campaign.time_left import Pace, outlook, time_left
 from ..driver.driver import Driver
 from ..procedures.choice import procedure_for
 from ..record.private import SavedSource, TimeLeft
 from ..record.reasons.common import RunsTooShort, WarmUpsFound
-from ..record.record import Progress
+from ..record.record import Outlook, Progress
 from ..study.plan import Plan
 from ..values import Setting
 from ..views.reasons import sentence
@@ -24,9 +24,8 @@ class Supervisor:
         self._idle = IdleFactors(self._procedure.campaign, driver.store.layouts)
 
     def run(self) -> Ending:
-        self._procedure = procedure = self._procedure.handed_over()
-        self._idle = IdleFactors(procedure.campaign, self._driver.store.layouts)
-        ending = self._judged(procedure.run())
+        ending = self._judged(self._procedure.run())
+        self._idle = IdleFactors(self._procedure.campaign, self._driver.store.layouts)
         self._idle.probe(self.shown())
         return ending
 
@@ -58,6 +57,7 @@ class Supervisor:
 
     def progress(self) -> Progress:
         driver, batches = self._driver, self._procedure.campaign.batches
+        left, ranges = self._ahead()
         return Progress(
             used=driver.used,
             failed=sum(point.failed for point in driver.points),
@@ -66,17 +66,23 @@ class Supervisor:
             seconds=driver.seconds,
             batches=len(batches),
             latest=batches[-1] if batches else None,
-            left=self.time_left(),
+            left=left,
             replaying=driver.store.stored if driver.is_replaying else 0,
+            outlook=ranges,
         )
 
     def time_left(self) -> TimeLeft | None:
+        return self._ahead()[0]
+
+    def _ahead(self) -> tuple[TimeLeft | None, Outlook | None]:
         driver, stop = self._driver, self._stop
         if (pace := self._pace.at(driver.seconds, driver.runs)) is None:
-            return None
+            return None, None
         done, ordered = sum(p.ready for p in driver.points), sum(p.ordered for p in driver.points)
         allowed = stop.max_time and stop.max_time - driver.seconds
-        return time_left(pace, self._procedure.expected(), done, ordered, stop.max_replicates, allowed)
+        expected = self._procedure.expected()
+        left = time_left(pace, expected, done, ordered, stop.max_replicates, allowed)
+        return left, outlook(pace, expected, done, ordered, left)
 
     def findings(self, source: SavedSource, *, brief: bool) -> Findings:
         procedure, plan, points = self._procedure, self._procedure.plan, self.shown()

@@ -5,6 +5,9 @@ import numpy as np
 from .sample import Sample
 
 _DENSE_POINTS = 1000  # past this the covariance matrix is too costly, and correlated points get equal counts
+_ROWS = 200  # the least precise combinations, for which the runs are shared out
+_EVEN_SHARE = 0.25  # of pooled runs, which go all over the region whatever they add to the precision
+_ROUNDS = 40  # of the multiplicative algorithm; its design is then within a few percent of the best
 
 
 def isotonic(values: np.ndarray) -> np.ndarray:
@@ -87,3 +90,37 @@ class VarianceForecast:
             if low > 0.99 * high:  # close enough for a forecast
                 break
         return np.maximum(self.counts, np.ceil(high * shares)).astype(int)
+
+
+def runs_needed(sample: Sample, weights: np.ndarray, *, optimal: bool) -> np.ndarray:
+    """The runs in all at which each row's w'ȳ has variance 1.
+
+    They are shared out as they are now or, with `optimal`, so that the largest of these is least.
+    """
+    now = np.asarray(sample.counts.sum() * sample.errors(weights).se ** 2)
+    if not optimal or not now.max() > 0:
+        return now
+    worst = np.argsort(-now, kind="stable")[:_ROWS]
+    shares = VarianceForecast(sample, weights[worst]).optimal_shares(np.sqrt(now[worst] / now.max()))
+    return min(now, VarianceForecast(sample, weights).variances(shares), key=np.max)
+
+
+def pooled_runs_needed(X: np.ndarray, places: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The independent runs in all at which each of `rows` (c, q) @ coefficients has variance 1.
+
+    `X` (n, q) has each point's terms over the sd of a run there. The runs are shared out so that the largest
+    variance of `places` @ coefficients is least, by a multiplicative algorithm that leans toward the worst.
+    """
+    shares, emphasis = np.full(len(X), 1 / len(X)), np.ones(len(places))
+
+    def covariance() -> np.ndarray:
+        mixed = (1 - _EVEN_SHARE) * shares + _EVEN_SHARE / len(X)
+        return np.linalg.pinv((X.T * mixed) @ X, hermitian=True)
+
+    for _ in range(_ROUNDS):
+        moved = places @ covariance()
+        emphasis *= np.einsum("ij,ij->i", moved, places) ** 0.5
+        emphasis /= emphasis.max()
+        shares *= np.sqrt(np.maximum(np.einsum("ij,ij->i", X @ ((moved.T * emphasis) @ moved), X), 0))
+        shares /= shares.sum()
+    return np.asarray(np.einsum("ij,ij->i", rows @ covariance(), rows))

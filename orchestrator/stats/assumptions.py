@@ -11,6 +11,7 @@ from .sample import Sample
 from .scales import ranks
 from .validation import Test
 
+FEWEST_SHARED = 5  # replicates, for a correlation
 FEWEST_RESIDUALS = 8  # fewer say nothing of their distribution's shape
 _SHAPIRO_LIMIT = 5000  # past this SciPy's p-value is not accurate
 _OWN_SPREAD = 5  # replicates with which a point's own standard deviation can scale them
@@ -111,7 +112,7 @@ def correlation(sample: Sample) -> Correlation:
     shared = sample.complete
     shared = shared[(np.ptp(shared, axis=1) > 0) & (shared.std(axis=1) > 0)] if shared.size else shared
     n, m = shared.shape
-    if n < 2 or m < 5:
+    if n < 2 or m < FEWEST_SHARED:
         raise Undefined("it takes two points that vary, with five shared replicates")
     z = (shared - shared.mean(axis=1, keepdims=True)) / shared.std(axis=1, keepdims=True)
     return Correlation(float((z.sum(axis=0).var() - n) / (n * (n - 1))), (n * (n - 1) / 2 * (m - 1)) ** -0.5)

@@ -21,34 +21,62 @@ _BORROWED = 12  # degrees of freedom that a point's variance takes from the func
 
 @dataclass(frozen=True)
 class WeightedFit:
-    """A weighted fit to the averages. `W` (q, n) is the derivative of the coefficients by them."""
+    """A fit to the averages. `W` (q, n) is the derivative of the coefficients by them.
+
+    `squares` is e'V⁻¹e of its residuals e.
+    """
 
     coefficients: np.ndarray
     fitted: np.ndarray
     W: np.ndarray
     leverage: np.ndarray
+    squares: float
+
+    @property
+    def free(self) -> np.ndarray:
+        """The share of each average's variance that its residual keeps."""
+        return np.where(self.leverage < 1 - 1e-8, 1 - self.leverage, 0)
+
+    def standardized(self, y: np.ndarray) -> np.ndarray:
+        """The residuals, as large as if the fit had not leant toward them: e / √(1 - leverage)."""
+        return np.asarray(np.where(self.free > 0, y - self.fitted, 0) / np.sqrt(np.maximum(self.free, 1e-8)))
 
 
-def solve(X: np.ndarray, y: np.ndarray, weights: np.ndarray, *, log: bool = False) -> WeightedFit:
-    """Minimize Σ weights (y - μ)², with μ = Xb, or with `log` μ = exp(Xb) by Gauss-Newton. That is a
-    generalized linear model: the logs of single runs would estimate something else, and need not exist."""
-    if not log:
-        W = _solver(X, weights)
-        b = linear_fit(X, W, y).coefficients
-        return WeightedFit(b, X @ b, W, np.einsum("ij,ji->i", X, W))
+def solve(X: np.ndarray, y: np.ndarray, root: np.ndarray, *, log: bool = False) -> WeightedFit:
+    """Minimize e'V⁻¹e, with e = y - Xb, or with `log` e = y - exp(Xb) by Gauss-Newton. That is a generalized
+    linear model: the logs of single runs would estimate something else, and need not exist.
+
+    `root` is V's Cholesky factor (n, n), or its diagonal (n) if the averages are independent.
+    """
+    slopes = np.ones(len(y))
+    if log:
+        b = _log_linear(X, y, root)
+        slopes = exp_of(X @ b)
+    whitened = _whitened(root, X * slopes[:, None])
+    W = _whitened(root, linalg.cho_solve(_factor(whitened), whitened.T).T, trans=1).T
+    b = b if log else linear_fit(X, W, y).coefficients
+    fitted = slopes if log else X @ b
+    residuals = _whitened(root, (y - fitted)[:, None])
+    return WeightedFit(b, fitted, W, np.einsum("ij,ji->i", X, W) * slopes, float(np.sum(residuals**2)))
+
+
+def _log_linear(X: np.ndarray, y: np.ndarray, root: np.ndarray) -> np.ndarray:
+    def step(around: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        both = _whitened(root, np.column_stack([X * around[:, None], residuals]))
+        return np.asarray(linalg.cho_solve(_factor(both[:, :-1]), both[:, -1] @ both[:, :-1]))
+
+    weights = (root if root.ndim == 1 else np.diag(root)) ** -2.0
     if (typical := float(weights @ y / weights.sum())) <= 0:
         raise Undefined("the mean is not positive")
     start = np.maximum(y, 0) + 0.1 * typical
-    b = _coefficients(X, weights * start**2, np.log(start))
+    b = step(start, start * np.log(start))
     for _ in range(_STEPS):
-        fitted = exp_of(X @ b)
-        step = _coefficients(X, weights * fitted**2, y / fitted - 1)
-        length = float(np.abs(X @ step).max())
-        b = b + step / max(1, length / _LONGEST_STEP)
+        change = step(fitted := exp_of(X @ b), y - fitted)
+        length = float(np.abs(X @ change).max())
+        b = b + change / max(1, length / _LONGEST_STEP)
         if length < _SETTLED:
             break
-    W = _solver(X, weights * fitted**2) / fitted
-    return WeightedFit(b, exp_of(X @ b), W, np.einsum("ij,ji->i", X, W) * fitted)
+    return b
 
 
 def exp_of(logs: np.ndarray) -> np.ndarray:
@@ -56,22 +84,17 @@ def exp_of(logs: np.ndarray) -> np.ndarray:
     return np.asarray(np.exp(np.clip(logs, top - _LOG_RANGE, top)))
 
 
-def _root(X: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    scaled = X * np.sqrt(weights / weights.max())[:, None]
+def _whitened(root: np.ndarray, A: np.ndarray, trans: int = 0) -> np.ndarray:
+    if root.ndim == 1:
+        return np.asarray(A / root[:, None])
+    return np.asarray(linalg.solve_triangular(root, A, lower=True, trans=trans, check_finite=False))
+
+
+def _factor(X: np.ndarray) -> tuple[np.ndarray, bool]:
     try:
-        return np.asarray(linalg.cholesky(scaled.T @ scaled, check_finite=False))
-    except linalg.LinAlgError:
+        return linalg.cholesky(X.T @ X), False
+    except (linalg.LinAlgError, ValueError):
         raise Undefined("the points cannot tell its terms apart") from None
-
-
-def _coefficients(X: np.ndarray, weights: np.ndarray, y: np.ndarray) -> np.ndarray:
-    moments = (y * weights / weights.max()) @ X
-    return np.asarray(linalg.cho_solve((_root(X, weights), False), moments, check_finite=False))
-
-
-def _solver(X: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    inverse = linalg.cho_solve((_root(X, weights), False), np.eye(X.shape[1]), check_finite=False)
-    return np.asarray(inverse @ (X.T * (weights / weights.max())))
 
 
 class Variances:
@@ -97,7 +120,9 @@ class Variances:
         self.shape = self.shape_at(features)
         self.level = float(np.sum(sample.squares / self.shape)) / max(self.df, 1)
         own = sample.squares / (self.shape * self.level) if self.level else own_df
-        self.moderated = self.shape * (own + _BORROWED) / (own_df + _BORROWED)  # shrunk toward the function
+        borrowed = _BORROWED * _long_tails(sample)
+        self.own_share = own_df / (own_df + borrowed)
+        self.moderated = self.shape * (own + borrowed) / (own_df + borrowed)  # shrunk toward the function
 
     def shape_at(self, features: np.ndarray) -> np.ndarray:
         logs = np.clip(features[:, self.columns] @ self._slopes, *self._range)
@@ -118,6 +143,14 @@ class Variances:
             for columns, _, deviance, _ in fits
         ]
         self.columns, self._slopes, _, _ = min(zip(costs, fits, strict=True), key=lambda each: each[0])[1]
+
+
+def _long_tails(sample: Sample) -> float:
+    """(kurtosis - 1) / 2, at least 1: how many times more a sample variance scatters than for normal runs."""
+    if not (is_known := (sample.counts >= _BORROWED) & (sample.squares > 0)).any():
+        return 1.0
+    variances, of_runs = (sample.squares / sample.counts)[sample.points], is_known[sample.points]
+    return max(float(np.mean((sample.deviations[of_runs] ** 2 / variances[of_runs]) ** 2) - 1) / 2, 1.0)
 
 
 def _gamma_fit(

@@ -79,9 +79,17 @@ class Sample:
     def where(self, keep: np.ndarray) -> "Sample":
         return Sample(self.points[keep], self.columns[keep], self.values[keep], self.paired)
 
+    def among(self, keep: np.ndarray) -> "Sample":
+        """The points that this mask (n) keeps, numbered anew."""
+        rows, numbers = keep[self.points], np.cumsum(keep) - 1
+        return Sample(numbers[self.points[rows]], self.columns[rows], self.values[rows], self.paired)
+
     def first(self, n: int) -> "Sample":
         """The first n points."""
         return self if n == self.n else self.where(self.points < n)
+
+    def unpaired(self) -> "Sample":
+        return Sample(self.points, self.columns, self.values, False)
 
     def with_values(self, values: np.ndarray) -> "Sample":
         return Sample(self.points, self.columns, values, self.paired)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox
@@ -22,6 +22,7 @@ class SavedScale(TypedDict):
     power: float
     unit: float
     knots: tuple[list[float], list[float]] | None
+    shift: NotRequired[float]
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Scale:
     power: float = 0.0
     unit: float = 1.0
     knots: tuple[list[float], list[float]] | None = None
+    shift: float = 0.0  # that is added to y first
 
     @classmethod
     def fitted(cls, name: str, X: np.ndarray, sample: Sample) -> "Scale":
@@ -48,7 +50,13 @@ class Scale:
         return cls(name, _best_power(X, sample.means / typical), unit)
 
     def saved(self) -> SavedScale:
-        return {"name": self.name, "power": self.power, "unit": self.unit, "knots": self.knots}
+        return {
+            "name": self.name,
+            "power": self.power,
+            "unit": self.unit,
+            "knots": self.knots,
+            "shift": self.shift,
+        }
 
     @property
     def is_positive(self) -> bool:
@@ -60,13 +68,13 @@ class Scale:
         return np.asarray(boxcox(y, self.power + 1e-4) - boxcox(y, self.power - 1e-4)) / 2e-4
 
     def forward(self, y: Any) -> Any:
-        return y if self.name in ("none", "rank") else boxcox(y / self.unit, self.power)
+        return y if self.name in ("none", "rank") else boxcox((y + self.shift) / self.unit, self.power)
 
     def slope(self, y: np.ndarray) -> np.ndarray:
         """Of `forward`, at y."""
         if self.name in ("none", "rank"):
             return np.ones_like(y)
-        return (np.maximum(y / self.unit, 1e-60)) ** (self.power - 1) / self.unit
+        return (np.maximum((y + self.shift) / self.unit, 1e-60)) ** (self.power - 1) / self.unit
 
     def back(self, z: np.ndarray) -> np.ndarray:
         if self.knots is not None:
@@ -75,7 +83,7 @@ class Scale:
             return z
         if self.power:  # beyond the transformation's range lie 0 or infinity
             z = (np.maximum(1 + self.power * z, 1e-12) - 1) / self.power
-        return self.unit * np.minimum(inv_boxcox(z, self.power), 1e60)
+        return self.unit * np.minimum(inv_boxcox(z, self.power), 1e60) - self.shift
 
     def applied(self, sample: Sample) -> Sample:
         """The delta method: g(ȳ_i) + g'(ȳ_i) (y_ir - ȳ_i). The average of g(y_ir) would not estimate

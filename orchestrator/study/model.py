@@ -259,7 +259,7 @@ class MetamodelSection(Section):
 
 class Sampling(Section):
     seeds: Annotated[str | list[str], BeforeValidator(read_seeds)] = "common"
-    allocation: Literal["auto", "one-at-a-time", "two-stage", "optimal", "equal"] = "auto"
+    allocation: Literal["auto", "one-at-a-time", "two-stage", "optimal", "equal", "pooled"] = "auto"
     pilot: Annotated[Whole, Field(ge=2)] = 10
     controls: bool = False
 

@@ -65,7 +65,9 @@ class Plan:
     guessed: bool = False
     first_length: float | None = None  # of a run, once the simulator has told its default
     controls: bool = False  # whether control variates are in force, once the simulator is known to allow them
-    seeded_apart_from: Setting | None = None  # where runs are pooled: the one setting on the common seeds
+    seeded_apart_from: Setting | None = (
+        None  # where pooled runs are independent: the one setting on the common seeds
+    )
 
     @property
     def study(self) -> Study:
@@ -111,7 +113,7 @@ class Plan:
         return self.study.sampling.seeds != "independent" and not self.study.simulator.deterministic
 
     def purpose(self, setting: Setting) -> str:
-        """Of a point's seeds. Pooled runs share none, since no interval could see one seed's luck."""
+        """Of a point's seeds."""
         if self._has_common_seeds and self.seeded_apart_from not in (None, setting):
             return f"own {json.dumps(setting, sort_keys=True)}"
         return "main"
@@ -125,7 +127,7 @@ class Plan:
             "metamodel.estimator": options.estimator != "ols",
             "metamodel.intervals": options.intervals != "auto",
             "metamodel.validation": options.validation != "tolerance",
-            "sampling.allocation": study.sampling.allocation != "auto",
+            "sampling.allocation": study.sampling.allocation not in ("auto", "pooled"),
         }
         for name, output in study.outputs.items():
             asked[f"outputs.{name}.transform"] = output.transform == "box-cox"
@@ -325,6 +327,12 @@ def _check_metamodel(plan: Plan) -> None:
         raise InputError(
             f'{key}: precision_of = "predictions" chooses its own points, and pools single runs at them in '
             'its own way. Remove this key, or use "means".'
+        )
+    key = plan.against_pooling or ("metamodel" if plan.kind == "none" else "")
+    if study.sampling.allocation == "pooled" and key:
+        raise InputError(
+            f'{key}: allocation = "pooled" chooses its own points, and fits its own metamodel to single runs '
+            "at them. Change this key, or the allocation."
         )
     if plan.interpolates and plan.listed is None and metamodel.check_points == 0:
         raise InputError("metamodel.check_points: this kind is validated on check points alone. Allow some.")

@@ -21,7 +21,8 @@ def as_html(record: Record) -> str:
     presenter = presenter_of(record)
     (answer, *more), chart = presenter.answer(), presenter.main_chart()
     said = [f"<p><strong>{_text(answer)}</strong></p>", *(f"<p>{_text(line)}</p>" for line in more)]
-    verdict = f"<p><strong>{presenter.headline()}.</strong> {_text(record.public['reason'])}</p>"
+    reason = " ".join([record.public["reason"], *presenter.notes()])
+    verdict = f"<p><strong>{presenter.headline()}.</strong> {_text(reason)}</p>"
     parts = [*said, verdict] if trust.tone(record) == "good" else [verdict, *said]
     if chart:
         parts += [_figure(chart), _key(presenter.facts, chart)]

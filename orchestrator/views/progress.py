@@ -2,6 +2,7 @@
 
 import contextlib
 import html
+import math
 import sys
 import time
 from abc import ABC, abstractmethod
@@ -10,12 +11,16 @@ from importlib import import_module
 from typing import Any, TextIO
 
 from .. import wording
-from ..record.record import Progress, Record
+from ..record.record import Outlook, Progress, Record
 from . import fitting
 from .pieces import remaining, tables
 from .presenters.choice import presenter_of
 
 _QUIET_SECONDS = 30.0  # plain lines say something at least this often
+_FORECAST_SECONDS = (
+    2.0  # before plain lines give a forecast: the first is rough, and a short study needs none
+)
+_LEEWAY = 1.2  # by which a forecast may leave the last one's range unsaid
 _CELL_SECONDS = 0.5  # between a notebook's updates, each of which is a message to the browser
 
 
@@ -36,6 +41,7 @@ class Display(ABC):
 class Lines(Display):
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._batches, self._said = stream, 0, time.monotonic()
+        self._foretold: Outlook | None = None
 
     def tell(self, text: str) -> None:
         self._say(fitting.message(text, self._stream))
@@ -50,6 +56,16 @@ class Lines(Display):
             self._batches, self._said = progress.batches, time.monotonic()
             text = f"{_counts(progress)}. {_doing(progress) if news else ''}".strip()
             self._say(fitting.wrapped(text, fitting.width_of(self._stream), "", "  "))
+        if (outlook := progress.outlook) and progress.seconds > _FORECAST_SECONDS and self._is_news(outlook):
+            self._foretold, text = outlook, remaining.outlook_in_words(outlook)
+            self._say(fitting.wrapped(text, fitting.width_of(self._stream), "", "  "))
+
+    def _is_news(self, outlook: Outlook) -> bool:
+        """The first forecast, or one whose middle is outside the range that was last given."""
+        if self._foretold is None:
+            return True
+        low, high = self._foretold.runs
+        return not low / _LEEWAY <= math.sqrt(math.prod(outlook.runs)) <= high * _LEEWAY
 
 
 class LiveTerminal(Display):
@@ -76,9 +92,8 @@ class LiveTerminal(Display):
         table.add_column(width=fifth)
         for name, done, state in remaining.bars(progress.latest, progress.used, progress.budget):
             table.add_row(Text(name), ProgressBar(1, done), Text(state))
-        self.live.update(
-            Group(Spinner("line", Text(_counts(progress))), table, Text(_doing(progress), "dim"))
-        )
+        notes = [Text(each, "dim") for each in _notes(progress)]
+        self.live.update(Group(Spinner("line", Text(_counts(progress))), table, *notes))
 
 
 class Cell(Display):
@@ -113,7 +128,8 @@ class Cell(Display):
                 f"{cell}{html.escape(state)}</td></tr>"
                 for name, done, state in remaining.bars(progress.latest, progress.used, progress.budget)
             )
-            self.show(_counts(progress), f"<table>{rows}</table><div>{html.escape(_doing(progress))}</div>")
+            notes = "".join(f"<div>{html.escape(each)}</div>" for each in _notes(progress))
+            self.show(_counts(progress), f"<table>{rows}</table>{notes}")
 
     def end(self, record: Record) -> None:
         self.show(_ending(record))
@@ -135,6 +151,10 @@ def _doing(progress: Progress) -> str:
     if progress.latest:
         return wording.printable(progress.latest["reason"])
     return "" if progress.replaying else "Running the pilot."
+
+
+def _notes(progress: Progress) -> list[str]:
+    return list(filter(None, [_doing(progress), remaining.outlook_in_words(progress.outlook)]))
 
 
 def _ending(record: Record) -> str:

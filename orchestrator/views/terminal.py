@@ -14,6 +14,8 @@ _MARKS = {True: "ok", False: "WARNING", None: "untested"}
 def as_text(record: Record, width: int = fitting.WIDTH) -> str:
     presenter = presenter_of(record)
     head = wrapped(f"{presenter.headline()}. {record.public['reason']}", width)
+    if notes := presenter.notes():
+        head += "\n" + wrapped(" ".join(notes), width)
     blocks = [*presenter.summary(), *tables.alerts(record)]
     return "\n\n".join([head, *(_block(block, width) for block in blocks)])
 

@@ -94,7 +94,7 @@ def _cell(sheet: Any, value: object) -> Any:
 def _answer(record: Record) -> Iterator[Row]:
     presenter = presenter_of(record)
     yield _Heading([presenter.headline()])
-    yield [record.public["reason"]]
+    yield from ([line] for line in (record.public["reason"], *presenter.notes()))
     for block in [*presenter.summary(_ANSWER_ROWS), *alerts(record)]:
         yield []
         yield _Heading([block.title])

@@ -9,19 +9,20 @@ from .. import wording
 from ..adapters import series
 from ..adapters.programs import rounding
 from ..adapters.wired import Wired
+from ..campaign.forecast import Cost
 from ..driver import fixed_seeds
 from ..driver.store import size
 from ..driver.workers.pools import HELD_BYTES, usable_cores
 from ..driver.workers.worker import Job, Worker
 from ..errors import Halt
 from ..procedures.choice import procedure_for
-from ..record.public import FORMAT, CheckDict, CheckEntry, Forecast, WarningEntry
+from ..record.public import FORMAT, CheckDict, CheckEntry, Forecast, Interval, WarningEntry
 from ..record.record import strict
 from ..running import prepared, rereading
 from ..running.controls import obstacle
-from ..stats.sample import Sample
 from ..study.goals import Returns
 from ..study.loading import StudyLike
+from ..views.pieces.remaining import between, driven_by
 from . import faults, further_probes, saving
 from .trial import SLOW_SECONDS, Rows, Trial
 
@@ -92,10 +93,22 @@ def _examine(trial: Trial, wired: Wired, one: Worker, other: Worker, checks: lis
     if is_repeatable and not obstacle(plan, wired):
         advice, samples = saving.advise(trial, wired, samples, seconds)
         checks.append(advice)
-    needed, cost = _cost(trial, samples, seconds)
-    stored, room = _store_size(trial, rows, needed)
-    checks += [cost, room]
-    return Forecast(seconds_per_run=seconds, replicates=needed, seconds=needed * seconds, store_bytes=stored)
+    cost = procedure_for(plan).forecast(plan, trial.design, samples).resting_on(plan, samples[0])
+    runs = cost.runs(least=len(trial.design))
+    stored, room = _store_size(trial, rows, cost.replicates)
+    checks += [_cost(trial, cost, runs, seconds), room]
+    return Forecast(
+        seconds_per_run=seconds,
+        replicates=cost.replicates,
+        runs=runs,
+        seconds=Interval(
+            estimate=runs["estimate"] * seconds,
+            low=(runs["low"] or 0) * seconds,
+            high=(runs["high"] or 0) * seconds,
+        ),
+        driver=cost.driver,
+        store_bytes=stored,
+    )
 
 
 def _probe(trial: Trial, worker: Worker) -> tuple[Rows, float]:
@@ -120,23 +133,30 @@ def _probe(trial: Trial, worker: Worker) -> tuple[Rows, float]:
     return rows, began
 
 
-def _cost(trial: Trial, samples: list[Sample], seconds: float) -> tuple[int, CheckEntry]:
-    """The replicates needed. `seconds` is the time of one run."""
-    plan, cores = trial.plan, usable_cores()
-    budget = plan.study.stop.max_replicates
-    needed, about = procedure_for(plan).forecast(plan, trial.design, samples)
+def _cost(trial: Trial, cost: Cost, runs: Interval, seconds: float) -> CheckEntry:
+    """`seconds` is the time of one run."""
+    plan, cores, needed = trial.plan, usable_cores(), cost.replicates
+    budget, ends = plan.study.stop.max_replicates, (runs["low"] or 0, runs["high"] or 0)
+
+    def takes(each: float) -> str:
+        return between(*(wording.rough_duration(n * each) for n in (ends if cost.spread else ends[1:] * 2)))
+
+    likely = f" ({between(*map(wording.roughly, ends))})" if cost.spread else ""
+    count = f"{wording.roughly(needed)} replicates{likely}"
     message = (
-        f"A run takes {wording.duration(seconds)}. {about} {wording.roughly(needed)} replicates, "
-        f"which is {wording.duration(needed * seconds)} of simulation"
+        f"A run takes {wording.duration(seconds)}. {cost.claim} {count}, "
+        f"which is {takes(seconds)} of simulation"
     )
-    message += f", or {wording.duration(needed * seconds / cores)} on {cores} cores." if cores > 1 else "."
+    shared = takes(seconds / cores)
+    message += f", or {shared} on {cores} cores." if shared != takes(seconds) else "."
+    message += driven_by(cost.driver)
     if needed > budget:
         message += f" That is past max_replicates ({budget:,}): raise it, or ask for less precision."
     elif plan.study.steady_state and plan.study.steady_state.length:
         message += " That is for runs of the first length; the study will choose longer ones, and fewer."
-    elif plan.kind == "auto":
-        message += " It takes more if the first metamodels are rejected."
-    return needed, faults.entry("budget-too-small", needed <= budget, message)
+    elif ends[1] > budget:
+        message += f" It may reach max_replicates ({budget:,})."
+    return faults.entry("budget-too-small", needed <= budget, message)
 
 
 def _store_size(trial: Trial, rows: Rows, needed: int) -> tuple[int, CheckEntry]:

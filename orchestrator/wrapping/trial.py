@@ -9,6 +9,7 @@ import numpy as np
 from .. import wording
 from ..adapters.runner import Outcome, Task
 from ..campaign import generator
+from ..campaign.forecast import Probed
 from ..driver.failures import absent_output, end_if_fatal
 from ..driver.fixed_seeds import FixedSeeds
 from ..driver.shared_files import SharedFiles
@@ -94,10 +95,8 @@ class Trial:
                     responses.add(measured(self.measures, outcome))
                 values.append(responses.values(len(rows)))
         by_output = np.array(values).transpose(2, 0, 1)
-        return [
-            Sample.of(np.zeros(each.shape) if np.isnan(each).all(axis=1).any() else each, plan.paired)
-            for each in by_output
-        ]
+        filled = (np.zeros(each.shape) if np.isnan(each).all(axis=1).any() else each for each in by_output)
+        return [Probed(Sample.of(each, plan.paired), [run.task[0] for run in rows[0]]) for each in filled]
 
 
 def measured(measures: Measures, outcome: Outcome) -> Run:

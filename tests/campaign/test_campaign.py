@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import orchestrator
-from orchestrator.analysis.metamodels import kriging
 from orchestrator.campaign import Decision, Ending, Request
 from orchestrator.driver.store import latest
 from orchestrator.procedures.procedure import Procedure
 from orchestrator.record.reasons.common import Stated
+from orchestrator.stats.universal_kriging import Likelihood
 from tests.support import answer, ending, run
 
 
@@ -110,7 +110,7 @@ def test_an_upgrade_orphans_no_run(crossing, write):
 def test_a_study_that_another_version_finished_needs_no_new_runs(crossing, monkeypatch):
     before = crossing(store="s")
     monkeypatch.setattr(latest, "_code", lambda: "newer")
-    monkeypatch.setattr("orchestrator.campaign.journal._VERSION", 2)
+    monkeypatch.setattr("orchestrator.campaign.journal._VERSION", -1)
     Crossing.shift = 0.01
     after = crossing(store="s")
     assert answer(after) == answer(before) == answer(orchestrator.load("s")) and not after.execution["runs"]
@@ -127,8 +127,8 @@ def test_a_larger_budget_goes_on_without_refitting_and_ends_as_if_given_at_once(
         tables = {"metamodel": {"kind": "kriging"}, "stop": stop | {"max_replicates": budget}}
         return run(ripple, {"a": (-1, 1)}, {"y": {"precision": 0.05}}, **tables, **keys)
 
-    fitted, fit_kernel = [], kriging.fit_kernel
-    monkeypatch.setattr(kriging, "fit_kernel", lambda *a, **k: fitted.append(1) or fit_kernel(*a, **k))
+    fitted, mode = [], Likelihood.mode
+    monkeypatch.setattr(Likelihood, "mode", lambda *a: fitted.append(1) or mode(*a))
     whole, at_once = study(800), len(fitted)
     study(600, store="s")
     fitted.clear()

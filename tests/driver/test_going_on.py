@@ -12,6 +12,7 @@ from benchmarks import kinds, short_commands
 from orchestrator import running
 from orchestrator.driver import driver
 from orchestrator.procedures.experiment.loop import Experiment
+from orchestrator.procedures.experiment.replicated.strategy import Replicated
 from orchestrator.safe_points import safe_point
 from tests.support import answer, listed, run
 
@@ -142,7 +143,7 @@ def test_a_fit_that_never_ends_shows_progress_and_yields_to_ctrl_c(study, monkey
             signal.raise_signal(signal.SIGINT)
 
     study.write_text(study.read_text().replace("0.35", "0.3"))
-    monkeypatch.setattr(Experiment, "_refit_and_validate", endless)
+    monkeypatch.setattr(Replicated, "refit_and_validate", endless)
     monkeypatch.setattr(running.run, "_LAST_FIT_SECONDS", 0.1)
     monkeypatch.setattr(running.run.StudyRun, "_is_behind", lambda self: False)
     record = running.execute(study, running.Options(Path("s"), watch=watch))

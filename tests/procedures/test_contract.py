@@ -28,7 +28,7 @@ def test_every_procedure_has_a_study_here(write):
     for kind in TAILS:
         with prepared(written(write, kind)) as (plan, _, _):
             tried.add(choice.procedure_for(plan))
-    assert {each.__name__ for each in descendants(Procedure) - tried} == {"Timed"}  # it depends on a clock
+    assert not descendants(Procedure) - tried
 
 
 @pytest.fixture

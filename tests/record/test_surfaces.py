@@ -14,7 +14,7 @@ from tests.support import run
         ("linear", {"version": 99}),
         ("linear", {"kind": "spline"}),
         ("kriging", {"version": 99}),
-        ("kriging", {"kernel": ["cubic", 1.0, [1.0]]}),
+        ("kriging", {"version": 1, "x": [], "kernel": ["cubic", 1.0, [1.0]]}),
     ],
 )
 def test_what_is_unknown_is_refused(kind, change):

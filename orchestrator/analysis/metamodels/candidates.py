@@ -17,7 +17,7 @@ FAMILIES: dict[str, Callable[[Data, str, str, MetamodelSection], Metamodel]] = {
     "interactions": Polynomial,
     "quadratic": Polynomial,
     "terms": Polynomial,
-    "kriging": Kriging,
+    "kriging": Kriging.fitted,
 }
 LAST_RESORT = "kriging"  # where `kind = "auto"` finds no valid polynomial
 

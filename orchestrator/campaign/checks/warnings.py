@@ -148,7 +148,9 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
         return
     entries = [entry for entry in findings.points if entry["role"] not in ("search", "sample")]
     goal = plan.study.optimize or plan.study.select
-    if plan.seeded_apart_from is not None:  # a point with fewer runs has the pooled variance
+    stop, sampling = plan.study.stop, plan.study.sampling
+    pools = plan.kind != "none" and (stop.precision_of == "predictions" or sampling.allocation == "pooled")
+    if pools or plan.seeded_apart_from is not None:  # a point with fewer runs has the pooled variance
         entries = [entry for entry in entries if entry["replicates"] >= plan.floor]
     for name, definition in plan.definitions.items():
         if not isinstance(definition, Statistic) or definition.is_chance:

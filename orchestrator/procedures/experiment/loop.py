@@ -6,206 +6,89 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.findings import Findings
-from ...campaign import Campaign, Decision, Ending, Point, Request, first_design
+from ...campaign import Campaign, Ending, Point, Request, first_design, savings
 from ...campaign.checks.failed_runs import Claim
 from ...campaign.forecast import Cost
-from ...campaign.one_at_a_time import Tracker
 from ...campaign.time_left import Expected
-from ...designs import adaptive
-from ...record.reasons import experiment as why
+from ...record.public import BatchDetails
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
 from ..procedure import Procedure
-from . import allocation, conclusion, effects
-from .design import OutOfBudget, ReplicatedDesign
-from .fits import Fits, judged_outputs
-from .planners.choice import Planners, planner_for
-from .remedies import Remedies
-from .stopping_rules import stopping_rule
+from . import choice
+from .strategy import OutOfBudget
 
 
 class Experiment(Procedure):
     takes_controls = True
 
     def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
-        super().__init__(campaign, first)
-        plan, options = self.plan, self.study.metamodel
-        if plan.listed is None:
-            about = [self.study.design.shape, plan.kind, options.terms, options.validation]
-            self.first = campaign.remembered(about, lambda: first)
-        self._note = first_design.note(plan, self.first)
-        self._design = ReplicatedDesign(campaign, self.first)
-        self._planners = Planners(self._design)
-        self._remedies = Remedies(self._design, self._planners)
-        self._rule = allocation.rule_of(plan)
-        self._trackers: dict[Point, Tracker] = {}
-        self._stage = 0  # of the two-stage rule
-        self._latest: tuple[object, Fits] | None = None
-        self._foreseen = 0  # the decisions that `expected` has allowed for
+        self._strategy = choice.strategy_for(campaign, first)
+        super().__init__(self._strategy.campaign, first)
 
     def run(self) -> Ending:
+        self._strategy = strategy = choice.within_the_time(self._strategy)
+        self.campaign, self.plan = strategy.campaign, strategy.plan
         try:
-            self._design.start()
+            strategy.start()
             while isinstance(step := self.campaign.choose(self._next_step), Request):
-                self._carry_out(step)
+                strategy.carry_out(step)
         except OutOfBudget:
-            self._remedies.at_end_of_budget(self._refit_and_validate())
-            self._planners.at_end_of_budget(self._refit_and_validate())
-            step = conclusion.ending(self.plan, self._refit_and_validate(), self._design.all, finished=False)
-        return self.campaign.end(step, **self._refit_and_validate().progress())
-
-    # Choosing a step
+            step = strategy.ending(finished=False)
+        return self.campaign.end(step, **self._progress())
 
     def _next_step(self) -> Request | Ending:
-        fits = self._refit_and_validate()
+        strategy, progress = self._strategy, self._progress()
         request = (
-            self._remedies.choose(fits)
-            or self._planners.request(fits)
-            or self._for_the_fewest(fits)
-            or self._for_precision(fits)
-            or self._for_a_verdict(fits)
+            strategy.for_a_metamodel()
+            or strategy.for_the_fewest()
+            or strategy.for_precision()
+            or strategy.for_a_verdict()
         )
         if request is None:
-            return conclusion.ending(self.plan, fits, self._design.all, finished=True)
+            return strategy.ending(finished=True)
         assert request.decision
-        decision = replace(request.decision, details=fits.progress())
-        return replace(request, decision=decision, state={**request.state, "left": self._remedies.left})
+        return replace(request, decision=replace(request.decision, details=progress))
 
-    def _refit_and_validate(self) -> Fits:
-        """Snapshots ask too, so the fits are kept until something changes."""
-        design, forms = self._design, self._remedies.forms
-        key = (self.campaign.used, len(design.points), design.is_checked, design.is_covered, forms)
-        if self._latest is None or self._latest[0] != key:
-            self._latest = None  # it holds a copy of the replicates, and the refit makes another
-            self._latest = key, Fits(design, forms, self._remedies.replaceable)
-        return self._latest[1]
-
-    def _for_the_fewest(self, fits: Fits) -> Request | None:
-        if not fits.too_few:
-            return None
-        is_rare = all(point.worked >= fits.floor for point in fits.too_few) and self._rule != "equal"
-        decision = Decision("replicate", why.TooFewReplicates(len(fits.too_few), is_rare))
-        return Request(self._design.runs_for(fits.too_few), decision)
-
-    def _for_precision(self, fits: Fits) -> Request | None:
-        if fits.is_precise:
-            return None
-        precisions = [fit.precision for fit in fits.outputs.values() if fit.precision]
-        worst = max(precisions, key=lambda each: each.ratios.max())
-        decision = Decision("replicate", why.Allocating(worst.shortfall(), self._rule))
-        by_ones = self._rule == "one-at-a-time" and worst.weights is None and fits.has_running_moments
-        if by_ones and any(each.lacks_precision() for each in self._tracked()):
-            return Request([], decision, state={"one at a time": allocation.batch_size(self._design)})
-        counts = allocation.next_counts(precisions, self._rule, self._stage, fits.floor)
-        return Request(self._runs_for(counts), decision, state={"stage": self._stage + 1})
-
-    def _for_a_verdict(self, fits: Fits) -> Request | None:
-        if not (undecided := fits.that_are("undecided")) or conclusion.is_hopeless(self.plan, fits):
-            return None
-        wanted = []
-        for fit in undecided:
-            assert fit.verdict
-            if fit.verdict.lacks_points:
-                runs = [(each, self.plan.pilot) for each in self._design.further_checks()]
-                decision = Decision("check", why.CheckPoints(len(runs), fit.judgement))
-                return Request(runs, decision, "check", state={"is covered": not runs})
-            wanted.append(allocation.next_counts_to_decide(fit.data.sample, fit.verdict, self._rule))
-        decision = Decision("replicate", why.Undecided(undecided[-1].judgement))
-        return Request(self._runs_for(np.max(wanted, axis=0)), decision)
-
-    def _runs_for(self, counts: np.ndarray) -> list[tuple[Setting, int]]:
-        return self._design.runs_for(dict(zip(self._design.all, counts, strict=True)))
-
-    def _tracked(self) -> list[Tracker]:
-        for point in self._design.all:
-            if point not in self._trackers:
-                self._trackers[point] = Tracker(point, self.plan)
-        return [self._trackers[point] for point in self._design.all]
-
-    # Carrying it out, which takes no fit
-
-    def _carry_out(self, request: Request) -> None:
-        design, state = self._design, request.state
-        self._remedies.left, self._stage = state["left"], state.get("stage", self._stage)
-        design.is_covered = state.get("is covered", design.is_covered)
-        if "round" in state:
-            self._planners.of(state["round"]).rounds += 1
-        if "promote" in state:
-            design.promote_checks()
-        elif "remedy" in state:
-            self._remedies.replace(*state["remedy"])
-        elif "one at a time" in state:
-            if not self.campaign.one_at_a_time(self._tracked(), state["one at a time"]):
-                raise OutOfBudget
-        else:
-            design.simulate(request)
-            design.fill(design.points, state.get("least", 0))
-        design.make_estimable()
-
-    def expected(self) -> Expected | None:
-        """A forecast takes as long as an allocation, so it is made only when somebody asks."""
-        campaign = self.campaign
-        if self._foreseen < len(campaign.batches) and self._latest:
-            fits, self._foreseen = self._latest[1], len(campaign.batches)
-            lack = conclusion.lacking(self.plan, fits, fits.points)
-            is_open = lack.is_open or bool(fits.that_are("rejected") or fits.that_are("undecided"))
-            campaign.expected = Expected(campaign.used + lack.more, is_open)
-        return campaign.expected
+    def _progress(self) -> BatchDetails:
+        fits = self._strategy.refit_and_validate()
+        points = sum(point.used > 0 for point in self.shown())
+        return {"points": points, "outputs": {name: fit.progress() for name, fit in fits.items()}}
 
     # What every procedure answers
 
     @staticmethod
     def first_design(plan: Plan) -> list[Setting]:
-        settings = Experiment.first_settings(plan)
-        first_design.check_pilot(plan, settings, least=min(2, plan.pilot))
-        return settings
-
-    @staticmethod
-    def first_settings(plan: Plan) -> list[Setting]:
-        """Whatever the budget."""
-        planner = planner_for(plan.kind)
-        settings = first_design.asked_for(plan, planner.first_points)
-        if plan.kind != "none":
-            if plan.rules and plan.listed is None:
-                settings = planner.topped_up(plan, settings)
-            planner.check_support(plan, settings)
-        return settings
+        return choice.planned(plan).first_design(plan)
 
     @staticmethod
     def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
-        points, checks = len(first), plan.study.metamodel.check_points
-        if plan.kind != "none" and plan.listed is None:
-            points += adaptive.default_checks(plan.space) if checks is None else checks
-        counts = np.full(samples[0].n, float(plan.floor))
-        for aim, sample in zip(plan.aims.values(), samples, strict=True):
-            if aim.precision and sample.replicated and not plan.study.simulator.deterministic:
-                counts = np.maximum(counts, stopping_rule(plan).forecast(plan, sample, aim.precision, points))
-        return Cost.of(plan, points, counts)
+        return choice.planned(plan).forecast(plan, first, samples)
+
+    def expected(self) -> Expected | None:
+        return self._strategy.expected()
 
     def shown(self) -> list[Point]:
-        return self._design.all
+        return self._strategy.points
 
     def claims(self, findings: Findings) -> Iterator[Claim]:
+        """The clear differences, and the clear effects."""
         yield from super().claims(findings)
-        for fit in self._refit_and_validate().outputs.values():
-            if fit.model:
-                yield from effects.claims(fit.model, fit.points)
+        for fit in self._strategy.refit_and_validate().values():
+            if fit.model and (linear := fit.model.linear):
+                data, found = fit.data, linear.coefficients()
+                weights = np.pad(linear.weights, ((0, 0), (0, data.sample.n - data.size)))
+                for j, term in enumerate(linear.basis.names):
+                    if j and (found.low[j] > 0 or found.high[j] < 0):
+                        reverse = f"the effect of {term} on {data.output} would change sign"
+                        yield Claim(data, fit.points, weights[j], found.estimate[j], reverse)
 
     def describe(self, findings: Findings) -> None:
-        fits = self._refit_and_validate()
-        findings.warnings.extend(fits.warnings)
-        if self._note:
-            findings.warnings.add("design-moved", self._note)
-        for name, fit in fits.outputs.items():
-            if fit.model and fit.verdict:
-                findings.add_metamodel(fit.model, fit.verdict)
-                if fit.state == "unjudged" and name in judged_outputs(self.plan):
-                    findings.warnings.add(
-                        "unvalidated",
-                        f"{name}: the metamodel is not validated, since {fit.verdict.reason}. "
-                        "Add points, or set metamodel.check_points.",
-                    )
-            elif self.plan.kind == "none" and fit.points[0] is self._design.points[0]:
-                findings.add_differences(fit.data)
+        if note := first_design.note(self.plan, self._strategy.first):
+            findings.warnings.add("design-moved", note)
+        self._strategy.describe(findings)
+        fits = self._strategy.refit_and_validate().values()
+        for fit in fits:
             findings.add_diagnostics(fit.data, fit.model, self.campaign.locator(fit.data, fit.points))
+        aimed = [(fit.data, fit.model, fit.precision) for fit in fits if fit.precision]
+        savings.of_common_seeds(self.plan, aimed, findings, self.campaign.word)

@@ -60,7 +60,7 @@ class Search(Procedure):
 
     @staticmethod
     def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
-        return Cost(plan.study.stop.max_replicates, "The search will use at most")
+        return Cost.at_most(plan, "search")
 
     def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
         super().__init__(campaign, first)

@@ -13,6 +13,7 @@ from ...analysis.findings import Findings
 from ...campaign import Campaign, Decision, Ending, Point, first_design
 from ...campaign.checks.failed_runs import Claim
 from ...campaign.estimates import data_at, having
+from ...campaign.forecast import EITHER_WAY
 from ...campaign.time_left import Expected
 from ...record.public import Feasibility, TooNear
 from ...record.reasons.selection import Judged, NoneFeasible
@@ -188,7 +189,7 @@ class ConstrainedSelection(Selection):
         self.campaign.record(
             Decision("drop" if gone else "replicate", Judged(gone), {"contenders": len(alive)})
         )
-        self.campaign.expected = Expected(self.campaign.used + self._more(), is_open=True)
+        self.campaign.expected = Expected(self.campaign.used + self._more(), is_open=True, spread=EITHER_WAY)
 
     def _more(self) -> float:
         """The replicates that should decide."""

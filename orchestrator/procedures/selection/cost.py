@@ -5,13 +5,14 @@ procedure's boundaries meet its distances.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...analysis import estimating
 from ...analysis.precision import normal_quantile
 from ...campaign import generator
-from ...campaign.forecast import Cost
+from ...campaign.forecast import VAGUE, Cost, driver_at
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...stats.sample import Sample
 from ...study.limit import Limit
@@ -23,21 +24,30 @@ from .screen import h_squared
 _DRAWS = 15  # whose median no longer depends on the luck of one
 _WANDER = 0.5  # standard errors by which chance brings an average to a boundary before its mean gets there
 _ENOUGH = 10  # points, or replicates at each: fewer say little of the rest
+_SPREAD = (0.52, 2.55)  # near ties cost more than the probes suggest
 _BLUR = 0.3  # of the spread of the means: how far a point that was not tried lies from one that was
+
+
+class _Draw(NamedTuple):
+    """With the output that takes the most runs, and the row of the probe at which it does."""
+
+    total: float
+    output: str
+    row: int
 
 
 def forecast(plan: Plan, points: int, samples: list[Sample]) -> Cost:
     goal, rng = plan.study.select, generator(plan, "forecast")
     assert goal is not None
     tables = {name: _table(sample) for name, sample in zip(plan.outputs, samples, strict=True)}
-    totals = [_total(plan, points, tables, rng) for _ in range(_DRAWS)]
-    tried, seeds = tables[goal.output].shape
-    replicates = math.ceil(min(float(np.median(totals)), 1e18))
+    draws = sorted((_drawn(plan, points, tables, rng) for _ in range(_DRAWS)), key=lambda each: each.total)
+    middle, (tried, seeds) = draws[_DRAWS // 2], tables[goal.output].shape
+    cost = Cost.about(middle.total, _SPREAD, driver_at(plan, middle.output, samples[0], middle.row))
     if tried < _ENOUGH and (2 * tried < points or seeds < _ENOUGH):
-        return Cost(
-            replicates, f"So few runs, at {tried} of its {points:,} points, suggest only very roughly"
-        )
-    return Cost(replicates)
+        claim = f"So few runs, at {tried} of its {points:,} points, suggest only very roughly"
+        low, high = (min(draws[i].total, 1e18) / cost.replicates for i in (1, -2))
+        return cost._replace(claim=claim, spread=(min(low, VAGUE[0]), max(high, VAGUE[1])))
+    return cost
 
 
 def _table(sample: Sample) -> np.ndarray:
@@ -56,7 +66,7 @@ def _own_variance(table: np.ndarray) -> float:
     return float(_variances(table - table.mean(axis=0)).sum()) / max(len(table) - 1, 1)
 
 
-def _total(plan: Plan, points: int, tables: dict[str, np.ndarray], rng: np.random.Generator) -> float:
+def _drawn(plan: Plan, points: int, tables: dict[str, np.ndarray], rng: np.random.Generator) -> _Draw:
     goal = plan.study.select
     assert goal is not None
     table = goal.sign * tables[goal.output]
@@ -64,12 +74,13 @@ def _total(plan: Plan, points: int, tables: dict[str, np.ndarray], rng: np.rando
     # Each point that was not tried is like one that was.
     like = np.concatenate([np.arange(tried), rng.integers(tried, size=points - tried)])
     scores = _means(table, like, rng)
-    judged, feasible = np.zeros(points), np.ones(points, bool)
+    judged, feasible, limited = np.zeros(points), np.ones(points, bool), np.full(points, goal.output)
     if plan.limits:
-        judged, feasible = _verdicts(plan, tables, like, rng)
+        judged, feasible, limited = _verdicts(plan, tables, like, rng)
     is_lazy = bool(plan.limits) and estimating.is_exact(plan.definitions[goal.output])
     if not feasible.any():
-        return float(np.maximum(judged, plan.floor).sum())
+        dearest = int(judged.argmax())
+        return _Draw(float(np.maximum(judged, plan.floor).sum()), str(limited[dearest]), int(like[dearest]))
     best = int(np.where(feasible, scores, np.inf).argmin())
     is_ahead, counts = scores < scores[best], np.zeros(points)
     if not plan.study.simulator.deterministic and (_variances(table).any() or not plan.limits):
@@ -80,9 +91,10 @@ def _total(plan: Plan, points: int, tables: dict[str, np.ndarray], rng: np.rando
         counts[scores > scores[best]] = 0
     counts[best] = 0
     rivals = max(counts[~is_ahead].max(), feasibility.proof_for(plan) * bool(plan.limits))
-    return float(
-        counts.sum() + max(rivals, plan.floor, judged[best], _precise(plan, tables, like[best], points))
-    )
+    counts[best] = max(rivals, plan.floor, judged[best], _precise(plan, tables, like[best], points))
+    dearest = best if counts[best] >= counts.max() else int(counts.argmax())
+    output = str(limited[dearest]) if judged[dearest] >= counts[dearest] else goal.output
+    return _Draw(float(counts.sum()), output, int(like[dearest]))
 
 
 def _means(table: np.ndarray, like: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -124,8 +136,8 @@ def _comparisons(plan: Plan, table: np.ndarray, like: np.ndarray, gaps: np.ndarr
 
 def _verdicts(
     plan: Plan, tables: dict[str, np.ndarray], like: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """The replicates after which each point has its verdict, and whether that is feasible."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each point: the replicates to its verdict, whether that is feasible, and the deciding output."""
     risks = feasibility.Risks.of(plan, len(like))
     runs = np.array(
         [[_checked(plan, limit, row, risks, rng) for row in tables[limit.output]] for limit in plan.limits]
@@ -134,7 +146,8 @@ def _verdicts(
     is_met = accept <= refuse
     feasible = np.asarray(is_met.all(axis=0))
     counts = np.where(feasible, accept.max(axis=0), np.where(is_met, np.inf, refuse).min(axis=0))
-    return counts[like], feasible[like]
+    deciding = np.where(feasible, accept.argmax(axis=0), np.where(is_met, np.inf, refuse).argmin(axis=0))
+    return counts[like], feasible[like], np.array([limit.output for limit in plan.limits])[deciding[like]]
 
 
 def _checked(

@@ -9,7 +9,7 @@ from ...analysis.findings import Findings
 from ...campaign import Campaign, Decision, Ending, Point, first_design, generator
 from ...campaign.checks.failed_runs import Claim
 from ...campaign.estimates import data_at, having, level, means_at, shortfall_at
-from ...campaign.forecast import Cost
+from ...campaign.forecast import EITHER_WAY, Cost
 from ...campaign.time_left import Expected
 from ...designs import classical, region
 from ...errors import InputError
@@ -138,7 +138,12 @@ class Selection(Procedure):
             lead = rows[np.argmin(behind[np.ix_(rows, rows)].sum(axis=1))]
             self._needed = max(float(ends[lead, rows].max()), count + 1)
             rivals = np.maximum(ends[lead, rows[rows != lead]] - count, 1)
-            self.campaign.expected = Expected(self.campaign.used + float(rivals.sum() + rivals.max()))
+            closest = self._alive[np.flatnonzero(rows != lead)[np.argmax(rivals)]]
+            self.campaign.expected = Expected(
+                self.campaign.used + float(rivals.sum() + rivals.max()),
+                spread=EITHER_WAY,
+                driver={"output": self._goal.output, "factors": closest.factors},
+            )
             screen.go_on(rows, self.campaign.remaining)
 
     @property

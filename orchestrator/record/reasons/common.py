@@ -44,12 +44,13 @@ class WarmUpsFound(Reason):
 
 @dataclass(frozen=True)
 class Shortfall(Reason):
-    """The estimate that is furthest from its precision: a mean, a difference or a coefficient."""
+    """The estimate furthest from its precision: a mean, a difference, a coefficient or a prediction."""
 
     output: str
     half_width: float
     target: float
     setting: Setting | None = None
     is_a_difference: bool = False
+    is_predicted: bool = False
     term: str = ""
     is_out_of_reach: bool = False  # a percentage of a mean that is too near zero

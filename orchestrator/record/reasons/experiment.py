@@ -1,5 +1,6 @@
 """The reasons of an experiment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -39,15 +40,30 @@ class CheckPoints(Reason):
 
 
 @dataclass(frozen=True)
-class FillingGaps(Reason):
-    points: int
+class KrigingError(Reason):
+    new_points: int
+
+
+class SpreadingRuns(Reason):
+    pass
+
+
+class SpendingRuns(Reason):
+    pass
+
+
+class TooFewRuns(Reason):
+    pass
 
 
 @dataclass(frozen=True)
-class KrigingError(Reason):
-    tolerances: float
-    new_points: int
-    old_points: int
+class Narrowing(Reason):
+    shortfall: Shortfall
+
+
+@dataclass(frozen=True)
+class LocatingAJump(Reason):
+    output: str
 
 
 @dataclass(frozen=True)
@@ -102,6 +118,51 @@ class OutOfReplicates(Reason):
 
 
 @dataclass(frozen=True)
+class PooledOutOfRuns(Reason):
+    """The precision would take `growth` times the `runs`."""
+
+    budget: int
+    runs: int
+    lacks: list[Shortfall | Judgement]
+    growth: float
+    has_a_metamodel: bool
+    is_by_choice: bool
+
+
+@dataclass(frozen=True)
+class Inestimable(Reason):
+    output: str
+
+
+@dataclass(frozen=True)
+class NoMorePoints(Reason):
+    shortfall: Shortfall
+
+
+@dataclass(frozen=True)
+class Unreachable(Reason):
+    """A jump lies between the two `settings`. Around a zero, this `share` of the region has `half_width`."""
+
+    output: str
+    cause: Literal["jump", "zero"]
+    settings: list[Setting]
+    share: float = 0.0
+    half_width: float = 0.0
+
+
+@dataclass(frozen=True)
+class SeedsSaved(Reason):
+    """The precision takes `ratio` times the runs of independent seeds. `term` is the costliest one."""
+
+    output: str
+    of: Literal["means", "differences", "coefficients", "predictions"]
+    term: str
+    correlation: float
+    ratio: float
+    is_a_clear_loss: bool
+
+
+@dataclass(frozen=True)
 class Converged(Reason):
     """`estimate` is what has these `precisions`; None for a deterministic simulator."""
 
@@ -111,3 +172,5 @@ class Converged(Reason):
     valid: dict[str, str]  # each output's metamodel
     replicates: int
     points: int
+    exceptions: Sequence[Unreachable] = ()
+    with_misfit: Sequence[str] = ()  # the outputs whose intervals a tolerated misfit widens

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...space.space import Space
 from ..private import SavedMetamodel
 from .kriging_1 import KrigingSurface
+from .kriging_2 import UniversalKrigingSurface
 from .polynomial import PolynomialSurface
 from .surface import Surface
 
@@ -18,6 +19,7 @@ __all__ = ["PolynomialSurface", "Surface", "form_of", "restored"]
 _READERS: dict[tuple[str, int], Callable[[Space, Any], Surface]] = {
     ("polynomial", 1): PolynomialSurface,
     ("kriging", 1): KrigingSurface,
+    ("kriging", 2): UniversalKrigingSurface,
 }
 
 

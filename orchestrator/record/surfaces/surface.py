@@ -17,11 +17,17 @@ class Surface(ABC):
     def __init__(self, saved: SavedSurface, width: int) -> None:
         """`width` counts the terms or the points that a prediction draws on."""
         self._width = width
-        self.valid, self._is_chance = saved["valid"], saved.get("is_chance", False)
-        self._scale, self._misfit = Scale(**saved["scale"]), saved["misfit"]
+        self.valid, self._scale, self._misfit = saved["valid"], Scale(**saved["scale"]), saved["misfit"]
+        self._range = (0 if saved.get("is_never_negative") or self._scale.is_positive else -np.inf, np.inf)
+        if saved.get("is_chance"):
+            self._range = (0, 1)
         self._least = saved.get("least", (0.0, False))
         # Ranks are turned back into values by interpolation, for which no interval holds.
         self._multiplier = np.array(None if self._scale.name == "rank" else saved["multiplier"], float)
+
+    def _within_range(self, found: np.ndarray) -> np.ndarray:
+        """A prediction that has overflowed must not pass for 0."""
+        return np.where(np.isfinite(found), np.clip(found, *self._range), found)
 
     @abstractmethod
     def _fitted(self, values: np.ndarray) -> list[Fitted]:
@@ -43,7 +49,7 @@ class Surface(ABC):
         """The first of `at`, for far less work."""
         parts = np.array_split(values, 1 + len(values) // max(_CELLS_AT_ONCE // self._width, _FEWEST_AT_ONCE))
         found = self._scale.back(np.concatenate(list(map(self._centres, parts))))
-        return np.clip(found, 0, 1) if self._is_chance else found
+        return self._within_range(found)
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def error_of_change(self, values: np.ndarray, weights: np.ndarray, widening: float = 1) -> float:
@@ -86,10 +92,5 @@ class Surface(ABC):
         low, high = np.minimum(low, mean - half), np.maximum(high, mean + half)
         amount, relative = self._misfit
         misfit = (amount or 0.0) * (np.abs(mean) if relative else 1.0)
-        least = 0 if self._scale.is_positive else -np.inf
-        found = mean, np.maximum(low - misfit, least), high + misfit
-        return (
-            (np.clip(found[0], 0, 1), np.clip(found[1], 0, 1), np.clip(found[2], 0, 1))
-            if self._is_chance
-            else found
-        )
+        mean, (low, high) = self._within_range(mean), np.clip([low - misfit, high + misfit], *self._range)
+        return mean, low, high

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ... import wording
 from ...record.labels import label
 from ...record.public import Estimate, OutputProgress
+from ...record.record import Record
 from . import over_time
 from .estimates import centre
 from .facts import Facts
@@ -49,6 +50,16 @@ def _at_the_last_look(facts: Facts, name: str, subject: str, aside: str = "") ->
     return f"After {after}, {subject} was known to ±{half} {where}."
 
 
+def _left_aside(facts: Facts, name: str) -> str:
+    """What a prediction's half-width at the last look does not count."""
+    saved = facts.private["surfaces"][name]
+    if not saved.get("is_pointwise"):
+        return ", misfit aside"
+    if "jumps" in saved:
+        return ", away from where it jumps" if saved["jumps"] else ""
+    return ", before allowing for the metamodel's form"
+
+
 def reached(facts: Facts, name: str) -> str:
     if curves := [point["curves"][name] for point in over_time.by_peak(facts.record, name)]:
         points: list[Estimate] = [
@@ -60,7 +71,7 @@ def reached(facts: Facts, name: str) -> str:
     if name in facts.curves:
         return _at_the_last_look(facts, name, f"the curve of {name}")
     if name in facts.surfaces and facts.private.get("precision_of") == "predictions":
-        return _at_the_last_look(facts, name, f"the prediction of {name}", ", misfit aside")
+        return _at_the_last_look(facts, name, f"the prediction of {name}", _left_aside(facts, name))
     if facts.is_deterministic:
         return ""
     if facts.private.get("precision_of") == "effects":
@@ -91,6 +102,26 @@ def _of_means(facts: Facts, name: str) -> str:
     return widest(f"{what} of {name}", found, target if amount else "", relative=relative)
 
 
+def _are_pointwise(record: Record) -> bool:
+    """Earlier releases' intervals held only on average over the region."""
+    saved = record.private["surfaces"].values()
+    return bool(saved) and all(each.get("is_pointwise") for each in saved)
+
+
+def where_intervals_hold(record: Record) -> list[str]:
+    """It is claimed only of a study that met a precision of its predictions."""
+    private = record.private
+    is_asked = private.get("precision_of") == "predictions" and any(
+        aim["precision"] for aim in private["aims"].values()
+    )
+    if not (is_asked and record.public["status"] == "converged" and _are_pointwise(record)):
+        return []
+    where = (
+        "everywhere at once" if private.get("simultaneous") else "at any one setting, not everywhere at once"
+    )
+    return [f"The predictions' intervals allow for error in the metamodel's form, and hold {where}."]
+
+
 def scope(facts: Facts) -> list[str]:
     """Why the first screen's intervals can be wider than the precision that the study calls met."""
     if facts.is_deterministic or not any(aim["precision"] for aim in facts.private["aims"].values()):
@@ -98,6 +129,8 @@ def scope(facts: Facts) -> list[str]:
     rule, asked = facts.private.get("precision_of"), "The precision asked for"
     if not facts.surfaces:
         return [f"{asked} is of the differences from the first scenario alone."] if rule == "effects" else []
+    if rule == "predictions" and _are_pointwise(facts.record):
+        return []
     if rule == "predictions":
         return [f"{asked} leaves out the metamodel's misfit, which the intervals here allow for."]
     held = "the coefficients" if rule == "effects" else "the simulated means"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ... import wording
 from ...record.private import TimeLeft
-from ...record.public import Batch
-from ...record.record import Record
+from ...record.public import Batch, CostDriver
+from ...record.record import Outlook, Record
 
 _MOST_BARS = 8  # for outputs, those furthest from their precision
 
@@ -48,3 +48,23 @@ def left_in_words(left: TimeLeft | None) -> str:
     if left["kind"] == "at most" or seconds == most:
         return f"at most {most} left at this pace"
     return f"{left['kind']} {seconds} left, at most {most}"
+
+
+def between(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
+
+
+def driven_by(driver: CostDriver | None) -> str:
+    """A sentence with a space before it, or nothing."""
+    if driver is None:
+        return ""
+    place = f", most of all at {wording.setting(driver['factors'])}" if driver["factors"] else ""
+    return wording.printable(f" The cost is driven by {driver['output']}{place}.")
+
+
+def outlook_in_words(outlook: Outlook | None) -> str:
+    if outlook is None:
+        return ""
+    runs = between(*map(wording.roughly, outlook.runs))
+    seconds = between(*map(wording.rough_duration, outlook.seconds))
+    return f"Forecast: {runs} replicates in all, with {seconds} to go.{driven_by(outlook.driver)}"

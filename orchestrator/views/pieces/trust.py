@@ -41,10 +41,14 @@ def assessment(record: Record, if_invalid: Assessment) -> Assessment:
     if status == "invalid":
         return if_invalid
     headline, trust = _BY_STATUS[status]
+    if status == "converged" and "precision-unreachable" in codes:
+        headline, trust = "Converged, except in places", "Yes, except where the precision is out of reach"
     if status in ("converged", "analyzed") and record.private.get("doubts"):
         headline = "Check this first"
     if status == "converged" and doubts(record):
         trust = "With care: the criteria were met"
+        if "precision-unreachable" in codes:
+            trust += ", except where the precision is out of reach"
     if status == "analyzed" and "invalid-metamodel" in doubts(record):
         trust = "The means can, but the metamodel cannot"
     return Assessment(headline, trust)

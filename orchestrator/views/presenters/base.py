@@ -19,6 +19,10 @@ MAIN_ROWS = 10  # of the first screen's plot
 RAISE_THE_BUDGET = (
     "Raise the budget or ask for less, and run the same study again. It reuses the stored replicates."
 )
+_INDEPENDENT_SEEDS = (
+    "Independent seeds were used, as the better default for predictions; "
+    'seeds = "common" under [sampling] sharpens effects and differences.'
+)
 _ADVICE = {
     "invalid": "Change the study as suggested above, and run it again. The replicates are reused.",
     "failed": "Mend the simulator, starting from the failure shown below, "
@@ -134,12 +138,18 @@ class Presenter(ABC):
             text += f" Read the {'warning' if len(codes) == 1 else 'warnings'} below ({', '.join(codes)})."
         return text
 
+    def notes(self) -> list[str]:
+        """What even the briefest summary says beside the study's own reason."""
+        is_told = self.record.private.get("seeds_by_default") == "independent" and self.public["metamodels"]
+        seeds = [_INDEPENDENT_SEEDS] if is_told and self.public["status"] != "failed" else []
+        return [*precision.where_intervals_hold(self.record), *seeds]
+
     def verdict_details(self) -> list[str]:
         """What the study's own reason leaves unsaid."""
         if self.public["status"] == "failed":
             return []
         lines = [f"Each ± is a {self.facts.confidence} interval."] if self.has_intervals() else []
-        lines += self.caveats()
+        lines += [*self.notes(), *self.caveats()]
         if self.facts.lengths_note and self.record.private.get("spreads"):
             lines.append(self.facts.lengths_note)
         return [*lines, *trust.doubtful_metamodels(self.record)]

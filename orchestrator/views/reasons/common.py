@@ -48,7 +48,8 @@ def _(reason: common.Shortfall) -> str:
     if reason.setting:
         what += f" at {wording.setting(reason.setting)}"
     half, target = wording.number(reason.half_width, 3), wording.number(reason.target, 3)
-    return f"{what} is known to ±{half}, against a target of ±{target}"
+    known = "predicted" if reason.is_predicted else "known"
+    return f"{what} is {known} to ±{half}, against a target of ±{target}"
 
 
 def with_its_mend(shortfall: common.Shortfall, key: str = "max_replicates") -> str:

@@ -5,6 +5,7 @@ from ...record.reasons import experiment
 from .common import ran_out, sentence
 
 _LACKS_TOLD = 3
+_LEAST_SAVING = 0.95  # as a ratio of runs: its estimate is no surer than that
 _TO_TRY = {
     "one form": 'Try metamodel kind = "auto", a transform,',
     "all polynomials": "Try more points, own terms,",
@@ -38,17 +39,35 @@ def _(reason: experiment.CheckPoints) -> str:
 
 
 @sentence.register
-def _(reason: experiment.FillingGaps) -> str:
-    return f"Spreading {wording.count(reason.points, 'point')} over the gaps."
+def _(reason: experiment.KrigingError) -> str:
+    return (
+        f"Kriging is too unsure between its points. Adding {wording.count(reason.new_points, 'point')} there."
+    )
 
 
 @sentence.register
-def _(reason: experiment.KrigingError) -> str:
-    return (
-        f"Between the points Kriging may be off by {wording.number(reason.tolerances, 2)} tolerances. "
-        f"That falls fastest with {wording.count(reason.new_points, 'new point')} "
-        f"and more replicates at {reason.old_points:,}."
-    )
+def _(reason: experiment.SpreadingRuns) -> str:
+    return "Spreading runs evenly over the region."
+
+
+@sentence.register
+def _(reason: experiment.SpendingRuns) -> str:
+    return "Adding runs where they narrow the widest interval most."
+
+
+@sentence.register
+def _(reason: experiment.TooFewRuns) -> str:
+    return "The runs are too few yet to show what the noise is like."
+
+
+@sentence.register
+def _(reason: experiment.Narrowing) -> str:
+    return f"{sentence(reason.shortfall)}. Adding runs where they narrow that most."
+
+
+@sentence.register
+def _(reason: experiment.LocatingAJump) -> str:
+    return f"{reason.output} seems to jump. Adding runs to find where."
 
 
 @sentence.register
@@ -119,17 +138,102 @@ def _(reason: experiment.OutOfReplicates) -> str:
 
 
 @sentence.register
+def _(reason: experiment.PooledOutOfRuns) -> str:
+    opening = ran_out(reason.budget)
+    if not reason.is_by_choice:
+        opening = (
+            f"The budget (max_replicates = {reason.budget:,}) is too small to replicate a design, so it was "
+            "spread over many points, and the metamodel pools them"
+        )
+    lacks, runs = "; ".join(map(sentence, reason.lacks[:_LACKS_TOLD])), reason.runs
+    if not reason.has_a_metamodel:
+        lacks, prospect = "the runs are too few for a metamodel", ""
+    elif reason.growth <= 1:
+        prospect = f" With {4 * runs:,} replicates the intervals would be about half as wide."
+    else:
+        halved = f", and {3 * runs:,} more would about halve the intervals" if reason.growth > 4 else ""
+        more = wording.roughly(max(runs * (reason.growth - 1), 1))
+        prospect = f" About {more} more replicates are needed for the precision{halved}."
+    return f"{opening}{f': {lacks}' if lacks else ''}.{prospect} Raise max_replicates to go on."
+
+
+@sentence.register
+def _(reason: experiment.Inestimable) -> str:
+    return f"The settings do not tell the terms of {reason.output} apart. Use fewer terms."
+
+
+@sentence.register
+def _(reason: experiment.NoMorePoints) -> str:
+    return (
+        f"The metamodel can take no more points, and {sentence(reason.shortfall)}. "
+        "Narrow the ranges, or ask for less precision; the replicates are kept."
+    )
+
+
+def _place(reason: experiment.Unreachable) -> str:
+    places = list(map(wording.setting, reason.settings))
+    if reason.cause == "zero":
+        return f"{reason.output} is near zero, around {places[0]}"
+    if len(reason.settings[0]) == 1:
+        return f"{reason.output} jumps, between {places[0]} and {places[1]}"
+    return f"{reason.output} jumps, along a line that passes between ({places[0]}) and ({places[1]})"
+
+
+@sentence.register
+def _(reason: experiment.Unreachable) -> str:
+    if reason.cause == "jump":
+        both = "There an interval holds both sides of the jump."
+        return f"The precision is not met where {_place(reason)}. {both}"
+    share = f"about {reason.share:.0%}" if reason.share >= 0.01 else "under 1%"
+    return (
+        f"The precision is not met where {_place(reason)}. That is {share} of the region, and there it is "
+        f"known to ±{wording.number(reason.half_width, 2)}. An absolute precision can be met everywhere."
+    )
+
+
+@sentence.register
+def _(reason: experiment.SeedsSaved) -> str:
+    alike = f"the points correlate at {reason.correlation:.2f}"
+    if reason.of == "means":
+        return (
+            f"Common random numbers work: {alike}, which sharpens their differences. They save no runs, "
+            "since the precision is asked of each mean."
+        )
+    what = f"{reason.output}'s {f'coefficient of {reason.term}' if reason.term else reason.of}"
+    if reason.is_a_clear_loss:
+        return (
+            f"Common random numbers cost runs here: {alike}, and what they share does not cancel in {what}. "
+            f"The precision takes about {wording.number(reason.ratio, 2)} times the runs of "
+            'seeds = "independent".'
+        )
+    if reason.ratio > _LEAST_SAVING:
+        return f"Common random numbers save next to no runs for the precision of {what}, though {alike}."
+    return (
+        f"Common random numbers work: {alike}, which saves about {min(1 - reason.ratio, 0.99):.0%} of the "
+        f"runs for the precision of {what}."
+    )
+
+
+@sentence.register
 def _(reason: experiment.Converged) -> str:
     aims = [
         f"{name} to ±{each}{' of the grand mean' if reason.of_grand_mean and each.relative else ''}"
         for name, each in reason.precisions.items()
     ]
+    is_predicted = reason.estimate == "prediction"
     if reason.estimate is None:
         met = "Each point was run once"
     elif aims:
-        met = f"Every {reason.estimate} is known as precisely as asked ({wording.some(aims)})"
+        what = "prediction in the region" if is_predicted else reason.estimate
+        met = f"Every {what} is known as precisely as asked ({wording.some(aims)})"
     else:
-        met = "No precision was asked for, so each point got its fewest replicates"
+        fewest = "the study made its fewest runs" if is_predicted else "each point got its fewest replicates"
+        met = f"No precision was asked for, so {fewest}"
+    if reason.with_misfit:
+        widened = wording.some(reason.with_misfit)
+        met += f" but for the misfit that is tolerated, which widens the intervals of {widened}"
+    if reason.exceptions:
+        met += f", except where {' and where '.join(map(_place, reason.exceptions))}"
     if names := [f"the {metamodel} of {output}" for output, metamodel in reason.valid.items()]:
         met += f", and {wording.some(names)} {'is' if len(names) == 1 else 'are'} valid"
     took = f"{wording.count(reason.replicates, 'replicate')} at {wording.count(reason.points, 'point')}"

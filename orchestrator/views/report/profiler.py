@@ -1,4 +1,4 @@
-"""The metamodels as data for `web/metamodel.js`, which predicts from them as `record/surfaces.py` does."""
+"""The metamodels as data for `web/metamodel.js`, which predicts from them as `record/surfaces/` does."""
 
 import base64
 
@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import wording
-from ...designs.basis import Basis
-from ...record.private import SavedFit, SavedPolynomial
+from ...designs.basis import Basis, SavedBasis
+from ...record.private import SavedFit, SavedPolynomial, SavedUniversalKriging
 from ...space.expressions import Expression
 from ..pieces.charts import MOST_DOTS
 from ..pieces.effects import FactorEffects
@@ -35,6 +35,17 @@ def _fit(fit: SavedFit, size: int) -> JsonObject:
     return found
 
 
+def _terms(basis: Basis, saved: SavedBasis) -> JsonObject:
+    spans, ranks = saved["spans"], dict(saved["ranks"])
+    columns: list[JsonObject] = []
+    for c, (source, level) in enumerate(basis.columns):
+        own: JsonObject = {"factor": source, "level": level}
+        if isinstance(source, Expression):
+            own = {"formula": source.nested()}
+        columns.append({**own, "span": spans[c] if spans else [0, 1], "ranks": ranks.get(c)})
+    return {"columns": columns, "terms": basis.terms}
+
+
 def _polynomial(facts: Facts, saved: SavedPolynomial, room: int) -> JsonObject:
     basis, fits = Basis.restored(facts.space, saved["basis"]), saved["fits"]
     wider = saved.get("with_power")
@@ -42,20 +53,31 @@ def _polynomial(facts: Facts, saved: SavedPolynomial, room: int) -> JsonObject:
     roots = len(fits) + 1 if wider else len(fits)
     letters = roots * (terms * rank - rank * (rank - 1) // 2) * 4 / 3  # for a byte of each entry
     size = 8 if 8 * letters <= _ROOM / len(facts.surfaces) else 4 if 4 * letters <= room else 0
-    spans, ranks = saved["basis"]["spans"], dict(saved["basis"]["ranks"])
-    columns: list[JsonObject] = []
-    for c, (source, level) in enumerate(basis.columns):
-        own: JsonObject = {"factor": source, "level": level}
-        if isinstance(source, Expression):
-            own = {"formula": source.nested()}
-        columns.append({**own, "span": spans[c] if spans else [0, 1], "ranks": ranks.get(c)})
     return {
-        "columns": columns,
-        "terms": basis.terms,
+        **_terms(basis, saved["basis"]),
         "fits": [_fit(fit, size) for fit in fits],
         "withPower": _fit(wider, size) if wider else None,
         "isTooLarge": not size,
     }
+
+
+def _universal_kriging(facts: Facts, saved: SavedUniversalKriging, room: int) -> JsonObject:
+    keys = (
+        "index",
+        "sizes",
+        "jumps",
+        "variance",
+        "tilt",
+        "interaction",
+        "lengths",
+        "warps",
+        "points",
+        "weights",
+    )
+    found = _terms(Basis.restored(facts.space, saved["basis"]), saved["basis"])
+    found |= {key: value for key, value in saved.items() if key in keys}
+    whole = found | {"noise": saved["noise"], "settings": saved["settings"]}
+    return whole if _size(whole) <= room else found | {"isTooLarge": True}
 
 
 def _size(part: object) -> int:
@@ -76,10 +98,13 @@ def _outputs(facts: Facts) -> list[JsonObject]:
             "misfit": saved["misfit"],
             "least": saved.get("least", (0, False)),
             "isChance": saved.get("is_chance", False),
+            "isNeverNegative": saved.get("is_never_negative", False),
             "extremes": facts.space.values([setting for setting, _ in extremes]).tolist(),
         }
-        if "basis" in saved:
+        if "fits" in saved:
             output["polynomial"] = _polynomial(facts, saved, room)
+        elif "noise" in saved:
+            output["universalKriging"] = _universal_kriging(facts, saved, room - _size(output))
         else:
             arrays = {key: _packed(saved[key]) for key in ("x", "y", "counts", "variances")}
             output["kriging"] = {"kernel": saved["kernel"], "coupling": saved["coupling"], **arrays}

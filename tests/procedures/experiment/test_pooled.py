@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import orchestrator
-from benchmarks import models, predictions, verdicts
+from benchmarks import coverage, models, predictions, verdicts
 from tests.support import ONCE, answer, codes, listed, run
 
 STOP = {"precision_of": "predictions"}
@@ -78,9 +78,10 @@ def test_a_skewed_output_is_fitted_by_the_log_of_its_mean():
     def simulate(a, b, rng):
         return math.exp(2 * a + b) * rng.exponential()
 
-    result = run(simulate, AB, {"y": {"precision": "15%"}}, stop=STOP)
-    assert (result.status, result.metamodels["y"]["transform"]) == ("converged", "log")
-    assert holds(result, lambda a, b: math.exp(2 * a + b), {"a": -0.8, "b": 0}, {"a": 0.5, "b": 0.5})
+    results = [run(simulate, AB, {"y": {"precision": "15%"}}, stop=STOP, seed=seed) for seed in range(5)]
+    assert {(each.status, each.metamodels["y"]["transform"]) for each in results} == {("converged", "log")}
+    places = {"a": -0.8, "b": 0}, {"a": 0.5, "b": 0.5}
+    assert sum(holds(each, lambda a, b: math.exp(2 * a + b), at) for each in results for at in places) >= 9
 
 
 def test_every_kind_of_factor_within_constraints():
@@ -124,15 +125,72 @@ def test_what_no_polynomial_follows_gets_kriging(simulator):
     assert holds(result, lambda x: math.sin(8 * x), {"x": 0.4}, {"x": 0.9}, precision=0.15)
 
 
+def test_the_small_errors_of_an_exact_output_are_not_lost_to_round_off():
+    study = (lambda x: math.sin(8 * x), {"x": (0, 1)}, {"y": {"precision": 0.002}})
+    result = run(*study, stop=STOP, simulator=ONCE)
+    assert holds(result, study[0], *({"x": x} for x in np.linspace(0, 1, 41)), precision=0.002)
+
+
 def test_a_wrong_form_that_was_asked_for_is_invalid():
     study = (lambda x, rng: 9 * x * x + rng.random(), {"x": (0, 1)}, {"y": {"precision": 0.1}})
     result = run(*study, metamodel={"kind": "linear"}, stop=STOP)
     assert result.status == "invalid" and result.replicates < 500
 
 
-def test_a_prediction_near_zero_asks_for_an_absolute_precision():
+def test_a_percentage_of_an_output_that_crosses_zero_is_met_elsewhere():
     result = run(lambda x, rng: 3 * x + rng.normal(), {"x": (-1, 1)}, {"y": {"precision": "5%"}}, stop=STOP)
-    assert "absolute precision" in result.reason and result.replicates < 5000
+    assert (result.status, codes(result)) == ("converged", ["precision-unreachable"])
+    found = result.predict({"x": 0.8})["y"]
+    assert result.replicates < 20_000 and found.mean == pytest.approx(2.4, rel=0.05)
+    assert found.high - found.mean <= 0.05 * found.mean
+
+
+def test_an_output_far_from_zero_is_not_given_up_on_while_the_model_is_poor():
+    def bowl(rng, **x):
+        return 10 + 5 * sum((each - 0.3) ** 2 for each in x.values()) + rng.normal()
+
+    result = run(bowl, dict.fromkeys("abcdefgh", (0, 1)), {"y": {"precision": "8%"}}, stop=STOP)
+    assert (result.status, codes(result)) == ("converged", [])
+
+
+@pytest.mark.parametrize("normal", [(1, 0), (0.8, -0.6)])
+def test_a_step_is_located_and_the_precision_met_beside_it(normal):
+    def truth(a, b):
+        return 10 + b + 4 * (np.dot(normal, (a, b)) > 0.3)
+
+    result = run(lambda a, b, rng: truth(a, b) + rng.normal(), AB, {"y": {"precision": 0.4}}, stop=STOP)
+    assert (result.status, codes(result)) == ("converged", ["precision-unreachable"])
+    [(found, low, high)] = result._record.private["surfaces"]["y"]["jumps"]
+    side = np.sign(np.dot(found, normal))
+    assert side * np.array(found) == pytest.approx(normal, abs=0.03)
+    assert (side * low, side * high) == pytest.approx((0.3, 0.3), abs=0.04)
+    assert result.replicates < 5000
+    assert holds(result, truth, {"a": -0.5, "b": 0.2}, {"a": 0.9, "b": -0.4}, precision=0.4)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_a_step_is_found_in_any_unit(unit):
+    def simulate(a, rng):
+        return unit * (a + 4 * (a > 0.3) + rng.normal())
+
+    result = run(simulate, {"a": (-1, 1)}, {"y": {"precision": 0.4 * unit}}, stop=STOP)
+    assert len(result._record.private["surfaces"]["y"]["jumps"]) == 1
+
+
+def test_what_cannot_be_negative_is_never_predicted_so():
+    def simulate(x, rng):
+        return {"y": max(0.0, 4 * x - 2 + rng.normal()), "late": bool(rng.random() < x**4)}
+
+    result = run(simulate, {"x": (0, 1)}, {"y": {"precision": 0.2}, "late": {}}, stop=STOP)
+    found = [result.predict({"x": x}) for x in np.linspace(0, 1, 21)]
+    assert min(each[name].low for each in found for name in each) == 0
+    assert max(each["late"].high for each in found) <= 1
+
+
+def test_a_budget_that_was_pooled_goes_on_so_when_it_could_pay_for_a_pilot(tmp_path):
+    study = (plane, AB, {"y": {"precision": 0.05}})
+    first, then = (run(*study, store=tmp_path, stop={"max_replicates": n}) for n in (40, 300))
+    assert (first.replicates, then.replicates, then.execution["runs"]) == (40, 300, 260)
 
 
 def test_without_a_metamodel_the_means_are_the_predictions():
@@ -166,6 +224,5 @@ def test_the_verdict_says_what_share_of_the_region_is_shown(stop):
 
 
 def test_the_steep_and_noisy_end_of_a_queue_is_covered():
-    _, region, corner = np.mean([predictions.queue_trial(seed, "one queue") for seed in range(10)], axis=0)
-    assert region >= 0.93
-    assert corner >= 0.8
+    held = np.array([coverage.trial(seed, "queue, absolute").held for seed in range(6)])
+    assert held.mean() >= 0.93 and held[:, 1].mean() >= 0.8

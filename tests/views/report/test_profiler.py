@@ -1,12 +1,14 @@
 """The profiler's JavaScript against `predict`."""
 
 import re
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import orchestrator
-from benchmarks.report_studies import BOX, DELAY, FAULTS, LEVELS, model, study
+from benchmarks.report_studies import BOX, DELAY, FAULTS, LEVELS, POOLED, SHARES, mixture, model, queue, study
 from orchestrator.record.record import strict
 from orchestrator.views.presenters.choice import presenter_of
 from orchestrator.views.report import page as report
@@ -38,6 +40,10 @@ def kriged(function, factors, **tables):
     return study(function, factors, DELAY, metamodel={"kind": "kriging"}, **tables)
 
 
+def many_factors(rng, **factors):
+    return sum(x * x for x in factors.values()) + rng.normal(0, 0.1)
+
+
 MORE = {
     "box-cox": lambda: table(metamodel="quadratic", transform="box-cox"),
     "rank": lambda: table(metamodel="interactions", estimator="rank"),
@@ -50,6 +56,17 @@ MORE = {
     "kriged-levels": lambda: kriged(
         model, BOX | LEVELS, stop={"max_replicates": 500}, sampling={"seeds": "independent"}
     ),
+    "pooled-levels": lambda: study(
+        queue,
+        BOX | LEVELS,
+        {"wait": {"precision": "10%"}},
+        stop=POOLED | {"max_replicates": 400},
+        metamodel={"kind": "kriging"},
+    ),
+    "kriged-mixture": lambda: kriged(
+        mixture, SHARES, stop=POOLED, design={"constraints": ["road + rail + sea == 1", "sea <= 0.7"]}
+    ),
+    "pooled-common": lambda: kriged(model, BOX, stop=POOLED, sampling={"seeds": "common"}),
     "exact-kriging": lambda: kriged(
         lambda speed, load: np.sin(speed) * load**0.3, BOX, simulator={"deterministic": True}
     ),
@@ -85,16 +102,62 @@ def scattered(space, count):
     return values.tolist(), settings
 
 
-@pytest.mark.parametrize("kind", ["levels", "kriging", "six-factors", "mixture", "steady", "invalid", *MORE])
-def test_it_agrees_with_predict_to_six_digits(bare, kind):
-    result = MORE[kind]() if kind in MORE else result_of(kind)
+def assert_agreement(bare, result, more=()):
+    """At random settings, and at `more`."""
     facts = presenter_of(result._record).facts
     saved, (values, settings) = packed(result), scattered(facts.space, 30)
+    values, settings = values + [list(each.values()) for each in more], [*settings, *more]
     assert {output["name"] for output in saved["outputs"]} == result.metamodels.keys()
     for output, found in zip(saved["outputs"], bare.evaluate(PREDICT, [saved, values]), strict=True):
         wanted = [result.predict(setting)[output["name"]] for setting in settings]
         wanted = np.array([[each.mean, each.low, each.high, each.mean] for each in wanted], float)
         np.testing.assert_allclose(found, wanted, rtol=5e-7, atol=1e-12)
+    return saved["outputs"][0]
+
+
+KINDS = ("levels", "kriging", "six-factors", "mixture", "steady", "invalid", "pooled-kriging", "near-zero")
+
+
+@pytest.mark.parametrize("kind", [*KINDS, *MORE])
+def test_it_agrees_with_predict_to_six_digits(bare, kind):
+    assert_agreement(bare, MORE[kind]() if kind in MORE else result_of(kind))
+
+
+def test_it_agrees_where_a_jump_may_be(bare):
+    result = result_of("step")
+    [(_, low, high)] = result._record.private["surfaces"]["delay"]["jumps"]
+    within = [{"speed": 3 + 2 * (low + share * (high - low)), "load": 1} for share in (0.2, 0.8)]
+    assert all(each["delay"].high - each["delay"].low > 5 for each in map(result.predict, within))
+    assert_agreement(bare, result, within)
+
+
+def test_it_agrees_on_a_shifted_log_that_is_kept_from_going_negative(bare):
+    result, corner = result_of("pooled-kriging"), {"speed": 5, "load": 0.1}
+    assert result.predict(corner)["wait"].low == 0
+    assert assert_agreement(bare, result, [corner])["scale"]["shift"] > 0
+
+
+@pytest.mark.parametrize("kind", ["auto", "kriging"])
+def test_it_agrees_on_a_quadratic_without_interactions(bare, kind):
+    factors = {f"x{j}": {"low": -1, "high": 1} for j in range(14)}
+    stop = POOLED | {"max_replicates": 110}
+    result = study(many_factors, factors, {"y": {"precision": 1}}, stop=stop, metamodel={"kind": kind})
+    assert result._record.private["surfaces"]["y"]["basis"]["is_additive"]
+    assert_agreement(bare, result)
+
+
+def test_it_agrees_on_the_first_version_of_kriging(bare, tmp_path):
+    stored = Path(__file__).parents[2] / "promises/format-1/kinds/kriging"
+    assert "kriging" in assert_agreement(bare, orchestrator.load(shutil.copytree(stored, tmp_path / "store")))
+
+
+def test_a_kriging_too_large_for_the_page_keeps_its_means(bare, monkeypatch):
+    result = MORE["pooled-common"]()
+    monkeypatch.setattr(profiler, "_ROOM", 50)
+    saved, wanted = packed(result), result.predict({"speed": 2, "load": 3})["delay"]
+    assert saved["outputs"][0]["universalKriging"]["isTooLarge"]
+    [[found]] = bare.evaluate(PREDICT, [saved, [[2, 3]]])
+    np.testing.assert_allclose(found[:3], [wanted.mean, np.nan, np.nan], rtol=5e-7)
 
 
 def test_it_knows_which_constraints_a_setting_breaks(bare):

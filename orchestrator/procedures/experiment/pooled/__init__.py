@@ -1,6 +1,5 @@
-"""The experiment that makes predictions precise, and that makes the most of few runs.
+"""Pooled allocation: runs at many settings, each where it most narrows the metamodel's widest interval.
 
-Every run has a seed of its own, and the metamodel pools them all. Start at `loop`. `design` holds the
-points, `placement` finds where predictions are widest and which runs narrow them most, `needs` what validity
-takes, and `conclusion` words the ending. `sizing` says which studies come here.
+Start at `strategy`. `design` holds the points. `output` fits and judges one output's metamodel, and `reach`
+says what precision can be had where. `forecast` gives the cost, and `conclusion` the ending.
 """

@@ -1,85 +1,46 @@
-"""How a pooled experiment ended, and what more runs would buy."""
+"""How a pooled experiment ended."""
 
 from collections.abc import Mapping
 
-from .... import wording
-from ....campaign import Ending
-from ....record.public import Status
-from ....record.reasons.common import Stated
+from ....analysis.metamodels.protocol import label_of
+from ....campaign import Ending, Point
+from ....record.reasons import experiment as why
+from ....record.reasons.common import Shortfall
 from ....study.plan import Plan
-from . import phrases
-from .placement import Outlook
-
-_MORE = 4  # times the runs, which halves an interval
+from .output import PooledOutput
 
 
-def _ending(status: Status, text: str) -> Ending:
-    return Ending(status, Stated(text))
-
-
-def settled(plan: Plan, outlooks: Mapping[str, Outlook], runs: int, points: int) -> Ending:
-    """Where more runs would mend nothing."""
-    for name, outlook in outlooks.items():
-        if place := outlook.near_zero:
-            return _ending(
-                "budget",
-                f"The prediction of {name} at {place} is too near zero for a relative precision to be within "
-                "max_replicates. Give an absolute precision, and run again: the replicates are kept.",
-            )
-    if missing := [name for name in plan.outputs if name not in outlooks and name not in plan.optional]:
-        return _ending(
-            "invalid", f"The settings do not tell the terms of {missing[0]} apart. Use fewer terms."
+def ending(plan: Plan, fits: Mapping[str, PooledOutput], points: list[Point], *, finished: bool) -> Ending:
+    """`finished` is False where the budget forbade the next step."""
+    stop, runs = plan.study.stop, sum(point.worked for point in points)
+    short = [fit.precision for fit in fits.values() if fit.precision and not fit.is_precise]
+    doubtful = [fit.judgement for fit in fits.values() if fit.state in ("rejected", "undecided")]
+    if not finished:
+        lacks: list[Shortfall | why.Judgement] = [*(each.shortfall() for each in short), *doubtful]
+        growth = min(max((each.ratio for each in short), default=0.0), 1e6) ** 2
+        is_by_choice = stop.precision_of == "predictions" or plan.study.sampling.allocation == "pooled"
+        return Ending(
+            "budget", why.PooledOutOfRuns(stop.max_replicates, runs, lacks, growth, bool(fits), is_by_choice)
         )
-    standings = {name: outlook.standing for name, outlook in outlooks.items()}
-    if invalid := [
-        phrases.misfit(name, each.model, each.verdict)
-        for name, each in standings.items()
-        if each.verdict.state in ("rejected", "undecided")
-    ]:
-        first = "Try" if plan.kind in ("auto", "kriging") else 'Try metamodel kind = "auto", a transform,'
-        mend = f"{first} narrower ranges or a wider tolerance; the replicates are kept."
-        return _ending("invalid", " ".join([*invalid, mend]))
-    if short := [each.shortfall() for each in outlooks.values() if not each.is_precise]:
-        mend = "Narrow the ranges, or ask for less precision; the replicates are kept."
-        return _ending("invalid", f"The metamodel can take no more points, and {short[0]}. {mend}")
-    aims = [f"{name} to ±{aim.precision}" for name, aim in plan.aims.items() if aim.precision]
-    met = "No precision was asked for, so the study made its fewest runs"
-    if aims:
-        met = f"Every prediction in the region is known as precisely as asked ({wording.some(aims)})"
-    if rough := [name for name, each in standings.items() if each.is_too_rough]:
-        met += f" but for the misfit that is tolerated, which widens the intervals of {wording.some(rough)}"
-    valid = {name: each.model for name, each in standings.items() if each.verdict.valid}
-    return _ending("converged", phrases.converged(met, valid, runs, points))
-
-
-def out_of_budget(plan: Plan, outlooks: Mapping[str, Outlook], runs: int) -> Ending:
-    budget, opening = (
-        plan.study.stop.max_replicates,
-        f"The budget (max_replicates = {plan.study.stop.max_replicates:,}) ran out",
-    )
-    if plan.study.stop.precision_of != "predictions":
-        opening = (
-            f"The budget (max_replicates = {budget:,}) is too small to replicate a design, so it was spread "
-            "over many points, and the metamodel pools them"
+    if missing := [name for name in plan.outputs if name not in fits and name not in plan.optional]:
+        return Ending("invalid", why.Inestimable(missing[0]))
+    if doubtful:
+        tried = why.NoValidMetamodel(
+            doubtful, "Kriging" if plan.kind in ("auto", "kriging") else "one form", False
         )
-    return _ending("budget", f"{opening}: {prospect(plan, outlooks, runs)} Raise max_replicates to go on.")
-
-
-def prospect(plan: Plan, outlooks: Mapping[str, Outlook], runs: int) -> str:
-    """What is lacking, and what more runs would buy."""
-    if not outlooks:
-        return "the runs are too few for a metamodel."
-    aimed = [each for each in outlooks.values() if each.target]
-    lacks = [each.shortfall() for each in aimed if not each.is_precise]
-    for name, outlook in outlooks.items():
-        model, verdict = outlook.standing.model, outlook.standing.verdict
-        if verdict.state in ("rejected", "undecided"):
-            lacks.append(phrases.lack_of_fit(name, model, verdict))
-    lack = phrases.lacks(lacks) or next(iter(outlooks.values())).shortfall()
-    if (growth := max((each.ratio**2 for each in aimed), default=0)) <= 1:
-        return f"{lack}. With {_MORE * runs:,} replicates the intervals would be about half as wide."
-    more = min(runs * (growth - 1), 1e15)
-    halved = f", and {(_MORE - 1) * runs:,} more would about halve the intervals" if growth > _MORE else ""
-    return (
-        f"{lack}. About {wording.roughly(max(more, 1))} more replicates are needed for the precision{halved}."
+        return Ending("invalid", tried)
+    if short:
+        return Ending("invalid", why.NoMorePoints(short[0].shortfall()))
+    return Ending(
+        "converged",
+        why.Converged(
+            "factor's coefficient" if stop.precision_of == "effects" else "prediction",
+            {name: aim.precision for name, aim in plan.aims.items() if aim.precision},
+            stop.precision_of == "effects",
+            {name: label_of(fit.model) for name, fit in fits.items() if fit.model and fit.state == "valid"},
+            runs,
+            len(points),
+            [each for fit in fits.values() for each in fit.exceptions()],
+            [name for name, fit in fits.items() if fit.tolerates_misfit and stop.precision_of != "effects"],
+        ),
     )

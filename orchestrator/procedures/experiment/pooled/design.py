@@ -3,37 +3,49 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from ....analysis.estimating import is_exact, statistic_of
 from ....campaign import Campaign, Point, generator
 from ....designs import spread
-from ....values import Setting
-from ..design import OutOfBudget
-from . import needs
+from ....study.plan import Plan
+from ....values import Setting, frozen
+from ..strategy import OutOfBudget
 
 Runs = list[tuple[Setting, int]]  # in order of worth, so that a budget cuts off the least useful
 
+_POINTS_A_TERM = 3  # that a small budget must pay for, where each point needs several runs
+_PAIRED_RUNS = 4  # at a point under common random numbers, to show its correlation with the others
+_INNER_NODES = 256
 
-def key_of(setting: Setting) -> object:
-    return tuple(setting.values())
+
+class Nodes(NamedTuple):
+    """Codes that stand for the region: uniform on it, and on its corners and faces."""
+
+    inner: np.ndarray
+    edges: np.ndarray
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Nodes":
+        rng = generator(plan, "nodes")
+        edges = spread.edges(plan.space, rng)
+        return cls(plan.space.snap(np.round(plan.space.sample(_INNER_NODES, rng), 3)), edges)
 
 
 class PooledDesign:
-    """`even` has the simulated settings that cover the region evenly. What simulates may raise OutOfBudget.
-
-    `terms` is the number of terms of the richest polynomial.
-    """
+    """`even` has the points that cover the region evenly. `terms` are those of the richest polynomial."""
 
     def __init__(self, campaign: Campaign, terms: int) -> None:
-        plan = campaign.plan
-        self._plan, self._campaign, self._terms = plan, campaign, terms
-        self._coming = spread.even_settings(plan.space, generator(plan, "even"), terms)
-        self._ahead = [next(self._coming)]
-        self.even: list[Setting] = []
+        self._plan, self._campaign, self._terms = campaign.plan, campaign, terms
+        self._coming = spread.even_settings(self._plan.space, generator(self._plan, "even"), terms)
+        self._ahead: list[Setting] = []
+        self.even: list[Point] = []
         self._points: dict[object, Point] = {}
         self._needs_replicates = any(
             statistic_of(each) in ("quantile", "formula") and not is_exact(each)
-            for each in plan.definitions.values()
+            for each in self._plan.definitions.values()
         )
         self._estimable = 1  # the runs that gave the first point an interval
 
@@ -42,61 +54,70 @@ class PooledDesign:
         return [point for point in self._points.values() if point.used]
 
     def has(self, setting: Setting) -> bool:
-        return key_of(setting) in self._points
-
-    def worked_at(self, setting: Setting) -> int:
-        return point.worked if (point := self._points.get(key_of(setting))) else 0
+        return frozen(setting) in self._points
 
     @property
     def least(self) -> int:
         """The runs that a point must have. One tells nothing of a quantile, and misleads about a ratio."""
-        if not self._needs_replicates:
-            return 1
-        affordable = self._plan.study.stop.max_replicates // (needs.POINTS_A_TERM * self._terms)
-        return max(min(self._plan.floor, max(2, affordable)), self._estimable)
+        wanted = self._plan.floor if self._needs_replicates else _PAIRED_RUNS if self._plan.paired else 1
+        affordable = self._plan.study.stop.max_replicates // (_POINTS_A_TERM * self._terms)
+        return max(min(wanted, max(2, affordable)), self._estimable if self._needs_replicates else 1)
 
     def new_even(self, count: int) -> list[Setting]:
-        """They count as even once they have been simulated."""
-        self._ahead += itertools.islice(self._coming, max(0, count - len(self._ahead)))
-        return self._ahead[:count]
+        """The next that are not yet among the even points; fewer if the region has no more."""
+        have = {frozen(point.factors) for point in self.even}
+        self._ahead = [each for each in self._ahead if frozen(each) not in have]
+        fresh = (each for each in self._coming if frozen(each) not in have)
+        self._ahead += itertools.islice(fresh, max(0, count - len(self._ahead)))
+        return self._ahead[: max(count, 0)]
 
-    @property
-    def planned(self) -> int:
-        """The even settings that have been looked at."""
-        return len(self.even) + len(self._ahead)
-
-    def start(self, setting: Setting, count: int) -> None:
+    def start(self, setting: Setting, count: int, *, is_even: bool) -> None:
         """The first point shows how many runs an interval takes."""
-        self.simulate([(setting, count)])
-        self.make_estimable()
+        self.simulate([(setting, count)], [0] if is_even else [])
         self._estimable = self.points[0].worked
 
-    def simulate(self, runs: Sequence[tuple[Setting, int]]) -> None:
-        """As many as the budget allows, in their order. Raises OutOfBudget if that is none."""
-        wanted, least = Counter[object](), self.least
-        left = self._campaign.affordable(sum(max(count, least) for _, count in runs))
-        settings: dict[object, Setting] = {}
-        for setting, count in runs:
-            key = key_of(setting)
-            is_new = key not in self._points and key not in wanted
-            if self._plan.pilot == 1 and not is_new:
-                continue
-            if left < (least if is_new else 1):
-                continue
-            count = min(max(count, least) if is_new else count, left)
-            wanted[key], settings[key], left = wanted[key] + count, setting, left - count
-        if runs and not wanted and (self._plan.pilot > 1 or not left):
-            if not left:
-                raise OutOfBudget
-            wanted.update(itertools.islice(itertools.cycle(self._points), left))
-        new = [setting for key, setting in settings.items() if key not in self._points]
-        self._points |= zip(map(key_of, new), self._campaign.points_at(new, "design"), strict=True)
-        while self._ahead and self.has(self._ahead[0]):
-            self.even.append(self._ahead.pop(0))
-        self._campaign.grow({self._points[key]: self._points[key].used + n for key, n in wanted.items()})
-        self._needs_replicates |= any(needs.has_a_series(self._points[key]) for key in wanted)
+    def simulate(self, runs: Sequence[tuple[Setting, int]], even: Sequence[int] = ()) -> None:
+        """As many as the budget allows, in their order. Raises OutOfBudget if that is none.
 
-    def make_estimable(self) -> None:
+        `even` has the positions of those that join the even points.
+        """
+        wanted, settings = self._within_budget(runs)
+        new = [key for key in wanted if key not in self._points]
+        self._points |= zip(
+            new, self._campaign.points_at([settings[key] for key in new], "design"), strict=True
+        )
+        joining = (self._points.get(frozen(runs[i][0])) for i in even)
+        self.even = list(dict.fromkeys([*self.even, *filter(None, joining)]))
+        self._campaign.grow({self._points[key]: self._points[key].used + n for key, n in wanted.items()})
+        self._needs_replicates |= any(_has_a_series(self._points[key]) for key in wanted)
         points = list(self._points.values())
         if not self._campaign.fill(points, self.least) or not self._campaign.make_estimable(points):
             raise OutOfBudget
+
+    def _within_budget(
+        self, runs: Sequence[tuple[Setting, int]]
+    ) -> tuple[Counter[object], dict[object, Setting]]:
+        wanted, settings, least, is_once = (
+            Counter[object](),
+            dict[object, Setting](),
+            self.least,
+            self._plan.pilot == 1,
+        )
+        needed = sum(count if self.has(setting) else max(count, least) for setting, count in runs)
+        left = self._campaign.affordable(needed)
+        for setting, count in runs:
+            is_new = (key := frozen(setting)) not in self._points and key not in wanted
+            if (is_new or not is_once) and left >= (least if is_new else 1):
+                count = min(max(count, least) if is_new else count, left)
+                wanted[key], settings[key], left = wanted[key] + count, setting, left - count
+        if runs and not wanted and not left:
+            raise OutOfBudget
+        if runs and not wanted and not is_once:  # too few are left for a new point
+            wanted.update(itertools.islice(itertools.cycle(self._points), left))
+        return wanted, settings
+
+
+def _has_a_series(point: Point) -> bool:
+    """Whether some output is over a run's observations, and so a ratio."""
+    responses = point.responses
+    return any(responses.counts(j, point.used) is not None for j in range(responses.width))

@@ -3,8 +3,8 @@
 "use strict";
 
 const metamodels = (() => {
-  const JITTER = 1e-10; // as in stats/kriging.py
-  const MOST_WEIGHT = 30; // as in stats/noise.py
+  const JITTER = 1e-10; // as in record/surfaces/kriging_1.py
+  const MOST_WEIGHT = 30; // likewise
 
   const FUNCTIONS = {
     add: (a, b) => a + b, subtract: (a, b) => a - b, multiply: (a, b) => a * b, divide: (a, b) => a / b,
@@ -32,6 +32,8 @@ const metamodels = (() => {
   const coded = (factor, value) =>
     factor.coding ? ((factor.log ? Math.log(value) : value) - factor.coding[0]) / factor.coding[1] : value;
 
+  const clip = (value, low, high) => Math.min(Math.max(value, low), high);
+
   function dot(a, b) {
     let sum = 0;
     for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
@@ -45,14 +47,14 @@ const metamodels = (() => {
     return ys[i - 1] + ((ys[i] - ys[i - 1]) * (at - xs[i - 1])) / (xs[i] - xs[i - 1]);
   }
 
-  function scaleOf({ name, power, unit, knots }) {
+  function scaleOf({ name, power, unit, knots, shift = 0 }) {
     const boxCox = (y, p) => (Math.abs(p) < 1e-19 ? Math.log(y) : Math.expm1(p * Math.log(y)) / p);
     return {
       isPositive: name === "log" || name === "box-cox",
       back(z) {
         if (knots) return interpolated(z, ...knots);
         if (name === "none") return z;
-        return unit * Math.min(power ? Math.max(1 + power * z, 1e-12) ** (1 / power) : Math.exp(z), 1e60);
+        return unit * Math.min(power ? Math.max(1 + power * z, 1e-12) ** (1 / power) : Math.exp(z), 1e60) - shift;
       },
       byPower(y) {
         const at = Math.max(y / unit, 1e-60);
@@ -80,24 +82,31 @@ const metamodels = (() => {
     return { b, error };
   }
 
-  function polynomial(saved, factors, scale) {
+  /** `fill(x)` puts a setting's terms at the start of `X`, which has `spare` more cells, and says if they are finite. */
+  function basisOf(saved, factors, spare) {
     const columns = saved.columns.map(({ formula: own, factor: j, level, span, ranks }) => {
       const raw = own ? formula(own) : level ? (x) => (x[j] === level) - (x[j] === 0) : (x) => coded(factors[j], x[j]);
       return ranks ? (x) => interpolated(raw(x), ...ranks) : (x) => (raw(x) - span[0]) / span[1];
     });
     // Each term is the product of two columns, of which one or both may be the constant after the last.
     const [first, second] = [0, 1].map((i) => Int32Array.from(saved.terms, (term) => term[i] ?? columns.length));
-    const [values, X] = [new Float64Array(columns.length + 1).fill(1), new Float64Array(first.length + 1)];
-    const [fits, wider] = [saved.fits.map(regression), saved.withPower && regression(saved.withPower)];
-    function centre(x) {
+    const [values, X] = [new Float64Array(columns.length + 1).fill(1), new Float64Array(first.length + spare)];
+    function fill(x) {
       for (let c = 0; c < columns.length; c++) values[c] = columns[c](x);
       for (let t = 0; t < first.length; t++) X[t] = values[first[t]] * values[second[t]];
-      return values.every(Number.isFinite) ? dot(fits[0].b, X) : NaN;
+      return values.every(Number.isFinite);
     }
+    return { X, fill };
+  }
+
+  function polynomial(saved, factors, scale) {
+    const { X, fill } = basisOf(saved, factors, 1);
+    const [fits, wider] = [saved.fits.map(regression), saved.withPower && regression(saved.withPower)];
+    const centre = (x) => (fill(x) ? dot(fits[0].b, X) : NaN);
     function fitted(x, isAfresh) {
       const z = centre(x);
       if (Number.isNaN(z)) return [[NaN, NaN]];
-      if (wider) X[first.length] = scale.byPower(scale.back(z));
+      if (wider) X[X.length - 1] = scale.byPower(scale.back(z));
       return (wider ? [...fits, wider] : fits).map((fit) => [dot(fit.b, X), fit.error(X, isAfresh)]);
     }
     return { centre, fitted };
@@ -140,6 +149,7 @@ const metamodels = (() => {
     return x;
   }
 
+  /** Version 1. */
   function kriging(saved, factors) {
     const [[family, variance, lengths], [shared, local, reach]] = [saved.kernel, saved.coupling];
     const [flat, y, counts, variances] = [saved.x, saved.y, saved.counts, saved.variances].map((each) => unpacked(each));
@@ -225,11 +235,107 @@ const metamodels = (() => {
     return { centre: (x) => trend + dot(weights, covariances(code(x))), fitted };
   }
 
+  /** `ProductKernel` of stats/universal_kriging.py, between one set of inputs and the saved points. */
+  function productKernel({ variance, tilt, interaction, lengths, warps, points }) {
+    const [flat, d] = [unpacked(points), lengths.length];
+    const rows = Array.from({ length: flat.length / (d + 1) }, (_, i) => flat.subarray(i * (d + 1), (i + 1) * (d + 1)));
+    const sizeAt = (z) => Math.sqrt(variance) * Math.exp(tilt * z[d - 1] + z[d]);
+    const sizes = Float64Array.from(rows, sizeAt);
+    const inputs = lengths.map((length, j) => {
+      const c = Math.abs(warps[j]) < 1e-6 ? 1e-6 : warps[j];
+      const stretched = (value) => ((Math.expm1(c * clip(value, -50, 50)) / Math.sinh(c)) * Math.sqrt(5)) / length;
+      return { stretched, own: Float64Array.from(rows, (z) => stretched(z[j])), last: NaN, part: new Float64Array(rows.length) };
+    });
+    /** Along a factor's curve few inputs change, so each one's part is kept. */
+    function covariances(z) {
+      const [found, size] = [sizes.slice(), sizeAt(z)];
+      for (let i = 0; i < found.length; i++) found[i] *= size;
+      inputs.forEach((input, j) => {
+        const { own, part } = input;
+        if (z[j] !== input.last) {
+          const at = input.stretched((input.last = z[j]));
+          for (let i = 0; i < part.length; i++) {
+            const r = Math.min(Math.abs(at - own[i]), 40);
+            part[i] = 1 - interaction + interaction * (3 + r * (3 + r)) * (Math.exp(-r) / 3);
+          }
+        }
+        for (let i = 0; i < found.length; i++) found[i] *= part[i];
+      });
+      return found;
+    }
+    return { rows, sizeAt, covariances };
+  }
+
+  /**
+   * What the data explain of the process's variance, from the covariances k and the terms f.
+   * `noise` is a diagonal or a lower triangle, and F has the points' terms. See stats/universal_kriging.py.
+   */
+  function explainedByData(kernel, noise, F) {
+    const [K, JITTER] = [kernel.rows.map(kernel.covariances), 1e-10];
+    const V = (i, j) => (noise.length > K.length ? noise[(i * (i + 1)) / 2 + j] : i === j ? noise[i] : 0);
+    const L = factorized(K.length, (i, j) => (K[i][j] + V(Math.max(i, j), Math.min(i, j))) * (i === j ? 1 + JITTER : 1));
+    const G = L && Array.from(F[0], (_, t) => forward(L, Float64Array.from(F, (terms) => terms[t])));
+    const ofTerms = G && factorized(G.length, (s, t) => dot(G[s], G[t]));
+    if (!ofTerms) return () => NaN;
+    return (k, f) => {
+      const own = forward(L, k);
+      const rest = forward(ofTerms, f.map((term, t) => term - dot(G[t], own)));
+      return dot(own, own) - dot(rest, rest);
+    };
+  }
+
+  /** Version 2. */
+  function universalKriging(saved, factors) {
+    const { jumps } = saved;
+    const [{ X, fill }, kernel, weights] = [basisOf(saved, factors, jumps.length), productKernel(saved), unpacked(saved.weights)];
+    const [ofPoints, ofTerms] = [weights.subarray(0, kernel.rows.length), weights.subarray(kernel.rows.length)];
+
+    /** With each jump put this far from its low to its high. */
+    function sidesAt(x, edge) {
+      const codes = jumps.length ? x.map((value, j) => coded(factors[j], value)) : [];
+      return jumps.map(([normal, low, high]) => Number(dot(normal, codes) > low + edge * (high - low)));
+    }
+    function termsAt(x, sides) {
+      if (!fill(x)) X.fill(NaN);
+      X.set(sides, X.length - sides.length);
+      return X;
+    }
+    function features(x, sides) {
+      const [f, z] = [termsAt(x, sides), []];
+      factors.forEach((factor, j) => {
+        if (factor.coding) z.push(coded(factor, x[j]));
+        else factor.levels.forEach((_, level) => z.push(x[j] === level ? Math.SQRT1_2 : 0));
+      });
+      z.push(...sides, clip(dot(saved.index, f), -1.5, 1.5), clip(dot(saved.sizes, f), -5, 1));
+      const k = kernel.covariances(z);
+      return { k, f, size: kernel.sizeAt(z), centre: dot(ofPoints, k) + dot(ofTerms, f) };
+    }
+
+    let explained = () => NaN;
+    if (saved.noise) {
+      const [flat, width] = [unpacked(saved.settings), factors.length];
+      const settings = kernel.rows.map((_, i) => flat.subarray(i * width, (i + 1) * width));
+      explained = explainedByData(kernel, unpacked(saved.noise), settings.map((x) => termsAt(x, sidesAt(x, 0.5)).slice()));
+    }
+
+    /** Where a jump may be, the interval holds both of its sides. */
+    function fitted(x) {
+      const distinct = new Map([0.5, 0, 1].map((edge) => sidesAt(x, edge)).map((sides) => [String(sides), sides]));
+      return [...distinct.values()].map((sides) => {
+        const { k, f, size, centre } = features(x, sides);
+        return [centre, Math.sqrt(Math.max(size ** 2 - explained(k, f), 0))];
+      });
+    }
+    return { centre: (x) => features(x, sidesAt(x, 0.5)).centre, fitted };
+  }
+
   /** `mean(x)` is quick. `at(x)` gives the mean, the low and the high; `near` may reuse the call before. */
   function surface(saved, factors) {
     const scale = scaleOf(saved.scale);
-    const family = saved.polynomial ? polynomial(saved.polynomial, factors, scale) : kriging(saved.kriging, factors);
-    const clipped = (value) => (saved.isChance ? Math.min(Math.max(value, 0), 1) : value);
+    const [kind, reader] = Object.entries({ polynomial, kriging, universalKriging }).find(([key]) => saved[key]);
+    const family = reader(saved[kind], factors, scale);
+    const lowest = saved.isChance || saved.isNeverNegative || scale.isPositive ? 0 : -Infinity;
+    const clipped = (value) => clip(value, lowest, saved.isChance ? 1 : Infinity);
     const multiplier = saved.multiplier ?? NaN;
     function predicted(x, isAfresh) {
       const parts = family.fitted(x, isAfresh);
@@ -237,7 +343,7 @@ const metamodels = (() => {
       const [least, misfit] = [saved.least, saved.misfit].map(([amount, isRelative]) => (amount ?? 0) * (isRelative ? Math.abs(mean) : 1));
       const low = Math.min(scale.back(Math.min(...parts.map(([z, se]) => z - multiplier * se))), mean - least);
       const high = Math.max(scale.back(Math.max(...parts.map(([z, se]) => z + multiplier * se))), mean + least);
-      return [mean, Math.max(low - misfit, scale.isPositive ? 0 : -Infinity), high + misfit].map(clipped);
+      return [mean, low - misfit, high + misfit].map(clipped);
     }
     return { mean: (x) => clipped(scale.back(family.centre(x))), at: (x) => predicted(x, true), near: (x) => predicted(x, false) };
   }

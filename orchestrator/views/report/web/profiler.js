@@ -76,7 +76,7 @@ const profiler = (() => {
     });
     const doubt = { false: "Metamodel not valid", null: "Metamodel not validated" }[output.valid];
     const notes = [doubt && element("div", { class: "flag" }, doubt)];
-    if (output.polynomial?.isTooLarge) notes.push(element("div", { class: "quiet" }, "Its interval is too large for this page; predict gives it."));
+    if ((output.polynomial ?? output.universalKriging)?.isTooLarge) notes.push(element("div", { class: "quiet" }, "Its interval is too large for this page; predict gives it."));
     output.shown = element("output");
     const name = element("label", {}, ...(outputs.length > 1 ? [box, " "] : []), output.name);
     return element("div", {}, name, ...jumps, output.shown, ...notes.filter(Boolean));

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
-from ...analysis.metamodels import candidates
-from ...analysis.metamodels.protocol import Candidate
-from ...campaign import Decision, Request
-from ...designs.basis import POLYNOMIALS, Basis
-from ...record.labels import label
-from ...record.reasons.experiment import Replaced
-from ...study.plan import Plan
-from .design import OutOfBudget, ReplicatedDesign
+from ....analysis.metamodels import candidates
+from ....analysis.metamodels.protocol import Candidate
+from ....campaign import Decision, Request
+from ....designs.basis import POLYNOMIALS, Basis
+from ....record.labels import label
+from ....record.reasons.experiment import Replaced
+from ....study.plan import Plan
+from ..stopping_rules import stopping_rule
+from ..strategy import OutOfBudget
+from .design import ReplicatedDesign
 from .fits import Fits, judged_outputs
 from .planners.choice import Planners
-from .stopping_rules import stopping_rule
 
 
 class Remedies:

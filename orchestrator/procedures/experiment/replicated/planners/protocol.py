@@ -5,11 +5,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ....analysis.metamodels.protocol import Metamodel
-from ....campaign import Decision, Request
-from ....record.reasons.experiment import CheckPoints
-from ....study.plan import Plan
-from ....values import Setting
+from .....analysis.metamodels.protocol import Metamodel
+from .....campaign import Decision, Request
+from .....record.reasons.experiment import CheckPoints
+from .....study.plan import Plan
+from .....values import Setting
 from ..design import ReplicatedDesign
 from ..fits import Fits
 

@@ -3,17 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
-from ....analysis.metamodels import candidates
-from ....analysis.metamodels.kriging import Kriging
-from ....analysis.metamodels.polynomial import Polynomial
-from ....campaign import Request
+from .....analysis.metamodels import candidates
+from .....analysis.metamodels.kriging import Kriging
+from .....analysis.metamodels.polynomial import Polynomial
+from .....campaign import Request
 from ..design import ReplicatedDesign
 from ..fits import Fits
 from .kriging import KrigingPlanner
 from .polynomial import PolynomialPlanner
 from .protocol import Planner
 
-PLANNERS: dict[object, type[Planner[Any]]] = {Polynomial: PolynomialPlanner, Kriging: KrigingPlanner}
+PLANNERS: dict[object, type[Planner[Any]]] = {Polynomial: PolynomialPlanner, Kriging.fitted: KrigingPlanner}
 
 
 def planner_for(kind: str) -> type[Planner[Any]]:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ....analysis.metamodels.polynomial import Polynomial
-from ....campaign import Request, generator
-from ....designs import adaptive
-from ....designs.basis import Basis
-from ....errors import InputError
-from ....record.labels import label
-from ....study.plan import Plan
-from ....values import Setting
+from .....analysis.metamodels.polynomial import Polynomial
+from .....campaign import Request, generator
+from .....designs import adaptive
+from .....designs.basis import Basis
+from .....errors import InputError
+from .....record.labels import label
+from .....study.plan import Plan
+from .....values import Setting
 from ..fits import Fits
 from .protocol import Planner
 

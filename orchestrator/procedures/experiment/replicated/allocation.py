@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...analysis.precision import Precision
-from ...analysis.validity import TIGHT, Verdict
-from ...stats.allocation import VarianceForecast
-from ...stats.sample import Sample
-from ...study.plan import Plan
+from ....analysis.precision import Precision
+from ....analysis.validity import TIGHT, Verdict
+from ....stats.allocation import VarianceForecast
+from ....stats.sample import Sample
+from ....study.plan import Plan
+from ..stopping_rules import stopping_rule
 from .design import ReplicatedDesign
-from .stopping_rules import stopping_rule
 
 _WORST_ROWS = 50  # misfits that an allocation looks at, since its cost grows with their number
 _WORST_EFFECTS = 200  # likewise

@@ -2,28 +2,26 @@
 
 import contextlib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...analysis import sufficiency, validity
-from ...analysis.data import Data
-from ...analysis.metamodels import candidates
-from ...analysis.metamodels.protocol import Candidate, Metamodel, label_of
-from ...analysis.precision import Precision
-from ...analysis.validity import State, Verdict
-from ...analysis.warnings import Warnings
-from ...campaign import Point, curves
-from ...campaign.estimates import data_at, having
-from ...record.public import BatchDetails, OutputProgress
-from ...record.reasons.experiment import Judgement
-from ...stats.estimators import Undefined
-from ...stats.moments import ALL_EQUAL_REPLICATES
-from ...study.plan import Plan
+from ....analysis import sufficiency, validity
+from ....analysis.data import Data
+from ....analysis.metamodels import candidates
+from ....analysis.metamodels.protocol import Candidate, Metamodel
+from ....analysis.precision import Precision
+from ....analysis.validity import State, Verdict
+from ....analysis.warnings import Warnings
+from ....campaign import Point, curves
+from ....campaign.estimates import data_at, having
+from ....stats.estimators import Undefined
+from ....stats.moments import ALL_EQUAL_REPLICATES
+from ....study.plan import Plan
+from ..stopping_rules import stopping_rule
+from ..strategy import OutputFit
 from . import allocation
 from .design import ReplicatedDesign
-from .stopping_rules import stopping_rule
 
 
 def judged_outputs(plan: Plan) -> list[str]:
@@ -44,32 +42,6 @@ def wants_check_points(design: ReplicatedDesign, *, by_tolerance: bool) -> bool:
     return plan.listed is None and by_tolerance
 
 
-@dataclass
-class OutputFit:
-    """It has no model where none was asked for, or while too few points have replicates."""
-
-    points: list[Point]  # those that have the output
-    data: Data
-    model: Metamodel | None = None
-    precision: Precision | None = None
-    verdict: Verdict | None = None
-
-    @property
-    def is_precise(self) -> bool:
-        return self.precision is None or bool(self.precision.ratios.max() <= 1)
-
-    @property
-    def state(self) -> State | None:
-        return self.verdict.state if self.verdict else None
-
-    @property
-    def judgement(self) -> Judgement:
-        assert self.model and self.verdict
-        return Judgement(
-            self.data.output, label_of(self.model), self.state == "rejected", self.verdict.reason
-        )
-
-
 class Fits:
     """Where an experiment stands.
 
@@ -82,7 +54,7 @@ class Fits:
         self._design, self._plan = design, design.plan
         self.points, self.floor = design.usable, allocation.floor(design)
         self.warnings = Warnings()
-        self.outputs: dict[str, OutputFit] = {}
+        self.outputs: dict[str, OutputFit[Precision]] = {}
         for name, form in forms.items():
             points = having(self._plan, name, self.points, min(2, self._plan.pilot))
             if size := sum(point.role == "design" for point in points):
@@ -91,7 +63,7 @@ class Fits:
             if fit.model is not None:
                 fit.verdict = self._validate(fit.model, has_successor=name in replaceable)
 
-    def that_are(self, state: State) -> list[OutputFit]:
+    def that_are(self, state: State) -> list[OutputFit[Precision]]:
         return [fit for fit in self.outputs.values() if fit.state == state]
 
     @property
@@ -116,14 +88,6 @@ class Fits:
             for name, fit in self.outputs.items()
             if fit.precision
         )
-
-    def progress(self) -> BatchDetails:
-        outputs: dict[str, OutputProgress] = {}
-        for name, fit in self.outputs.items():
-            outputs[name] = fit.precision.worst() if fit.precision else {}
-            if fit.model and fit.verdict:
-                outputs[name] |= {"metamodel": label_of(fit.model), "verdict": fit.verdict.state}
-        return {"points": len(self.points), "outputs": outputs}
 
     @property
     def awaits_check_points(self) -> bool:
@@ -160,8 +124,8 @@ class Fits:
             wanted[:] = max(wanted.max(), counts.max())
         return {point: int(n) for point, n in zip(points, wanted, strict=True) if n > point.worked}
 
-    def _refit(self, points: list[Point], data: Data, form: Candidate | None) -> OutputFit:
-        plan, fit = self._plan, OutputFit(points, data)
+    def _refit(self, points: list[Point], data: Data, form: Candidate | None) -> OutputFit[Precision]:
+        plan, fit = self._plan, OutputFit[Precision](points, data)
         if form is not None:
             with contextlib.suppress(Undefined):
                 fit.model = candidates.fit(data, form, plan.study.metamodel)

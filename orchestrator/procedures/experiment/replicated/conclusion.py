@@ -4,17 +4,18 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...analysis.estimating import statistic_of
-from ...analysis.metamodels.protocol import label_of
-from ...analysis.precision import beyond_reach
-from ...campaign import Ending, Point
-from ...record.public import Interval
-from ...record.reasons import experiment as why
-from ...record.reasons.common import Shortfall
-from ...study.plan import Plan
+from ....analysis.estimating import statistic_of
+from ....analysis.metamodels.protocol import label_of
+from ....analysis.precision import Precision, beyond_reach
+from ....campaign import Ending, Point
+from ....record.public import Interval
+from ....record.reasons import experiment as why
+from ....record.reasons.common import Shortfall
+from ....study.plan import Plan
+from ..stopping_rules import stopping_rule
+from ..strategy import OutputFit
 from . import allocation
-from .fits import Fits, OutputFit
-from .stopping_rules import stopping_rule
+from .fits import Fits
 
 _UNKNOWN_POINTS = 4  # new points that a forecast allows for where the need is unknown: the fewest checks
 
@@ -54,7 +55,7 @@ def is_hopeless(plan: Plan, fits: Fits) -> bool:
     return any(fit.state == "rejected" or _near_zero(plan, fit) for fit in fits.outputs.values())
 
 
-def _near_zero(plan: Plan, fit: OutputFit) -> why.NearZero | None:
+def _near_zero(plan: Plan, fit: OutputFit[Precision]) -> why.NearZero | None:
     data, precision, verdict = fit.data, fit.precision, fit.verdict
     tolerance, sample = plan.aims[data.output].tolerance, data.sample
     key: Literal["precision", "tolerance"] = "precision"
@@ -76,7 +77,7 @@ def _near_zero(plan: Plan, fit: OutputFit) -> why.NearZero | None:
     return why.NearZero(data.output, key, found, data.settings[i])
 
 
-def _no_valid_metamodel(plan: Plan, rejected: list[OutputFit]) -> why.NoValidMetamodel:
+def _no_valid_metamodel(plan: Plan, rejected: list[OutputFit[Precision]]) -> why.NoValidMetamodel:
     judgements, by_a_test = (
         [fit.judgement for fit in rejected],
         plan.study.metamodel.validation != "tolerance",

@@ -3,18 +3,14 @@
 import itertools
 from collections.abc import Mapping
 
-from ...campaign import Campaign, Point, Request, generator
-from ...designs import spread
-from ...errors import SimorchError
-from ...record.public import Role
-from ...stats import scatter
-from ...values import Setting, frozen
+from ....campaign import Campaign, Point, Request, generator
+from ....designs import spread
+from ....record.public import Role
+from ....stats import scatter
+from ....values import Setting, frozen
+from ..strategy import OutOfBudget
 
 _FEWEST_MORE_CHECKS = 2  # in one batch: a small misfit is often shown small by a few more
-
-
-class OutOfBudget(SimorchError):
-    """`max_replicates` cannot pay for the next step."""
 
 
 class ReplicatedDesign:

@@ -1,0 +1,191 @@
+"""Simulators whose means are known exactly, for the coverage of predictions.
+
+A run is the exact mean with noise of a realistic size and shape, so that a study takes a second.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Truth(NamedTuple):
+    """`mean` takes the factors by name. `run` takes that mean, a generator, and the factors."""
+
+    factors: dict
+    mean: Callable
+    run: Callable
+    precision: float | str
+    has_a_kink: bool = False
+
+    def study(self, seed, **tables):
+        means = {}
+
+        def simulate(rng, **factors):
+            if (key := tuple(factors.values())) not in means:
+                means[key] = self.mean(**factors)
+            return self.run(means[key], rng, **factors)
+
+        return {
+            "seed": seed,
+            "simulator": {"function": simulate},
+            "factors": {
+                name: {"low": low, "high": high, "integer": isinstance(low, int)}
+                for name, (low, high) in self.factors.items()
+            },
+            "outputs": {"y": {"precision": self.precision}},
+            "stop": {"precision_of": "predictions"},
+        } | tables
+
+
+def gamma(mean, variation, rng):
+    return mean * rng.gamma(variation**-2, variation**2)
+
+
+def in_queue(traffic):
+    """M/M/1's mean wait, in service times."""
+    return traffic / (1 - traffic)
+
+
+def erlang_b(load, servers):
+    blocked = 1.0
+    for n in range(1, servers + 1):
+        blocked = load * blocked / (n + load * blocked)
+    return blocked
+
+
+def erlang_c(load, servers):
+    blocked = erlang_b(load, servers)
+    return blocked / (1 - load / servers * (1 - blocked))
+
+
+def _shortfall(z):
+    """E max(Z - z, 0), for a standard normal Z."""
+    return math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * math.erfc(z / math.sqrt(2)) / 2
+
+
+def _four_queues(**x):
+    return sum(1 / (x[f"service{i}"] - x[f"arrivals{i}"]) for i in range(4))
+
+
+TUNED_ON = {
+    "queue to 0.95": Truth(
+        {"traffic": (0.1, 0.95)},
+        lambda traffic: in_queue(traffic),
+        lambda mean, rng, traffic: gamma(mean, 0.12 + 0.5 * traffic**4, rng),
+        "5%",
+    ),
+    "queue, absolute": Truth(
+        {"traffic": (0.3, 0.9)},
+        lambda traffic: in_queue(traffic),
+        lambda mean, rng, traffic: gamma(mean, 0.1 + 0.05 * mean, rng),
+        0.3,
+    ),
+    "mild queue": Truth(
+        {"gap": (10.0, 20.0)},
+        lambda gap: 15 + 3 * in_queue(7.5 / gap),
+        lambda mean, rng, gap: 14 + gamma(mean - 14, 0.3 + 0.025 * (mean - 14), rng),
+        "3%",
+    ),
+    "arrivals and service": Truth(
+        {"arrivals": (0.5, 0.9), "service": (1.0, 1.4)},
+        lambda arrivals, service: 1 / (service - arrivals),
+        lambda mean, rng, **_: gamma(mean, 0.08 + 0.04 * mean, rng),
+        "5%",
+    ),
+    "Erlang's delay": Truth(
+        {"load": (5.0, 9.0), "servers": (10, 14)},
+        lambda load, servers: erlang_c(load, servers) / (servers - load),
+        lambda mean, rng, **_: gamma(mean, min(0.35 + 0.03 / mean**0.5, 1.5), rng),
+        0.03,
+    ),
+    "Erlang's loss": Truth(
+        {"load": (5.0, 20.0), "lines": (10, 20)},
+        lambda load, lines: erlang_b(load, lines),
+        lambda mean, rng, **_: rng.binomial(100, mean) / 100,
+        0.01,
+    ),
+    "lot size": Truth(
+        {"lot": (30.0, 400.0), "setup": (20.0, 60.0), "holding": (0.5, 1.5)},
+        lambda lot, setup, holding: 100 + 200 * setup / lot + holding * lot / 2,
+        lambda mean, rng, **_: mean * (1 + 0.08 * rng.normal()),
+        "3%",
+    ),
+    "saturation": Truth(
+        {"demand": (20.0, 150.0), "capacity": (60.0, 100.0)},
+        lambda demand, capacity: (demand**-6 + capacity**-6) ** (-1 / 6),
+        lambda mean, rng, **_: mean + 0.7 * mean**0.5 * rng.normal(),
+        1.5,
+    ),
+    "bottleneck": Truth(
+        {"first": (5.0, 15.0), "second": (8.0, 12.0)},
+        lambda first, second: min(first, second),
+        lambda mean, rng, **_: mean + rng.normal(),
+        0.3,
+        has_a_kink=True,
+    ),
+    "three stations": Truth(
+        dict.fromkeys("abc", (0.3, 0.8)),
+        lambda a, b, c: 20 + in_queue(a) + in_queue(b) + in_queue(c),
+        lambda mean, rng, **_: 20 + gamma(mean - 20, 0.45, rng),
+        "3%",
+    ),
+    "nearly log-linear, 5": Truth(
+        dict.fromkeys("abcde", (1.0, 2.0)),
+        lambda a, b, c, d, e: 2 + a * b**0.5 / c + 0.3 * d * e,
+        lambda mean, rng, **_: gamma(mean, 0.15, rng),
+        "4%",
+    ),
+    "four queues, 8": Truth(
+        {
+            f"{name}{i}": ends
+            for i in range(4)
+            for name, ends in (("arrivals", (0.5, 0.75)), ("service", (1.0, 1.3)))
+        },
+        _four_queues,
+        lambda mean, rng, **_: gamma(mean, 0.05 + 0.01 * mean, rng),
+        "5%",
+    ),
+}
+# These were written after the constants were fixed.
+HELD_OUT = {
+    "finite buffer": Truth(
+        {"traffic": (0.4, 1.6), "room": (3, 12)},
+        lambda traffic, room: np.average(np.arange(room + 1), weights=traffic ** np.arange(room + 1)),
+        lambda mean, rng, **_: gamma(mean, 0.22, rng),
+        "5%",
+    ),
+    "variable service": Truth(
+        {"traffic": (0.4, 0.92), "variation": (0.2, 1.5), "service": (1.0, 3.0)},
+        lambda traffic, variation, service: service * in_queue(traffic) * (1 + variation**2) / 2,
+        lambda mean, rng, traffic, variation, **_: gamma(mean, 0.1 + 0.3 * variation * traffic**3, rng),
+        "8%",
+    ),
+    "newsvendor": Truth(
+        {"stock": (50.0, 160.0), "price": (3.0, 6.0)},
+        lambda stock, price: price * (stock - 20 * _shortfall((100 - stock) / 20)) - 2 * stock,
+        lambda mean, rng, stock, price: mean + price * min(stock / 25, 5) * rng.normal(),
+        5.0,
+    ),
+    "availability": Truth(
+        {"life": (20.0, 200.0), "repair": (2.0, 20.0)},
+        lambda life, repair: life / (life + repair),
+        lambda mean, rng, **_: rng.beta(80 * mean, 80 * (1 - mean)),
+        0.01,
+    ),
+    "overtime": Truth(
+        {"orders": (20.0, 60.0)},
+        lambda orders: 50 + orders + 2 * max(orders - 43, 0),
+        lambda mean, rng, **_: gamma(mean, 0.08, rng),
+        "2%",
+        has_a_kink=True,
+    ),
+    "tandem line, 6": Truth(
+        {"arrivals": (0.4, 0.7), **{f"rate{i}": (1.0, 1.6) for i in range(5)}},
+        lambda arrivals, **rates: sum(1 / (rate - arrivals) for rate in rates.values()),
+        lambda mean, rng, **_: gamma(mean, 0.06 + 0.006 * mean, rng),
+        "5%",
+    ),
+}
+TRUTHS = TUNED_ON | HELD_OUT

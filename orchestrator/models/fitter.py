@@ -1,0 +1,79 @@
+"""The one way from an output's runs to its surrogates."""
+
+import contextlib
+from collections.abc import Sequence
+
+from ..designs.basis import POLYNOMIALS, Basis, term_count
+from ..limits import MAX_TERMS
+from ..space.region import Region
+from ..space.space import Space
+from ..stats.estimators import Undefined
+from ..stats.scales import Scale
+from . import form
+from .kriging import KrigingSurrogate
+from .noise import Noise
+from .observations import Observations
+from .regression import RegressionSurrogate
+
+_RUNS_A_TERM = 3  # for the rough fit that tells the variance function where the mean is high
+_MANY_TERMS = 100  # of a full quadratic
+_SPARE_POINTS = 3  # beyond the trend's terms, for Kriging
+
+
+class Fitter:
+    """`bases` are the polynomials to choose from, the simplest first. `transform` may be "auto".
+
+    Raises Undefined if the points support none of them.
+    """
+
+    def __init__(self, seen: Observations, bases: Sequence[Basis], transform: str) -> None:
+        self.seen, self._transform = seen, transform
+        if not (supported := form.supported(seen, bases)):
+            raise Undefined("the points cannot tell its terms apart")
+        self.supports_all = len(supported) == len(bases)
+        runs = len(seen.sample.values)
+        rough = [each for each in supported if _RUNS_A_TERM * len(each.terms) <= runs]
+        self.noise = Noise(seen, (rough or supported[:1])[-1])
+        scales = ["none"]
+        if transform == "log" or (transform == "auto" and self.noise.is_positive):
+            scales = ["log"] if transform == "log" else ["none", "log"]
+        self._regressions = self._fitted(supported, scales) or self._fitted(supported, ["none"])
+        if not self._regressions:
+            raise Undefined("the points cannot tell its terms apart")
+        self.regression = form.simplest(self._regressions)
+
+    def _fitted(self, bases: Sequence[Basis], scales: Sequence[str]) -> list[RegressionSurrogate]:
+        found = []
+        for basis in bases:
+            for scale in scales:
+                with contextlib.suppress(Undefined):
+                    found.append(RegressionSurrogate(self.seen, self.noise, basis, scale))
+        return found
+
+    def kriging(self, scale: Scale | None = None) -> KrigingSurrogate:
+        """Around the best polynomial that leaves it points to spare, and by default on that one's scale.
+
+        Raises Undefined if there is only one point.
+        """
+        trends = [each for each in self._regressions if each.contrasts >= _SPARE_POINTS]
+        trends = trends or self._fitted([_constant(self.seen.space)], [self.regression.scale.name])
+        if not trends or not trends[0].contrasts:
+            raise Undefined("it has a single point")
+        trend = form.simplest(trends)
+        return KrigingSurrogate(self.seen, self.noise, trend, scale or trend.scale)
+
+
+def polynomials(space: Space, *, with_a_constant: bool = False) -> list[Basis]:
+    """Of first and second order, the simplest first. Among many factors, squares come before interactions."""
+    kinds = {term_count(space, kind): kind for kind in reversed(POLYNOMIALS)}  # the simplest name is kept
+    if (size := term_count(space, "quadratic")) <= MAX_TERMS and Basis(space, kinds[size]).squared:
+        kinds[size] = "quadratic"  # under an equality the interactions may be all of it
+    found = [Basis(space, kinds[size]) for size in sorted(kinds) if size <= MAX_TERMS]
+    if size > _MANY_TERMS and not isinstance(space, Region):
+        additive = Basis(space, "quadratic", is_additive=True)
+        found[1:1] = [additive] if len(additive.terms) > len(found[0].terms) else []
+    return [_constant(space), *found] if with_a_constant else found
+
+
+def _constant(space: Space) -> Basis:
+    return Basis(space, "linear", left_out=Basis(space, "linear", left_out=()).names[1:])

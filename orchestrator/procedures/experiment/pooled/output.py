@@ -1,0 +1,275 @@
+"""One output's metamodel from pooled runs: which one is given, how precise it is, and whether it is valid.
+
+Kriging serves as the reference for a polynomial too. Where it finds no misfit, it still says how much may be
+there unseen.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from ....acquisition.doubt import Doubt
+from ....analysis import validity
+from ....analysis.data import Data
+from ....analysis.metamodels.kriging import Kriging
+from ....analysis.metamodels.pooled import PooledPolynomial
+from ....analysis.precision import Precision
+from ....analysis.validity import Verdict
+from ....campaign import Point, generator
+from ....models.fitter import Fitter
+from ....models.kriging import HINT, MISFIT, KrigingSurrogate
+from ....models.surrogate import Surrogate
+from ....record.private import SavedMetamodel
+from ....record.public import OutputProgress
+from ....record.reasons.common import Shortfall
+from ....record.reasons.experiment import Unreachable
+from ....stats import scatter
+from ....study.plan import Plan
+from ....study.quantities import Target
+from ..strategy import OutputFit
+from .design import Nodes
+from .reach import Reach
+
+_SLACK = 1.3  # times the precision: what Kriging's interval may be, where it only checks a polynomial
+_FOR_A_HINT = 1.4  # times the runs: the most that a hint of misfit may cost
+_CLEAR = 3  # standard errors beyond the tolerance, at which one place rejects a polynomial
+_REFERENCE_EDGES = 300  # the most nodes on the edges at which a polynomial is held against Kriging
+
+
+class PredictionPrecision:
+    """By the worse of its `doubts`: of the metamodel's own intervals, and perhaps of its reference's.
+
+    For a mere hint of misfit, the second may add only so many runs to what the first takes.
+    """
+
+    def __init__(self, doubts: list[Doubt], data: Data, *, is_a_hint: bool) -> None:
+        doubt, self._data = max(doubts, key=lambda each: each.ratio), data
+        self._place = doubt.nodes[[doubt.worst]]
+        self._target = float(doubts[0].at(self._place)[2, 0])
+        self._ratio = min(doubt.ratio, doubts[0].ratio * _FOR_A_HINT**0.5) if is_a_hint else doubt.ratio
+
+    @property
+    def ratio(self) -> float:
+        return max(self._ratio, 2.0) if self._data.has_open_ends else self._ratio
+
+    def worst(self) -> OutputProgress:
+        return {"half_width": self._ratio * self._target, "target": self._target}
+
+    def shortfall(self) -> Shortfall:
+        data, half_width = self._data, self._ratio * self._target
+        return Shortfall(
+            data.output, half_width, self._target, data.space.decode(self._place)[0], is_predicted=True
+        )
+
+
+class PooledOutput(OutputFit[PredictionPrecision | Precision]):
+    """`even` counts the points that are spread evenly. Raises Undefined if no metamodel can be fitted yet."""
+
+    def __init__(
+        self, plan: Plan, points: list[Point], data: Data, fitter: Fitter, nodes: Nodes, even: int
+    ) -> None:
+        super().__init__(points, data)
+        self._plan, self._nodes, self.fitter, self.aim = plan, nodes, fitter, plan.aims[data.output]
+        self._runs, self._even = len(data.sample.values), even
+        is_saturated = data.size >= plan.space.size and not fitter.regression.contrasts
+        self.reference = None if is_saturated and plan.kind != "kriging" else fitter.kriging()
+        self.has_misfit = self.reference is not None and self.reference.evidence > MISFIT
+        self.surrogate: Surrogate = fitter.regression
+        if self.reference and self._needs_kriging():
+            self.surrogate = self.reference
+            self.model = Kriging(data, self.reference)
+        else:
+            self.model = PooledPolynomial(data, fitter.regression)
+        if self.aim.transform == "log" != self.surrogate.scale.name:
+            message = f"{data.output}: no log transformation was made, since the mean is not positive."
+            self.model.warnings.add("transform-undefined", message)
+        if (target := self.aim.precision) and plan.study.stop.precision_of == "effects":
+            self.precision = Precision.of_effects(
+                data, target, self.model.linear, plan.study.stop.max_replicates
+            )
+        elif target:
+            self.precision = PredictionPrecision(
+                self.doubts, data, is_a_hint=bool(self.reference and not self.reference.is_wary)
+            )
+        self.verdict = self._judged()
+
+    def _needs_kriging(self) -> bool:
+        """Not for a misfit so small that the polynomial's intervals can hold it within the precision."""
+        plan = self._plan
+        if plan.kind != "auto" or plan.study.stop.precision_of == "effects":
+            return plan.kind == "kriging"
+        if (target := self.aim.precision or self.aim.tolerance) is None:
+            return self.has_misfit
+        means, gaps, se = self._against_the_reference
+        errors = self._possible_errors() if self.has_misfit else np.abs(gaps) - se
+        return bool(np.any(errors > target.at(np.maximum(np.abs(means), 0.1 * np.abs(means).mean()))))
+
+    @cached_property
+    def _checked_at(self) -> np.ndarray:
+        """Values: the inner nodes, and then some on the edges."""
+        edges = self._nodes.edges
+        return self._plan.space.natural(
+            np.vstack([self._nodes.inner, edges[:: -(-len(edges) // _REFERENCE_EDGES)]])
+        )
+
+    @cached_property
+    def _against_the_reference(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """In the output's units: the polynomial's predictions, less Kriging's, and Kriging's errors."""
+        polynomial, reference = self.fitter.regression, self.reference or self.fitter.regression
+        means = polynomial.scale.back(polynomial.predict(self._checked_at)[0])
+        centres, se = reference.predict(self._checked_at)
+        theirs = reference.scale.back(centres)
+        return (
+            means,
+            means - theirs,
+            se / reference.scale.slope(theirs) + validity.round_off(self.data) + 1e-300,
+        )
+
+    @cached_property
+    def reach(self) -> Reach:
+        nodes, target = self._nodes, self.aim.precision or self.aim.tolerance or Target(1.0, False)
+        budget = self._plan.study.stop.max_replicates
+        return Reach(self.surrogate, target, self._plan.space, nodes.edges, nodes.inner, self._runs, budget)
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """Of the predictions. Where no precision is asked of those, all places count alike."""
+        space, rng, nodes = (
+            self._plan.space,
+            generator(self._plan, f"peaks {self._runs}"),
+            np.vstack(self._nodes),
+        )
+        if not self.aim.precision or self._plan.study.stop.precision_of == "effects":
+            tiny = 1e-9 * self.fitter.seen.size
+            return [Doubt(self.surrogate, lambda _, means: np.full(len(means), tiny), space, nodes, rng)]
+        own = Doubt(self.surrogate, self.reach, space, nodes, rng)
+        if self.reference is None or self.reference is self.surrogate or self.has_misfit:
+            return [own]
+        reference = self.reference
+        if not (reference.is_wary or (self.is_a_curved_polynomial and reference.evidence > HINT)):
+            return [own]
+
+        def room(values: np.ndarray, means: np.ndarray) -> np.ndarray:
+            """For the reference's interval, so that the polynomial's mean squared error is in bounds."""
+            allowed, gaps = _SLACK * self.reach(values, means), self.surrogate.interval(values)[0] - means
+            return np.asarray(
+                np.sqrt(np.maximum(allowed**2 - (reference.multiplier * gaps) ** 2, allowed**2 / 4))
+            )
+
+        return [own, Doubt(reference, room, space, space.code(self._checked_at), None)]
+
+    def _tolerances(self, means: np.ndarray) -> np.ndarray:
+        assert self.aim.tolerance
+        if self._plan.study.stop.precision_of == "effects":
+            return np.full(len(means), self.aim.tolerance.at(self.data.grand_mean) + 1e-100)
+        usual = 0 if self.reach.target.relative else 0.1 * np.abs(means).mean()
+        return np.asarray(self.aim.tolerance.at(np.maximum(self.reach.sizes(means), usual)))
+
+    def _judged(self) -> Verdict:
+        """By the share of the region that is within the tolerance, under the reference's posterior."""
+        if self.aim.tolerance is None:
+            return Verdict("unjudged", "this output has no precision or tolerance to judge it by")
+        means, gaps, se = self._against_the_reference
+        if self.surrogate is self.reference:
+            means, gaps = means - gaps, 0 * gaps
+        allowed, inner = self._tolerances(means), slice(len(self._nodes.inner))
+        within = ndtr((allowed - gaps) / se) - ndtr((-allowed - gaps) / se)
+        share = float(np.where(self.reach.is_at_a_jump(self._checked_at), 0, within)[inner].mean())
+        beyond = (np.abs(gaps) - _CLEAR * se) / allowed
+        is_tight = bool(np.all(2 * se[inner] <= validity.TIGHT * allowed[inner]))
+        space = self._plan.space
+        is_tried = (
+            self._even >= min(scatter.points_to_cover(len(space.axes)), space.size)
+            and not self.data.has_open_ends
+        )
+        if is_tried and (beyond.max() > 1 or (is_tight and share < scatter.SHARE and gaps.any())):
+            i = int(np.argmax(np.abs(gaps) / allowed))
+            setting = space.decode(space.code(self._checked_at[[i]]))[0]
+            reason = validity.off_by(setting, means[i], means[i] - gaps[i], 2 * se[i], allowed[i])
+            return Verdict("rejected", reason, share=share)
+        elsewhere = float(within[inner].mean())
+        return validity.over_region(
+            Verdict("unjudged", ""), share, is_enough=is_tried and elsewhere >= scatter.SHARE
+        )
+
+    def doubt_of_validity(self) -> Doubt:
+        """The reference's, against what the polynomial's misfit leaves of the tolerance."""
+        model = self.reference or self.surrogate
+
+        def room(values: np.ndarray, means: np.ndarray) -> np.ndarray:
+            allowed, own = self._tolerances(means), self.surrogate.interval(values)[0]
+            return np.asarray(np.maximum(allowed - np.abs(own - means), 0.9 * validity.TIGHT * allowed))
+
+        return Doubt(model, room, self._plan.space, self._nodes.inner, None)
+
+    @property
+    def is_a_curved_polynomial(self) -> bool:
+        regression = self.fitter.regression
+        return self.surrogate is regression and (regression.kind != "linear" or regression.scale.is_positive)
+
+    @property
+    def tolerates_misfit(self) -> bool:
+        """Whether it is a polynomial whose misfit keeps its intervals from the precision."""
+        if self.surrogate is self.reference or not self.has_misfit or not self.aim.precision:
+            return False
+        means = self._against_the_reference[0]
+        return bool(np.any(self._possible_errors() > self.aim.precision.at(self.reach.sizes(means))))
+
+    def _possible_errors(self) -> np.ndarray:
+        _, gaps, se = self._against_the_reference
+        multiplier = (self.reference or self.surrogate).multiplier
+        return np.asarray(
+            np.abs(gaps) + multiplier * se if self.has_misfit else multiplier * np.hypot(gaps, se)
+        )
+
+    def exceptions(self) -> list[Unreachable]:
+        is_held = isinstance(self.precision, PredictionPrecision) and self.is_precise
+        return self.reach.exceptions(self.data.output, self.doubts[0].nodes) if is_held else []
+
+    def saved(self) -> SavedMetamodel:
+        saved = self.surrogate.saved()
+        saved["valid"], saved["misfit"] = self.verdict.valid if self.verdict else None, (0.0, False)
+        if not isinstance(self.surrogate, KrigingSurrogate):
+            self._allow_for_the_form(saved)
+        elif (
+            isinstance(self.precision, PredictionPrecision)
+            and self.reach.target
+            and not self.data.deterministic
+        ):
+            # Kriging's narrower intervals are mostly those that miss, so all are made like the widest.
+            share = min(self.precision.ratio, 1 - 1e-9)
+            saved["least"] = (share * self.reach.target.amount, self.reach.target.relative)
+        if self.data.has_open_ends:
+            saved["multiplier"] = np.nan
+        return saved
+
+    def _allow_for_the_form(self, saved: SavedMetamodel) -> None:
+        """A polynomial's own intervals take its form to be right, so they are widened to the reference's.
+
+        Where no misfit has shown and the precision is met, they are widened only as far as that.
+        """
+        means, low, high = self.surrogate.interval(self._checked_at)
+        errors, target = self._possible_errors(), self.reach.target
+        is_relative = bool(np.abs(means).min() > 0.1 * np.abs(means).mean()) and (
+            target.relative or (self.surrogate.scale.is_positive and not self.aim.precision)
+        )
+        sizes = np.abs(means) if is_relative else np.ones(len(means))
+        if isinstance(self.precision, PredictionPrecision) and self.is_precise and not self.tolerates_misfit:
+            asked = float(np.min(target.at(self.reach.sizes(means)) / sizes)) * (1 - 1e-9)
+            saved["least"] = (min(float(np.max(errors / sizes)), asked), is_relative)
+            return
+        saved["least"] = (
+            least := float(np.quantile((errors / sizes)[: len(self._nodes.inner)], 0.9)),
+            is_relative,
+        )
+        own = np.maximum(high - means, means - low)
+        if self.has_misfit:
+            saved["misfit"] = (
+                max(float(np.max((errors - np.maximum(own, least * sizes)) / sizes)), 0.0),
+                is_relative,
+            )
+        elif (is_wider := (errors > least * sizes) & (own > 0)).any():
+            saved["multiplier"] = self.surrogate.multiplier * max(
+                float(np.median(errors[is_wider] / own[is_wider])), 1
+            )
