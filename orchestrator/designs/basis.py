@@ -270,3 +270,11 @@ def _left_out(region: Region, rules: tuple[str, ...], kind: str, own: tuple[str,
     x = (raw[:, kept] - raw[:, kept].mean(axis=0)) / raw[:, kept].std(axis=0)
     products = np.array([x[:, term].prod(axis=1) for term in rest.terms[1:]]).reshape(-1, len(x)).T
     return (*first, *(rest.names[1 + t] for t in tied(products) if len(rest.terms[1 + t]) > 1))
+
+
+def distinct_polynomials(space: Space) -> list[str]:
+    """The kinds that are not too large, the simplest first. Of those with equal terms, one is kept."""
+    kinds = {term_count(space, kind): kind for kind in reversed(POLYNOMIALS)}
+    if (size := term_count(space, "quadratic")) <= MAX_TERMS and Basis(space, kinds[size]).squared:
+        kinds[size] = "quadratic"  # under an equality the interactions may be all of it
+    return [kinds[size] for size in sorted(kinds) if size <= MAX_TERMS]

@@ -3,8 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 
-from ..designs.basis import POLYNOMIALS, Basis, term_count
-from ..limits import MAX_TERMS
+from ..designs.basis import Basis, distinct_polynomials, term_count
 from ..space.region import Region
 from ..space.space import Space
 from ..stats.estimators import Undefined
@@ -65,11 +64,8 @@ class Fitter:
 
 def polynomials(space: Space, *, with_a_constant: bool = False) -> list[Basis]:
     """Of first and second order, the simplest first. Among many factors, squares come before interactions."""
-    kinds = {term_count(space, kind): kind for kind in reversed(POLYNOMIALS)}  # the simplest name is kept
-    if (size := term_count(space, "quadratic")) <= MAX_TERMS and Basis(space, kinds[size]).squared:
-        kinds[size] = "quadratic"  # under an equality the interactions may be all of it
-    found = [Basis(space, kinds[size]) for size in sorted(kinds) if size <= MAX_TERMS]
-    if size > _MANY_TERMS and not isinstance(space, Region):
+    found = [Basis(space, kind) for kind in distinct_polynomials(space)]
+    if term_count(space, "quadratic") > _MANY_TERMS and not isinstance(space, Region):
         additive = Basis(space, "quadratic", is_additive=True)
         found[1:1] = [additive] if len(additive.terms) > len(found[0].terms) else []
     return [_constant(space), *found] if with_a_constant else found

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from ...designs.basis import POLYNOMIALS, Basis, term_count
-from ...limits import MAX_TERMS
+from ...designs.basis import distinct_polynomials
 from ...space.space import Space
 from ...study.model import MetamodelSection
 from ..data import Data
@@ -31,14 +30,8 @@ def simplest_first(space: Space, kind: str, transform: str, options: MetamodelSe
     """For "auto", the polynomials. A transformation comes before more terms, since it needs no new points."""
     if kind != "auto":
         return [Candidate(kind, transform)]
-    # Of kinds with the same terms, the simplest name is kept.
-    kinds = {term_count(space, kind): kind for kind in reversed(POLYNOMIALS)}
-    if (size := term_count(space, "quadratic")) <= MAX_TERMS and Basis(space, kinds[size]).squared:
-        kinds[size] = "quadratic"  # under an equality the interactions may be all of it
     transforms = ["none", "log"] if transform == "auto" and options.estimator != "rank" else [transform]
-    return [
-        Candidate(kinds[size], each) for size in sorted(kinds) if size <= MAX_TERMS for each in transforms
-    ]
+    return [Candidate(kind, each) for kind in distinct_polynomials(space) for each in transforms]
 
 
 def richest(kinds: list[str]) -> str:

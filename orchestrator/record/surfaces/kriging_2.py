@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...designs.basis import Basis
 from ...space.space import Space
@@ -73,8 +74,9 @@ class Solved:
         return features @ weights, np.sqrt(np.maximum(variances, 0))
 
 
-def packed(numbers: np.ndarray) -> str:
-    return base64.b64encode(np.asarray(numbers, "<f8").tobytes()).decode()
+def packed(numbers: ArrayLike, size: int = 8) -> str:
+    """As floats of so many bytes, in base 64."""
+    return base64.b64encode(np.asarray(numbers, f"<f{size}").tobytes()).decode()
 
 
 def _unpacked(text: str) -> np.ndarray:

@@ -1,13 +1,11 @@
 """The metamodels as data for `web/metamodel.js`, which predicts from them as `record/surfaces/` does."""
 
-import base64
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ... import wording
 from ...designs.basis import Basis, SavedBasis
 from ...record.private import SavedFit, SavedPolynomial, SavedUniversalKriging
+from ...record.surfaces.kriging_2 import packed
 from ...space.expressions import Expression
 from ..pieces.charts import MOST_DOTS
 from ..pieces.effects import FactorEffects
@@ -18,20 +16,16 @@ JsonObject = dict[str, object]  # only the browser reads these
 _ROOM = 1_600_000  # characters for all the metamodels: past that, errors get seven digits, and then none
 
 
-def _packed(numbers: ArrayLike, size: int = 8) -> str:
-    return base64.b64encode(np.asarray(numbers, f"<f{size}").tobytes()).decode()
-
-
 def _fit(fit: SavedFit, size: int) -> JsonObject:
     """The root is made triangular, which halves it: term t has its first t + 1 entries, or `rank` of them.
 
     `size` is the bytes of an entry, and 0 leaves the root out.
     """
-    found: JsonObject = {"coefficients": _packed(fit["coefficients"])}
+    found: JsonObject = {"coefficients": packed(fit["coefficients"])}
     if size and np.isfinite(root := np.array(fit["root"], float)).all():
         lower = np.asarray(np.linalg.qr(root.T, mode="r")).T
         entries = lower[np.tril_indices(len(lower), 0, lower.shape[1])]
-        found |= {"rank": lower.shape[1], "root": _packed(entries, size), "size": size}
+        found |= {"rank": lower.shape[1], "root": packed(entries, size), "size": size}
     return found
 
 
@@ -106,7 +100,7 @@ def _outputs(facts: Facts) -> list[JsonObject]:
         elif "noise" in saved:
             output["universalKriging"] = _universal_kriging(facts, saved, room - _size(output))
         else:
-            arrays = {key: _packed(saved[key]) for key in ("x", "y", "counts", "variances")}
+            arrays = {key: packed(saved[key]) for key in ("x", "y", "counts", "variances")}
             output["kriging"] = {"kernel": saved["kernel"], "coupling": saved["coupling"], **arrays}
         if found and _size(output) > room:
             break
@@ -153,5 +147,5 @@ def data(effects: FactorEffects, contour: tuple[int, int] | None) -> JsonObject:
         "outputs": (outputs := _outputs(facts)),
         "leftOut": len(facts.surfaces) - len(outputs),
         "contour": contour,
-        "tried": _packed(space.values(tried)),
+        "tried": packed(space.values(tried)),
     }
