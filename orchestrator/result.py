@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 from .errors import SimorchError
 from .record.public import (
     Batch,
+    BoundaryEntry,
+    CalibrationEntry,
     DesignEntry,
     Diagnostic,
     DifferenceEntry,
     Execution,
+    FrontEntry,
     MetamodelEntry,
     Optimum,
     PointEntry,
@@ -60,11 +63,15 @@ class Result:
     execution: Execution
     screening: dict[str, ScreeningEntry]
     sensitivity: dict[str, SensitivityEntry]
+    boundary: BoundaryEntry
+    calibration: CalibrationEntry
+    front: list[FrontEntry]
 
     def __init__(self, record: Record, replicates: "Replicates | Path") -> None:
         """`replicates` are at hand, or in the store at this path."""
         self._record, self._replicates = record, replicates
         self.screening, self.sensitivity, self.design = {}, {}, None
+        self.boundary, self.calibration, self.front = {}, {}, []
         vars(self).update(record.public)
 
     def to_dict(self) -> ResultDict:
@@ -79,7 +86,8 @@ class Result:
         """As `predict`, for each row of a DataFrame, a dict of columns or a list of dicts.
 
         It has the factors, and OUTPUT, OUTPUT_low and OUTPUT_high for each output, under the table's own
-        index. It warns of extrapolation, and of a metamodel that is not valid.
+        index. It warns of extrapolation, and of a metamodel that is not valid. A study of a boundary adds
+        `holds`: "yes", "no" or "undecided".
         """
         from .record.prediction_table import predicted
         from .views.frames import indexed_as

@@ -22,6 +22,7 @@ LEADING = (
     "fails-at-optimum",
     "failures-could-decide",
     "heavy-tail",
+    "not-identified",
 )
 
 

@@ -50,7 +50,7 @@ def precision(plan: Plan, points: Sequence[Point], data: Data, target: Target) -
 
 
 def add(findings: Findings, plan: Plan, shown: Sequence[Point]) -> None:
-    """After the points and their differences. A search's own points have none."""
+    """After the points and their differences. A search's own points have none, nor a calibration's."""
     entries = {
         point: entry
         for point, entry in zip(shown, findings.points, strict=True)
@@ -58,7 +58,7 @@ def add(findings: Findings, plan: Plan, shown: Sequence[Point]) -> None:
     }
     differences = {(frozen(each["factors"]), frozen(each["against"])): each for each in findings.differences}
     live, compares_all = not plan.study.has_fixed_counts, plan.study.design.compare == "all"
-    for name in (name for name in plan.outputs if entries and is_curve(plan, name)):
+    for name in (name for name in plan.outputs if entries and is_curve(plan, name) and not plan.observed):
         found, earlier = _Curves(plan, name, list(entries)), dict[Point, np.ndarray]()
         for (point, entry), runs in zip(entries.items(), found, strict=True):
             curve = bands.curve(found.times, runs, found.confidence, live=live)

@@ -95,7 +95,7 @@ def dearest(needs: np.ndarray) -> int | None:
 def survey(plan: Plan, first: list[Setting]) -> list[Setting]:
     """Where an experiment's cost shows: at its own points, or by turns at corners and at even points."""
     space, rng = plan.space, generator(plan, "survey")
-    if plan.kind == "none" or plan.listed is not None or not space.axes:
+    if (plan.kind == "none" and not plan.study.own_design) or plan.listed is not None or not space.axes:
         return [first[i] for i in rng.permutation(len(first))[: _PROBES[1]]]
     count = int(np.clip(2 * term_count(space, "quadratic"), *_PROBES))
     edges = rng.permutation(spread.edges(space, rng))

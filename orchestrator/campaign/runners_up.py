@@ -19,10 +19,7 @@ _FEWEST_RUNS = 4  # at a setting of a search, for it to count as a rival
 def add(findings: Findings, plan: Plan, points: Sequence[Point]) -> None:
     if (goal := findings.private.get("goal")) is None:
         return
-    goal["limits"] = [
-        {"output": each.output, "bound": each.bound, "text": str(each), "sign": each.sign}
-        for each in plan.limits
-    ]
+    goal["limits"] = [each.saved() for each in plan.limits]
     if findings.is_brief or (best := findings.optimum) is None:
         return
     least = 1 if plan.study.simulator.deterministic else 2 if plan.study.select else _FEWEST_RUNS

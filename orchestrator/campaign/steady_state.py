@@ -125,7 +125,7 @@ class WarmUps:
     @property
     def needs_pilots(self) -> bool:
         study = self._plan.study
-        if self._table is None or study.what_matters or study.simulator.deterministic:
+        if self._table is None or study.own_design or study.simulator.deterministic:
             return False
         return not study.optimize or self._given is None or self._table.length is not None
 

@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..adapters.seeds import derived_seed
+from ..errors import SimorchError
 from ..record.public import BatchDetails, Role, Status
 from ..record.reasons.common import Reason
 from ..study.plan import Plan
 from ..values import Setting
+
+
+class OutOfBudget(SimorchError):
+    """`max_replicates` cannot pay for the next step."""
 
 
 @dataclass(frozen=True)

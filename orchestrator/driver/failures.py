@@ -46,7 +46,9 @@ def absent_output(plan: Plan, returned: Collection[str]) -> tuple[str, str]:
 def _place(plan: Plan, source: str) -> str:
     users = [name for name in plan.outputs if source in plan.sources([name])]
     if source not in users and users[0] in plan.formulas:
-        return f"{'optimize' if plan.study.optimize else 'select'}: '{users[0]}'"
+        return f"{plan.study.questions[0]}: '{users[0]}'"
+    if plan.study.own_design and users[0] not in plan.study.outputs:
+        return "calibrate.observed" if plan.observed else "boundary.constraints"
     return f"outputs.{source if source in users else users[0]}"
 
 

@@ -16,6 +16,7 @@ from .observations import Observations
 
 _MOSTLY_POSITIVE = 0.75  # of the runs, for a log to be tried: noise may take the others below zero
 _BY_CHANCE = 3  # standard errors, that an average may lie below zero or off the rough fit
+_MOST_OF_A_CHANCE = 0.25
 _UNSEEN_EVENTS = 3.5  # for each term: what a chance may hide where no run has shown it
 
 
@@ -51,9 +52,11 @@ class Noise:
         self._left = left = np.where(
             seen.sample.squares == sample.squares, 1, seen.sample.squares / (sample.squares + 1e-300)
         )
-        self.variances = self._with_unseen(
-            level * self._moderated(level) * np.maximum(left, 1e-9), X.shape[1]
-        )
+        of_runs = level * self._moderated(level) * np.maximum(left, 1e-9) * (not seen.is_exact)
+        self._level = np.average(of_runs / function.shape, weights=self.counts)
+        hidden = 0 if seen.hidden is None or seen.is_exact else np.minimum(seen.hidden, 1e50) / 2
+        self._hidden = float(np.average(hidden**2 * self.counts, weights=self.counts))
+        self.variances = np.asarray(self._with_unseen(of_runs) / self.counts + hidden**2)
         is_negative = sample.means < -_BY_CHANCE * np.sqrt(self.variances)
         self.is_positive = bool(is_mostly_positive and not is_negative.any())
 
@@ -88,19 +91,16 @@ class Noise:
             / float(np.sum(sharing + self.correlation.mean_square * sharing * (sharing - 1)))
         )
 
-    def _with_unseen(self, of_runs: np.ndarray, terms: int) -> np.ndarray:
-        seen = self._seen
-        if seen.is_exact:
-            return np.zeros(len(of_runs))
-        if seen.is_chance:
-            of_runs = np.maximum(of_runs, min(0.25, _UNSEEN_EVENTS * terms / self.counts.sum()))
-        hidden = 0 if seen.hidden is None else np.minimum(seen.hidden, 1e50) / 2
-        return np.asarray(of_runs / self.counts + hidden**2)
+    def _with_unseen(self, of_runs: np.ndarray) -> np.ndarray:
+        """A chance's variance is at least what events that no run has shown would give, and at most 1/4."""
+        if self._seen.is_exact or not self._seen.is_chance:
+            return of_runs
+        least = _UNSEEN_EVENTS * len(self._basis.terms) / self.counts.sum()
+        return np.asarray(np.minimum(np.maximum(of_runs, least), _MOST_OF_A_CHANCE))
 
     def of_a_run(self, values: np.ndarray) -> np.ndarray:
         """Its variance at these settings."""
-        usual = np.average(self.variances * self.counts / self._function.shape, weights=self.counts)
-        return np.asarray(usual * self._function.shape_at(self._features(values)))
+        return self._with_unseen(self._level * self._function.shape_at(self._features(values))) + self._hidden
 
     def covariance(self, least: np.ndarray | float = 0.0) -> np.ndarray:
         """V_ik = ρ_ik σ_i σ_k / max(m_i, m_k), with `least` added to its diagonal."""

@@ -1,7 +1,11 @@
 """Which procedure a study gets. Nothing else asks."""
 
 from ..study.plan import Plan
+from .boundary.boundary import Boundary
+from .calibration.calibration import Calibration
 from .experiment.loop import Experiment
+from .front.search import FrontSearch
+from .front.selection import FrontSelection
 from .procedure import Procedure
 from .screening.screening import Screening
 from .search.search import Search
@@ -15,11 +19,15 @@ PROCEDURES: dict[str, type[Procedure]] = {
     "select": Selection,
     "screen": Screening,
     "sensitivity": Sensitivity,
+    "boundary": Boundary,
+    "calibrate": Calibration,
 }
 
 
 def procedure_for(plan: Plan) -> type[Procedure]:
     study = plan.study
+    if len(plan.objectives) > 1:
+        return FrontSelection if study.select else FrontSearch
     if study.select and plan.limits:
         return ConstrainedSelection
     return PROCEDURES[study.questions[0]] if study.questions else Experiment

@@ -6,7 +6,7 @@ import tomllib
 from typing import Any
 
 from ..space.comparisons import comparisons
-from .private import SavedLimit
+from ..study.limit import Limit
 from .record import Record
 
 
@@ -29,16 +29,17 @@ def written(record: Record, table: str, key: str) -> Any:
         return None
 
 
-def limits(record: Record) -> list[SavedLimit]:
+def limits(record: Record) -> list[Limit]:
     """On outputs. The first release kept a search's only in the study's text, and none with its sign."""
     goal = record.private.get("goal")
-    if goal is None:
-        return []
-    if "limits" in goal:
-        return [{"sign": comparisons(each["text"])[0].sign, **each} for each in goal["limits"]]
+    if (saved := (record.private.get("limits", []) if goal is None else goal.get("limits"))) is not None:
+        return [
+            Limit(e["output"], e.get("sign") or comparisons(e["text"])[0].sign, e["bound"], e["text"])
+            for e in saved
+        ]
     with contextlib.suppress(ValueError):
         return [
-            {"output": each.left, "bound": float(each.right), "text": each.text, "sign": each.sign}
+            Limit(each.left, each.sign, float(each.right), each.text)
             for written in written(record, "optimize", "constraints") or ()
             for each in comparisons(written)
             if each.left in record.private["aims"]

@@ -11,6 +11,7 @@ import numpy as np
 from .. import wording
 from ..errors import InputError, suggest
 from ..space.space import Axis
+from .calls import Calls
 from .predictions import OUTSIDE, Predictor
 
 _CALL = "predict_table"
@@ -22,6 +23,8 @@ def predicted(predictor: Predictor, outputs: Sequence[str], table: Any) -> dict[
     axes, names = predictor.space.axes, predictor.space.names
     outputs = [name for name in predictor.surfaces or outputs if name not in names]
     header = [*names, *(name + end for name in outputs for end in _ENDS)]
+    has_calls = predictor.is_of_a_boundary and bool(predictor.surfaces)
+    header += ["holds"] if has_calls else []
     if len(set(header)) < len(header):
         twice = next(name for name in header if header.count(name) > 1)
         raise InputError(f"{_CALL}: two columns would be named '{twice}'. Use predict for this study.")
@@ -30,6 +33,9 @@ def predicted(predictor: Predictor, outputs: Sequence[str], table: Any) -> dict[
     for j, axis in enumerate(axes):
         values[:, j] = _positions(axis, given[j]) if axis.levels else _numbers(axis, given[j])
     found = (_fitted if predictor.surfaces else _simulated)(predictor, outputs, values)
+    if has_calls:
+        calls = Calls(predictor.limits, predictor.surfaces, values).words
+        found.append(np.where(predictor.is_outside(values), "undecided", calls).astype(object))
     factors = [_shown(axis, values[:, j], given[j]) for j, axis in enumerate(axes)]
     return dict(zip(header, [*factors, *found], strict=True))
 
@@ -125,7 +131,7 @@ def _fitted(predictor: Predictor, outputs: list[str], values: np.ndarray) -> lis
         for end in ends:
             end[np.isinf(end)] = np.nan
         columns += [mean, *ends]
-        if not surface.valid:
+        if not surface.valid and not predictor.is_of_a_boundary:  # whose intervals are all that it claims
             _warn(f"the metamodel of {name} is not {'shown to be ' if surface.valid is None else ''}valid.")
     if (rows := np.flatnonzero(predictor.is_outside(values))).size:
         _warn(f"{rows.size:,} of {wording.count(len(values), 'row')}, first row {rows[0]}, lie {OUTSIDE}.")

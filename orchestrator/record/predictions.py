@@ -12,7 +12,8 @@ from ..space.rules.rules import Rules
 from ..space.space import Space
 from ..stats.validation import Test
 from ..values import Setting
-from .public import Optimum, PointEntry, TestEntry
+from . import legacy
+from .public import FrontEntry, Optimum, PointEntry, TestEntry
 from .record import Record
 from .surfaces import PolynomialSurface, restored
 
@@ -41,6 +42,7 @@ class Predictor:
         ends = [(0, len(axis.levels)) if axis.levels else (axis.low, axis.high) for axis in self.space.axes]
         self._ends = np.array(ends, float).reshape(-1, 2).T
         self.rules = Rules.of(self.space, record.private.get("rules", ()))
+        self.limits, self.is_of_a_boundary = legacy.limits(record), "boundary" in record.public
         self.surfaces = {name: restored(self.space, s) for name, s in record.private["surfaces"].items()}
 
     def predict(self, factors: Mapping[str, Any]) -> dict[str, Prediction]:
@@ -79,7 +81,8 @@ class Predictor:
 
     def simulated(self, setting: Setting, place: str) -> dict[str, Prediction]:
         """With no metamodel, only what was simulated is known. A search's own points flatter themselves."""
-        known: list[Optimum | PointEntry | None] = [self._public["optimum"]]
+        known: list[Optimum | FrontEntry | PointEntry | None] = [self._public["optimum"]]
+        known += self._public.get("front", [])
         known += [point for point in self._public["points"] if point["role"] in ("design", "check")]
         for point in known:
             if point and point["factors"] == setting and point["outputs"]:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # `simorch status` needs neither NumPy nor SciPy
     from ..designs.basis import SavedBasis
     from ..space.space import SavedAxis
     from ..stats.scales import SavedScale
+    from ..study.limit import SavedLimit
 
 SavedTarget = tuple[float, bool]  # an amount, and whether it is relative
 
@@ -98,20 +99,13 @@ class SavedAim(TypedDict):
     tolerance: SavedTarget | None
 
 
-class SavedLimit(TypedDict):
-    output: str
-    bound: float
-    text: str
-    sign: NotRequired[int]  # 1 where the bound is the most that is allowed, and -1 where it is the least
-
-
 class SavedGoal(TypedDict):
     """`sign` multiplies the output into something to minimize."""
 
     kind: Literal["search", "selection"]
     output: str
     sign: int
-    limits: NotRequired[list[SavedLimit]]  # the constraints on outputs
+    limits: NotRequired["list[SavedLimit]"]  # the constraints on outputs
 
 
 class SavedSpread(TypedDict):
@@ -192,6 +186,9 @@ class PrivateDict(TypedDict):
     ending: NotRequired[str]  # the name of its reason's class
     point_ids: NotRequired[list[int]]  # the store's, in the order of the public `points`
     goal: NotRequired[SavedGoal]
+    limits: NotRequired["list[SavedLimit]"]  # of a study that has no one goal
+    objectives: NotRequired[list[tuple[str, int]]]  # of a trade-off, each with its sign
+    observed: NotRequired[list[str]]  # the outputs that a calibration must match
     deterministic: NotRequired[bool]
     time_left: NotRequired[TimeLeft]  # while it runs
     budget: NotRequired[int]  # its max_replicates

@@ -273,6 +273,16 @@ class Optimum(TypedDict):
     too_near: NotRequired[list[TooNear]]
 
 
+class FrontEntry(TypedDict):
+    """`step` is each objective here less that of the entry before, which the first lacks."""
+
+    factors: Setting
+    outputs: dict[str, Mean]
+    replicates: int
+    feasible: bool  # whether its intervals meet the constraints
+    step: NotRequired[dict[str, Difference]]
+
+
 # Which factors matter
 
 
@@ -302,6 +312,74 @@ class SensitivityEntry(TypedDict):
     noise: float
     mean: Interval
     variance: float
+
+
+# Where the limits hold
+
+
+class LimitCrossing(TypedDict):
+    """On which side of it the limits `hold`. `factors` has the levels of any categorical factors."""
+
+    estimate: float
+    low: float
+    high: float
+    holds: Literal["below", "above"]
+    factors: Setting
+
+
+class SafeRange(TypedDict, total=False):
+    low: float
+    high: float
+    levels: list[Value]
+
+
+class BoundaryEntry(TypedDict, total=False):
+    """Empty until there is a model. `safe_ranges` is empty where no box is shown to be safe."""
+
+    share: Interval
+    undecided: float
+    crossings: list[LimitCrossing]
+    safe_ranges: dict[str, SafeRange]
+
+
+# Which settings match the observations
+
+
+class Credible(TypedDict):
+    """The median with its credible interval; or the likeliest level, and each one's chance in `levels`."""
+
+    estimate: Value
+    low: Number
+    high: Number
+    levels: NotRequired[list[tuple[Value, float]]]
+
+
+class Solution(TypedDict):
+    """A group of plausible settings that stands apart: its best, and its share of the sample."""
+
+    factors: Setting
+    share: float
+
+
+class Reproduced(TypedDict):
+    """Between `low` and `high` lie the measured values of fresh runs. A curve has lists, with its `time`."""
+
+    observed: float | list[float]
+    low: Number | list[Number]
+    high: Number | list[Number]
+    matches: bool
+    time: NotRequired[list[float]]
+
+
+class CalibrationEntry(TypedDict, total=False):
+    """Empty until there is a model, and without `fit` until the fresh runs are made."""
+
+    factors: dict[str, Credible]
+    best: Setting
+    samples: dict[str, list[Value]]
+    solutions: list[Solution]
+    not_identified: list[str]
+    fit: dict[str, Reproduced]
 
 
 # Diagnostics and warnings
@@ -422,6 +500,9 @@ class Answers(TypedDict, total=False):
 
     screening: dict[str, ScreeningEntry]
     sensitivity: dict[str, SensitivityEntry]
+    boundary: BoundaryEntry
+    calibration: CalibrationEntry
+    front: list[FrontEntry]
 
 
 class ResultDict(Answers):

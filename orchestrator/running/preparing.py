@@ -14,7 +14,8 @@ from ..errors import InputError, NotReturned
 from ..procedures.choice import procedure_for
 from ..study.goals import Returns
 from ..study.loading import Source, StudyLike, load_study
-from ..study.plan import Plan, make_plan
+from ..study.plan import Plan
+from ..study.planning import make_plan
 from ..values import Setting
 from . import controls
 

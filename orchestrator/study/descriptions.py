@@ -1,14 +1,15 @@
 """What each key of a study means, in the few words that an editor shows beside it."""
 
-from . import model
+from . import model, questions
+from .keys import Section
 
 _GOAL = {
-    "minimize": "What to make least: an output, a factor, or a formula of them.",
+    "minimize": "What to make least: an output, a factor, or a formula of them. A list asks for a trade-off.",
     "maximize": "What to make greatest: an output, a factor, or a formula of them.",
     "constraints": 'On outputs, on factors or on both, such as ["p90 <= 30", "nurses + doctors <= 12"].',
 }
 
-DESCRIPTIONS: dict[type[model.Section], dict[str, str]] = {
+DESCRIPTIONS: dict[type[Section], dict[str, str]] = {
     model.Study: {
         "seed": "Every replicate's seed comes from it. Different seeds give unrelated studies.",
         "simulator": "What makes one run: a Python function or class, or a program.",
@@ -23,6 +24,8 @@ DESCRIPTIONS: dict[type[model.Section], dict[str, str]] = {
         "select": "Pick the best of a list of scenarios.",
         "screen": "Find which of many factors matter.",
         "sensitivity": "Find each factor's share of the variation in the mean: Sobol indices.",
+        "boundary": "Find the settings at which limits on outputs hold.",
+        "calibrate": "Find the settings that match what was observed.",
     },
     model.SimulatorSection: {
         "function": 'A function or a class, as "model.py:simulate" or "package.module:name".',
@@ -121,17 +124,25 @@ DESCRIPTIONS: dict[type[model.Section], dict[str, str]] = {
         "warmup": 'What to leave out at the start: "auto", a number of observations, or a time.',
         "max_length": "The longest pilot run, in the units of length. Default: a million observations.",
     },
-    model.Optimize: _GOAL
+    questions.Optimize: _GOAL
     | {"method": '"rsm" is response surface methodology, stage by stage. "auto" uses Kriging.'},
-    model.Select: _GOAL
+    questions.Select: _GOAL
     | {
-        "indifference": "The smallest difference in the objective that matters, or a percentage of the best.",
+        "indifference": "The smallest difference that matters, or a percentage of the best; or one by objective.",
         "margin": 'By constrained output, how near its limit is too near to call, as in { wait = "5%" }.',
     },
-    model.Screen: {
+    questions.Screen: {
         "threshold": "The least effect that matters: a number, a percentage of the mean, or one by output.",
     },
-    model.SensitivitySection: {
+    questions.SensitivitySection: {
         "precision": "How far the end of an index's interval may be from its estimate.",
+    },
+    questions.Boundary: {
+        "constraints": 'The limits, such as ["wait <= 10"]. One on factors alone narrows the region.',
+        "precision": "The share of the region that may stay undecided.",
+    },
+    questions.Calibrate: {
+        "observed": "By output, a number or a list of them; or a table's path, with a time column for curves.",
+        "error": 'By output, the standard deviation of measurement: a number, or "5%" of what was observed.',
     },
 }

@@ -43,6 +43,12 @@ class Returns(NamedTuple):
     def has(self, name: str) -> bool:
         return name in self.names or any(name.startswith(f"{each}.") for each in self.names)
 
+    def refuse_unknown(self, name: str, place: str) -> None:
+        if self.complete and not self.is_lone and not self.has(name):
+            raise InputError(
+                f"{place}: the simulator does not return '{name}'. {suggest(name, sorted(self.names))}"
+            )
+
 
 class Goals:
     """`outputs` are those that the goal and the constraints need. The `formulas` among them are their names.
@@ -64,11 +70,20 @@ class Goals:
             self._rules.append(Rule(each, space.axes, "design.constraints"))
         if goal := study.optimize or study.select:
             table = "optimize" if study.optimize else "select"
-            self._add_output(goal.output, f"{table}.{'minimize' if goal.sign > 0 else 'maximize'}")
+            for name, sign in goal.objectives:
+                self._add_output(name, f"{table}.{'minimize' if sign > 0 else 'maximize'}")
             for each in _links(goal.constraints):
                 self._add_constraint(each, f"{table}.constraints")
+        for each in _links(study.boundary.constraints if study.boundary else ()):
+            self._add_constraint(each, "boundary.constraints")
+            self._refuse_unknown("boundary.constraints")
         self.rules = Rules(space, self._rules)
         self._check_margins(study.select.margin if study.select else {})
+
+    def _refuse_unknown(self, place: str) -> None:
+        for name in self.outputs:
+            if name not in self.formulas and name not in self._declared:
+                self._returns().refuse_unknown(name, place)
 
     def _names(self, *texts: str) -> list[str]:
         return [name for text in texts for name in names_in(text, self._known, used=True)]

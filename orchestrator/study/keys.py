@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -62,6 +63,24 @@ def read_threshold(value: Any) -> Any:
     """One for all outputs, or one for each."""
     if isinstance(value, Mapping):
         return {name: _target(each) for name, each in read_paths(value).items()}
+    return _target(value)
+
+
+def read_objectives(value: Any) -> Any:
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    if value is not None and not (names and all(isinstance(name, str) for name in names)):
+        raise ValueError(f'{value!r} is not a name or a list of names. Write "cost", or ["cost", "wait"].')
+    return value
+
+
+def read_errors(value: Any) -> Any:
+    """Standard deviations: one for all outputs, or one for each."""
+    if isinstance(value, Mapping):
+        return {name: read_errors(each) for name, each in read_paths(value).items()}
+    if re.fullmatch(r"\s*0+\.?0*\s*%?\s*", str(value)):
+        return 0
+    if str(value).lstrip().startswith("-"):
+        raise ValueError(f"{value!r} is negative, and an error is a standard deviation. Give 0 or more.")
     return _target(value)
 
 

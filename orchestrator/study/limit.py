@@ -3,12 +3,19 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
 Numbers = TypeVar("Numbers", float, np.ndarray)
 Estimate = Mapping[str, Any]  # with `low` and `high`, as a result has it
+
+
+class SavedLimit(TypedDict):
+    output: str
+    bound: float
+    text: str
+    sign: NotRequired[int]
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,9 @@ class Limit:
 
     def __str__(self) -> str:
         return self.text or f"{self.output} {'<=' if self.sign > 0 else '>='} {self.bound:g}"
+
+    def saved(self) -> SavedLimit:
+        return {"output": self.output, "bound": self.bound, "text": str(self), "sign": self.sign}
 
     def excess(self, value: Numbers) -> Numbers:
         """How far beyond the limit it is. The limit holds where this is at most 0."""

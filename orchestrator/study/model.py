@@ -1,6 +1,6 @@
 """The study as pydantic models: every key, its type and its default.
 
-Each table checks itself. Rules that span tables are in `plan`.
+Each table checks itself. Those that ask a question are in `questions`, and rules that span tables in `planning`.
 """
 
 import math
@@ -25,13 +25,11 @@ from .keys import (
     Section,
     Whole,
     read_dotted,
-    read_paths,
     read_seeds,
     read_some_paths,
-    read_threshold,
     read_warmup,
 )
-from .quantities import Target
+from .questions import Boundary, Calibrate, Optimize, Screen, Select, SensitivitySection
 
 Kind = Literal["auto", "linear", "interactions", "quadratic", "kriging", "none"]
 # The kinds that have coefficients. Any other has no estimator and no tests, and only check points can
@@ -41,6 +39,7 @@ Estimator = Literal["ols", "ewls", "egls", "ridge", "robust", "rank"]
 Intervals = Literal["auto", "t", "classic", "rao", "jackknife", "bootstrap"]
 Validation = Literal["tolerance", "cross-validation", "rao", "lack-of-fit"]
 Transform = Literal["auto", "none", "log", "box-cox"]
+_OWN_DESIGNS = ("screen", "sensitivity", "boundary", "calibrate")
 _EXTERNAL_KEYS = {"external", "fixed", "files", "max_failures", "deterministic"}
 _NUMBER: TypeAdapter[float] = TypeAdapter(Number)
 
@@ -319,46 +318,6 @@ class SteadyState(Section):
         return self
 
 
-class Goal(Section):
-    minimize: str | None = None
-    maximize: str | None = None
-    constraints: Constraints = []
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self._one_of("minimize", "maximize")
-        return self
-
-    @property
-    def output(self) -> str:
-        return self.minimize or self.maximize or ""
-
-    @property
-    def sign(self) -> int:
-        """Multiplies the output into something to minimize."""
-        return -1 if self.minimize is None else 1
-
-
-class Optimize(Goal):
-    method: Literal["auto", "rsm"] = "auto"
-
-
-class Select(Goal):
-    indifference: Amount
-    margin: Annotated[dict[str, Amount], BeforeValidator(read_paths)] = {}
-
-
-class Screen(Section):
-    threshold: Annotated[float | str | dict[str, float | str], BeforeValidator(read_threshold)] = "5%"
-
-    def threshold_of(self, output: str) -> Target:
-        return Target.parse(self.threshold[output] if isinstance(self.threshold, dict) else self.threshold)
-
-
-class SensitivitySection(Section):
-    precision: Annotated[Number, Field(gt=0, lt=0.5)] = 0.03
-
-
 class Study(Section):
     """A study: the simulator, what to vary, what to measure, and when to stop.
 
@@ -379,6 +338,8 @@ class Study(Section):
     select: Select | None = None
     screen: Screen | None = None
     sensitivity: SensitivitySection | None = None
+    boundary: Boundary | None = None
+    calibrate: Calibrate | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -390,11 +351,7 @@ class Study(Section):
     @property
     def questions(self) -> list[str]:
         """Its tables that each ask for a procedure. With none, it is an experiment."""
-        return [
-            name
-            for name in ("optimize", "select", "screen", "sensitivity")
-            if getattr(self, name) is not None
-        ]
+        return [name for name in ("optimize", "select", *_OWN_DESIGNS) if getattr(self, name) is not None]
 
     @property
     def has_fixed_counts(self) -> bool:
@@ -405,6 +362,11 @@ class Study(Section):
     def what_matters(self) -> str | None:
         """The table that asks which factors matter, if there is one."""
         return "screen" if self.screen else "sensitivity" if self.sensitivity else None
+
+    @property
+    def own_design(self) -> str | None:
+        """The table of a question that makes a few runs at each of many settings, if there is one."""
+        return next((name for name in self.questions if name in _OWN_DESIGNS), None)
 
 
 TABLES |= {

@@ -7,8 +7,9 @@ It knows each key by itself and the commonest pairs; only loading a study tries 
 from pydantic.json_schema import JsonSchemaValue
 
 from ..limits import MAX_LEVELS
-from . import model
+from . import model, questions
 from .descriptions import DESCRIPTIONS
+from .keys import Section
 
 Schema = dict[str, object]
 
@@ -19,6 +20,7 @@ _AMOUNT = _POSITIVE | {"pattern": rf"^\s*{_NUMBER}\s*%?\s*$"}
 _UNIT = "([mM][sS]|[sS]([eE][cC])?|[mM]([iI][nN])?|[hHdD])"
 _DURATION = _POSITIVE | {"pattern": rf"^ *({_NUMBER} *|({_NUMBER} *{_UNIT} *)+)$"}
 _TARGET: Schema = {"type": "string", "pattern": r"\S:\s*\S"}
+_A_GOAL: Schema = {"anyOf": [{"required": [key]} for key in ("minimize", "maximize")]}
 _STREAMS: Schema = {"type": "array", "items": {"type": "string"}, "minItems": 1}
 
 
@@ -46,7 +48,7 @@ def _one_of(*choices: str) -> Schema:
 
 
 # The keys that a model reads by a function of its own, and what a table asks of several keys at once.
-_KEYS: dict[type[model.Section], dict[str, Schema]] = {
+_KEYS: dict[type[Section], dict[str, Schema]] = {
     model.Study: {"factors": _table_of("factor"), "outputs": _table_of("output")},
     model.SimulatorSection: {"function": _TARGET, "setup": _TARGET, "timeout": _DURATION},
     model.Factor: {"levels": {"type": "array", "minItems": 2, "maxItems": MAX_LEVELS}},
@@ -59,10 +61,14 @@ _KEYS: dict[type[model.Section], dict[str, Schema]] = {
     model.Sampling: {"seeds": {"anyOf": [{"enum": ["common", "independent"]}, _STREAMS]}},
     model.Stop: {"max_time": _DURATION},
     model.SteadyState: {"warmup": {"anyOf": [{"enum": ["auto"]}, {"type": "number", "minimum": 0}]}},
-    model.Select: {"margin": _table_of("amount")},
-    model.Screen: {"threshold": {"anyOf": [_named("amount")]}},
+    questions.Select: {"margin": _table_of("amount"), "indifference": {"anyOf": [_named("amount")]}},
+    questions.Screen: {"threshold": {"anyOf": [_named("amount")]}},
+    questions.Calibrate: {
+        "observed": {"type": ["string", "object"]},
+        "error": {"type": ["number", "string", "object"], "minimum": 0},
+    },
 }
-_PAIRS: dict[type[model.Section], Schema] = {
+_PAIRS: dict[type[Section], Schema] = {
     model.SimulatorSection: {
         "oneOf": [
             *({"required": [key]} for key in ("function", "script", "command")),
@@ -71,8 +77,8 @@ _PAIRS: dict[type[model.Section], Schema] = {
     },
     model.Reading: _one_of("regex", "json", "csv", "xml"),
     model.Factor: _one_of("low high", "levels"),
-    model.Optimize: _one_of("minimize", "maximize"),
-    model.Select: _one_of("minimize", "maximize"),
+    questions.Optimize: _A_GOAL,
+    questions.Select: _A_GOAL,
 }
 
 
@@ -89,7 +95,7 @@ def schema() -> Schema:
     }
 
 
-def _table(section: type[model.Section]) -> Schema:
+def _table(section: type[Section]) -> Schema:
     made, keys = section.model_json_schema(), {}
     for key, found in made["properties"].items():
         keys[key] = {

@@ -106,8 +106,8 @@ def _precisions(
         for j, (output, aim) in enumerate(plan.aims.items()):
             if target := aim.precision or aim.tolerance:
                 found[i, j] = target.at(sizes[j]) / (1 if aim.precision else _HARMFUL)
-            elif plan.study.select and output == plan.study.select.output:
-                found[i, j] = Target.parse(plan.study.select.indifference).at(sizes[j]) / _HARMFUL
+            elif plan.study.select and output in dict(plan.objectives) and plan.study.select.indifference_of(output).amount:
+                found[i, j] = plan.study.select.indifference_of(output).at(sizes[j]) / _HARMFUL
     return np.maximum(found, 1e-100)
 
 

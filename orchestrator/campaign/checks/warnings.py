@@ -149,6 +149,8 @@ def _unvarying(findings: Findings, plan: Plan, points: list[Point]) -> None:
         unseen = _could_be_unseen(min(point.worked for point in replicated), plan)
         findings.warnings.add("seed-ignored", f"{SEED_IGNORED} {unseen}.")
         return
+    if plan.study.own_design:  # no one point's interval is part of the answer
+        return
     entries = [entry for entry in findings.points if entry["role"] not in ("search", "sample")]
     goal = plan.study.optimize or plan.study.select
     stop, sampling = plan.study.stop, plan.study.sampling

@@ -16,7 +16,7 @@ from ...study.plan import Plan
 from ...values import Setting
 from ..procedure import Procedure
 from . import choice
-from .strategy import OutOfBudget
+from ...campaign import OutOfBudget
 
 
 class Experiment(Procedure):

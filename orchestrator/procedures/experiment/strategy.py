@@ -12,17 +12,12 @@ from ...analysis.validity import State, Verdict
 from ...campaign import Campaign, Ending, Point, Request
 from ...campaign.forecast import Cost
 from ...campaign.time_left import Expected
-from ...errors import SimorchError
 from ...record.public import OutputProgress
 from ...record.reasons.common import Shortfall
 from ...record.reasons.experiment import Judgement
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
-
-
-class OutOfBudget(SimorchError):
-    """`max_replicates` cannot pay for the next step."""
 
 
 class Measured(Protocol):

@@ -1,4 +1,4 @@
-"""What a search has simulated: as a goal to minimize, and limits that hold below 0."""
+"""What a search has simulated: as objectives to minimize, and limits that hold below 0."""
 
 import math
 from typing import NamedTuple
@@ -8,11 +8,15 @@ import numpy as np
 from ...campaign import Campaign, Point
 from ...campaign.estimates import having
 from ...stats import quantiles
+from ...stats.moments import t_quantile
 from ...study.statistics import statistics_in
 
 _BEYOND_A_QUANTILE = 2.0  # runs that a setting needs on the far side of a quantile of the runs' values
 _LATEST = 20  # points, whose noise stands in for the optimum's
 _HALF_WIDTH = 2.5  # standard errors: a guarded interval's, and some more for the error of that noise
+# A confirmation shows a limit if its interval clears it. That is about this much wider than Student's, and
+# so many further standard errors make most first tries succeed.
+_GUARD, _SPARE_ERRORS = 1.1, 0.5
 
 
 class Rows(NamedTuple):
@@ -38,11 +42,11 @@ class Evidence:
         assert self.plan.study.optimize is not None
         self.goal, limits = self.plan.study.optimize, self.plan.limits
         self.is_exact = self.plan.study.simulator.deterministic
-        self._columns = [
-            self.plan.outputs.index(name) for name in (self.goal.output, *(c.output for c in limits))
-        ]
-        self._signs = np.array([self.goal.sign, *(each.sign for each in limits)])
-        self._bounds = np.array([0.0, *(each.bound for each in limits)])
+        names, signs = zip(*self.goal.objectives, *((each.output, each.sign) for each in limits), strict=True)
+        self._columns, self._signs = list(map(self.plan.outputs.index, names)), np.array(signs)
+        self.objectives = len(names) - len(limits)  # the first columns
+        self._limits = slice(self.objectives, None)
+        self._bounds = np.array([0.0] * self.objectives + [each.bound for each in limits])
         self.blocks: dict[str | None, dict[Point, None]] = {}  # the points of each, by its name
         # A quantile of few runs is biased, so it can be compared only between equal numbers of them.
         statistics = (
@@ -125,9 +129,9 @@ class Evidence:
 
     def chances(self) -> np.ndarray:
         """For each limit on an output that has only been 0 or 1, the rarer side's chance at it; else 0."""
-        rows, bounds = self.rows(), self._bounds[1:]
-        shares = rows.means[:, 1:] * self._signs[1:] + bounds
-        is_binary = ~(np.abs(rows.squares[:, 1:] - rows.counts[:, None] * shares * (1 - shares)) > 1e-6).any(
+        rows, bounds = self.rows(), self._bounds[own := self._limits]
+        shares = rows.means[:, own] * self._signs[own] + bounds
+        is_binary = ~(np.abs(rows.squares[:, own] - rows.counts[:, None] * shares * (1 - shares)) > 1e-6).any(
             axis=0
         )
         return np.asarray(np.maximum(np.minimum(bounds, 1 - bounds), 0) * is_binary * (not self.is_exact))
@@ -136,8 +140,18 @@ class Evidence:
         """The replicates without which some limit cannot be shown, however far inside it a setting is."""
         confidence = self.plan.study.stop.confidence
         for_chances = [math.log((1 - confidence) / 2) / math.log1p(-each) for each in self.chances() if each]
-        for_quantiles = [quantiles.fewest_runs(tail, confidence) for tail in self._tails(self._columns[1:])]
+        for_quantiles = [quantiles.fewest_runs(tail, confidence) for tail in self._tails(self._columns[self._limits])]
         return math.ceil(max([0, *for_chances, *for_quantiles]))
+
+    def margins(self, sd: np.ndarray, showing: int) -> np.ndarray:
+        """How far inside its limits a setting must be for so many fresh runs to show it.
+
+        `sd` is one run's standard deviation in each.
+        """
+        errors = _GUARD * t_quantile(max(showing - 1, 1), self.plan.study.stop.confidence) + _SPARE_ERRORS
+        margins, chances = errors * sd / max(showing, 1) ** 0.5, self.chances()
+        # The variance of a chance falls with it.
+        return np.where(chances > 0, chances * -np.expm1(-margins / (chances + 1e-300)), margins)
 
     def runs_for_precision(self) -> int:
         """That the optimum's precisions would take, if it is as noisy as the latest settings."""
@@ -155,11 +169,11 @@ class Evidence:
         """Of one run in each output, from the residuals of the third of the runs that are fitted best in the
         goal, or nearest to a limit, since noise often grows with the level."""
         squares, found = rows.squares + rows.counts[:, None] * (rows.means - fitted) ** 2, []
-        for c, level in enumerate([fitted[:, 0].min(), *self._bounds[1:] * 0]):
+        for c, level in enumerate([*fitted[:, : self.objectives].min(axis=0), *self._bounds[self._limits] * 0]):
             order = np.argsort(np.abs(fitted[:, c] - level), kind="stable")
             near = order[: max(np.searchsorted(np.cumsum(rows.counts[order]), rows.counts.sum() / 3) + 1, 4)]
             found.append(squares[near, c].sum() / max(rows.counts[near].sum() - 2, 1))
-        chances = np.append(0, self.chances())
+        chances = np.pad(self.chances(), (self.objectives, 0))
         return np.asarray(
             np.sqrt(np.where(chances > 0, chances * (1 - chances), found)) * (not self.is_exact)
         )

@@ -78,7 +78,7 @@ class KrigingSearch(Method):
 
     def _local(self, state: State, size: int, count: int, showing: int) -> Request | None:
         region, rng = self.region(state), self.rng()
-        if (fit := LocalKriging.of(self, region, state.setdefault("local", {}), showing)) is None:
+        if (fit := LocalKriging.of(self.evidence, region, state.setdefault("local", {}), showing)) is None:
             return self._spread(region, size, count)
         found = Challengers(fit, best := fit.favourite(rng, 1, self.best(state)), rng)
         is_open = self._open_sides(fit, best)
@@ -112,7 +112,7 @@ class KrigingSearch(Method):
         rng, region = self.rng(), self.region(state)
         whole = self._whole(region)
         if whole.space == region.space or not (
-            fit := LocalKriging.of(self, whole, state.setdefault("global", {}), showing)
+            fit := LocalKriging.of(self.evidence, whole, state.setdefault("global", {}), showing)
         ):
             return None
         found = Challengers(fit, best := fit.favourite(rng, 1, self.best(state)), rng)
@@ -200,7 +200,7 @@ class KrigingSearch(Method):
         """From the whole ranges if the region has no room for the margins."""
         nearest = None
         for window, logs in (region := self.region(state), "local"), (self._whole(region), "global"):
-            if (fit := LocalKriging.of(self, window, state.setdefault(logs, {}), showing)) is None:
+            if (fit := LocalKriging.of(self.evidence, window, state.setdefault(logs, {}), showing)) is None:
                 continue
             best, start = fit.favourite(self.rng(), 4, self.best(state)), window.space.encode([self.start])
             ours, theirs = fit.score(np.vstack([best, start]), 0, (0, 0))

@@ -11,8 +11,8 @@ from ...stats.moments import t_quantile
 from ...stats.search_kriging import Averages, SearchKriging
 from ...values import Setting
 from . import crashes
-from .evidence import Rows
-from .method import Method, State
+from .evidence import Evidence, Rows
+from .method import State
 from .window import Window
 
 FEWEST = 3  # settings in a fit, and in a round
@@ -36,40 +36,40 @@ def _thinned(window: Window, rows: Rows) -> Rows:
 
 
 class LocalKriging:
-    """`bounds` has 0 for the goal, and each limit less its margin, on the scale of that output's model."""
+    """`bounds` has 0 for each objective, and each limit less its margin, on the scale of that output's model."""
 
-    def __init__(self, method: Method, window: Window, rows: Rows, logs: State, showing: int) -> None:
-        self.window, self.evidence, space = window, method.evidence, window.space
+    def __init__(self, evidence: Evidence, window: Window, rows: Rows, logs: State, showing: int) -> None:
+        self.window, self.evidence, space = window, evidence, window.space
         self.crashes, self.rows = crashes.Crashes(window, self.evidence.rows()), _thinned(window, rows)
         rows, self.known, self.models = self.rows, space.code(self.rows.values), list[SearchKriging]()
         some, scatter, df = self.evidence.scatter(rows)
         fit = partial(SearchKriging, exact=self.evidence.is_exact, discrete=math.isfinite(space.size))
         for c, y in enumerate(rows.means.T):
             runs = Averages(self.known, y, rows.counts, rows.blocks, space.categorical, some, scatter[c], df)
-            self.models.append(fit(runs, logs.get(str(c)), is_limit=c > 0))
+            self.models.append(fit(runs, logs.get(str(c)), is_limit=c >= evidence.objectives))
             logs[str(c)] = self.models[c].logs
         self.sd = self.evidence.sd_near(rows, np.column_stack([each.fitted for each in self.models]))
-        self._margins = method.margins(self.sd[1:], showing)
+        self._margins = evidence.margins(self.sd[evidence.objectives :], showing)
         self.bounds, self.units = self.inside(1), np.array([each.unit for each in self.models])
 
     @classmethod
-    def of(cls, method: Method, window: Window, logs: State, showing: int) -> "LocalKriging | None":
+    def of(cls, evidence: Evidence, window: Window, logs: State, showing: int) -> "LocalKriging | None":
         """None if too few settings there have worked. The parameters in `logs` are updated."""
-        rows = method.evidence.rows()
+        rows = evidence.rows()
         rows = rows.at((window.reach(window.space.code(rows.values)) <= 1.2) & (rows.counts > 0))
-        return cls(method, window, rows, logs, showing) if len(rows.counts) >= FEWEST else None
+        return cls(evidence, window, rows, logs, showing) if len(rows.counts) >= FEWEST else None
 
     def inside(self, margins: float) -> np.ndarray:
         """As `bounds`, with so many times the margins."""
-        pairs = zip(self.models[1:], self._margins, strict=True)
-        return np.array([0, *(model.link(-margins * margin) for model, margin in pairs)])
+        pairs = zip(self.models[(first := self.evidence.objectives) :], self._margins, strict=True)
+        return np.array([0] * first + [model.link(-margins * margin) for model, margin in pairs])
 
     def score(
         self, codes: np.ndarray, margins: float = 1, caution: tuple[float, float] = _CAUTION
     ) -> np.ndarray:
         """The goal, the limits and the chance of a crash, on scales that suit an optimizer."""
         means, errors = np.array([model.predict(codes) for model in self.models]).transpose(1, 2, 0)
-        levels = means + errors * np.where(np.arange(len(self.models)), caution[1], caution[0])
+        levels = means + errors * np.where(np.arange(len(self.models)) < self.evidence.objectives, *caution)
         bounds = self.bounds if margins == 1 else self.inside(margins)
         return np.column_stack([(levels - bounds) / self.units, self.crashes.excess(codes, crashes.ANSWER)])
 

@@ -9,16 +9,12 @@ from ...campaign import Campaign, Decision, Request, generator
 from ...record.public import BatchDetails
 from ...record.reasons.common import Stated
 from ...space.space import Space
-from ...stats.moments import t_quantile
 from ...values import Setting
 from .evidence import Evidence
 from .window import Window
 
 State = dict[str, Any]  # JSON, which is all that a method keeps from one step to the next
 
-# A confirmation shows a limit if its interval clears it. That is about this much wider than Student's, and
-# so many further standard errors make most first tries succeed.
-_GUARD, _SPARE_ERRORS = 1.1, 0.5
 _NEGLIGIBLE = (1e-3, 0.005, 0.03)  # a gain: this share of that so far, within these shares of a run's sd
 
 
@@ -50,13 +46,6 @@ class Method(ABC):
 
     def rng(self) -> np.random.Generator:
         return generator(self.plan, f"search {self.campaign.used}")
-
-    def margins(self, sd: np.ndarray, showing: int) -> np.ndarray:
-        """How far inside its limits a setting must be, where one run has this standard deviation in each."""
-        errors = _GUARD * t_quantile(max(showing - 1, 1), self.plan.study.stop.confidence) + _SPARE_ERRORS
-        margins, chances = errors * sd / max(showing, 1) ** 0.5, self.evidence.chances()
-        # The variance of a chance falls with it.
-        return np.where(chances > 0, chances * -np.expm1(-margins / (chances + 1e-300)), margins)
 
     def negligible(self, level: float, sd: float) -> float:
         """A gain too small to go on for, given the goal's level and one run's standard deviation."""

@@ -32,7 +32,7 @@ class LocalPolynomial:
         fitted = X @ self._b
         self.sd = method.evidence.sd_near(rows, fitted)
         error = self.sd[1:] * max(1 / seeds.sum(), self.terms / rows.counts.sum() / 2) ** 0.5
-        self._margins = np.append(0, method.margins(self.sd[1:], showing) + error)
+        self._margins = np.append(0, method.evidence.margins(self.sd[1:], showing) + error)
         self._units = np.ptp(fitted, axis=0) + 1e-12 * np.abs(fitted).max(axis=0) + 1e-100
         # F tests against the pure error, which is that of the runs less what their seeds share
         some, scatter, df = method.evidence.scatter(rows)

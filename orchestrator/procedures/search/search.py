@@ -206,7 +206,7 @@ class Search(Procedure):
         # With whole numbers or levels too, a better combination of them may lie beyond the model's interval.
         is_continuous = all(axis.size in (1, math.inf) for axis in self.plan.space.axes)
         if own.get("binds", True) and self.plan.limits and is_continuous and not found.unshown(found.best):
-            fit = LocalKriging.of(self._method, self._method.region(own), {}, attempt["size"])
+            fit = LocalKriging.of(self._evidence, self._method.region(own), {}, attempt["size"])
             self._crossing = fit.crossing(found.best.factors, self._method.rng()) if fit else None
         return verdict.ending(
             campaign, self._evidence, found, self._start, self._crossing, is_settled=bool(own.get("settled"))

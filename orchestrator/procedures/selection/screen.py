@@ -12,7 +12,6 @@ from ...campaign.estimates import data_at, having
 from ...errors import InputError
 from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...study.plan import Plan
-from ...study.quantities import Target
 from ...values import SMALLEST
 from .looks import next_look
 from .pairs import PairedDifferences
@@ -31,7 +30,7 @@ def h_squared(k: int, first_stage: Any, confidence: float) -> Any:
 def indifference_at(plan: Plan, best: float) -> float:
     """In the objective's units, where the best mean is about this."""
     assert plan.study.select is not None
-    target = Target.parse(plan.study.select.indifference)
+    target = plan.study.select.indifference_of(plan.study.select.output)
     return float(target.at(best)) or target.amount * SMALLEST
 
 
@@ -41,7 +40,7 @@ def indifference_among(plan: Plan, points: Sequence[Point]) -> float:
     It cannot follow later runs, since the boundaries must stay as they were drawn.
     """
     assert (goal := plan.study.select) is not None
-    if not Target.parse(goal.indifference).relative:
+    if not goal.indifference_of(goal.output).relative:
         return indifference_at(plan, 0)
 
     def mean(point: Point, output: str) -> float:

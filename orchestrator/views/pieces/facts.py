@@ -33,7 +33,7 @@ class Facts:
         self.space, self.rules, self.surfaces = predictor.space, predictor.rules, predictor.surfaces
         self.varying = [axis.name for axis in self.space.axes if axis.size > 1]
         self.numeric = [axis.name for axis in self.space.axes if axis.size > 1 and not axis.levels]
-        self.limits = [Limit(e["output"], e["sign"], e["bound"], e["text"]) for e in legacy.limits(record)]
+        self.limits = predictor.limits
         aims, goal = self.private["aims"], self.private.get("goal")
         objective = [goal["output"]] if goal else []
         self.decisive = list(dict.fromkeys([*objective, *(each.output for each in self.limits)]))

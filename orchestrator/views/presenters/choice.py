@@ -4,7 +4,10 @@ from ...record.legacy import with_newer_keys
 from ...record.record import Record
 from ..pieces.facts import MOST_OUTPUTS
 from .base import Presenter
+from .boundary import BoundaryPresenter
+from .calibration import CalibrationPresenter
 from .experiment import ExperimentPresenter
+from .front import FrontPresenter
 from .screening import ScreeningPresenter
 from .search import SearchPresenter
 from .selection import SelectionPresenter
@@ -15,6 +18,9 @@ PRESENTERS: list[type[Presenter]] = [
     SelectionPresenter,
     ScreeningPresenter,
     SensitivityPresenter,
+    BoundaryPresenter,
+    CalibrationPresenter,
+    FrontPresenter,
     ExperimentPresenter,  # last, since it accepts any record
 ]
 

@@ -29,7 +29,7 @@ from ....stats import scatter
 from ....study.plan import Plan
 from ....study.quantities import Target
 from ..strategy import OutputFit
-from .design import Nodes
+from ....campaign.pooled import Nodes
 from .reach import Reach
 
 _SLACK = 1.3  # times the precision: what Kriging's interval may be, where it only checks a polynomial

@@ -36,7 +36,7 @@ from ....study.plan import Plan
 from ....values import Setting, frozen
 from ..strategy import Strategy
 from . import conclusion, forecast
-from .design import Nodes, PooledDesign, Runs
+from ....campaign.pooled import REPEAT_EVERY, Nodes, PooledDesign, Runs, with_own_seeds
 from .output import PooledOutput
 
 # Of the runs so far, in one batch. The form may yet change, and the last steps must not crawl.
@@ -51,8 +51,6 @@ _FEWEST_IN_A_BATCH, _INHERITED_SHARE = 8, 0.1
 _EVEN_SHARE, _EVEN_SHARE_IF_A_MAKESHIFT, _FEW_FACTORS = 0.15, 0.4, 3
 _SCOUTING = 0.8  # of the other runs, that put a polynomial's form to the test while the end is far
 _SPARE_POINTS = 4  # beyond the richest form's terms, among the first
-_REPEAT_EVERY = 3  # of the first points, one in this many is run twice, to tell noise from misfit
-_MOST_POINTS = 600  # or three for each term: past that a refit takes longer than most simulators would
 _FEWEST_RUNS = 60  # fewer tell too little of the variance for a stop to rest on
 # As for a single mean: an output that has always been the same whole number may count a rare event, and a
 # skewed one needs runs by the square of its skewness.
@@ -83,9 +81,7 @@ class Pooled(Strategy):
         return forecast.runs(plan, _bases(plan), samples, _FEWEST_RUNS)
 
     def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
-        if "seeds" not in campaign.plan.study.sampling.model_fields_set:
-            campaign = campaign.under(replace(campaign.plan, seeded_apart_from=first[0]))
-        super().__init__(campaign, first)
+        super().__init__(campaign := with_own_seeds(campaign, first[0]), first)
         plan, self._bases = self.plan, _bases(self.plan)
         self._terms = len(self._bases[-1].terms)
         self._design, self._nodes = PooledDesign(campaign, self._terms), Nodes.of(plan)
@@ -103,23 +99,17 @@ class Pooled(Strategy):
         self.campaign.begin_as("pooled")
         self._inherited = self._design.inherit()
         if self.plan.in_rounds:
-            self._first_round()
+            self._design.first_round(*self._first_round())
         elif self.plan.study.design.kind == "auto":
             self._design.start(self.first[0], min(2, self.plan.pilot), is_even=True)
         else:
             self._design.start(self.first[0], 1, is_even=False)
             self._design.simulate([(each, 1) for each in self.first[1:]])
 
-    def _first_round(self) -> None:
-        """All the even points that any ending takes, with the repeats that show the noise."""
-        design, plan = self._design, self.plan
-        named = [] if plan.study.design.kind == "auto" else [(each, 1) for each in self.first]
-        even = design.new_even(max(self._covering, self._terms + _SPARE_POINTS))
-        runs = max(_FEWEST_RUNS, self.campaign.ahead + plan.parallel) // design.least
-        repeats = max(runs - len(even), len(even) // _REPEAT_EVERY) if plan.pilot > 1 else 0
-        counts = 1 + np.bincount(np.arange(repeats) % len(even), minlength=len(even))
-        places = range(len(named), len(named) + len(even))
-        design.simulate([*named, *zip(even, (design.least * counts).tolist(), strict=True)], places)
+    def _first_round(self) -> tuple[int, int, list[Setting]]:
+        """All the even points that any ending takes, the runs, and the points that the study names."""
+        named = [] if self.plan.study.design.kind == "auto" else self.first
+        return max(self._covering, self._terms + _SPARE_POINTS), _FEWEST_RUNS, named
 
     def refit_and_validate(self) -> dict[str, PooledOutput]:
         if self._latest is None or self._latest[0] != self.campaign.used:
@@ -179,7 +169,7 @@ class Pooled(Strategy):
         is_far = size >= int(_GROWTH[1] * self._base)
         even = self._even_part(short, size, is_whole=is_far or self.plan.in_rounds)
         rest = size - sum(count for _, count in even)
-        if stop.precision_of == "effects" and self.plan.paired and self._room > 0:
+        if stop.precision_of == "effects" and self.plan.paired and self._design.room > 0:
             narrowing = self._levelled(rest)
         else:
             narrowing = self._scouting(short, int(_SCOUTING * rest), even) if is_far else []
@@ -279,7 +269,7 @@ class Pooled(Strategy):
             runs.append((setting, 1))
             once.append(setting)
             have += 1
-            if have > simplest and have % _REPEAT_EVERY == 0 and design.least < min(2, self.plan.pilot):
+            if have > simplest and have % REPEAT_EVERY == 0 and design.least < min(2, self.plan.pilot):
                 runs.append((once.pop(0), 1))
         return runs
 
@@ -303,8 +293,8 @@ class Pooled(Strategy):
             return []
         wanted = max(self._covering, int(1.5 * (sum(point.promised for point in design.even) + size) ** 0.5))
         if self.plan.pilot == 1:
-            return [(each, 1) for each in design.new_even(min(size, self._room))]
-        new = design.new_even(min(wanted - len(design.even), size // design.least, self._room // 4))
+            return [(each, 1) for each in design.new_even(min(size, self._design.room))]
+        new = design.new_even(min(wanted - len(design.even), size // design.least, self._design.room // 4))
         settings = [*(point.factors for point in design.even), *new]
         counts = np.array([point.promised - point.failed for point in design.even] + [0] * len(new))
         noise = self._noise_at(self.plan.space.values(settings))
@@ -325,10 +315,6 @@ class Pooled(Strategy):
                 noise = np.maximum(noise, fit.fitter.noise.of_a_run(values) / allowed**2)
         return np.asarray(np.clip(noise / np.median(noise), 0.1, 10))
 
-    @property
-    def _room(self) -> int:
-        return max(_MOST_POINTS, 3 * self._terms) + len(self._design.inherited) - len(self.points)
-
     def _narrowing(
         self, doubts: list[Doubt], size: range, beside: Sequence[tuple[Setting, int]] = ()
     ) -> Runs:
@@ -347,7 +333,7 @@ class Pooled(Strategy):
             size,
             steps=max(40, 4 * terms) * (2 if self.plan.in_rounds else 1),
             least=self._design.least,
-            room=self._room,
+            room=self._design.room,
             once=is_once,
             pending=[pending.get(frozen(each), 0) for each in settings],
         )
@@ -367,7 +353,7 @@ class Pooled(Strategy):
     def _for_a_jump(self, fit: PooledOutput) -> Request | None:
         """Bisection: runs in the middle of the band in which a jump lies."""
         space, model = self.plan.space, fit.surrogate
-        if not fit.aim.tolerance or not isinstance(model, KrigingSurrogate) or self._room <= 0:
+        if not fit.aim.tolerance or not isinstance(model, KrigingSurrogate) or self._design.room <= 0:
             return None
         for jump, size in zip(model.jumps, model.jump_sizes, strict=True):
             if jump.high - jump.low > _NARROW:

@@ -9,7 +9,7 @@ from ....designs import adaptive, spread
 from ....record.public import Role
 from ....stats import scatter
 from ....values import Setting, frozen
-from ..strategy import OutOfBudget
+from ....campaign import OutOfBudget
 
 _FEWEST_MORE_CHECKS = 2  # in one batch: a small misfit is often shown small by a few more
 _NEARLY_PRECISE, _MOST_INHERITED = 1.5, 200  # times its runs; points

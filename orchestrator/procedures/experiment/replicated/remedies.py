@@ -10,7 +10,7 @@ from ....record.labels import label
 from ....record.reasons.experiment import Replaced
 from ....study.plan import Plan
 from ..stopping_rules import stopping_rule
-from ..strategy import OutOfBudget
+from ....campaign import OutOfBudget
 from .design import ReplicatedDesign
 from .fits import Fits, judged_outputs
 from .planners.choice import Planners

@@ -16,7 +16,8 @@ from ....stats.sample import Sample
 from ....study import textbook
 from ....study.plan import Plan
 from ....values import Setting
-from ..strategy import OutOfBudget, OutputFit, Strategy
+from ....campaign import OutOfBudget
+from ..strategy import OutputFit, Strategy
 from . import allocation, completion, conclusion, forecast
 from .design import ReplicatedDesign
 from .fits import Fits, judged_outputs

@@ -1,24 +1,35 @@
-"""The points of a pooled experiment as they grow, within the budget."""
+"""The points of a study that pools its runs in one model, as they grow within the budget."""
 
 import itertools
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ....analysis.estimating import is_exact, statistic_of
-from ....campaign import Campaign, Point, generator
-from ....designs import spread
-from ....study.plan import Plan
-from ....values import Setting, frozen
-from ..strategy import OutOfBudget
+from ..analysis.estimating import is_exact, statistic_of
+from ..designs import spread
+from ..driver.point import Point
+from ..study.plan import Plan
+from ..values import Setting, frozen
+from .campaign import Campaign
+from .steps import OutOfBudget, generator
 
 Runs = list[tuple[Setting, int]]  # in order of worth, so that a budget cuts off the least useful
 
 _POINTS_A_TERM = 3  # that a small budget must pay for, where each point needs several runs
 _PAIRED_RUNS = 4  # at a point under common random numbers, to show its correlation with the others
 _INNER_NODES = 256
+REPEAT_EVERY = 3  # of the first points, one in this many is run twice, to tell noise from misfit
+_MOST_POINTS = 600  # or three for each term: past that a refit takes longer than most simulators would
+
+
+def with_own_seeds(campaign: Campaign, first: Setting) -> Campaign:
+    """Unless the study says otherwise, since the luck of common seeds never averages out over the points."""
+    if "seeds" in campaign.plan.study.sampling.model_fields_set:
+        return campaign
+    return campaign.under(replace(campaign.plan, seeded_apart_from=first))
 
 
 class Nodes(NamedTuple):
@@ -43,11 +54,13 @@ class PooledDesign:
         self._ahead: list[Setting] = []
         self.even: list[Point] = []
         self._points: dict[object, Point] = {}
-        self._needs_replicates = any(
+        # A calibration takes each run's own values, of which none is a ratio of means.
+        self._needs_replicates = not self._plan.observed and any(
             statistic_of(each) in ("quantile", "formula") and not is_exact(each)
             for each in self._plan.definitions.values()
         )
         self.inherited = frozenset[Point]()
+        self.reserve = 0  # runs of the budget that are kept for something else
         self._estimable = 1  # the runs that gave the first point an interval
 
     @property
@@ -63,6 +76,11 @@ class PooledDesign:
         wanted = self._plan.floor if self._needs_replicates else _PAIRED_RUNS if self._plan.paired else 1
         affordable = self._plan.study.stop.max_replicates // (_POINTS_A_TERM * self._terms)
         return max(min(wanted, max(2, affordable)), self._estimable if self._needs_replicates else 1)
+
+    @property
+    def room(self) -> int:
+        """For new points."""
+        return max(_MOST_POINTS, 3 * self._terms) + len(self.inherited) - len(self.points)
 
     def new_even(self, count: int) -> list[Setting]:
         """The next that are not yet among the even points; fewer if the region has no more."""
@@ -92,6 +110,17 @@ class PooledDesign:
         self.simulate([(setting, count)], [0] if is_even else [])
         self._estimable = 1 if self.inherited else self.points[0].worked
 
+    def first_round(self, points: int, runs: int, named: Sequence[Setting] = ()) -> None:
+        """So many even points after the `named` ones, with the repeats that show the noise."""
+        plan, even = self._plan, self.new_even(points)
+        runs = max(runs, self._campaign.ahead + plan.parallel) // self.least
+        repeats = max(runs - len(even), len(even) // REPEAT_EVERY) if plan.pilot > 1 else 0
+        counts = 1 + np.bincount(np.arange(repeats) % len(even), minlength=len(even))
+        self.simulate(
+            [*((each, 1) for each in named), *zip(even, (self.least * counts).tolist(), strict=True)],
+            range(len(named), len(named) + len(even)),
+        )
+
     def simulate(self, runs: Sequence[tuple[Setting, int]], even: Sequence[int] = ()) -> None:
         """As many as the budget allows, in their order. Raises OutOfBudget if that is none.
 
@@ -106,9 +135,9 @@ class PooledDesign:
         self.even = list(dict.fromkeys([*self.even, *filter(None, joining)]))
         counts = {self._points[key]: self._points[key].promised + n for key, n in wanted.items()}
         self._campaign.grow(counts, leave=self._campaign.ahead)
-        self._needs_replicates |= any(_has_a_series(point) for point in counts if point.used)
+        self._needs_replicates |= not self._plan.observed and any(_has_a_series(p) for p in counts if p.used)
         points = [point for point in self._points.values() if point.promised == point.used]
-        if not self._campaign.fill(points, self.least) or not self._campaign.make_estimable(points):
+        if not self._campaign.fill(points, self.least) or not (self._plan.observed or self._campaign.make_estimable(points)):
             raise OutOfBudget
 
     def _within_budget(
@@ -121,7 +150,7 @@ class PooledDesign:
             self._plan.pilot == 1,
         )
         needed = sum(count if self.has(setting) else max(count, least) for setting, count in runs)
-        left = self._campaign.affordable(needed)
+        left = max(self._campaign.affordable(needed + self.reserve) - self.reserve, 0)
         for setting, count in runs:
             is_new = (key := frozen(setting)) not in self._points and key not in wanted
             if (is_new or not is_once) and left >= (least if is_new else 1):
