@@ -18,7 +18,7 @@ from orchestrator.record.predictions import Predictor
 
 from . import harness
 from .search_peers import HARTMANN_3, branin
-from .truths import TRUTHS, Truth, erlang_b, erlang_c, gamma, in_queue
+from .truths import TRUTHS, Truth, erlang_b, erlang_c, in_queue
 
 COVERED, SOUND, MOST_WRONG = 0.93, 0.95, 0.02
 
@@ -42,7 +42,9 @@ def _line(ends, mean, run):
 
 def _square(k, mean, sd):
     factors = {f"x{j}": (0.0, 1.0) for j in range(k)}
-    return Truth(factors, lambda **x: mean(np.array([*x.values()])), lambda at, rng, **_: at + sd * rng.normal(), 0)
+    return Truth(
+        factors, lambda **x: mean(np.array([*x.values()])), lambda at, rng, **_: at + sd * rng.normal(), 0
+    )
 
 
 ONE_FACTOR = {
@@ -127,7 +129,11 @@ def feasibility_test(draws, indifference, alpha, first=20):
 
 def walds_test(draws, indifference, alpha):
     """The least that any test takes. It is told the variance too."""
-    bound, count, total = np.fromiter(draws, float, 500).var() * -math.log(alpha) / (2 * indifference), 1, next(draws)
+    bound, count, total = (
+        np.fromiter(draws, float, 500).var() * -math.log(alpha) / (2 * indifference),
+        1,
+        next(draws),
+    )
     while abs(total) < bound:
         count, total = count + 1, total + next(draws)
     return count, total
@@ -150,13 +156,17 @@ def crossing_trial(seed, name, precision=0.05):
 
 
 def judged(problem, result):
-    """The share of the safe calls that are wrong, that of all settings called rightly, and if the box holds."""
+    """The share of safe calls that are wrong, that of all settings called rightly, and if the box holds."""
     predictor, rng = Predictor(result._record), np.random.default_rng(0)
     space = predictor.space
     values = space.natural(space.sample(3000, rng))
     holds = np.array([problem.excess(**each) <= 0 for each in space.settings(values.round(9))])
     calls, box = Calls(predictor.limits, predictor.surfaces, values), result.boundary["safe_ranges"]
-    corners = [{name: box[name][str(rng.choice(["low", "high"]))] for name in box} for _ in range(200)] if box else []
+    corners = (
+        [{name: box[name][str(rng.choice(["low", "high"]))] for name in box} for _ in range(200)]
+        if box
+        else []
+    )
     wrong = np.mean(~holds[calls.holds]) if calls.holds.any() else 0.0
     right = np.mean(np.where(holds, calls.holds, calls.fails))
     return wrong, right, all(problem.excess(**each) <= 0 for each in corners)
@@ -175,13 +185,19 @@ def space_filling_trial(seed, name):
 
 def main():
     options = harness.options(__doc__, 100, ("crossings", "maps", "held-out"))
-    sets = {"crossings": [ONE_FACTOR, {}], "maps": [{}, SEVERAL], "held-out": [ONE_FACTOR_HELD_OUT, SEVERAL_HELD_OUT]}
+    sets = {
+        "crossings": [ONE_FACTOR, {}],
+        "maps": [{}, SEVERAL],
+        "held-out": [ONE_FACTOR_HELD_OUT, SEVERAL_HELD_OUT],
+    }
     harness.header("one factor", "covered", "runs", "bisection's", "ratio", "with a known variance")
     for name in (name for part in options.part for name in sets[part][0]):
         runs, held, theirs, least = np.mean(harness.repeat(crossing_trial, options.trials, name=name), axis=0)
         is_met = held >= COVERED and runs <= theirs / 3
         harness.row(name, held, round(runs), round(theirs), runs / theirs, round(least), met=is_met)
-    harness.header("several", "factors", "sound", "box holds", "called rightly", "runs", "space-filling", "ratio")
+    harness.header(
+        "several", "factors", "sound", "box holds", "called rightly", "runs", "space-filling", "ratio"
+    )
     for name in (name for part in options.part for name in sets[part][1]):
         runs, wrong, right, boxes = np.array(harness.repeat(map_trial, options.trials, name=name)).T
         theirs = np.mean(harness.repeat(space_filling_trial, max(options.trials // 8, 2), name=name), axis=0)

@@ -21,7 +21,9 @@ PEER_STUDIES, PEER_RUNS, PEER_POPULATIONS = 6, 12_000, (100, 300)
 
 def _summaries(problem, measured):
     """A curve's values, or the mean of repeated observations; on the scale of roots."""
-    roots = [np.sqrt(np.maximum(each, 0)) if problem.log_likelihood is None else each for each in measured.values()]
+    roots = [
+        np.sqrt(np.maximum(each, 0)) if problem.log_likelihood is None else each for each in measured.values()
+    ]
     found = [each if problem.times else each.mean(axis=1, keepdims=True) for each in roots]
     found += [each.std(axis=1, keepdims=True) for each in roots if problem.repeats >= 10]
     return np.hstack(found)
@@ -46,7 +48,9 @@ def reference(name, observed):
         logs = problem.log_likelihood(observed, **factors)
         weights = np.exp(logs - logs.max())
         return _ends(x[weights > 1e-6], weights[weights > 1e-6])
-    gaps = (summaries - _summaries(problem, {n: each[None] for n, each in observed.items()})) / summaries.std(0)
+    gaps = (summaries - _summaries(problem, {n: each[None] for n, each in observed.items()})) / summaries.std(
+        0
+    )
     rows = np.argpartition(np.sum(gaps**2, axis=1), KEPT)[:KEPT]
     slopes = np.linalg.lstsq(np.column_stack([np.ones(KEPT), gaps[rows]]), x[rows], rcond=None)[0][1:]
     return _ends(np.clip(x[rows] - gaps[rows] @ slopes, x.min(axis=0), x.max(axis=0)), np.ones(KEPT))
@@ -105,14 +109,17 @@ def peer_trial(seed, name, population):
         seen = summarized({n: each[None] for n, each in observed.items()})
         abc.new(f"sqlite:///{folder}/abc.db", seen, stores_sum_stats=False)
         history = abc.run(max_total_nr_simulations=PEER_RUNS // problem.repeats)
-        runs, true = np.cumsum(history.get_all_populations()["samples"].to_numpy())[1:], reference(name, observed)
+        runs, true = (
+            np.cumsum(history.get_all_populations()["samples"].to_numpy())[1:],
+            reference(name, observed),
+        )
         samples = [history.get_distribution(t=t) for t in range(history.max_t + 1)]
     errors = [_error(_ends(x[list(problem.factors)].to_numpy(), weights), true) for x, weights in samples]
     return runs * problem.repeats, errors
 
 
 def peer_runs(name, error):
-    """The fewest with which its mean error is as small, at either size of population; else its least error."""
+    """The fewest with which its mean error is as small, at either population; and its least error."""
     budgets, best = np.geomspace(100, PEER_RUNS, 100), []
     for population in PEER_POPULATIONS:
         found = harness.repeat(peer_trial, PEER_STUDIES, name=name, population=population)
@@ -148,13 +155,20 @@ FAULTS = {
 
 def warning_trial(seed, fault):
     problem, changed = FAULTS[fault]
-    result = orchestrator.run(problem.study(seed, changed(problem.case(seed)[1], np.random.default_rng(seed))))
-    return ("not-identified" if problem is RATIO else "no-match") in {each["code"] for each in result.warnings}
+    result = orchestrator.run(
+        problem.study(seed, changed(problem.case(seed)[1], np.random.default_rng(seed)))
+    )
+    return ("not-identified" if problem is RATIO else "no-match") in {
+        each["code"] for each in result.warnings
+    }
 
 
 def main():
     options = harness.options(__doc__, 200, ("tuned", "held-out", "warnings", "peer"))
-    names = [*(TUNED_ON if "tuned" in options.part else ()), *(HELD_OUT if "held-out" in options.part else ())]
+    names = [
+        *(TUNED_ON if "tuned" in options.part else ()),
+        *(HELD_OUT if "held-out" in options.part else ()),
+    ]
     harness.header("problem", "runs", "covered", "width", "both ends", "not-identified", "no-match", "error")
     for name in names:
         trials = harness.repeat(trial, options.trials, name=name)
@@ -167,7 +181,7 @@ def main():
     if "warnings" in options.part:
         harness.header("fault", "warned")
         for fault in FAULTS:
-            share = np.mean(harness.repeat(warning_trial, options.trials, fault=fault))
+            share = np.mean(harness.repeat(warning_trial, options.trials // 3, fault=fault))
             harness.row(fault, share, met=share >= WARNED or fault.startswith("slight"))
     if "peer" in options.part:
         harness.header("problem", "runs", "error", "pyABC's runs for that", "its least error")

@@ -1,4 +1,4 @@
-"""Simulators to calibrate. Each is written for many runs at once, so that a long rejection sample is cheap."""
+"""Simulators to calibrate. Each is written for many runs at once, so that a rejection sample is cheap."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -36,7 +36,9 @@ class Problem(NamedTuple):
         """A truth from the ranges, and what is observed of it."""
         rng = np.random.default_rng([seed, 27])
         truth = self.draw(rng, 1)
-        return {n: float(x[0]) for n, x in truth.items()}, {n: x[0] for n, x in self.measured(rng, truth).items()}
+        return {n: float(x[0]) for n, x in truth.items()}, {
+            n: x[0] for n, x in self.measured(rng, truth).items()
+        }
 
     def study(self, seed, observed, **tables):
         def simulate(rng, **factors):
@@ -48,13 +50,18 @@ class Problem(NamedTuple):
             "seed": seed,
             "simulator": {"function": simulate},
             "factors": {name: {"low": low, "high": high} for name, (low, high) in self.factors.items()},
-            "calibrate": {"observed": observed | ({"time": self.times} if self.times else {}), "error": self.error},
+            "calibrate": {
+                "observed": observed | ({"time": self.times} if self.times else {}),
+                "error": self.error,
+            },
         } | tables
 
 
 def _waits(rng, arrivals, service, customers):
     """Lindley's recursion, as a random walk less its running least. Then the services, and the gaps."""
-    services, gaps = (rng.exponential(1 / rate[:, None], (len(rate), customers)) for rate in (service, arrivals))
+    services, gaps = (
+        rng.exponential(1 / rate[:, None], (len(rate), customers)) for rate in (service, arrivals)
+    )
     walk = np.cumsum(services - gaps, axis=1)
     return walk - np.minimum.accumulate(np.minimum(walk, 0), axis=1), services, gaps
 
@@ -89,7 +96,9 @@ def _normal(factors, means, sds, **more):
     """Independent normal outputs, whose likelihood is known."""
 
     def runs(rng, **x):
-        return {name: mean + sds(**x)[name] * rng.standard_normal(len(mean)) for name, mean in means(**x).items()}
+        return {
+            name: mean + sds(**x)[name] * rng.standard_normal(len(mean)) for name, mean in means(**x).items()
+        }
 
     def log_likelihood(observed, **x):
         total = 0
@@ -116,15 +125,23 @@ def _shop(rng, demand, loss):
 
 TUNED_ON = {
     "queue": Problem({"arrivals": (0.4, 0.9), "service": (1.0, 1.6)}, queue_with_counts, repeats=8),
-    "epidemic's curve": Problem({"contact": (0.3, 0.8), "recovery": (0.08, 0.25)}, epidemic, times=tuple(range(3, 46, 3))),
+    "epidemic's curve": Problem(
+        {"contact": (0.3, 0.8), "recovery": (0.08, 0.25)}, epidemic, times=tuple(range(3, 46, 3))
+    ),
     "two solutions": _normal(
         {"a": (-2.0, 2.0), "b": (0.0, 2.0)},
         lambda a, b: {"y": a * a + 0.5 * b, "z": np.exp(b) - 0.3 * a * a},
         lambda a, b: {"y": 0.1, "z": 0.15},
     ),
-    "one skewed run": Problem({"arrivals": (0.3, 0.9)}, lambda rng, arrivals: {"wait": queue(rng, arrivals, 1 + 0 * arrivals)["wait"]}),
+    "one skewed run": Problem(
+        {"arrivals": (0.3, 0.9)},
+        lambda rng, arrivals: {"wait": queue(rng, arrivals, 1 + 0 * arrivals)["wait"]},
+    ),
     "a mean and a spread": _normal(
-        {"level": (5.0, 15.0), "sd": (0.5, 3.0)}, lambda level, sd: {"y": level}, lambda level, sd: {"y": sd}, repeats=20
+        {"level": (5.0, 15.0), "sd": (0.5, 3.0)},
+        lambda level, sd: {"y": level},
+        lambda level, sd: {"y": sd},
+        repeats=20,
     ),
     "four factors, measured": _normal(
         dict.fromkeys("abcd", (1.0, 2.0)),
@@ -136,7 +153,10 @@ TUNED_ON = {
 # These were written with the others, and run once the constants were fixed.
 HELD_OUT = {
     "growth curve, measured": Problem(
-        {"rate": (0.15, 0.6), "capacity": (300.0, 900.0)}, _growth, error={"size": 15}, times=tuple(range(2, 31, 2))
+        {"rate": (0.15, 0.6), "capacity": (300.0, 900.0)},
+        _growth,
+        error={"size": 15},
+        times=tuple(range(2, 31, 2)),
     ),
     "shop's counts": Problem({"demand": (15.0, 35.0), "loss": (0.05, 0.3)}, _shop, repeats=6),
     "lot size, two solutions": _normal(

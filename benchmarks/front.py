@@ -43,7 +43,9 @@ def ours(seed, name, budget):
     held = [
         found["low"] <= true <= found["high"]
         for each, x in zip(front, settings, strict=True)
-        for found, true in zip(each["outputs"].values(), PROBLEMS[name].means(np.array(x, float)), strict=True)
+        for found, true in zip(
+            each["outputs"].values(), PROBLEMS[name].means(np.array(x, float)), strict=True
+        )
         if found["sd"]
     ]
     return score(name, settings), np.mean(held), len(front)
@@ -106,7 +108,7 @@ SCENARIOS = {
 
 
 def selection_trial(seed, name, is_skewed):
-    """Whether it kept all that no other beats by over the indifference; the share of the rest dropped; runs."""
+    """If it kept all that no other beats by over the indifference; the share of others dropped; runs."""
     means = np.array(SCENARIOS[name], float)
     outputs = [f"y{j}" for j in range(means.shape[1])]
 
@@ -115,12 +117,20 @@ def selection_trial(seed, name, is_skewed):
         noise = rng.exponential(size=len(outputs)) - 1 if is_skewed else rng.standard_normal(len(outputs))
         return dict(zip(outputs, means[i] + 1.5 * noise, strict=True))
 
-    tables = {"seed": seed, "simulator": {"function": simulate}, "factors": {"i": {"levels": list(range(len(means)))}}}
+    tables = {
+        "seed": seed,
+        "simulator": {"function": simulate},
+        "factors": {"i": {"levels": list(range(len(means)))}},
+    }
     result = orchestrator.run(tables | {"select": {"minimize": outputs, "indifference": 1}})
     leads = means[:, None] - means
     is_beaten = ((leads >= 0).all(axis=2) & (leads > 1).any(axis=2)).any(axis=1)
     is_kept = np.isin(np.arange(len(means)), [each["factors"]["i"] for each in result.front])
-    return is_kept[~is_beaten].all(), np.mean(~is_kept[is_beaten]) if is_beaten.any() else np.nan, result.replicates
+    return (
+        is_kept[~is_beaten].all(),
+        np.mean(~is_kept[is_beaten]) if is_beaten.any() else np.nan,
+        result.replicates,
+    )
 
 
 def _cells(rows):
@@ -129,18 +139,33 @@ def _cells(rows):
 
 def searches(names, options):
     with_peers, table, held = "peers" in options.part, [], []
-    harness.header(f"simorch{', TPE, NSGA-II of Optuna, of pymoo' * with_peers}", *map(str, BUDGETS), "covered", "entries")
+    harness.header(
+        f"simorch{', TPE, NSGA-II of Optuna, of pymoo' * with_peers}",
+        *map(str, BUDGETS),
+        "covered",
+        "entries",
+    )
     for name in names:
-        found = np.mean([harness.repeat(ours, options.trials, name=name, budget=each) for each in BUDGETS], axis=1)
+        found = np.mean(
+            [harness.repeat(ours, options.trials, name=name, budget=each) for each in BUDGETS], axis=1
+        )
         rows = [found[:, 0]]
         if with_peers:
             for sampler in ("TPESampler", "NSGAIISampler"):
-                rows.append(np.mean(harness.repeat(optuna_peer, options.trials, name=name, sampler=sampler), axis=0))
+                rows.append(
+                    np.mean(harness.repeat(optuna_peer, options.trials, name=name, sampler=sampler), axis=0)
+                )
             rows.append(np.mean(harness.repeat(pymoo_peer, options.trials, name=name), axis=0))
         table, held = [*table, rows], [*held, found[:, 1].mean()]
         harness.row(name, *_cells(rows), held[-1], round(found[-1, 2]), met=held[-1] >= COVERED)
     means = np.mean(table, axis=0)
-    harness.row("mean", *_cells(means), np.mean(held), "", met=not means.argmax(axis=0).any() and means[0, -1] >= NEARLY_ALL)
+    harness.row(
+        "mean",
+        *_cells(means),
+        np.mean(held),
+        "",
+        met=not means.argmax(axis=0).any() and means[0, -1] >= NEARLY_ALL,
+    )
     if "gp" in options.part:
         harness.header("Optuna's GPSampler", *map(str, GP_BUDGETS))
         for name in names:
@@ -150,7 +175,10 @@ def searches(names, options):
 
 def main():
     options = harness.options(__doc__, 20, ("tuned", "held-out", "peers", "gp", "selection"))
-    if names := [*(TUNED_ON if "tuned" in options.part else ()), *(HELD_OUT if "held-out" in options.part else ())]:
+    if names := [
+        *(TUNED_ON if "tuned" in options.part else ()),
+        *(HELD_OUT if "held-out" in options.part else ()),
+    ]:
         searches(names, options)
     if "selection" in options.part:
         harness.header("scenarios", "noise", "all unbeaten kept", "beaten dropped", "runs")
@@ -158,7 +186,14 @@ def main():
             for is_skewed in (False, True):
                 found = harness.repeat(selection_trial, 10 * options.trials, name=name, is_skewed=is_skewed)
                 kept, dropped, runs = np.mean(found, axis=0)
-                harness.row(name, "exponential" if is_skewed else "normal", kept, dropped, round(runs), met=kept >= KEPT)
+                harness.row(
+                    name,
+                    "exponential" if is_skewed else "normal",
+                    kept,
+                    dropped,
+                    round(runs),
+                    met=kept >= KEPT,
+                )
     harness.finish()
 
 

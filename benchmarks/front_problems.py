@@ -57,7 +57,9 @@ def stock(x):
 
 
 def call_centre(x):
-    return 30 * x[0] + 200 * (x[1] - 1) ** 2 + 5 * x[2], 100 * erlang_b(12 / x[1] * (1 - 0.03 * x[2]), int(x[0]))
+    return 30 * x[0] + 200 * (x[1] - 1) ** 2 + 5 * x[2], 100 * erlang_b(
+        12 / x[1] * (1 - 0.03 * x[2]), int(x[0])
+    )
 
 
 TUNED_ON = {
@@ -66,7 +68,10 @@ TUNED_ON = {
         ((-2.0, 2.0),) * 3, lambda x: (np.sum((x - 0.6) ** 2), np.sum((x + [0.8, 0.2, 0.5]) ** 2)), (0.1, 0.1)
     ),
     "staff, whole numbers": Problem(
-        ((3, 10), (5, 12), (7, 14)), staff((2.6, 4.5, 6.4), (300, 200, 400)), variation=(0, 0.3), worst=(9500, 20)
+        ((3, 10), (5, 12), (7, 14)),
+        staff((2.6, 4.5, 6.4), (300, 200, 400)),
+        variation=(0, 0.3),
+        worst=(9500, 20),
     ),
     "stock": Problem(((30.0, 100.0), (20.0, 200.0)), stock, variation=(0.05, 0.3)),
     "DTLZ2, three objectives": Problem((UNIT,) * 4, dtlz2, (0.05,) * 3),
@@ -77,7 +82,9 @@ HELD_OUT = {
     "ZDT2, 3 factors": Problem((UNIT,) * 3, zdt(2), (0.08, 0.08)),
     "call centre, whole numbers": Problem(((8, 24), (1.0, 1.6), (0, 8)), call_centre, variation=(0.02, 0.25)),
     "three bowls, 2 factors": Problem(
-        ((-1.0, 2.0),) * 2, lambda x: tuple(np.sum((x - c) ** 2) for c in ([0, 0], [1, 0], [0.3, 1])), (0.1,) * 3
+        ((-1.0, 2.0),) * 2,
+        lambda x: tuple(np.sum((x - c) ** 2) for c in ([0, 0], [1, 0], [0.3, 1])),
+        (0.1,) * 3,
     ),
 }
 PROBLEMS = TUNED_ON | HELD_OUT
@@ -100,7 +107,9 @@ def hypervolume(y, worst):
         return float(np.diff([*y[:, 0], worst[0]]) @ (worst[1] - np.minimum.accumulate(y[:, 1])))
     y = y[np.argsort(y[:, -1])]
     depths = np.diff([*y[:, -1], worst[-1]])
-    return float(sum(depth * hypervolume(y[: i + 1, :-1], worst[:-1]) for i, depth in enumerate(depths) if depth))
+    return float(
+        sum(depth * hypervolume(y[: i + 1, :-1], worst[:-1]) for i, depth in enumerate(depths) if depth)
+    )
 
 
 @cache
@@ -116,7 +125,9 @@ def truth(name):
         y = np.array(list(map(problem.means, x)))
         front = unbeaten(y)
         x = x[np.isin(y.sum(axis=1), front.sum(axis=1))]
-        moved = x[rng.integers(len(x), size=4000)] + size * (high - low) * rng.standard_normal((4000, len(low)))
+        moved = x[rng.integers(len(x), size=4000)] + size * (high - low) * rng.standard_normal(
+            (4000, len(low))
+        )
         x = np.vstack([x, np.clip(moved, low, high)])
     extent = np.ptp(front, axis=0)
     worst = np.array(problem.worst) if problem.worst else front.max(axis=0) + extent / 10

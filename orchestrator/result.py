@@ -26,6 +26,7 @@ from .record.public import (
     SensitivityEntry,
     Status,
     TestEntry,
+    UncertaintyEntry,
     WarningEntry,
 )
 from .record.record import Record
@@ -66,12 +67,13 @@ class Result:
     boundary: BoundaryEntry
     calibration: CalibrationEntry
     front: list[FrontEntry]
+    uncertainty: dict[str, UncertaintyEntry]
 
     def __init__(self, record: Record, replicates: "Replicates | Path") -> None:
         """`replicates` are at hand, or in the store at this path."""
         self._record, self._replicates = record, replicates
         self.screening, self.sensitivity, self.design = {}, {}, None
-        self.boundary, self.calibration, self.front = {}, {}, []
+        self.boundary, self.calibration, self.uncertainty, self.front = {}, {}, {}, []
         vars(self).update(record.public)
 
     def to_dict(self) -> ResultDict:

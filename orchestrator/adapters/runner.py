@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..record.public import Failure
 from ..values import FROZEN, Setting, thawed
@@ -24,6 +24,9 @@ from .returned import read
 from .series import Series
 from .starts import GeneratorStart, Starts
 from .streams import Streams
+
+if TYPE_CHECKING:  # a worker that runs a program never needs NumPy
+    from ..stats.draws import Draws
 
 Task = tuple[Setting, int, int]  # the factors, the seed, and the seed of the named common streams
 
@@ -85,6 +88,7 @@ class Recipe:
     has_generators: bool = False  # whether it is handed those, rather than a seed from which it makes its own
     keeps_spare: bool = False  # whether series that no output names are sent too, for a store
     watches: bool = False  # whether the draws are tallied, for control variates
+    uncertain: "Draws | None" = None
 
     def streams(self, seed: int, common_seed: int) -> Streams:
         common = dict.fromkeys(self.common_streams, common_seed)
@@ -120,7 +124,9 @@ class Runner:
             inputs |= copied(self._mutable)
         if not FROZEN.isdisjoint(map(type, factors.values())):
             inputs |= {name: thawed(value) for name, value in factors.items()}
-        streams = recipe.streams(seed, common_seed)
+        streams, drawn = recipe.streams(seed, common_seed), recipe.uncertain
+        if drawn:
+            inputs |= drawn.inputs(common_seed or seed)
         started = time.perf_counter()
         if self._starts:
             self._starts.begin(common_seed or seed, self._last_seconds)
@@ -136,7 +142,10 @@ class Runner:
         finally:
             starts = self._starts.end() if self._starts else None
         seconds, numbers = time.perf_counter() - started, outputs.numbers
-        self._last_seconds = seconds
+        self._last_seconds, tallies = seconds, streams._draws() if recipe.watches else None
+        if drawn:  # they are stored beside the outputs, and serve as control variates
+            numbers = numbers | drawn.numbers(common_seed or seed)
+            tallies = drawn.with_controls(common_seed or seed, tallies or b"")
         found = outputs.with_spare() if outputs.spare and recipe.keeps_spare else outputs.series
         return Outcome(
             (tuple(numbers), streams._names() if recipe.common_streams else (), tuple(found)),
@@ -145,7 +154,7 @@ class Runner:
             seconds,
             environment.files_used() if environment else None,
             series.pack(found) if found else None,
-            streams._draws() if recipe.watches else None,
+            tallies,
             starts,
         )
 

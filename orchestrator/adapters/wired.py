@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..record.public import WarningEntry
 from ..study.model import SimulatorSection
+from ..study.uncertain import Inputs
 from . import fingerprint, folders
 from .environment import Environment
 from .runner import Recipe
@@ -45,6 +46,13 @@ class Wired:
 
     def watching(self) -> "Wired":
         return replace(self, recipe=replace(self.recipe, watches=True))
+
+    def drawing(self, inputs: Inputs) -> "Wired":
+        return replace(
+            self,
+            recipe=replace(self.recipe, uncertain=inputs.draws()),
+            identity=lambda: self.identity() | inputs.identity,
+        )
 
     def close(self) -> None:
         if self.environment is not None:

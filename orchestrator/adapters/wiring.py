@@ -6,6 +6,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..study.goals import Returns
 from ..study.model import SimulatorSection
+from ..study.uncertain import Inputs
 from ..values import Setting
 from . import external
 from .functions import wiring as functions
@@ -22,15 +23,24 @@ def wire(
     seeds: str | list[str],
     optional: Iterable[str] = (),
     length: str | None = None,
+    uncertain: Inputs | None = None,
 ) -> Wired:
     """`example` is a setting of all the factors. A run may lack the `optional` outputs.
 
     `length` names the setting by which the study chooses each run's length.
     """
     given = {name: f"factors.{name}" for name in example}
+    if uncertain:
+        given |= {name: f"uncertain.{name}" for name in uncertain.names}
+        example = example | uncertain.numbers(0)
+        if section.command and uncertain.resampled:
+            raise InputError(
+                f"uncertain.{next(iter(uncertain.resampled))}: a program takes no array. Give a statistic."
+            )
     for name in section.fixed:
         if name in given:
-            raise InputError(f"simulator.fixed.{name}: '{name}' is a factor too. Remove one of them.")
+            role = "a factor" if given[name].startswith("factors") else "uncertain"
+            raise InputError(f"simulator.fixed.{name}: '{name}' is {role} too. Remove one of them.")
         given[name] = f"simulator.fixed.{name}"
     if length is not None:
         given[length] = "steady_state.length"
@@ -54,7 +64,7 @@ def wire(
             "sampling.seeds: a list of stream names needs a function with a `streams` parameter. "
             'Add that parameter, or use "common" or "independent".'
         )
-    return wired
+    return wired.drawing(uncertain) if uncertain else wired
 
 
 def returns(section: SimulatorSection, folder: Path) -> Returns:

@@ -251,6 +251,12 @@ class Campaign:
         layouts = self._driver.store.layouts
         return {name for i, first in point.layouts.items() if first < point.used for name in layouts[i][2]}
 
+    def seeds_of(self, point: Point, start: int = 0) -> list[int]:
+        """Of its used replicates from this one on: those that the points share, if they share any."""
+        return [
+            common or own for own, common in (self._driver.seeds(point, i) for i in range(start, point.used))
+        ]
+
     def locator(self, data: Data, points: Sequence[Point]) -> Locate:
         """From a row of these points' data to its replicate and seed."""
 

@@ -36,7 +36,7 @@ def add_points(findings: Findings, campaign: Campaign, driver: Driver, points: l
             for point in tiny:
                 entries[point]["outputs"][name] |= {"sd": math.nan, "low": math.nan, "high": math.nan}
     warnings.add(findings, plan, driver, points)
-    if plan.controls:
+    if plan.controls and plan.study.sampling.controls:
         savings.warn(findings, points)
     campaign.warm_ups.describe(findings, points)
     for name in () if findings.is_brief else plan.outputs:

@@ -137,7 +137,9 @@ class PooledDesign:
         self._campaign.grow(counts, leave=self._campaign.ahead)
         self._needs_replicates |= not self._plan.observed and any(_has_a_series(p) for p in counts if p.used)
         points = [point for point in self._points.values() if point.promised == point.used]
-        if not self._campaign.fill(points, self.least) or not (self._plan.observed or self._campaign.make_estimable(points)):
+        if not self._campaign.fill(points, self.least) or not (
+            self._plan.observed or self._campaign.make_estimable(points)
+        ):
             raise OutOfBudget
 
     def _within_budget(

@@ -18,6 +18,8 @@ QUESTIONS = {
     "matters": "what matters: which settings move an output",
     "best": "what is best: the setting with the best output",
     "scenario": "which scenario: the best of a list",
+    "limit": "where does a limit hold: the settings that keep an output within it",
+    "match": "which settings match: those that reproduce what you observed",
 }
 
 

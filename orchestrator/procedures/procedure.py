@@ -68,6 +68,10 @@ class Procedure(ABC):
         """The points of the result, in its order."""
         return self.campaign.points
 
+    def answered(self) -> list[Point]:
+        """Those whose estimates are the answer."""
+        return self.shown()
+
     def claims(self, findings: Findings) -> Iterator[Claim]:
         """What its answer rests on, for failed runs to be held against."""
         return clear_differences(findings, self.plan, self.shown())

@@ -160,10 +160,14 @@ class SequentialProcedure(Procedure, Generic[Model]):
     def _even_runs(self, size: int) -> Runs:
         """At ever more points, with ever more runs each."""
         design, is_once = self.design, self.plan.pilot == 1
-        points = min(size if is_once else math.isqrt(size) + 1, size // design.least, max(design.room // 8, 0))
+        points = min(
+            size if is_once else math.isqrt(size) + 1, size // design.least, max(design.room // 8, 0)
+        )
         settings = design.new_even(points)
         if not settings and not is_once:
-            settings = [point.factors for point in sorted(design.even, key=lambda p: p.promised)][:points or size]
+            settings = [point.factors for point in sorted(design.even, key=lambda p: p.promised)][
+                : points or size
+            ]
         return [(each, 1 if is_once else size // len(settings)) for each in settings]
 
 

@@ -188,6 +188,7 @@ class PrivateDict(TypedDict):
     goal: NotRequired[SavedGoal]
     limits: NotRequired["list[SavedLimit]"]  # of a study that has no one goal
     objectives: NotRequired[list[tuple[str, int]]]  # of a trade-off, each with its sign
+    uncertain: NotRequired[dict[str, int]]  # the inputs, each with its observations; 0 for a distribution
     observed: NotRequired[list[str]]  # the outputs that a calibration must match
     deterministic: NotRequired[bool]
     time_left: NotRequired[TimeLeft]  # while it runs

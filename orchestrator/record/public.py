@@ -32,6 +32,9 @@ class Mean(TypedDict):
     high: Number
     replicates: NotRequired[int]  # where fewer runs have this output than worked
     saving: NotRequired[float]  # the variance without control variates over that with them, where used
+    # Where `low` and `high` include the uncertainty of inputs: the interval without it
+    noise_low: NotRequired[Number]
+    noise_high: NotRequired[Number]
 
 
 @final
@@ -39,6 +42,8 @@ class Difference(TypedDict):
     mean: float
     low: Number
     high: Number
+    noise_low: NotRequired[Number]
+    noise_high: NotRequired[Number]
     # Between two scenarios: its test against zero
     se: NotRequired[Number]
     t: NotRequired[Number]
@@ -382,6 +387,13 @@ class CalibrationEntry(TypedDict, total=False):
     fit: dict[str, Reproduced]
 
 
+class UncertaintyEntry(TypedDict):
+    """Shares of the variance of an output's estimates, which sum to 1."""
+
+    inputs: dict[str, float]
+    noise: float
+
+
 # Diagnostics and warnings
 
 
@@ -503,6 +515,7 @@ class Answers(TypedDict, total=False):
     boundary: BoundaryEntry
     calibration: CalibrationEntry
     front: list[FrontEntry]
+    uncertainty: dict[str, UncertaintyEntry]
 
 
 class ResultDict(Answers):

@@ -12,7 +12,11 @@ def own_values(responses: Responses, definition: Definition, factors: Setting, r
     if isinstance(definition, Formula):
         values = np.zeros((runs, definition.width))
         for j, part in definition.parts.items():
-            values[:, j] = factors[part] if isinstance(part, str) else own_values(responses, part, factors, runs)
+            values[:, j] = (
+                np.array(factors[part], float)
+                if isinstance(part, str)
+                else own_values(responses, part, factors, runs)
+            )
         return definition.expression(values)
     j = responses.measures.columns.index(definition)
     found, counts = responses.column(j, runs), responses.counts(j, runs)

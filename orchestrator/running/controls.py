@@ -25,7 +25,12 @@ def obstacle(plan: Plan, wired: Wired) -> str | None:
 
 
 def arranged(plan: Plan, wired: Wired) -> tuple[Plan, Wired]:
-    """With the controls that the study asks for, or else with a warning of why it has none."""
+    """With the controls that the study asks for, or else with a warning of why it has none.
+
+    Uncertain inputs are controls in any case, since their part of the variance is no error of the simulation.
+    """
+    if plan.uncertain and procedure_for(plan).takes_controls and not plan.study.has_fixed_counts:
+        plan = replace(plan, controls=True)
     if not plan.study.sampling.controls:
         return plan, wired
     if why := obstacle(plan, wired):

@@ -42,7 +42,14 @@ def prepared(
             plan.sources(plan.outputs),
         )
         wired = wiring.wire(
-            section, source.folder, first[0], sources, seeds, plan.optional_sources, length or None
+            section,
+            source.folder,
+            first[0],
+            sources,
+            seeds,
+            plan.optional_sources,
+            length or None,
+            plan.uncertain,
         )
     plan, wired = controls.arranged(plan, wired)
     with contextlib.closing(wired):

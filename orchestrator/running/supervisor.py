@@ -7,6 +7,7 @@ from ..campaign import Campaign, Ending, Point, findings, runners_up, savings
 from ..campaign.checks.idle_factors import IdleFactors
 from ..campaign.estimates import refuse_tiny_outputs
 from ..campaign.inheritance import Inheritance
+from ..campaign.input_uncertainty import InputUncertainty
 from ..campaign.time_left import Pace, outlook, time_left
 from ..driver.driver import Driver
 from ..procedures.choice import procedure_for
@@ -24,10 +25,13 @@ class Supervisor:
         self._driver, self._stop, self._pace = driver, plan.study.stop, Pace()
         self._procedure = procedure_for(plan)(Campaign(plan, driver, sentence), first)
         self._idle = IdleFactors(self._procedure.campaign)
+        self._uncertainty = InputUncertainty(self._procedure.campaign) if plan.widens_intervals else None
 
     def run(self) -> Ending:
         self.inheritance.take(self._procedure.campaign)
         ending = self._judged(self._procedure.run())
+        if self._uncertainty and ending.status == "converged" and not self._procedure.study.has_fixed_counts:
+            ending = self._uncertainty.settled(ending, self._procedure.answered())
         self._idle = IdleFactors(self._procedure.campaign)
         if not self._procedure.study.has_fixed_counts:  # which allow no further run
             self._idle.probe(self.shown())
@@ -95,6 +99,10 @@ class Supervisor:
         findings.add_points(found, procedure.campaign, self._driver, points)
         procedure.describe(found)
         runners_up.add(found, plan, points)
+        if plan.uncertain:
+            found.private["uncertain"] = plan.uncertain.sizes
+        if self._uncertainty:
+            self._uncertainty.describe(found, points)
         if not brief:
             findings.add_slow_checks(found, plan, points, procedure.claims(found))
         return found

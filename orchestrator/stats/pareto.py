@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-_DIRECTIONS = {2: 400, 3: 1200}  # by the objectives
+_DIRECTIONS = {2: 400, 3: 900}  # by the objectives
 
 
 def beats(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -39,20 +39,31 @@ class Hypervolume:
 
     def _parts(self, y: np.ndarray) -> np.ndarray:
         gains = np.maximum(self._worst - y, 0) / self._sizes
-        return np.asarray(self._weight * (gains[:, None] / self._directions).min(axis=2) ** y.shape[1])
+        reaches = np.minimum.reduce(
+            [np.outer(each, 1 / own) for each, own in zip(gains.T, self._directions.T, strict=True)]
+        )
+        return np.asarray(self._weight * reaches ** y.shape[1], np.float32)
 
     def of(self, y: np.ndarray) -> float:
         return float(self._parts(y).max(axis=0, initial=0).sum())
 
-    def best_few(self, y: np.ndarray, count: int, least: float = 0.0) -> list[int]:
-        """Rows that dominate most together: each greedily, while it adds over `least`, and then exchanged."""
+    def added(self, y: np.ndarray, beside: np.ndarray) -> np.ndarray:
+        """By each row alone."""
+        return _added(self._parts(y), self._parts(beside))
+
+    def best_few(self, y: np.ndarray, count: int, least: float = 0.0, exchanges: int = 0) -> list[int]:
+        """Rows that dominate most together: each greedily, while it adds over `least`.
+
+        Then each in turn is exchanged for the best, so many times.
+        """
         parts, chosen = self._parts(y), list[int]()
-
-        def added_to(rows: list[int]) -> np.ndarray:
-            return np.asarray(np.maximum(parts - parts[rows].max(axis=0, initial=0), 0).sum(axis=1))
-
-        while len(chosen) < count and ((gains := added_to(chosen)).max() > least or not chosen):
+        while len(chosen) < count and ((gains := _added(parts, parts[chosen])).max() > least or not chosen):
             chosen.append(int(np.argmax(gains)))
-        for _ in range(2 * len(chosen)):
-            chosen = [*chosen[1:], int(np.argmax(added_to(chosen[1:])))]
+        for _ in range(exchanges * len(chosen)):
+            chosen = [*chosen[1:], int(np.argmax(_added(parts, parts[chosen[1:]])))]
         return list(dict.fromkeys(chosen))
+
+
+def _added(parts: np.ndarray, beside: np.ndarray) -> np.ndarray:
+    known = beside.max(axis=0, initial=0)
+    return np.asarray(np.maximum(parts, known).sum(axis=1) - known.sum())

@@ -15,6 +15,7 @@ DESCRIPTIONS: dict[type[Section], dict[str, str]] = {
         "simulator": "What makes one run: a Python function or class, or a program.",
         "factors": "What to vary, by name: a range, or a list of levels. With none, there is one scenario.",
         "outputs": "What to measure, by name. One given as {} is reported, and never holds up the stop.",
+        "uncertain": "Arguments that are only estimates, by name: a distribution, or a column of data.",
         "design": "The settings to start from, and the constraints on factors.",
         "metamodel": "The function that is fitted to the means, and how it is validated.",
         "sampling": "How random numbers are shared, and where replicates go.",
@@ -128,7 +129,7 @@ DESCRIPTIONS: dict[type[Section], dict[str, str]] = {
     | {"method": '"rsm" is response surface methodology, stage by stage. "auto" uses Kriging.'},
     questions.Select: _GOAL
     | {
-        "indifference": "The smallest difference that matters, or a percentage of the best; or one by objective.",
+        "indifference": "The smallest difference that matters, or a share of the best; or one by objective.",
         "margin": 'By constrained output, how near its limit is too near to call, as in { wait = "5%" }.',
     },
     questions.Screen: {
@@ -142,7 +143,7 @@ DESCRIPTIONS: dict[type[Section], dict[str, str]] = {
         "precision": "The share of the region that may stay undecided.",
     },
     questions.Calibrate: {
-        "observed": "By output, a number or a list of them; or a table's path, with a time column for curves.",
+        "observed": "By output, a number or a list; or a table's path, with a time column for curves.",
         "error": 'By output, the standard deviation of measurement: a number, or "5%" of what was observed.',
     },
 }

@@ -1,6 +1,7 @@
 """The study as pydantic models: every key, its type and its default.
 
-Each table checks itself. Those that ask a question are in `questions`, and rules that span tables in `planning`.
+Each table checks itself. Those that ask a question are in `questions`.
+Rules that span tables are in `planning`.
 """
 
 import math
@@ -329,6 +330,7 @@ class Study(Section):
     simulator: SimulatorSection
     factors: Annotated[dict[str, Factor], BeforeValidator(read_dotted)] = {}
     outputs: Annotated[dict[str, Output], BeforeValidator(read_dotted)] = {}
+    uncertain: Annotated[dict[str, dict[str, Any]], BeforeValidator(read_dotted)] = {}
     design: Design = Design()
     metamodel: MetamodelSection = MetamodelSection()
     sampling: Sampling = Sampling()

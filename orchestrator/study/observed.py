@@ -50,11 +50,13 @@ def read(study: Study, folder: Path, returns: Callable[[], Returns], notes: list
 
 
 def _is_of_curves(columns: Mapping[str, Any], study: Study) -> bool:
-    return len(columns) > 1 and "time" not in study.outputs and np.ndim(columns.get("time")) > 0
+    return len(columns) > 1 and "time" not in study.outputs and np.iterable(columns.get("time"))
 
 
 def _numbers(name: str, given: Any) -> tuple[float, ...]:
-    values = list(map(plain, given if np.iterable(given) and not isinstance(given, str | Mapping) else [given]))
+    values = list(
+        map(plain, given if np.iterable(given) and not isinstance(given, str | Mapping) else [given])
+    )
     for value in values:
         number = None if isinstance(value, str) else as_number(value)
         if number is None or not abs(number) < LARGEST:
@@ -82,7 +84,9 @@ def _from_table(table: Table, study: Study, known: Returns) -> dict[str, Observe
     for name in wanted:
         values = cells.numbers(table, columns[name], mend="Mend or empty that cell.")
         if (is_absent := np.isnan(values)).all():
-            raise InputError(f"{_PLACE}: {table.source} has no value of '{name}'. Fill or remove that column.")
+            raise InputError(
+                f"{_PLACE}: {table.source} has no value of '{name}'. Fill or remove that column."
+            )
         at = () if times is None else tuple(times[~is_absent].tolist())
         found[name] = Observed(tuple(values[~is_absent].tolist()), at)
     return found
@@ -108,16 +112,21 @@ def _check(study: Study, found: dict[str, Observed], known: Returns) -> None:
             raise InputError(f"calibrate.error: '{name}' was not observed. {suggest(name, found)}")
     for name, seen in found.items():
         if name in study.factors:
-            raise InputError(f"{_PLACE}: '{name}' is a factor. If its value is known, move it to simulator.fixed.")
+            raise InputError(
+                f"{_PLACE}: '{name}' is a factor. If its value is known, move it to simulator.fixed."
+            )
         if (output := study.outputs.get(name)) is None:
             known.refuse_unknown(name, _PLACE)
         elif output.curve and not seen.times:
             raise InputError(f"{_PLACE}: '{name}' is a curve. Give a table of it, with a time column.")
         elif seen.times and (keys := sorted(output.model_fields_set - {"of", "curve"})):
-            raise InputError(f"outputs.{name}: it was observed over time, so it is a curve. Remove {keys[0]}.")
+            raise InputError(
+                f"outputs.{name}: it was observed over time, so it is a curve. Remove {keys[0]}."
+            )
         if seen.times and study.simulator.external:
             raise InputError(
-                f"{_PLACE}: a told run has one number for each output, and no curve. Make each time an output."
+                f"{_PLACE}: a told run has one number for each output, and no curve. Make each time an "
+                "output."
             )
         if study.simulator.deterministic and not study.calibrate.error_of(name).amount:
             raise InputError(

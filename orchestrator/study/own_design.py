@@ -31,7 +31,9 @@ def check(study: Study, table: str) -> None:
                 f'outputs.{name}: [{table}] needs one number, not a curve. Use a take, such as "max".'
             )
         if output.tolerance is not None or output.transform not in ("auto", "none"):
-            raise InputError(f"outputs.{name}: [{table}] has no use for a tolerance or a transform. Remove it.")
+            raise InputError(
+                f"outputs.{name}: [{table}] has no use for a tolerance or a transform. Remove it."
+            )
         if output.precision is not None and study.calibrate:
             raise InputError(
                 f"outputs.{name}.precision: a calibration is as precise as its observations allow. Remove it."

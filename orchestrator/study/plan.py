@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from ..space.rules.rules import Rules
 from ..space.space import Axis, Space
 from ..values import Setting
@@ -15,6 +17,7 @@ from .model import REGRESSIONS, Factor, Output, Study
 from .observed import Observed
 from .quantities import Target
 from .statistics import Definition, statistics_in
+from .uncertain import Inputs
 
 _TOLERANCE = 2  # times the precision, by default: the least that noise at that precision lets a study show
 
@@ -59,6 +62,8 @@ class Plan:
     formulas: tuple[str, ...] = ()
     guessed: bool = False
     observed: dict[str, Observed] = field(default_factory=dict)  # of a calibration, by output
+    uncertain: Inputs | None = None  # that each run draws anew
+    sampled: dict[str, np.ndarray] = field(default_factory=dict)  # as factors, each with its draws in order
     first_length: float | None = None  # of a run, once the simulator has told its default
     controls: bool = False  # whether control variates are in force, once the simulator is known to allow them
     seeded_apart_from: Setting | None = (
@@ -77,6 +82,12 @@ class Plan:
     def objectives(self) -> list[tuple[str, int]]:
         goal = self.study.optimize or self.study.select
         return goal.objectives if goal else []
+
+    @property
+    def widens_intervals(self) -> bool:
+        """For its uncertain inputs. A search, a boundary and a screening are of the mean over them."""
+        is_listed = self.study.questions in ([], ["select"]) and len(self.objectives) < 2
+        return self.uncertain is not None and is_listed
 
     @cached_property
     def optional(self) -> frozenset[str]:

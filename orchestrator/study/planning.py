@@ -3,16 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from .. import wording
 from ..errors import InputError
 from ..space.region import Region
 from ..space.rules.rules import Rules, quoted
 from ..values import LARGEST
-from . import elsewhere, generators, observed, own_design, textbook
+from . import elsewhere, generators, observed, own_design, textbook, uncertain
 from .goals import Goals, Returns
 from .listed import listed_points
 from .loading import Source
-from .model import Design, MetamodelSection, Output, Study
+from .model import Design, Factor, MetamodelSection, Output, Study
 from .plan import Aim, Plan, space_of
 from .statistics import OF_LENGTH, Statistic, define, statistics_in
 
@@ -26,8 +28,9 @@ def make_plan(
 
     `returns` gives those that it returns, to tell a name from a formula.
     """
-    study = source.study
-    space, listed, notes = space_of(study.factors), None, list[str]()
+    notes = list[str]()
+    source, inputs, sampled = _with_uncertain(source, notes)
+    study, space, listed = source.study, space_of(source.study.factors), None
     _check_question(study)
     if study.own_design:
         own_design.check(study, study.own_design)
@@ -36,7 +39,8 @@ def make_plan(
     else:
         _check_ranges(study)
     if study.design.points is not None:
-        space, listed, notes = listed_points(study.design.points, space, source.folder, parameters)
+        space, listed, read = listed_points(study.design.points, space, source.folder, parameters)
+        notes += read
     elif not space.axes:
         if study.design.kind != "auto":
             raise InputError(
@@ -44,9 +48,13 @@ def make_plan(
             )
         listed = [{}]
     goals, seen = Goals(study, space, returns), observed.read(study, source.folder, returns, notes)
-    outputs = study.outputs | {name: Output() for name in (*goals.outputs, *seen) if name not in study.outputs}
+    outputs = study.outputs | {
+        name: Output() for name in (*goals.outputs, *seen) if name not in study.outputs
+    }
     outputs |= {name: outputs[name].model_copy(update={"curve": True}) for name in seen if seen[name].times}
-    kind = "terms" if study.metamodel.terms else study.metamodel.kind or ("none" if listed else "auto")
+    kind = (
+        "terms" if study.metamodel.terms else study.metamodel.kind or ("none" if listed or inputs else "auto")
+    )
     plan = Plan(
         source,
         space,
@@ -60,6 +68,8 @@ def make_plan(
         tuple(dict.fromkeys(goals.formulas)),
         goals.guessed,
         seen,
+        inputs,
+        sampled,
     )
     _check_names(plan)
     elsewhere.check_external(study, [*plan.space.names, *plan.sources(plan.outputs)])
@@ -70,7 +80,61 @@ def make_plan(
     _check_statistics(plan)
     _check_goal(plan)
     _check_rules(plan)
+    _check_uncertain(plan)
     return _within_rules(plan) if plan.rules and (plan.kind != "none" or study.own_design) else plan
+
+
+def _with_uncertain(
+    source: Source, notes: list[str]
+) -> tuple[Source, uncertain.Inputs | None, dict[str, np.ndarray]]:
+    """Each run draws them, and so is random. But a sensitivity study has them as factors."""
+    study = source.study
+    if not study.uncertain:
+        return source, None, {}
+    inputs = uncertain.read(study, source.folder, notes)
+    if study.sensitivity is None:
+        simulator = study.simulator.model_copy(update={"deterministic": False})
+        return replace(source, study=study.model_copy(update={"simulator": simulator})), inputs, {}
+    sampled = inputs.as_factors()
+    factors = {
+        name: Factor(low=each[0], high=each[-1], integer=each.dtype.kind == "i")
+        for name, each in sampled.items()
+    }
+    return replace(source, study=study.model_copy(update={"factors": study.factors | factors})), None, sampled
+
+
+def _check_uncertain(plan: Plan) -> None:
+    study = plan.study
+    if plan.uncertain is None:
+        return
+    for name in set(study.uncertain) & {
+        *plan.space.names,
+        *plan.outputs,
+        *plan.sources(plan.outputs),
+        *_RESERVED,
+    }:
+        role = "a factor" if name in plan.space.names else "a column of the results"
+        raise InputError(f"uncertain.{name}: '{name}' is {role} too. Remove or rename one of them.")
+    steady = study.steady_state
+    obstacles = {
+        "[calibrate] would give each observation other inputs. Make them factors": study.calibrate,
+        "a told run cannot draw them. Make them factors": study.simulator.external,
+        "earlier runs did not draw them. Remove sampling.earlier": study.sampling.earlier,
+        "each draw would need its own warm-up. Give steady_state.warmup as a number, and no length": steady
+        and (steady.length or steady.warmup == "auto"),
+        "a metamodel's intervals would leave them out. Remove [metamodel], and compare the points": plan.kind
+        != "none",
+        'there are no predictions, only points. Use precision_of = "means"': study.stop.precision_of
+        == "predictions",
+    }
+    for name, definition in plan.definitions.items() if plan.widens_intervals else ():
+        for each in statistics_in(definition):
+            obstacles[f"the interval of the curve {name} would leave them out. Use a take"] = each.curve
+            obstacles[
+                f"the interval of the quantile {name} would leave them out. Ask for a chance, with above"
+            ] = each.kind == "quantile"
+    for words in (words for words, applies in obstacles.items() if applies):
+        raise InputError(f"uncertain: {words}.")
 
 
 def _check_question(study: Study) -> None:
@@ -118,7 +182,9 @@ def _check_search(study: Study) -> None:
             raise InputError(f"factors.{name}: an infinite range has no middle to start from. Give start.")
         is_infinite = max(abs(factor.low or 0), abs(factor.high or 0)) > LARGEST
         if is_infinite and study.optimize and study.optimize.is_a_trade_off:
-            raise InputError(f"factors.{name}: a front along an infinite range may never end. Give finite ends.")
+            raise InputError(
+                f"factors.{name}: a front along an infinite range may never end. Give finite ends."
+            )
     if study.design.shape != Design().shape:
         raise InputError(
             "design: a search makes its own designs. Remove all of [design] but its constraints, "

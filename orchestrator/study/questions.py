@@ -5,9 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import suggest
-from .keys import Amount, Constraints, Number, Section, read_errors, read_objectives, read_paths, read_threshold
+from .keys import (
+    Amount,
+    Constraints,
+    Number,
+    Section,
+    read_errors,
+    read_objectives,
+    read_paths,
+    read_threshold,
+)
 from .quantities import Target
-
 
 _MOST_OBJECTIVES = 3  # with more, nearly every setting is unbeaten
 
@@ -27,7 +35,8 @@ class Goal(Section):
                 raise ValueError(f"'{self.objectives[i][0]}' is an objective twice. Remove one.")
         if len(names) > _MOST_OBJECTIVES:
             raise ValueError(
-                f"{len(names)} objectives are over the limit of {_MOST_OBJECTIVES}. Make the others constraints."
+                f"{len(names)} objectives are over the limit of {_MOST_OBJECTIVES}. Make the others "
+                "constraints."
             )
         return self
 
@@ -60,7 +69,9 @@ class Optimize(Goal):
     @model_validator(mode="after")
     def _check_method(self) -> Self:
         if self.method == "rsm" and self.is_a_trade_off:
-            raise ValueError('method = "rsm" climbs one objective. Remove it, or make the others constraints.')
+            raise ValueError(
+                'method = "rsm" climbs one objective. Remove it, or make the others constraints.'
+            )
         return self
 
 

@@ -21,6 +21,7 @@ _UNIT = "([mM][sS]|[sS]([eE][cC])?|[mM]([iI][nN])?|[hHdD])"
 _DURATION = _POSITIVE | {"pattern": rf"^ *({_NUMBER} *|({_NUMBER} *{_UNIT} *)+)$"}
 _TARGET: Schema = {"type": "string", "pattern": r"\S:\s*\S"}
 _A_GOAL: Schema = {"anyOf": [{"required": [key]} for key in ("minimize", "maximize")]}
+_UNCERTAIN: Schema = {"type": "object", "additionalProperties": {"type": "object"}}
 _STREAMS: Schema = {"type": "array", "items": {"type": "string"}, "minItems": 1}
 
 
@@ -49,7 +50,7 @@ def _one_of(*choices: str) -> Schema:
 
 # The keys that a model reads by a function of its own, and what a table asks of several keys at once.
 _KEYS: dict[type[Section], dict[str, Schema]] = {
-    model.Study: {"factors": _table_of("factor"), "outputs": _table_of("output")},
+    model.Study: {"factors": _table_of("factor"), "outputs": _table_of("output"), "uncertain": _UNCERTAIN},
     model.SimulatorSection: {"function": _TARGET, "setup": _TARGET, "timeout": _DURATION},
     model.Factor: {"levels": {"type": "array", "minItems": 2, "maxItems": MAX_LEVELS}},
     model.Output: {

@@ -55,7 +55,8 @@ def text(keys: dict[str, str], file_name: str, found: TriedModel, question: str)
     likely = [p for p in free if p.name in found.given] or sorted(
         free, key=lambda p: bool(_SIZE.match(p.leaf))
     )
-    most = MAX_SCREENED_FACTORS if question == "matters" else _MOST_FACTORS
+    # One observed number can tell only one factor.
+    most = {"matters": MAX_SCREENED_FACTORS, "match": 1}.get(question, _MOST_FACTORS)
     factors = (free if question == "matters" else likely)[:most]
     varied = {p.name for p in factors}
     lines = [f"# Try the wiring with `simorch check {file_name}`, then `simorch run {file_name}`.", ""]
@@ -125,12 +126,20 @@ def _question_lines(question: str, found: TriedModel, output: str) -> list[str]:
     threshold = "5%" if min(map(abs, seen)) > max(seen) - min(seen) else amount
     verb, other = ("maximize", "minimize") if _GAIN.search(output) else ("minimize", "maximize")
     goal = f"{verb} = {_toml(output)}  # guessed: or {other}"
+    typical = float(f"{sum(seen) / len(seen):.3g}")
+    limit = f"{output} {'>=' if verb == 'maximize' else '<='} {typical}"
     tables = {
         "matters": [
             "[screen]  # for each factor's share of the variation, put [sensitivity] in its place",
             f"threshold = {_toml(threshold)}  # the least effect that matters: a percentage, or a number",
         ],
-        "best": ["[optimize]", goal],
+        "best": ["[optimize]", f"{goal}; a list of outputs asks for their trade-off"],
+        "limit": ["[boundary]", f"constraints = [{_toml(limit)}]  # guessed: put in your own limit"],
+        "match": [
+            "[calibrate]",
+            f"observed = {_inline({output: typical})}  # guessed: put in what you observed, or a list, or a file",
+            '# error = "5%"  # the standard deviation of measurement',
+        ],
         "scenario": [
             "[select]",
             goal,

@@ -66,7 +66,11 @@ def warnings(
 
 def foreseen(formats: Sequence[tuple[str, str]], plan: Plan, design: list[Setting]) -> list[WarningEntry]:
     """Before a study: of its first design, and of any level that it may choose later."""
-    chooses = plan.study.optimize or plan.study.own_design not in (None, "screen") or plan.kind in ("auto", "kriging")
+    chooses = (
+        plan.study.optimize
+        or plan.study.own_design not in (None, "screen")
+        or plan.kind in ("auto", "kriging")
+    )
     axes = plan.space.axes if formats and chooses and plan.listed is None else ()
     later = [{axis.name: axis.decode(code)} for axis in axes if not axis.levels for code in _PROBES]
     return warnings(formats, plan, [*design, *later])

@@ -14,7 +14,6 @@ from scipy.special import stdtr
 
 from ...driver.address import AGAIN
 from ...driver.earlier import EarlierRun
-from ...study.quantities import Target
 from ...values import Setting, frozen
 from ..campaign import Campaign
 from ..steps import generator
@@ -106,7 +105,11 @@ def _precisions(
         for j, (output, aim) in enumerate(plan.aims.items()):
             if target := aim.precision or aim.tolerance:
                 found[i, j] = target.at(sizes[j]) / (1 if aim.precision else _HARMFUL)
-            elif plan.study.select and output in dict(plan.objectives) and plan.study.select.indifference_of(output).amount:
+            elif (
+                plan.study.select
+                and output in dict(plan.objectives)
+                and plan.study.select.indifference_of(output).amount
+            ):
                 found[i, j] = plan.study.select.indifference_of(output).at(sizes[j]) / _HARMFUL
     return np.maximum(found, 1e-100)
 

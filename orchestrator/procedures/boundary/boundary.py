@@ -60,7 +60,9 @@ class Map:
         calls, is_sampled = self.calls, self._plan.space.size > len(self.nodes)
         share, low, high = (float(each.mean()) for each in (calls.likely_holds, calls.holds, ~calls.fails))
         error = normal_quantile(self._plan.study.stop.confidence) * math.sqrt(share * (1 - share) / _NODES)
-        error = error if is_sampled and len(self._plan.space.axes) > 1 else is_sampled * (0 < share < 1) / _NODES
+        error = (
+            error if is_sampled and len(self._plan.space.axes) > 1 else is_sampled * (0 < share < 1) / _NODES
+        )
         below, above = math.hypot(share - low, error), math.hypot(high - share, error)
         return {"estimate": share, "low": max(share - below, 0), "high": min(share + above, 1)}
 
@@ -86,7 +88,9 @@ class Boundary(SequentialProcedure[Map]):
             near = np.argsort(gaps)[: max(sample.n // 3, 2)]
             # The share of the region that lies within one unit of the limit
             density = len(near) / sample.n / (gaps[near].max() + 1e-100)
-            noise = float(np.average(np.nan_to_num(sample.variances[near]), weights=1 / (1 + np.argsort(near))))
+            noise = float(
+                np.average(np.nan_to_num(sample.variances[near]), weights=1 / (1 + np.argsort(near)))
+            )
             needs[limit.output] = _UNKNOWNS * k**1.5 * noise * (density / plan.study.boundary.precision) ** 2
         output = max(needs, key=needs.__getitem__)
         runs = _FEWEST_RUNS + first_points(plan) + sum(needs.values())
@@ -101,7 +105,9 @@ class Boundary(SequentialProcedure[Map]):
     def _nodes(self) -> np.ndarray:
         space = self.plan.space
         if space.size > _NODES:
-            return space.sample(max(_NODES, min(int(_TARGETS / 3 / self._precision), 10 * _NODES)), self._rng())
+            return space.sample(
+                max(_NODES, min(int(_TARGETS / 3 / self._precision), 10 * _NODES)), self._rng()
+            )
         return np.unique(space.sample(20 * int(space.size), self._rng()), axis=0)
 
     def _rng(self, purpose: str = "nodes") -> np.random.Generator:
@@ -138,7 +144,9 @@ class Boundary(SequentialProcedure[Map]):
     def conclude(self, ending: Ending | None) -> Ending:
         found, budget = self.model(), self.study.stop.max_replicates
         spent = budget if self.campaign.remaining < self.design.least else None
-        return ending or Ending("budget", why.StillUndecided(spent, found and found.undecided, self._precision))
+        return ending or Ending(
+            "budget", why.StillUndecided(spent, found.undecided if found else None, self._precision)
+        )
 
     def describe(self, findings: Findings) -> None:
         findings.answers["boundary"] = entry = BoundaryEntry()

@@ -67,7 +67,7 @@ class _Boxes:
 
     def seeds(self) -> list[Box]:
         """The safest node, and the safe one that is furthest from any that is not."""
-        safe, unsafe = self._nodes[self._at_nodes <= 0], self._nodes[self._at_nodes > 0][:_PATTERN * 4]
+        safe, unsafe = self._nodes[self._at_nodes <= 0], self._nodes[self._at_nodes > 0][: _PATTERN * 4]
         found = [self._nodes[np.argmin(self._at_nodes)]] if len(safe) else []
         if len(safe) and len(unsafe):
             z, others = (spread.features(self._space, each) for each in (safe, unsafe))
@@ -129,7 +129,7 @@ class _Boxes:
         return max(at_nodes, float(self._excess(box, self._pattern).max()), -1e9)
 
     def _excess(self, box: Box, pattern: np.ndarray) -> np.ndarray:
-        """Of the interval's worst end, over the box's levels, where the pattern's -1 to 1 spans its ranges."""
+        """Of the interval's worst end over the box's levels, where the pattern's -1 to 1 spans its ranges."""
         space, levels = self._space, list(itertools.compress(box, self._space.categorical))
         ends = np.array([codes[[own[0], own[-1]]] for codes, own in zip(self._codes, box, strict=True)]).T
         if math.prod(map(len, levels)) <= _MOST_LEVELS:
@@ -149,5 +149,7 @@ class _Boxes:
         found = dict[str, SafeRange]()
         for axis, marks, own in zip(self._space.axes, self._marks, box, strict=True):
             low, high = (int(marks[i]) if axis.integer else float(marks[i]) for i in (own[0], own[-1]))
-            found[axis.name] = {"levels": [axis.levels[i] for i in own]} if axis.levels else {"low": low, "high": high}
+            found[axis.name] = (
+                {"levels": [axis.levels[i] for i in own]} if axis.levels else {"low": low, "high": high}
+            )
         return found

@@ -1,4 +1,4 @@
-"""Runs go to the settings that are not ruled out, until the metamodel's error there is small beside the noise.
+"""Runs go to settings that are not ruled out, until the metamodel's error there is small beside the noise.
 
 Then fresh runs at plausible settings are held against the observations.
 """
@@ -36,7 +36,7 @@ class Calibration(SequentialProcedure[Posterior]):
 
     @staticmethod
     def forecast(plan: Plan, first: list[Setting], samples: list[Sample]) -> Cost:
-        """The metamodel must be surer than the mean of the observations, in as many ways as a quadratic has."""
+        """The metamodel must be surer than the observations' mean, in as many ways as a quadratic has."""
         k, counts = len(plan.space.axes), Columns(plan).counts
         if plan.study.simulator.deterministic:
             return Cost.about(2 * first_points(plan) + _FRESH_IF_EXACT, EITHER_WAY, None)
@@ -51,7 +51,9 @@ class Calibration(SequentialProcedure[Posterior]):
 
     def _known(self) -> dict[int, Point]:
         """The points that have a whole run, by their places."""
-        return {i: p for i, p in enumerate(self.design.points) if not np.isnan(self._columns.of(p)[:, 0]).all()}
+        return {
+            i: p for i, p in enumerate(self.design.points) if not np.isnan(self._columns.of(p)[:, 0]).all()
+        }
 
     def fit(self) -> Posterior:
         if not (known := self._known()):
@@ -67,10 +69,16 @@ class Calibration(SequentialProcedure[Posterior]):
 
     def next_step(self, posterior: Posterior) -> Request | Ending:
         is_exact = self.study.simulator.deterministic
-        growth = max(posterior.model_share / _MODEL_SHARE, 0 if is_exact else _FEWEST_DF / posterior.summaries.df)
+        growth = max(
+            posterior.model_share / _MODEL_SHARE, 0 if is_exact else _FEWEST_DF / posterior.summaries.df
+        )
         if growth <= 1 and posterior.share_kept >= _SETTLED:
             return Ending("converged", why.Calibrated())
-        rng, known, kept = generator(self.plan, f"calibration {self.runs}"), self._known(), posterior.still_in_play
+        rng, known, kept = (
+            generator(self.plan, f"calibration {self.runs}"),
+            self._known(),
+            posterior.still_in_play,
+        )
         samples = posterior.rough_sample, posterior.not_ruled_out
         places = np.vstack([rng.permutation(each)[: _TARGETS // 2] for each in samples])
         _, noise, errors = posterior.moments(places)
@@ -88,7 +96,9 @@ class Calibration(SequentialProcedure[Posterior]):
         if (posterior := self.model()) is None:
             return Ending("budget", why.NotCalibrated(budget, None))
         settings = self.plan.space.decode_rows(posterior.sample[0])
-        rows = generator(self.plan, "fresh").permutation(len(settings))[: campaign.affordable(self.design.reserve)]
+        rows = generator(self.plan, "fresh").permutation(len(settings))[
+            : campaign.affordable(self.design.reserve)
+        ]
         campaign.record(Decision("confirm", why.Reproducing(len(rows))))
         for i, row in enumerate(rows.tolist()):  # each on seeds of its own, as the real system's were
             self._fresh += campaign.submit(Request([(settings[row], 1)], role="sample", seeds=f"fresh {i}"))
@@ -101,7 +111,13 @@ class Calibration(SequentialProcedure[Posterior]):
         return ending
 
     def _reproduced(self, posterior: Posterior) -> dict[str, Reproduced]:
-        runs = [run for point in self._fresh if point.used for run in self._columns.of(point) if not np.isnan(run[0])]
+        runs = [
+            run
+            for point in self._fresh
+            if point.used
+            for run in self._columns.of(point)
+            if not np.isnan(run[0])
+        ]
         if len(runs) < _FEWEST_FRESH or self.campaign.pending():
             return {}
         rng = generator(self.plan, "reproduction")
@@ -125,8 +141,12 @@ def _no_match(blamed: list[str], fit: dict[str, Reproduced], plan: Plan, best: S
     text = f"Fresh runs at the nearest settings do not reproduce {wording.some(blamed)}"
     text += " together with the other observations." if len(fit) > len(blamed) else "."
     codes = plan.space.encode([best])[0]
-    if at_ends := [a.name for a, x in zip(plan.space.axes, codes, strict=True) if not a.levels and abs(x) > 0.95]:
-        return f"{text} The best of them is at an end of the range of {wording.some(at_ends)}: try a wider one."
+    if at_ends := [
+        a.name for a, x in zip(plan.space.axes, codes, strict=True) if not a.levels and abs(x) > 0.95
+    ]:
+        return (
+            f"{text} The best of them is at an end of the range of {wording.some(at_ends)}: try a wider one."
+        )
     return f"{text} Check the units, or allow for the model's own error in calibrate.error."
 
 
@@ -134,6 +154,7 @@ def _not_identified(names: list[str]) -> str:
     if len(names) == 1:
         return f"The observations say little about {names[0]}. Observe an output that depends on it."
     return (
-        f"The observations cannot tell {wording.some(names, 8)} apart: a change in one is made up by another, "
-        "so the best setting is one of many. Fix one of them, or observe an output that they move differently."
+        f"The observations cannot tell {wording.some(names, 8)} apart: a change in one is made up by "
+        "another, so the best setting is one of many. Fix one of them, or observe an output that they move "
+        "differently."
     )

@@ -51,15 +51,15 @@ class Columns:
             return own_values(responses, definition, point.factors, point.used)
         j = self._plan.outputs.index(name)
         runs = curves.at_times(responses.logs[j], point.used, self.times[name])
-        if point.worked and not self._known and responses.counts(j, point.used) is None:
-            if all(len(each.values) <= 1 for each in responses.logs[j].each(point.used)):
-                raise InputError(
-                    f"calibrate.observed: '{name}' was observed over time, but the simulator returns one "
-                    "number. Return its series, or remove the time column."
-                )
+        is_first = point.worked and not self._known
+        if is_first and all(len(each.values) <= 1 for each in responses.logs[j].each(point.used)):
+            raise InputError(
+                f"calibrate.observed: '{name}' was observed over time, but the simulator returns one "
+                "number. Return its series, or remove the time column."
+            )
         # Before a run's first value, that value stands in: a log of events seldom starts at time 0.
         first = np.take_along_axis(runs, np.argmax(np.isfinite(runs), axis=1)[:, None], axis=1)
-        if point.worked and not self._known and np.isnan(runs).all():
+        if is_first and np.isnan(runs).all():
             raise InputError(
                 f"calibrate.observed: the simulator's {name} starts after the last time observed, "
                 f"{wording.number(self.times[name][-1])}. Give the times on the simulator's clock."

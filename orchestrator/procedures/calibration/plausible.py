@@ -30,7 +30,8 @@ def described(posterior: Posterior, confidence: float, *, is_rough: bool) -> Cal
         "best": best,
         "samples": samples,
         "solutions": [
-            Solution(factors=settings[rows[np.argmax(logs[rows])]], share=len(rows) / len(coded)) for rows in groups
+            Solution(factors=settings[rows[np.argmax(logs[rows])]], share=len(rows) / len(coded))
+            for rows in groups
         ],
         "not_identified": _not_identified(posterior, coded[:: -(-len(coded) // _PLACES)]),
     }
@@ -39,10 +40,13 @@ def described(posterior: Posterior, confidence: float, *, is_rough: bool) -> Cal
 def _credible(axis: Axis, sample: list[Value], best: Value, confidence: float) -> Credible:
     """With equal tails, but widened to hold the best setting, which may be at an end of the range."""
     if axis.levels:
-        chances = sorted(((each, sample.count(each) / len(sample)) for each in axis.levels), key=lambda e: -e[1])
+        chances = sorted(
+            ((each, sample.count(each) / len(sample)) for each in axis.levels), key=lambda e: -e[1]
+        )
         return {"estimate": chances[0][0], "low": None, "high": None, "levels": chances}
     shares = (1 - confidence) / 2, 0.5, (1 + confidence) / 2
-    low, median, high, own = *np.quantile(np.array(sample), shares, method="nearest").tolist(), np.array(best).item()
+    low, median, high = np.quantile(np.array(sample), shares, method="nearest").tolist()
+    own = np.array(best).item()
     return {"estimate": median, "low": min(low, own), "high": max(high, own)}
 
 
@@ -70,7 +74,9 @@ def _not_identified(posterior: Posterior, coded: np.ndarray) -> list[str]:
         return []
     _, noise, errors = posterior.moments(coded)
     steps = _STEP * np.eye(len(space.axes))[numeric]
-    changes = np.array([posterior.moments(coded + each)[0] - posterior.moments(coded - each)[0] for each in steps])
+    changes = np.array(
+        [posterior.moments(coded + each)[0] - posterior.moments(coded - each)[0] for each in steps]
+    )
     slopes = (changes / (2 * _STEP) / np.sqrt(noise + errors)).transpose(2, 1, 0)
     information, directions = np.linalg.eigh(slopes.transpose(0, 2, 1) @ slopes)
     left = 1 / np.sqrt(1 + np.maximum(information, 0) / 3)  # a uniform code has the variance 1/3

@@ -76,7 +76,9 @@ class Posterior:
         return found
 
     def _nearest(self, coded: np.ndarray, count: int) -> np.ndarray:
-        return np.asarray(self._points.query(spread.features(self.space, coded), list(range(1, count + 1)))[1])
+        return np.asarray(
+            self._points.query(spread.features(self.space, coded), list(range(1, count + 1)))[1]
+        )
 
     def _particles(self, size: int) -> Particles:
         rng, k = generator(self._plan, f"particles {self._counts.sum()}"), len(self.space.axes)
@@ -128,7 +130,10 @@ class Posterior:
     def still_in_play(self) -> np.ndarray:
         """The points that surround what is not ruled out, and enough others near it for a fit."""
         k, n = len(self.space.axes), len(self._in_play)
-        fewest, kept = min(max(_FEWEST_POINTS[0] + _FEWEST_POINTS[1] * k, 2 * self._terms), n), np.zeros(n, bool)
+        fewest, kept = (
+            min(max(_FEWEST_POINTS[0] + _FEWEST_POINTS[1] * k, 2 * self._terms), n),
+            np.zeros(n, bool),
+        )
         nearest = self._nearest(np.vstack(self._samples), fewest)
         for rank, column in enumerate(nearest.T):
             if rank > k + 1 and kept.sum() >= fewest:
@@ -143,4 +148,6 @@ class Posterior:
     @property
     def share_kept(self) -> float:
         """Of the fitted runs, those that stay in play."""
-        return float(self._counts[self.still_in_play & self._in_play].sum() / self._counts[self._in_play].sum())
+        return float(
+            self._counts[self.still_in_play & self._in_play].sum() / self._counts[self._in_play].sum()
+        )

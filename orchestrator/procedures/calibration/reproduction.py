@@ -26,7 +26,9 @@ def reproduced(
     centre, covariance = rows.mean(axis=0), summaries.covariance
     covariance = covariance + _RIDGE * np.diag(np.diag(covariance))
     made_up = _means(rows - centre, summaries.counts, summaries.errors, rng)
-    made_up += _means(rows - centre, np.full(len(centre), len(rows)), 0 * centre, rng)  # the centre's own error
+    made_up += _means(
+        rows - centre, np.full(len(centre), len(rows)), 0 * centre, rng
+    )  # the centre's own error
     gaps = np.vstack([summaries.row - centre, made_up])
 
     def excess(is_own: np.ndarray) -> float:
@@ -35,7 +37,9 @@ def reproduced(
         for each in covariance, covariance + summaries.spread:
             root = linalg.cholesky(each[np.ix_(is_own, is_own)], lower=True)
             own, *others = np.sum(linalg.solve_triangular(root, gaps[:, is_own].T, lower=True) ** 2, axis=0)
-            ratios.append(own / max(np.quantile(others, 1 - _LEVEL), chdtri(max(np.mean(others), 1), _LEVEL / 3)))
+            ratios.append(
+                own / max(np.quantile(others, 1 - _LEVEL), chdtri(max(np.mean(others), 1), _LEVEL / 3))
+            )
         return float(max(ratios))
 
     names = list(dict.fromkeys(columns.outputs.tolist()))
@@ -52,7 +56,12 @@ def reproduced(
         observed, low, high = (each[columns.outputs == name].tolist() for each in (columns.means, *ends))
         found[name] = Reproduced(observed=observed[0], low=low[0], high=high[0], matches=name not in blamed)
         if name in columns.times:
-            found[name] |= {"observed": observed, "low": low, "high": high, "time": columns.times[name].tolist()}
+            found[name] |= {
+                "observed": observed,
+                "low": low,
+                "high": high,
+                "time": columns.times[name].tolist(),
+            }
     return found
 
 

@@ -16,7 +16,10 @@ from .columns import Columns
 
 _POWERS = (1.0, 0.5, 0.0)
 _POWER_MARGIN = 0.03  # in log likelihood a value, by which a stronger power must be better
-_MOST_COMPONENTS, _DF_A_COMPONENT = 12, 8  # a covariance from fewer runs would show quiet directions by chance
+_MOST_COMPONENTS, _DF_A_COMPONENT = (
+    12,
+    8,
+)  # a covariance from fewer runs would show quiet directions by chance
 _FEWEST_DF = 4
 _FOR_A_SPREAD = 10  # observations of one output, from which their scatter is a column too
 _SPARE = 2  # summaries beyond the factors, since the means lie on a curved surface

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.findings import Findings
-from ...campaign import Campaign, Ending, Point, Request, first_design, savings
+from ...campaign import Campaign, Ending, OutOfBudget, Point, Request, first_design, savings
 from ...campaign.checks.failed_runs import Claim
 from ...campaign.forecast import Cost
 from ...campaign.time_left import Expected
@@ -16,7 +16,6 @@ from ...study.plan import Plan
 from ...values import Setting
 from ..procedure import Procedure
 from . import choice
-from ...campaign import OutOfBudget
 
 
 class Experiment(Procedure):

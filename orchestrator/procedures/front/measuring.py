@@ -35,7 +35,9 @@ class Measured:
 
     def seems_feasible(self, point: Point) -> bool:
         found = self.means[point]
-        return all(each.output in found and each.excess(found[each.output]["mean"]) <= 0 for each in self.plan.limits)
+        return all(
+            each.output in found and each.excess(found[each.output]["mean"]) <= 0 for each in self.plan.limits
+        )
 
     def differences(self, earlier: Point, later: Point) -> dict[str, Difference]:
         return {
@@ -45,9 +47,13 @@ class Measured:
 
     def lacking(self, points: Sequence[Point]) -> dict[Point, int]:
         """The counts that bring these nearer to having intervals, and the outputs' precisions."""
-        counts = {point: self.plan.floor + point.failed for point in points} | counts_for_intervals(self.plan, points)
+        counts = {point: self.plan.floor + point.failed for point in points} | counts_for_intervals(
+            self.plan, points
+        )
         for point in points:
-            growth = max((float(each.growth[0]) for each in precisions_at(self.plan, point, self._level)), default=1)
+            growth = max(
+                (float(each.growth[0]) for each in precisions_at(self.plan, point, self._level)), default=1
+            )
             if growth > 1:
                 counts[point] = max(counts[point], math.ceil(point.used * np.clip(growth, *_GROWTH)))
         return {point: count for point, count in counts.items() if count > point.used}
@@ -61,7 +67,10 @@ class Measured:
         found, points = list[FrontEntry](), [point for point in self.points if point in points]
         for before, point in zip([None, *points], points, strict=False):
             entry = FrontEntry(
-                factors=point.factors, outputs=self.means[point], replicates=point.worked, feasible=self.is_feasible(point)
+                factors=point.factors,
+                outputs=self.means[point],
+                replicates=point.worked,
+                feasible=self.is_feasible(point),
             )
             found.append(entry | {"step": self.differences(before, point)} if before else entry)
         return found

@@ -29,7 +29,7 @@ from ..search.window import Window, start_of
 from . import measuring
 from .measuring import Measured
 
-_MOST_ENTRIES = {2: 20, 3: 36}  # by the objectives: with fewer, the gaps lose a twentieth of the hypervolume
+_MOST_ENTRIES = {2: 20, 3: 40}  # by the objectives: more would be no table to read
 _FEWEST_FRESH = 3  # runs at an entry
 _RESERVE, _WITH_LIMITS = 0.3, 0.5  # of the budget, for the fresh runs
 _MOST_FRESH = 5  # times min_replicates, at an entry whose limits must be shown
@@ -37,7 +37,10 @@ _FIRST, _SINGLE = (8, 4), (40, 10)  # a + b k settings: at the start, and that g
 _GROWTH, _GROWTH_IN_ROUNDS = 0.22, 1.0  # a round's share of the runs so far
 _HOPE, _CAUTION = -1.5, 0.3  # standard errors: for the next runs, and for the answer
 _BEYOND = 0.25  # of the front's extent: how far past its worst ends the hypervolume is counted
-_SETTLED, _SLIGHT = 0.015, 5e-4  # of the hypervolume: left to hope for; and that an entry must add
+_SETTLED, _SLIGHT = (
+    0.015,
+    0.0015,
+)  # of the hypervolume: left to hope for; and an entry's, times the objectives
 _LEAST_RUNS = 4  # times `_SINGLE`, before a noisy search has settled
 _CANDIDATES = 250
 
@@ -84,7 +87,11 @@ class FrontSearch(Procedure):
         if not campaign.points or (campaign.used == 1 and campaign.clock.binds):
             return Request([(self.first[0], 1)], None, "search", "search 1", state)
         # A larger budget explores further, if it also pays for new fresh runs.
-        if "try" in state and not state["settled"] and campaign.budget - state["try"]["until"] > self._reserve:
+        if (
+            "try" in state
+            and not state["settled"]
+            and campaign.budget - state["try"]["until"] > self._reserve
+        ):
             del state["try"]
         step = self._confirm(state) if "try" in state else self._explore(state) or self._try(state)
         return step if isinstance(step, Ending) else replace(step, state=state)
@@ -94,18 +101,24 @@ class FrontSearch(Procedure):
         """For the fresh runs."""
         if self._evidence.is_exact:
             return min(_MOST_ENTRIES[self._n], int(_RESERVE * self.campaign.budget))
-        each = max(self.plan.floor * (_MOST_FRESH if self.plan.limits else 1), self._evidence.runs_for_precision())
+        each = max(
+            self.plan.floor * (_MOST_FRESH if self.plan.limits else 1), self._evidence.runs_for_precision()
+        )
         share = _WITH_LIMITS if self.plan.limits else _RESERVE
         return min(int(share * self.campaign.budget), _MOST_ENTRIES[self._n] * each)
 
     def _entries(self, runs: int) -> int:
         """That so many fresh runs can measure. A limit takes more runs to show."""
         evidence = self._evidence
-        each = max(_FEWEST_FRESH * (2 if self.plan.limits else 1), evidence.least_count(), evidence.fewest_to_show())
+        each = max(
+            _FEWEST_FRESH * (2 if self.plan.limits else 1), evidence.least_count(), evidence.fewest_to_show()
+        )
         return int(np.clip(runs // (1 if evidence.is_exact else each), 2, _MOST_ENTRIES[self._n]))
 
     def _fit(self, state: State, runs: int) -> LocalKriging | None:
-        return LocalKriging.of(self._evidence, self._window, state["logs"], max(runs // self._entries(runs), 1))
+        return LocalKriging.of(
+            self._evidence, self._window, state["logs"], max(runs // self._entries(runs), 1)
+        )
 
     def _explore(self, state: State) -> Request | None:
         campaign, evidence, rng = self.campaign, self._evidence, self._rng()
@@ -114,8 +127,14 @@ class FrontSearch(Procedure):
         if state["settled"] or (room := (campaign.remaining - self._reserve) // count) < 1:
             return None
         growth = _GROWTH_IN_ROUNDS if self.plan.in_rounds else _GROWTH
-        size = min(max(round(growth * min(campaign.submitted / count, single)), 4, self.plan.parallel // count), room)
-        fit = None if len(campaign.points) < min(first, self.plan.space.size) and campaign.used < 3 * first else self._fit(state, self._reserve)
+        size = min(
+            max(round(growth * min(campaign.submitted / count, single)), 4, self.plan.parallel // count), room
+        )
+        fit = (
+            None
+            if len(campaign.points) < min(first, self.plan.space.size) and campaign.used < 3 * first
+            else self._fit(state, self._reserve)
+        )
         if fit is None:
             size = min(first if self.plan.in_rounds else max(first // 3, 4), room)
             codes, reason = self._window.sample(size, rng), why.Exploring(None)
@@ -151,14 +170,15 @@ class FrontSearch(Procedure):
 
     def _hopeful(self, fit: LocalKriging, size: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Codes to run, and the share by which the hopeful front's hypervolume exceeds the likely one's."""
-        likely, (codes, hopeful) = (self._predicted_front(fit, each, 4, rng) for each in ((0, 0), (_HOPE, _HOPE)))
+        likely, (codes, hopeful) = (
+            self._predicted_front(fit, each, 4, rng) for each in ((0, 0), (_HOPE, _HOPE))
+        )
         volume = _volume(likely[1], hopeful)
         # Of twice as many as cover the hopeful front, those that promise most beyond what is known
         rows = np.array(volume.best_few(hopeful, 2 * size))
-        known = volume.of(likely[1])
-        gains = np.array([volume.of(np.vstack([likely[1], each])) for each in hopeful[rows]]) - known
+        gains = volume.added(hopeful[rows], likely[1])
         rows = rows[np.argsort(-gains * rng.exponential(size=len(rows)), kind="stable")[:size]]
-        return codes[rows], volume.of(hopeful) / max(known, 1e-9) - 1
+        return codes[rows], volume.of(hopeful) / max(volume.of(likely[1]), 1e-9) - 1
 
     def _try(self, state: State) -> Request:
         campaign = self.campaign
@@ -168,7 +188,9 @@ class FrontSearch(Procedure):
         runs = min(campaign.remaining, self._reserve) if state["settled"] else campaign.remaining
         if fit := self._fit(state, runs):
             codes, scores = self._predicted_front(fit, (_CAUTION, 1), 10, self._rng())
-            settings = self._window.settings(codes[_volume(scores, scores).best_few(scores, self._entries(runs), _SLIGHT)])
+            settings = self._window.settings(
+                codes[_volume(scores, scores).best_few(scores, self._entries(runs), _SLIGHT / self._n, 2)]
+            )
         else:
             settings = [point.factors for point in campaign.points if point.worked]
         settings = list({frozen(each): each for each in settings}.values())[:runs]
@@ -198,11 +220,17 @@ class FrontSearch(Procedure):
 
     def _measured(self) -> Measured:
         attempt = self._state.get("try")
-        return Measured(self.campaign, list(self._evidence.blocks.get(attempt["seeds"], ())) if attempt else [])
+        return Measured(
+            self.campaign, list(self._evidence.blocks.get(attempt["seeds"], ())) if attempt else []
+        )
 
     def _front(self, found: Measured) -> list[Point]:
         """Less those that the fresh runs show to crash, to break a limit, or to be beaten."""
-        points = [p for p in found.points if found.seems_feasible(p) and not crashes.are_likely_at(p, self._evidence)]
+        points = [
+            p
+            for p in found.points
+            if found.seems_feasible(p) and not crashes.are_likely_at(p, self._evidence)
+        ]
         if not points:
             return []
         means, beaten = np.array(list(map(found.signed, points))), set()
@@ -210,7 +238,10 @@ class FrontSearch(Procedure):
             if j not in beaten and found.is_feasible(points[i]):
                 gaps = found.differences(points[i], points[j])
                 ends = [gaps[name]["low" if sign > 0 else "high"] for name, sign in self.plan.objectives]
-                if all(end is not None and sign * end >= 0 for end, (_, sign) in zip(ends, self.plan.objectives, strict=True)):
+                if all(
+                    end is not None and sign * end >= 0
+                    for end, (_, sign) in zip(ends, self.plan.objectives, strict=True)
+                ):
                     beaten.add(j)
         return [point for j, point in enumerate(points) if j not in beaten]
 

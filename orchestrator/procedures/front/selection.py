@@ -6,6 +6,7 @@ the indifference. So with the study's confidence, no scenario is dropped that sh
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import stdtrit
@@ -23,7 +24,7 @@ from ...stats import pareto
 from ...stats.moments import ALL_EQUAL_REPLICATES, guarded
 from ...stats.sample import Sample
 from ...study.plan import Plan
-from ...values import Setting
+from ...values import Setting, frozen
 from ..procedure import Procedure
 from ..selection.feasibility import margin_for
 from ..selection.kim_nelson import Selection
@@ -31,7 +32,7 @@ from . import measuring
 from .measuring import Measured
 
 _GROWTH, _GROWTH_IN_ROUNDS = 1.5, 3
-_FRESH_SHARE = 0.25  # of the budget, at most, that the comparisons leave for the fresh runs
+_FRESH_SHARE = 0.25  # of the runs that a point had, for its fresh ones; and of the budget, at most
 
 
 class FrontSelection(Procedure):
@@ -49,7 +50,9 @@ class FrontSelection(Procedure):
             gap = max(asked.at(np.abs(sample.means).min()), np.ptp(sample.means) / len(first), 1e-100)
             needs[name] = min(len(first), 4) * (3 * sd / gap) ** 2
         dearest = max(needs, key=needs.__getitem__)
-        return Cost.about(1.5 * plan.floor * len(first) + needs[dearest], VAGUE, {"output": dearest, "factors": None})
+        return Cost.about(
+            1.5 * plan.floor * len(first) + needs[dearest], VAGUE, {"output": dearest, "factors": None}
+        )
 
     def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
         super().__init__(campaign, first)
@@ -68,9 +71,12 @@ class FrontSelection(Procedure):
         kept = [point.factors for point, is_alive in zip(points, self._alive, strict=True) if is_alive]
         if self.study.simulator.deterministic:
             return self._ending([point for point in points if point.factors in kept], is_settled)
-        if kept and (count := min(plan.floor, campaign.remaining // len(kept))) > 1:
+        wanted = max(plan.floor, int(_FRESH_SHARE * sum(point.used for point in points) / len(points)))
+        if kept and (count := min(wanted, campaign.remaining // len(kept))) > 1:
             campaign.record(Decision("confirm", why.MeasuringTheFront(len(kept))))
-            self._fresh = campaign.submit(Request([(each, count) for each in kept], None, "check", "confirmation"))
+            self._fresh = campaign.submit(
+                Request([(each, count) for each in kept], None, "check", "confirmation")
+            )
             campaign.collect()
             while campaign.grow(Measured(campaign, self._fresh).lacking(self._fresh)):
                 pass
@@ -92,7 +98,9 @@ class FrontSelection(Procedure):
         count, deltas = max(point.used for point in self._points), self._indifferences()
         is_open, wanted = ~np.eye(k, dtype=bool), np.ones(k, bool)
         while wanted.any():
-            counts = {point: count for point, is_wanted in zip(self._points, wanted, strict=True) if is_wanted}
+            counts = {
+                point: count for point, is_wanted in zip(self._points, wanted, strict=True) if is_wanted
+            }
             fresh = min(self.plan.floor * int(self._alive.sum()), int(_FRESH_SHARE * campaign.budget))
             if look and sum(count - point.used for point in counts) > campaign.remaining - fresh:
                 return False
@@ -111,7 +119,10 @@ class FrontSelection(Procedure):
 
     def _runs(self, name: str) -> np.ndarray:
         """Points by replicates, with NaN for those that a point lacks."""
-        j, runs = self.plan.outputs.index(name), np.full((len(self._points), max(p.used for p in self._points)), np.nan)
+        j, runs = (
+            self.plan.outputs.index(name),
+            np.full((len(self._points), max(p.used for p in self._points)), np.nan),
+        )
         for row, point in zip(runs, self._points, strict=True):
             row[: point.used] = point.values_of(j)
         return runs
@@ -123,7 +134,10 @@ class FrontSelection(Procedure):
         found = []
         for name, sign in self.plan.objectives:
             runs, asked = sign * self._runs(name), self.study.select.indifference_of(name)
-            means, is_noisy = np.nanmean(runs, axis=1), (np.nanmax(runs, axis=1) > np.nanmin(runs, axis=1)).any()
+            means, is_noisy = (
+                np.nanmean(runs, axis=1),
+                (np.nanmax(runs, axis=1) > np.nanmin(runs, axis=1)).any(),
+            )
             found.append(asked.at(means.min()) or is_noisy * (np.ptp(means) or np.nanstd(runs)) / 100)
         return np.array(found)
 
@@ -147,7 +161,9 @@ class FrontSelection(Procedure):
         self._alive &= ~self._is_infeasible
         return np.isin(np.arange(len(self._points)), rows[~is_near]) & self._alive
 
-    def _judge_pairs(self, is_open: np.ndarray, is_unjudged: np.ndarray, deltas: np.ndarray, risk: float) -> None:
+    def _judge_pairs(
+        self, is_open: np.ndarray, is_unjudged: np.ndarray, deltas: np.ndarray, risk: float
+    ) -> None:
         """`is_open` says whether a row's point may yet be shown to beat a column's."""
         runs = np.array([sign * self._runs(name) for name, sign in self.plan.objectives])
         is_exact = np.all(np.nanmax(runs, axis=2) == np.nanmin(runs, axis=2), axis=1, keepdims=True)
@@ -172,15 +188,22 @@ class FrontSelection(Procedure):
         points = found.points
         if not self._fresh and points and not self.campaign.batches:
             points = [points[i] for i in pareto.unbeaten(np.array(list(map(found.signed, points))))]
-        front, shown = found.entries(points), [p.factors for p, ok in zip(self._points, self._feasible, strict=False) if ok]
+        front = found.entries(points)
+        judged = dict(zip(map(frozen, self.first), self._feasibility(), strict=True))
         for entry in front:
-            entry["feasible"] = entry["factors"] in shown
-        for entry, is_feasible, is_infeasible, is_alive in zip(
-            findings.points if self.plan.limits else (), self._feasible, self._is_infeasible, self._alive, strict=False
-        ):
-            undecided: Feasibility = "too-near" if is_alive else "not-judged"
-            entry["feasibility"] = "feasible" if is_feasible else "infeasible" if is_infeasible else undecided
+            entry["feasible"] = judged[frozen(entry["factors"])] == "feasible"
+        for each in findings.points if self.plan.limits else ():
+            each["feasibility"] = judged[frozen(each["factors"])]
         measuring.describe(findings, self.plan, front)
+
+    def _feasibility(self) -> Iterator[Feasibility]:
+        for is_shown, is_broken, is_alive in zip(
+            self._feasible, self._is_infeasible, self._alive, strict=True
+        ):
+            if is_shown or is_broken:
+                yield "feasible" if is_shown else "infeasible"
+            else:
+                yield "too-near" if is_alive else "not-judged"
 
 
 def _paired(differences: np.ndarray, risk: float, is_exact: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -140,7 +140,9 @@ class Evidence:
         """The replicates without which some limit cannot be shown, however far inside it a setting is."""
         confidence = self.plan.study.stop.confidence
         for_chances = [math.log((1 - confidence) / 2) / math.log1p(-each) for each in self.chances() if each]
-        for_quantiles = [quantiles.fewest_runs(tail, confidence) for tail in self._tails(self._columns[self._limits])]
+        for_quantiles = [
+            quantiles.fewest_runs(tail, confidence) for tail in self._tails(self._columns[self._limits])
+        ]
         return math.ceil(max([0, *for_chances, *for_quantiles]))
 
     def margins(self, sd: np.ndarray, showing: int) -> np.ndarray:
@@ -169,7 +171,9 @@ class Evidence:
         """Of one run in each output, from the residuals of the third of the runs that are fitted best in the
         goal, or nearest to a limit, since noise often grows with the level."""
         squares, found = rows.squares + rows.counts[:, None] * (rows.means - fitted) ** 2, []
-        for c, level in enumerate([*fitted[:, : self.objectives].min(axis=0), *self._bounds[self._limits] * 0]):
+        for c, level in enumerate(
+            [*fitted[:, : self.objectives].min(axis=0), *self._bounds[self._limits] * 0]
+        ):
             order = np.argsort(np.abs(fitted[:, c] - level), kind="stable")
             near = order[: max(np.searchsorted(np.cumsum(rows.counts[order]), rows.counts.sum() / 3) + 1, 4)]
             found.append(squares[near, c].sum() / max(rows.counts[near].sum() - 2, 1))

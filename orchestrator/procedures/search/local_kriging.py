@@ -36,7 +36,7 @@ def _thinned(window: Window, rows: Rows) -> Rows:
 
 
 class LocalKriging:
-    """`bounds` has 0 for each objective, and each limit less its margin, on the scale of that output's model."""
+    """`bounds` has 0 for each objective, and each limit less its margin, on its own model's scale."""
 
     def __init__(self, evidence: Evidence, window: Window, rows: Rows, logs: State, showing: int) -> None:
         self.window, self.evidence, space = window, evidence, window.space

@@ -80,6 +80,9 @@ class Selection(Procedure):
     def shown(self) -> list[Point]:
         return self._points
 
+    def answered(self) -> list[Point]:
+        return self._ranked(self._alive)[:1]
+
     def run(self) -> Ending:
         self._points = self.campaign.points_at(self.first, "design")
         self._alive = list(self._points)

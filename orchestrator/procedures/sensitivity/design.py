@@ -18,7 +18,7 @@ _FEW_VALUES = 32  # of a whole-number factor: with more, polynomials of its rang
 class RandomDesign:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._axes = plan, plan.space.axes
-        self.marginals = [_marginal(axis) for axis in self._axes]
+        self.marginals = [Marginal() if axis.name in plan.sampled else _marginal(axis) for axis in self._axes]
         self.row = len(self._axes) + 3  # settings in a row of direct estimates
 
     def points(self, count: int) -> np.ndarray:
@@ -44,7 +44,11 @@ class RandomDesign:
 
     def settings(self, unit: np.ndarray) -> list[Setting]:
         space = self._plan.space
-        return space.decode_rows(space.from_unit(unit))
+        coded = space.from_unit(unit)
+        for j, axis in enumerate(self._axes):
+            if (draws := self._plan.sampled.get(axis.name)) is not None:
+                coded[:, j] = axis.code(draws[(unit[:, j] * len(draws)).astype(int)])
+        return space.decode_rows(coded)
 
 
 def _marginal(axis: Axis) -> Marginal:

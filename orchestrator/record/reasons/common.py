@@ -48,6 +48,20 @@ class WarmUpsFound(Reason):
 
 
 @dataclass(frozen=True)
+class SizingUncertainty(Reason):
+    """The noise still makes up `excess` of an interval that includes the inputs' uncertainty."""
+
+    output: str
+    excess: float
+
+
+@dataclass(frozen=True)
+class UncertaintySized(Reason):
+    replicates: int
+    is_cut_short: bool
+
+
+@dataclass(frozen=True)
 class Shortfall(Reason):
     """The estimate furthest from its precision: a mean, a difference, a coefficient or a prediction."""
 

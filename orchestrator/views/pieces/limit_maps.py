@@ -26,7 +26,8 @@ def charts_of(facts: Facts, found: BoundaryEntry) -> Iterator[Chart]:
         return
     order = sorted(range(len(axes)), key=lambda j: _share_kept(axes[j], box.get(axes[j].name)))
     for i, j in itertools.combinations(order[:_MAPPED], 2):
-        yield _map(facts, *sorted((i, j), key=lambda each: (bool(axes[each].levels), each)), box)
+        across, up = sorted((i, j), key=lambda each: (bool(axes[each].levels), each))
+        yield _map(facts, across, up, box)
 
 
 def _ends(axis: Axis, safe: SafeRange) -> list[float]:
@@ -38,7 +39,11 @@ def _ends(axis: Axis, safe: SafeRange) -> list[float]:
 def _share_kept(axis: Axis, safe: SafeRange | None) -> float:
     if not safe:
         return 1.0
-    return len(safe["levels"]) / axis.size if axis.levels else float(np.ptp(axis.code(np.array(_ends(axis, safe))))) / 2
+    return (
+        len(safe["levels"]) / axis.size
+        if axis.levels
+        else float(np.ptp(axis.code(np.array(_ends(axis, safe))))) / 2
+    )
 
 
 def _cells(axis: Axis) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +63,9 @@ def _along(facts: Facts, output: str) -> Chart:
     means = [point["outputs"][output]["mean"] for point in points]
     traces = [charts.dots(tried, means, GREY, "circle-open", size=5, name="simulated")]
     if axis.levels:
-        bars = charts.bars([{"mean": m, "low": a, "high": b} for m, a, b in zip(mean, low, high, strict=True)], BLUE)
+        bars = charts.bars(
+            [{"mean": m, "low": a, "high": b} for m, a, b in zip(mean, low, high, strict=True)], BLUE
+        )
         traces.append(charts.dots(x, mean, name="metamodel", error_y=bars))
     else:
         traces += [charts.band(x.tolist(), low, high), charts.line(x, mean, name="metamodel")]
@@ -83,7 +90,9 @@ def _map(facts: Facts, i: int, j: int, box: dict[str, SafeRange]) -> Chart:
     at[:, i], at[:, j] = np.tile(x, len(y)), np.repeat(y, len(x))
     at, is_allowed = facts.slices.allowed(at, [i, j])
     words = np.where(is_allowed, Calls(facts.limits, facts.surfaces, at).words, "").reshape(len(y), len(x))
-    traces = [_filled(words == word, across, up, *fill) for word, fill in _FILLS.items() if (words == word).any()]
+    traces = [
+        _filled(words == word, across, up, *fill) for word, fill in _FILLS.items() if (words == word).any()
+    ]
     if box and not (space.axes[i].levels or space.axes[j].levels):
         (left, right), (bottom, top) = (
             np.add(_ends(axis, box[axis.name]), np.array([-0.5, 0.5]) * (axis.size <= _CELLS)).tolist()
@@ -107,7 +116,9 @@ def _filled(cells: np.ndarray, across: np.ndarray, up: np.ndarray, name: str, co
     """A rectangle for each stretch of these cells in a row."""
     x, y = list[float | None](), list[float | None]()
     for row, (bottom, top) in zip(cells, itertools.pairwise(up.tolist()), strict=True):
-        for left, right in across[np.flatnonzero(np.diff(row, prepend=False, append=False))].reshape(-1, 2).tolist():
+        for left, right in (
+            across[np.flatnonzero(np.diff(row, prepend=False, append=False))].reshape(-1, 2).tolist()
+        ):
             x += [left, right, right, left, left, None]
             y += [bottom, bottom, top, top, bottom, None]
     return charts.line(x, y, colour, width=1, name=name, fill="toself", fillcolor=colour, hoverinfo="name")

@@ -11,6 +11,7 @@ from .estimates import centre
 from .facts import Facts
 from .scenarios import are_in_pairs
 from .tables import derived_outputs
+from .uncertainty import without_inputs
 
 
 def _half_width(found: Estimate) -> float | None:
@@ -88,13 +89,13 @@ def _of_effects(facts: Facts, name: str) -> str:
             asked = ""  # that target was for an earlier metamodel, perhaps on another scale
         scale = name if model["transform"] == "none" else f"the transformed {name}"
         return widest(f"factor's coefficient for {scale}", [*model["coefficients"].values()][1:], asked)
-    found = [each["outputs"][name] for each in facts.public["differences"] if name in each["outputs"]]
+    found = [without_inputs(e["outputs"][name]) for e in facts.public["differences"] if name in e["outputs"]]
     origin = "" if are_in_pairs(facts.record) else " from the first scenario"
     return widest(f"difference in {name}{origin}", found, asked)
 
 
 def _of_means(facts: Facts, name: str) -> str:
-    found = [point["outputs"][name] for point in facts.points_with(name)]
+    found = [without_inputs(point["outputs"][name]) for point in facts.points_with(name)]
     what = "estimate" if name in derived_outputs(facts.record) else "mean"
     if name in facts.surfaces or len(found) < len(facts.public["points"]):
         what = f"simulated {what}"

@@ -7,7 +7,7 @@ from functools import cached_property
 from ... import wording
 from ...record.record import Record
 from ...values import Setting
-from ..pieces import over_time, parts, precision, remaining, scenarios, tables, trust
+from ..pieces import over_time, parts, precision, remaining, scenarios, tables, trust, uncertainty
 from ..pieces.charts import Chart
 from ..pieces.effects import FactorEffects
 from ..pieces.facts import MOST_DESCRIBED, Facts
@@ -149,7 +149,12 @@ class Presenter(ABC):
             if count
             else []
         )
-        return [*precision.where_intervals_hold(self.record), *earlier, *seeds]
+        return [
+            *precision.where_intervals_hold(self.record),
+            *earlier,
+            *seeds,
+            *uncertainty.notes(self.record),
+        ]
 
     def verdict_details(self) -> list[str]:
         """What the study's own reason leaves unsaid."""
@@ -172,11 +177,19 @@ class Presenter(ABC):
         if trust.doubts(self.record):
             first = "Settle the warnings before acting on these numbers."
             return [first, f"If they prove harmless: {self.recommendation()}"]
-        return [self.recommendation()]
+        return [
+            self.recommendation(),
+            *filter(None, [uncertainty.advice(self.record, self.facts.outputs[0])]),
+        ]
 
     def summary(self, most: int = 20) -> list[TextBlock]:
         """`most` limits the rows of each table, which by default then fits a screen."""
-        return [block.cut(most) for block in (*self.tables(), *tables.metamodels(self.record, most).values())]
+        blocks = (
+            *self.tables(),
+            *tables.metamodels(self.record, most).values(),
+            *uncertainty.blocks(self.record),
+        )
+        return [block.cut(most) for block in blocks]
 
     def main_chart(self) -> Chart | None:
         return next(self.main_charts(self.facts.outputs[0]), None) if self.facts.outputs else None

@@ -70,8 +70,11 @@ class BoundaryPresenter(Presenter):
 
     def _crossing(self, crossing: LimitCrossing) -> str:
         at = wording.between(crossing["estimate"], crossing["low"], crossing["high"])
-        text = f"{self._subject} {'up to' if crossing['holds'] == 'below' else 'from'} {self._numeric[0]} = {at}."
-        return f"With {wording.setting(crossing['factors'])}, {text}" if crossing["factors"] else f"T{text[1:]}"
+        side = "up to" if crossing["holds"] == "below" else "from"
+        text = f"{self._subject} {side} {self._numeric[0]} = {at}."
+        return (
+            f"With {wording.setting(crossing['factors'])}, {text}" if crossing["factors"] else f"T{text[1:]}"
+        )
 
     def _safe(self) -> dict[str, str]:
         """In words, for the factors that cannot take their whole range."""
@@ -85,7 +88,9 @@ class BoundaryPresenter(Presenter):
         if not (safe := self._safe()):
             return "Any setting in the ranges will do."
         kept = wording.some([f"{name} {words}" for name, words in safe.items()], MOST_NAMED)
-        return f"To be safe, keep {kept}." + (" The other factors are free." if len(safe) < len(self._axes) else "")
+        return f"To be safe, keep {kept}." + (
+            " The other factors are free." if len(safe) < len(self._axes) else ""
+        )
 
     def what_matters(self) -> list[str]:
         return []
@@ -124,4 +129,7 @@ class BoundaryPresenter(Presenter):
             yield from limit_maps.charts_of(self.facts, self._found)
 
     def parts(self) -> list[parts.Part]:
-        return [parts.Part("Map", "Where the limits hold", list(self.main_charts(""))), parts.profiler(self.facts)]
+        return [
+            parts.Part("Map", "Where the limits hold", list(self.main_charts(""))),
+            parts.profiler(self.facts),
+        ]

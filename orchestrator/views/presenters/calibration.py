@@ -8,6 +8,7 @@ import numpy as np
 from ... import wording
 from ...record.public import Credible, Interval, Reproduced
 from ...record.record import Record
+from ...values import Setting
 from ..pieces import charts, parts
 from ..pieces.charts import BLUE, MOST_DOTS, RED, Chart, Mark
 from ..pieces.facts import MOST_NAMED
@@ -46,7 +47,9 @@ class CalibrationPresenter(Presenter):
         return "calibration" in record.public
 
     def question(self) -> str:
-        return f"Which settings match the observed {wording.some(self.record.private['observed'], MOST_NAMED)}?"
+        return (
+            f"Which settings match the observed {wording.some(self.record.private['observed'], MOST_NAMED)}?"
+        )
 
     def findings(self) -> list[str]:
         if not self._found:
@@ -62,12 +65,14 @@ class CalibrationPresenter(Presenter):
         near = [f"near {self._rounded(each['factors'])} ({each['share']:.0%})" for each in found]
         return [f"There are {len(found)} separate solutions: {'; '.join(near)}."]
 
-    def _rounded(self, setting: dict[str, object]) -> str:
-        return wording.setting({k: float(f"{v:.4g}") if isinstance(v, float) else v for k, v in setting.items()})
+    def _rounded(self, setting: Setting) -> str:
+        return wording.setting(
+            {k: float(f"{v:.4g}") if isinstance(v, float) else v for k, v in setting.items()}
+        )
 
     def recommendation(self) -> str:
-        best = self._rounded(dict(self._found["best"]))
-        return f"The most plausible setting is {best}. To carry the doubt along, simulate the samples in the result."
+        best = self._rounded(self._found["best"])
+        return f"The most plausible setting is {best}. To allow for the doubt, simulate the result's samples."
 
     def if_invalid(self) -> Assessment:
         return Assessment("No match", "No: the intervals are only of the settings that come nearest")
@@ -83,7 +88,9 @@ class CalibrationPresenter(Presenter):
 
     def caveats(self) -> list[str]:
         level = wording.percent(self.public["confidence"])
-        text = f"Each interval is a {level} credible one, if the model is right and the ranges hold the truth."
+        text = (
+            f"Each interval is a {level} credible one, if the model is right and the ranges hold the truth."
+        )
         return [text] if self._found and not self._unmatched else []
 
     def tables(self) -> Iterator[TextBlock]:
@@ -99,7 +106,10 @@ class CalibrationPresenter(Presenter):
         yield TextBlock(title, [] if self._unmatched else self._solutions(), header, rows)
         if self._fit:
             header = ["output", "observed", f"{level} of fresh runs", "matches"]
-            rows = [[name, *self._beside(each), "yes" if each["matches"] else "no"] for name, each in self._fit.items()]
+            rows = [
+                [name, *self._beside(each), "yes" if each["matches"] else "no"]
+                for name, each in self._fit.items()
+            ]
             yield TextBlock("Observed and simulated", [], header, rows)
 
     def _beside(self, fit: Reproduced) -> list[str]:
@@ -112,7 +122,9 @@ class CalibrationPresenter(Presenter):
     def frames(self) -> dict[str, list[dict[str, object]]]:
         samples = self._found.get("samples", {})
         return {
-            "calibration": [{"factor": name, **each} for name, each in self._found.get("factors", {}).items()],
+            "calibration": [
+                {"factor": name, **each} for name, each in self._found.get("factors", {}).items()
+            ],
             "samples": [dict(zip(samples, row, strict=True)) for row in zip(*samples.values(), strict=True)],
         }
 
@@ -134,7 +146,9 @@ class CalibrationPresenter(Presenter):
         space, samples = self.facts.space, self._found["samples"]
         rows = [dict(zip(samples, row, strict=True)) for row in zip(*samples.values(), strict=True)]
         values, best = space.values(rows), space.values([self._found["best"]])
-        order = sorted(range(len(space.axes)), key=lambda j: space.names[j] not in self._found["not_identified"])
+        order = sorted(
+            range(len(space.axes)), key=lambda j: space.names[j] not in self._found["not_identified"]
+        )
         if len(order) == 1:
             yield self._histogram(values[:, 0])
         shown = values[:: -(-len(values) // MOST_DOTS)]
@@ -160,10 +174,14 @@ class CalibrationPresenter(Presenter):
         trace = charts.line(*outline, fill="toself", fillcolor="rgba(0, 114, 178, 0.16)", hoverinfo="skip")
         y = charts.axis("share of the sample", zero=True) | {"tickformat": ".0%"}
         caption = "A sample of the plausible settings."
-        return charts.chart(f"Plausible {axis.name}", caption, [trace], charts.factor_axis(axis), y).keyed("plausible")
+        return charts.chart(f"Plausible {axis.name}", caption, [trace], charts.factor_axis(axis), y).keyed(
+            "plausible"
+        )
 
     def _fit_charts(self) -> Iterator[Chart]:
-        caption = f"{wording.percent(self.public['confidence'])} of fresh runs at plausible settings, as measured."
+        caption = (
+            f"{wording.percent(self.public['confidence'])} of fresh runs at plausible settings, as measured."
+        )
         for name in sorted(self._fit, key=lambda name: name not in self._unmatched)[: self._most_outputs]:
             fit, title = self._fit[name], f"Observed and simulated {name}"
             observed, low, high = _columns(fit).tolist()

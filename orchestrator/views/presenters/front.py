@@ -38,7 +38,8 @@ class FrontPresenter(Presenter):
     def question(self) -> str:
         aims = [f"{'low' if sign > 0 else 'high'} {name}" for name, sign in self._signs.items()]
         held = [*map(str, self._limits), *self.facts.rules.texts]
-        return f"What is the trade-off between {wording.some(aims)}{f', with {wording.some(held, MOST_NAMED)}' if held else ''}?"
+        limits = f", with {wording.some(held, MOST_NAMED)}" if held else ""
+        return f"What is the trade-off between {wording.some(aims)}{limits}?"
 
     def findings(self) -> list[str]:
         if len(front := self._front) < 2:
@@ -64,7 +65,9 @@ class FrontPresenter(Presenter):
         return super().advice()
 
     def if_invalid(self) -> Assessment:
-        return Assessment("No acceptable setting", "The estimates can, but no setting was shown to meet the constraints")
+        return Assessment(
+            "No acceptable setting", "The estimates can, but no setting was shown to meet the constraints"
+        )
 
     def what_matters(self) -> list[str]:
         return []
@@ -83,15 +86,24 @@ class FrontPresenter(Presenter):
     def tables(self) -> Iterator[TextBlock]:
         if not (front := self._front):
             return
-        factors, outputs = list(front[0]["factors"]), list(dict.fromkeys([*self._signs, *self.record.private["aims"]]))
+        factors, outputs = (
+            list(front[0]["factors"]),
+            list(dict.fromkeys([*self._signs, *self.record.private["aims"]])),
+        )
         outputs = [name for name in outputs if name not in factors]
         rows = [
-            [str(i), *map(wording.level, each["factors"].values()), *(value(each["outputs"].get(n)) for n in outputs)]
+            [
+                str(i),
+                *map(wording.level, each["factors"].values()),
+                *(value(each["outputs"].get(n)) for n in outputs),
+            ]
             + (["hold" if each["feasible"] else "not shown"] if self._limits else [])
             for i, each in enumerate(front, 1)
         ]
         header = ["#", *factors, *outputs, *(["limits"] if self._limits else [])]
-        yield TextBlock(f"Settings that are not beaten ({means_note(self.record)})", [], header, rows, 1 + len(factors))
+        yield TextBlock(
+            f"Settings that are not beaten ({means_note(self.record)})", [], header, rows, 1 + len(factors)
+        )
         if steps := [[f"{i} to {i + 1}", *self._step(each["step"])] for i, each in enumerate(front[1:], 1)]:
             names = list(self._signs)
             rate = [f"{names[1]} for each unit of {names[0]}"] if len(names) == 2 else []
@@ -123,20 +135,39 @@ class FrontPresenter(Presenter):
             yield from itertools.starmap(self._chart, itertools.combinations(self._signs, 2))
 
     def parts(self) -> list[parts.Part]:
-        blocks = [*self.tables(), *self.main_charts("")]
+        blocks: list[Chart | TextBlock] = [*self.tables(), *self.main_charts("")]
         return [parts.Part("Front", "The trade-off", blocks), parts.curves(self.facts)]
 
     def _chart(self, across: str, up: str) -> Chart:
         on_it, traces = [each["factors"] for each in self._front], []
-        tried = [p for p in self.public["points"] if {across, up} <= p["outputs"].keys() and p["factors"] not in on_it]
+        tried = [
+            p
+            for p in self.public["points"]
+            if {across, up} <= p["outputs"].keys() and p["factors"] not in on_it
+        ]
         if others := charts.thinned(tried):
             x, y = ([point["outputs"][name]["mean"] for point in others] for name in (across, up))
             hover = [self.facts.words(point["factors"]) for point in others]
-            traces.append(charts.dots(x, y, GREY, "circle-open", size=4, name="other settings", hovertext=hover, hoverinfo="text"))
+            traces.append(
+                charts.dots(
+                    x,
+                    y,
+                    GREY,
+                    "circle-open",
+                    size=4,
+                    name="other settings",
+                    hovertext=hover,
+                    hoverinfo="text",
+                )
+            )
         for is_feasible, label, colour in (True, "not beaten", BLUE), (False, "limits not shown", ORANGE):
             if own := [(i, each) for i, each in enumerate(self._front, 1) if each["feasible"] == is_feasible]:
                 xs, ys = ([each["outputs"][name] for _, each in own] for name in (across, up))
-                style: Style = {"name": label, "error_x": charts.bars(xs, colour), "error_y": charts.bars(ys, colour)}
+                style: Style = {
+                    "name": label,
+                    "error_x": charts.bars(xs, colour),
+                    "error_y": charts.bars(ys, colour),
+                }
                 style |= {"hovertext": [f"#{i}: {self._told(each)}" for i, each in own], "hoverinfo": "text"}
                 traces.append(charts.dots((e["mean"] for e in xs), (e["mean"] for e in ys), colour, **style))
         sides = [charts.axis(name) for name in (across, up)]
@@ -145,4 +176,6 @@ class FrontPresenter(Presenter):
             if means and (room := (max(means) - min(means)) / 5):
                 side["range"] = [min(means) - room, max(means) + room]
         caption = f"Hover over a point to see its setting. The bars are {self.facts.confidence} intervals."
-        return charts.chart(f"{up} against {across}", caption, traces, sides[0], sides[1]).keyed("front", across, up)
+        return charts.chart(f"{up} against {across}", caption, traces, sides[0], sides[1]).keyed(
+            "front", across, up
+        )

@@ -15,7 +15,9 @@ def _(reason: calibration.Narrowing) -> str:
 
 @sentence.register
 def _(reason: calibration.Reproducing) -> str:
-    return f"{wording.count(reason.runs, 'fresh run')} at plausible settings are held against the observations."
+    return (
+        f"{wording.count(reason.runs, 'fresh run')} at plausible settings are held against the observations."
+    )
 
 
 @sentence.register

@@ -43,6 +43,17 @@ def _(reason: common.WarmUpsFound) -> str:
 
 
 @sentence.register
+def _(reason: common.SizingUncertainty) -> str:
+    return f"Noise widens the interval of {reason.output} by {reason.excess:.0%} beyond what its inputs do."
+
+
+@sentence.register
+def _(reason: common.UncertaintySized) -> str:
+    text = f"Measuring what the uncertain inputs do took {reason.replicates:,} more"
+    return f"{text}, until the budget ran out." if reason.is_cut_short else f"{text}."
+
+
+@sentence.register
 def _(reason: common.Shortfall) -> str:
     """A clause, with no full stop."""
     what = reason.output

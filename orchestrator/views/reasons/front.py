@@ -9,7 +9,7 @@ from .common import sentence
 def _(reason: front.Exploring) -> str:
     if reason.hope is None:
         return "Settings are spread over the ranges."
-    return f"Runs go where the front may be better than it seems, by {wording.percent(reason.hope)} of its volume."
+    return f"Runs go where the front may yet gain {wording.percent(reason.hope)} in hypervolume."
 
 
 @sentence.register
@@ -19,13 +19,15 @@ def _(reason: front.MeasuringTheFront) -> str:
 
 @sentence.register
 def _(reason: front.FrontFound) -> str:
-    return f"More runs would hardly move the front, and fresh ones measured {wording.count(reason.settings, 'setting')} on it."
+    settings = wording.count(reason.settings, "setting")
+    return f"More runs would hardly move the front, and fresh ones measured {settings} on it."
 
 
 @sentence.register
 def _(reason: front.FrontSelected) -> str:
     return (
-        f"With {wording.percent(reason.confidence)} confidence, each setting that was dropped breaks a limit or "
+        f"With {wording.percent(reason.confidence)} confidence, each setting that was dropped breaks a "
+        "limit or "
         f"is beaten by more than the indifference. That leaves {reason.settings:,} of {reason.among:,}."
     )
 

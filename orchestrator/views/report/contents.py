@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ... import wording
 from ...record import round_off
-from ..pieces import design, numbers, over_time, responses, tables, trust
+from ..pieces import design, numbers, over_time, responses, tables, trust, uncertainty
 from ..pieces.charts import Chart
 from ..pieces.estimates import interval
 from ..pieces.facts import Facts
@@ -28,6 +28,7 @@ def parts(presenter: Presenter, main: Chart | None) -> list[Part]:
         Part("Warnings", "Warnings", list(_warnings(facts)), is_open=shows_warnings),
         Part("Failures", "Failures", failures, is_open=public["status"] == "failed"),
         *presenter.parts(),
+        uncertainty.part(presenter.record),
         Part("Numbers", "The numbers", _numbers(presenter) if public["points"] else [], is_open=False),
         Part("Checks", "The evidence, and the assumptions checked", progress, checks, is_open=False),
         Part("Log", "What was decided after each batch", list(_log(facts)), is_open=False),
@@ -55,7 +56,7 @@ def _numbers(presenter: Presenter) -> list[TextBlock]:
     for name, block in metamodels.items():
         if presenter.public["metamodels"][name]["coefficients"]:
             block.lines.append(responses.about_coefficients(presenter.facts, name))
-    blocks = [*presenter.tables(), *metamodels.values()]
+    blocks = [*presenter.tables(), *metamodels.values(), *uncertainty.blocks(presenter.record)]
     blocks += [each for each in design.blocks(presenter.record, always=True) if each not in blocks]
     for block in blocks:
         block.cut(_TABLE_ROWS).cut(max(_TABLE_CELLS // len(blocks) // max(len(block.header), 1), 5))

@@ -17,6 +17,7 @@ from ....analysis.metamodels.pooled import PooledPolynomial
 from ....analysis.precision import Precision
 from ....analysis.validity import Verdict
 from ....campaign import Point, generator
+from ....campaign.pooled import Nodes
 from ....models.fitter import Fitter
 from ....models.kriging import KrigingSurrogate
 from ....models.process import HINT, MISFIT
@@ -29,7 +30,6 @@ from ....stats import scatter
 from ....study.plan import Plan
 from ....study.quantities import Target
 from ..strategy import OutputFit
-from ....campaign.pooled import Nodes
 from .reach import Reach
 
 _SLACK = 1.3  # times the precision: what Kriging's interval may be, where it only checks a polynomial

@@ -20,6 +20,7 @@ from ....analysis.findings import Findings
 from ....campaign import Campaign, Decision, Ending, Point, Request, first_design, generator, savings
 from ....campaign.estimates import data_at, having
 from ....campaign.forecast import Cost
+from ....campaign.pooled import REPEAT_EVERY, Nodes, PooledDesign, Runs, with_own_seeds
 from ....campaign.time_left import Expected
 from ....designs import spread
 from ....designs.basis import Basis
@@ -36,7 +37,6 @@ from ....study.plan import Plan
 from ....values import Setting, frozen
 from ..strategy import Strategy
 from . import conclusion, forecast
-from ....campaign.pooled import REPEAT_EVERY, Nodes, PooledDesign, Runs, with_own_seeds
 from .output import PooledOutput
 
 # Of the runs so far, in one batch. The form may yet change, and the last steps must not crawl.

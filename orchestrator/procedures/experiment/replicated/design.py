@@ -3,13 +3,12 @@
 import itertools
 from collections.abc import Mapping
 
-from ....campaign import Campaign, Point, Request, generator
+from ....campaign import Campaign, OutOfBudget, Point, Request, generator
 from ....campaign.estimates import precisions_at
 from ....designs import adaptive, spread
 from ....record.public import Role
 from ....stats import scatter
 from ....values import Setting, frozen
-from ....campaign import OutOfBudget
 
 _FEWEST_MORE_CHECKS = 2  # in one batch: a small misfit is often shown small by a few more
 _NEARLY_PRECISE, _MOST_INHERITED = 1.5, 200  # times its runs; points

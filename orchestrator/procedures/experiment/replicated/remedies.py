@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from ....analysis.metamodels import candidates
 from ....analysis.metamodels.protocol import Candidate
-from ....campaign import Decision, Request
+from ....campaign import Decision, OutOfBudget, Request
 from ....designs.basis import POLYNOMIALS, Basis
 from ....record.labels import label
 from ....record.reasons.experiment import Replaced
 from ....study.plan import Plan
 from ..stopping_rules import stopping_rule
-from ....campaign import OutOfBudget
 from .design import ReplicatedDesign
 from .fits import Fits, judged_outputs
 from .planners.choice import Planners

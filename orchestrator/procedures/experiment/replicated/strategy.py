@@ -7,7 +7,7 @@ import numpy as np
 from ....analysis import aliasing
 from ....analysis.findings import Findings
 from ....analysis.precision import Precision
-from ....campaign import Campaign, Decision, Ending, Point, Request, first_design
+from ....campaign import Campaign, Decision, Ending, OutOfBudget, Point, Request, first_design
 from ....campaign.forecast import CLOSE, OPEN, Cost
 from ....campaign.one_at_a_time import Tracker
 from ....campaign.time_left import Expected
@@ -16,7 +16,6 @@ from ....stats.sample import Sample
 from ....study import textbook
 from ....study.plan import Plan
 from ....values import Setting
-from ....campaign import OutOfBudget
 from ..strategy import OutputFit, Strategy
 from . import allocation, completion, conclusion, forecast
 from .design import ReplicatedDesign
