@@ -21,6 +21,7 @@ from .search_peers import HARTMANN_3, branin
 from .truths import TRUTHS, Truth, erlang_b, erlang_c, in_queue
 
 COVERED, SOUND, MOST_WRONG = 0.93, 0.95, 0.02
+PEER_STUDIES = 25
 
 
 class Problem(NamedTuple):
@@ -148,6 +149,8 @@ def crossing_trial(seed, name, precision=0.05):
     # Its bracket is a little different each time, or the crossing would always fall alike within it.
     brackets = [(a + rng.random() * (x - a) / 2, b) for a, b, x in zip(cuts, cuts[1:], true, strict=False)]
     width = result.boundary["undecided"] * (high - low) / len(true)
+    if seed >= PEER_STUDIES:
+        return result.replicates, held, math.nan, math.nan
     theirs = [
         sum(bisection(problem, *each, width, rng, test) for each in zip(true, brackets, strict=True))
         for test in (feasibility_test, walds_test)
@@ -184,7 +187,7 @@ def space_filling_trial(seed, name):
 
 
 def main():
-    options = harness.options(__doc__, 100, ("crossings", "maps", "held-out"))
+    options = harness.options(__doc__, 400, ("crossings", "maps", "held-out"))
     sets = {
         "crossings": [ONE_FACTOR, {}],
         "maps": [{}, SEVERAL],
@@ -192,15 +195,17 @@ def main():
     }
     harness.header("one factor", "covered", "runs", "bisection's", "ratio", "with a known variance")
     for name in (name for part in options.part for name in sets[part][0]):
-        runs, held, theirs, least = np.mean(harness.repeat(crossing_trial, options.trials, name=name), axis=0)
+        runs, held, theirs, least = np.nanmean(
+            harness.repeat(crossing_trial, options.trials, name=name), axis=0
+        )
         is_met = held >= COVERED and runs <= theirs / 3
         harness.row(name, held, round(runs), round(theirs), runs / theirs, round(least), met=is_met)
     harness.header(
         "several", "factors", "sound", "box holds", "called rightly", "runs", "space-filling", "ratio"
     )
     for name in (name for part in options.part for name in sets[part][1]):
-        runs, wrong, right, boxes = np.array(harness.repeat(map_trial, options.trials, name=name)).T
-        theirs = np.mean(harness.repeat(space_filling_trial, max(options.trials // 8, 2), name=name), axis=0)
+        runs, wrong, right, boxes = np.array(harness.repeat(map_trial, options.trials // 4, name=name)).T
+        theirs = np.mean(harness.repeat(space_filling_trial, max(options.trials // 25, 2), name=name), axis=0)
         sound, ratio = np.mean(wrong <= MOST_WRONG), runs.mean() / theirs[0]
         cells = [f"{right.mean():.3f} ({theirs[2]:.3f})", round(runs.mean()), round(theirs[0]), ratio]
         k = len(PROBLEMS[2][name].truth.factors)

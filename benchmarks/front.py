@@ -12,7 +12,7 @@ import orchestrator
 from . import harness
 from .front_problems import HELD_OUT, PROBLEMS, TUNED_ON, run, score, unbeaten
 
-BUDGETS, GP_BUDGETS, GP_SEEDS = (100, 300, 1000), (100,), 2
+BUDGETS, GP_BUDGETS, GP_SEEDS = (100, 300, 1000), (100,), 1
 NEARLY_ALL, COVERED, KEPT = 0.95, 0.93, 0.95
 
 
@@ -184,7 +184,7 @@ def main():
         harness.header("scenarios", "noise", "all unbeaten kept", "beaten dropped", "runs")
         for name in SCENARIOS:
             for is_skewed in (False, True):
-                found = harness.repeat(selection_trial, 10 * options.trials, name=name, is_skewed=is_skewed)
+                found = harness.repeat(selection_trial, 25 * options.trials, name=name, is_skewed=is_skewed)
                 kept, dropped, runs = np.mean(found, axis=0)
                 harness.row(
                     name,

@@ -38,6 +38,11 @@ _TAILS = {
     "constrained selection": _SELECT + 'select.constraints = ["load <= 1"]\nselect.margin.load = 0.15',
     "screening": _MANY + "screen.threshold = 0.3",
     "sensitivity": _MANY + "sensitivity.precision = 0.2",
+    "boundary": _MORE + 'boundary = { constraints = ["load <= 1"], precision = 0.2 }',
+    "calibration": "calibrate.observed = { y = 1.4, load = 0.8 }",
+    "front": 'optimize.minimize = ["y", "load"]\nstop.max_replicates = 100',
+    "front of scenarios": _SELECT.replace('"y"', '["y", "load"]').replace("0.1", "0.5"),
+    "uncertain inputs": _Y + 'uncertain.w = { distribution = "uniform" }',
 }
 STUDIES = {kind: _HEAD + tail for kind, tail in _TAILS.items()}
 

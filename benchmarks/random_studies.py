@@ -131,6 +131,49 @@ def _fraction(rng):
     return world, world.study(design=design, outputs={"cost": {}}, stop={"replicates": 12})
 
 
+def _boundary(rng):
+    world = _world(rng, most=2)
+    limits = world.goal(limited=True)["constraints"]
+    return world, world.study(
+        outputs={}, boundary={"constraints": limits, "precision": 0.2}, stop={"max_replicates": 300}
+    )
+
+
+def _calibration(rng):
+    world = _world(rng, most=2)
+    means = world.unit * (world.means(world.scenarios(9)[0]) + rng.choice([0, 0, 30]))
+    observed = dict(zip(("cost", "wait")[: rng.integers(1, 3)], means.tolist(), strict=False))
+    return world, world.study(outputs={}, calibrate={"observed": observed}, stop={"max_replicates": 350})
+
+
+def _front(rng, listed=0):
+    world = _world(rng, most=2)
+    goal = {"minimize": "cost", "maximize": "loss"} | {
+        "constraints": world.goal(limited=rng.random() < 0.4).get("constraints", [])
+    }
+    if listed:
+        return world, world.study(
+            listed=listed, outputs={}, select=goal | {"indifference": 2 * world.unit * world.noise}
+        )
+    return world, world.study(outputs={}, optimize=goal, stop={"max_replicates": 120})
+
+
+def _uncertain(rng):
+    world, study = _selection(rng) if rng.random() < 0.3 else _scenarios(rng, 4)
+
+    def simulate(rng, demand, **setting):
+        return {name: each * demand for name, each in world.simulate(rng, **setting).items()}
+
+    known = [
+        {"distribution": "norm", "loc": 1, "scale": 0.03},
+        {"data": rng.gamma(9, 1 / 9, 40), "statistic": "mean"},
+    ]
+    return world, study | {
+        "simulator": {"function": simulate},
+        "uncertain": {"demand": known[rng.integers(2)]},
+    }
+
+
 def _one_mean(rng):
     world = World(rng, 0)
     return world, world.study()
@@ -250,10 +293,16 @@ STUDIES = {
 }
 # A kind's place seeds its studies, so new kinds go last.
 KINDS = (*STUDIES, "table", "table with a metamodel", "fraction", "two stages", "all pairs")
+KINDS += ("boundary", "calibration", "front", "front of scenarios", "uncertain inputs")
 STUDIES |= {
     "fraction": _fraction,
     "two stages": lambda rng: _experiment(rng, sampling={"allocation": "two-stage", "stages": 2}),
     "all pairs": lambda rng: _scenarios(rng, design={"compare": "all"}, stop={"precision_of": "effects"}),
+    "boundary": _boundary,
+    "calibration": _calibration,
+    "front": _front,
+    "front of scenarios": lambda rng: _front(rng, listed=9),
+    "uncertain inputs": _uncertain,
 }
 
 

@@ -1,13 +1,13 @@
 """Holds each sentence of a report's first screen against the record that it was written from.
 
 `screen` reads the sentences from the HTML, and `grammar` matches each to a check. The checks are in
-`answers`, `factors`, `precisions` and `endings`, and use none of the code that words the page. A sentence
-that no check matches is a fault too, so new wording needs a new check.
+`answers`, `factors`, `precisions`, `endings` and `questions`, and use none of the code that words the page.
+A sentence that no check matches is a fault too, so new wording needs a new check.
 """
 
 from orchestrator.views.report.page import render
 
-from . import answers, endings, factors, precisions  # noqa: F401  (they register their checks)
+from . import answers, endings, factors, precisions, questions  # noqa: F401  (they register their checks)
 from .grammar import fault_of
 from .screen import Screen
 

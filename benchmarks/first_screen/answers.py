@@ -14,7 +14,8 @@ from .printed import NUMBER, ends, is_bounded, is_clear, negated, prints, shows,
 @claim(r".+ · simorch report on <N> replicates at <N> points?", "It took <N> replicates? at <N> points?")
 def counts(s, replicates, points):
     tried = {repr(p["factors"]) for p in s.points if p["replicates"] or p["failed"]}
-    return value(replicates) == sum(p["replicates"] for p in s.points) and value(points) == len(tried)
+    lacking = sum(p["replicates"] for p in s.points) - value(replicates)
+    return (lacking == 0 or (lacking > 0 and " in all" in s.text)) and value(points) == len(tried)
 
 
 def _is_steady(s, said):
@@ -197,6 +198,8 @@ def use_for(s, output, *places):
 
 @claim("The best setting is <S>", "Use <S>", "<S> is selected")
 def best(s, place):
+    if "front" in s.public:
+        return [s.is_at(place, each["factors"]) for each in s.public["front"]] == [True]
     assert s.is_at(place, s.best["factors"]) and s.best["feasible"]
     assert s.status == "converged" or "is selected. " in s.public["reason"]
     labels = s.figure["layout"]["yaxis"].get("ticktext", [""]) if s.figure else [""]

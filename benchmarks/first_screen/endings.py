@@ -58,7 +58,7 @@ only_if(
 only_if(_is("analyzed"), "Analyzed", "As far as the data goes: nothing here could ask for more replicates")
 only_if(_lacks_a_valid_model, "No valid metamodel", "The (?:simulated )?means can, but the metamodel cannot")
 only_if(
-    lambda s: s.status == "invalid" and not s.best["feasible"],
+    lambda s: s.status == "invalid" and not (s.best["feasible"] if s.best else s.public["front"]),
     "No acceptable setting",
     "The estimates can, but no setting was shown to meet the constraints",
     "(?:Or loosen|Loosen) a constraint, or add points to the design",

@@ -33,7 +33,9 @@ def centre(found):
 
 
 def reach(found):
-    return max(found["high"] - centre(found), centre(found) - found["low"])
+    """Of the interval that a precision is held to."""
+    low, high = found.get("noise_low", found["low"]), found.get("noise_high", found["high"])
+    return max(high - centre(found), centre(found) - low)
 
 
 def is_bounded(found):

@@ -82,7 +82,8 @@ class InputUncertainty:
         if campaign.used == before:
             return ending
         return replace(
-            ending, remarks=(*ending.remarks, UncertaintySized(campaign.used - before, not is_paid))
+            ending,
+            remarks=(*ending.remarks, UncertaintySized(sum(p.worked for p in campaign.points), not is_paid)),
         )
 
     def _excess(self, point: Point, output: str) -> float:

@@ -137,7 +137,7 @@ def _question_lines(question: str, found: TriedModel, output: str) -> list[str]:
         "limit": ["[boundary]", f"constraints = [{_toml(limit)}]  # guessed: put in your own limit"],
         "match": [
             "[calibrate]",
-            f"observed = {_inline({output: typical})}  # guessed: put in what you observed, or a list, or a file",
+            f"observed = {_inline({output: typical})}  # guessed: put in yours; or a list, or a file",
             '# error = "5%"  # the standard deviation of measurement',
         ],
         "scenario": [

@@ -3,12 +3,12 @@
 MODEL = """
 import os, random, time
 
-def simulate(x):
+def simulate(x, w=0):
     if pause := os.environ.get("PAUSE"):
         time.sleep(float(pause))
     if random.random() < 0.04:
         raise RuntimeError("unlucky")
-    return 1 + x * x + (1 + x) * random.gauss(0, 1) + 0.3 * random.Random(random.random() + x).gauss(0, 1)
+    return 1 + w + x * x + (1 + x) * random.gauss(0, 1) + 0.3 * random.Random(random.random() + x).gauss(0, 1)
 """
 HEAD = """
 [simulator]
@@ -31,6 +31,11 @@ TAILS["screening"] = "[screen]\nthreshold = 1"
 TAILS["sensitivity"] = "[sensitivity]\nprecision = 0.2"
 TAILS["selection"] = '[select]\nminimize = "y"\nindifference = 0.05'
 TAILS["selection with a limit"] = TAILS["selection"] + '\nconstraints = ["y <= 2.6"]\nmargin.y = 0.8'
+TAILS["boundary"] = '[boundary]\nconstraints = ["y <= 2.5"]\nprecision = 0.15'
+TAILS["calibration"] = "[calibrate]\nobserved.y = [2.2, 3.9, 1.1]\n[stop]\nmax_replicates = 300"
+TAILS["front"] = '[optimize]\nminimize = "y"\nmaximize = "x"\n[stop]\nmax_replicates = 160'
+TAILS["front of scenarios"] = '[select]\nminimize = "y"\nmaximize = "x"\nindifference = 0.5'
+TAILS["uncertain"] = '[uncertain]\nw = { distribution = "norm", scale = 0.7 }'
 TAILS["controls"] = "[sampling]\ncontrols = true"
 # Points with a failed run get no controls, so only one of its points fails.
 WATCHED = """
@@ -43,4 +48,5 @@ def simulate(x, rng):
 
 def written(write, kind, precision=0.5):
     write("model.py", WATCHED if kind == "controls" else MODEL)
-    return write("s.toml", HEAD.replace("0.25", str(precision)) + TAILS[kind])
+    asked = "" if kind in ("boundary", "calibration", "front") else f"precision = {precision}"
+    return write("s.toml", HEAD.replace("precision = 0.25", asked) + TAILS[kind])

@@ -37,10 +37,7 @@ _FIRST, _SINGLE = (8, 4), (40, 10)  # a + b k settings: at the start, and that g
 _GROWTH, _GROWTH_IN_ROUNDS = 0.22, 1.0  # a round's share of the runs so far
 _HOPE, _CAUTION = -1.5, 0.3  # standard errors: for the next runs, and for the answer
 _BEYOND = 0.25  # of the front's extent: how far past its worst ends the hypervolume is counted
-_SETTLED, _SLIGHT = (
-    0.015,
-    0.0015,
-)  # of the hypervolume: left to hope for; and an entry's, times the objectives
+_SETTLED, _SLIGHT = 0.04, 0.0004  # of the hypervolume: that is left to hope for; that an entry must add
 _LEAST_RUNS = 4  # times `_SINGLE`, before a noisy search has settled
 _CANDIDATES = 250
 
@@ -166,7 +163,10 @@ class FrontSearch(Procedure):
             rows = rng.permutation(rows[pareto.unbeaten(scores[rows, : self._n])])[: 2 * _CANDIDATES]
             codes, scores = codes[rows], scores[rows, : self._n]
             codes = np.vstack([codes, self._window.near(codes, _CANDIDATES, rng)]) if left else codes
-        return codes, scores
+        natural = [
+            model.natural(each * model.unit) for model, each in zip(fit.models, scores.T, strict=False)
+        ]
+        return codes, np.column_stack(natural)
 
     def _hopeful(self, fit: LocalKriging, size: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Codes to run, and the share by which the hopeful front's hypervolume exceeds the likely one's."""
@@ -189,7 +189,7 @@ class FrontSearch(Procedure):
         if fit := self._fit(state, runs):
             codes, scores = self._predicted_front(fit, (_CAUTION, 1), 10, self._rng())
             settings = self._window.settings(
-                codes[_volume(scores, scores).best_few(scores, self._entries(runs), _SLIGHT / self._n, 2)]
+                codes[_volume(scores, scores).best_few(scores, self._entries(runs), _SLIGHT, 2)]
             )
         else:
             settings = [point.factors for point in campaign.points if point.worked]
@@ -251,6 +251,5 @@ class FrontSearch(Procedure):
 
 
 def _volume(front: np.ndarray, hopeful: np.ndarray) -> pareto.Hypervolume:
-    """An objective in which the front has no extent has that of a hundredth of the others'."""
     best, worst = np.minimum(front.min(axis=0), hopeful.min(axis=0)), front.max(axis=0)
-    return pareto.Hypervolume(best, worst + _BEYOND * np.maximum(worst - best, 0.01))
+    return pareto.Hypervolume(best, worst + _BEYOND * (worst - best) + 1e-9 * np.abs(worst) + 1e-60)

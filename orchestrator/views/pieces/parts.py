@@ -39,7 +39,8 @@ def curves(facts: Facts) -> Part:
 
 def what_matters(facts: Facts, effects: Mapping[str, FactorEffects]) -> Part:
     part = Part("Effects", "What matters")
-    if len(facts.varying) > 1 or len(facts.outputs) > MOST_DESCRIBED:  # or the first screen has said it all
+    is_news = len(facts.varying) > 1 or len(facts.outputs) > MOST_DESCRIBED  # beyond the first screen
+    if is_news and "uncertainty" not in facts.public:
         part.tabs = tabs(facts, lambda name: effects[name].blocks())
     return part
 

@@ -30,9 +30,7 @@ def notes(record: Record) -> list[str]:
             f"Each mean is over the uncertainty of {names}, and its interval is of the simulation's error "
             "alone."
         ]
-    return [
-        f"The intervals include the uncertainty of {names}. Precisions and choices are of the mean over it."
-    ]
+    return [f"The intervals include the uncertainty of {names}, which any precision and choice leave out."]
 
 
 def _percent(share: float) -> str:

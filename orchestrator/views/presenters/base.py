@@ -214,5 +214,7 @@ class Presenter(ABC):
         return lines
 
     def effect_summaries(self, outputs: list[str]) -> list[str]:
+        if "uncertainty" in self.public:  # an effect's interval would leave that out
+            return []
         lines = (self.effects[name].summary() for name in outputs[:MOST_DESCRIBED])
         return list(dict.fromkeys(filter(None, lines)))

@@ -39,7 +39,7 @@ class FrontPresenter(Presenter):
         aims = [f"{'low' if sign > 0 else 'high'} {name}" for name, sign in self._signs.items()]
         held = [*map(str, self._limits), *self.facts.rules.texts]
         limits = f", with {wording.some(held, MOST_NAMED)}" if held else ""
-        return f"What is the trade-off between {wording.some(aims)}{limits}?"
+        return f"Which settings give the best trade-offs between {wording.some(aims)}{limits}?"
 
     def findings(self) -> list[str]:
         if len(front := self._front) < 2:

@@ -49,8 +49,8 @@ def _(reason: common.SizingUncertainty) -> str:
 
 @sentence.register
 def _(reason: common.UncertaintySized) -> str:
-    text = f"Measuring what the uncertain inputs do took {reason.replicates:,} more"
-    return f"{text}, until the budget ran out." if reason.is_cut_short else f"{text}."
+    text = f"With runs that measure what the uncertain inputs do, it took {reason.replicates:,} in all"
+    return f"{text}, and the budget ran out." if reason.is_cut_short else f"{text}."
 
 
 @sentence.register

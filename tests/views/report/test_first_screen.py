@@ -13,7 +13,15 @@ from orchestrator.views.report.page import render
 from orchestrator.views.terminal import as_text
 from tests.views.report.support import result_of
 
-SLOW = ("many scenarios", "Kriging", "search", "constrained search", "large selection")
+SLOW = (
+    "many scenarios",
+    "Kriging",
+    "search",
+    "constrained search",
+    "large selection",
+    "calibration",
+    "front",
+)
 
 
 @pytest.mark.parametrize("kind", KINDS)
