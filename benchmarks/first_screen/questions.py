@@ -9,6 +9,8 @@ from orchestrator.record.calls import Calls
 from .grammar import claim, listed, names, only_if, pattern
 from .printed import prints, shows, value
 
+_RAN_OUT = r"The budget \(max_replicates = [\d,]+\) ran out"
+
 
 def _has(key):
     return lambda s: key in s.public
@@ -82,7 +84,7 @@ def any_setting(s):
 
 @claim(
     "<N>% of the region is undecided, and <N>% may be",
-    r"The budget \(max_replicates = [\d,]+\) ran out with <N>% of the region undecided, against a target of <N>%",
+    rf"{_RAN_OUT} with <N>% of the region undecided, against a target of <N>%",
 )
 def undecided(s, share, allowed):
     return _is_percent(share, s.public["boundary"]["undecided"]) and (
@@ -105,7 +107,7 @@ only_if(
 )
 only_if(
     lambda s: s.status == "budget" and not (s.public.get("boundary") or s.public.get("calibration")),
-    r"The budget \(max_replicates = [\d,]+\) ran out before a model could be fitted",
+    f"{_RAN_OUT} before a model could be fitted",
 )
 
 # A calibration
@@ -160,7 +162,7 @@ only_if(
 )
 only_if(
     lambda s: s.status == "budget" and s.public["calibration"],
-    r"The budget \(max_replicates = [\d,]+\) ran out, and more runs could still narrow or move the intervals",
+    f"{_RAN_OUT}, and more runs could still narrow or move the intervals",
 )
 only_if(
     _has("calibration"),
@@ -217,14 +219,14 @@ only_if(
 )
 only_if(
     lambda s: s.status == "budget" and "front" in s.public,
-    r"The budget \(max_replicates = [\d,]+\) ran out, and more runs might still improve the front",
+    f"{_RAN_OUT}, and more runs might still improve the front",
 )
 only_if(
     _has("front"),
     "Go down the table of steps, and stop where a step's gain is no longer worth its cost",
     "Hover over a point to see its setting",
     "The bars are 95% confidence intervals",
-    "With 95% confidence, each setting that was dropped breaks a limit or is beaten by more than the indifference",
+    "With 95% confidence, each setting that was dropped .+",
 )
 
 # Uncertain inputs

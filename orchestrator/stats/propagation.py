@@ -31,8 +31,10 @@ class MeanByDraw:
     ) -> None:
         self._features, self._scale = features, float(np.abs(y).max()) or 1.0
         y, fits = y / self._scale, list[tuple[int, bool, pooled.WeightedFit, np.ndarray]]()
+        # Inputs from one table may follow from each other.
+        independent = [np.abs(np.diag(np.linalg.qr(_terms(features, n), mode="r"))) > 1e-2 for n in range(3)]
         for order, is_log in itertools.product((0, 1, 2), (False, True)):
-            X = _terms(features, order)
+            X = _terms(features, order)[:, independent[order]]
             is_allowed = not is_log or (y.min() >= 0 and np.count_nonzero(y) > len(y) / 4)
             if is_allowed and len(y) >= (_RUNS_A_TERM * X.shape[1] if fits else X.shape[1] + 2):
                 with contextlib.suppress(Undefined):
@@ -44,7 +46,8 @@ class MeanByDraw:
         self._order, self._is_log, fit, _ = min(
             fits, key=lambda each: np.sum(((y - each[2].fitted) / np.maximum(each[2].free, 0.05) / sd) ** 2)
         )
-        self._b, X = fit.coefficients, _terms(features, self._order)
+        self._b, self._columns = fit.coefficients, independent[self._order]
+        X = _terms(features, self._order)[:, self._columns]
         self.likely = self._back(X @ self._b)
         errors = _multiplied(fit.W * (y - fit.fitted) / np.maximum(fit.free, 0.05), seeds, len(X))
         self.possible = self._back(np.einsum("ij,ij->i", X, self._b + errors))
@@ -57,7 +60,12 @@ class MeanByDraw:
         found = []
         for j, own in enumerate(self._features):
             changed = [*self._features[:j], np.roll(own, 1, axis=0), *self._features[j + 1 :]]
-            found.append(np.mean((self._back(_terms(changed, self._order) @ self._b) - self.likely) ** 2) / 2)
+            found.append(
+                np.mean(
+                    (self._back(_terms(changed, self._order)[:, self._columns] @ self._b) - self.likely) ** 2
+                )
+                / 2
+            )
         return np.array(found)
 
 

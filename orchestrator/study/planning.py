@@ -71,6 +71,7 @@ def make_plan(
         inputs,
         sampled,
     )
+    _check_goal(plan)
     _check_names(plan)
     elsewhere.check_external(study, [*plan.space.names, *plan.sources(plan.outputs)])
     elsewhere.check_earlier(study)
@@ -78,7 +79,6 @@ def make_plan(
     _check_design(plan)
     _check_metamodel(plan)
     _check_statistics(plan)
-    _check_goal(plan)
     _check_rules(plan)
     _check_uncertain(plan)
     return _within_rules(plan) if plan.rules and (plan.kind != "none" or study.own_design) else plan

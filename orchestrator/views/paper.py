@@ -79,12 +79,14 @@ def _latex(table: NumberTable) -> Iterator[str]:
     """It needs no package."""
 
     def text(words: str) -> str:
-        return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(each, each) for each in wording.printable(words)))
+        plain = re.sub("-(?=-)", "-{}", "".join(_LATEX.get(each, each) for each in wording.printable(words)))
+        return re.sub(r"\b2\\textasciicircum\{\}\((\d+-\d+)\)", r"$2^{\1}$", plain)
 
     def number(cell: str) -> str:
         return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell) + "$" if cell else ""
 
     yield from (r"\begin{table}", r"\centering", rf"\caption{{{text(table.title)}}}")
+    yield rf"\label{{tab:{'-'.join(re.findall('[a-z0-9]+', table.title.lower()))}}}"
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     yield r"\begin{tabular}{" + (r"lp{0.6\linewidth}" if table.name == "aliases" else columns) + "}"
     yield from (r"\hline", " & ".join(map(text, table.header)) + r" \\", r"\hline")

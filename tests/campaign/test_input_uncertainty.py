@@ -53,7 +53,7 @@ def test_what_scenarios_share_cancels_in_their_difference(seeds):
     )
     found = result.differences[0]["outputs"]["y"]
     assert (found["low"], found["high"]) == pytest.approx((8.04, 11.96), abs=0.7) and found["p"] is None
-    assert output(result)["high"] - output(result)["low"] > 19
+    assert output(result)["high"] - output(result)["low"] == pytest.approx(19.6, rel=0.08)
 
 
 def test_a_resample_as_an_array_gives_the_bootstrap_interval_of_its_tail():

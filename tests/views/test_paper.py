@@ -72,7 +72,7 @@ def test_users_text_stays_text_in_markdown(odd):
 
 
 def test_users_text_stays_text_in_latex(odd):
-    own = "begin end centering caption hline par smallskip footnotesize times linewidth"
+    own = "begin end centering caption label hline par smallskip footnotesize times linewidth"
     for table in odd.tables("latex").values():
         assert all(
             each in own.split() or each.startswith("text") for each in re.findall(r"\\([a-z]+)", table)

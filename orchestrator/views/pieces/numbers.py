@@ -148,6 +148,11 @@ def tests(output: str, model: MetamodelEntry, *, of_terms: bool = True) -> Numbe
     notes = ["A small p shows a lack of fit" + (", or an effect." if of_terms else ".")]
     if "lack-of-fit" in model["tests"]:
         notes.append("The classic test assumes independent seeds and equal variances.")
+    if model["tests"] and "rao" not in model["tests"]:
+        notes.append(
+            "Rao's test does not exist here: it takes more replicates than points, and more points than "
+            "terms."
+        )
     if "cross-validation" in model["tests"]:
         notes.append("Cross-validation's p has Bonferroni's correction for the number of points.")
     return NumberTable(

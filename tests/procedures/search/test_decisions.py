@@ -69,7 +69,7 @@ def test_the_fewest_staff_that_meet_a_limit():
         return {"wait": NURSES.get(nurses, 0) * rng.gamma(6, 1 / 6)}
 
     goal = {"minimize": "300 * nurses", "constraints": ["wait <= 7.7"]}
-    for seed in range(3):
+    for seed in range(10):
         result = run(
             simulate, {"nurses": whole(3, 8)}, {}, optimize=goal, seed=seed, stop={"max_replicates": 400}
         )
