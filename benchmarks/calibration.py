@@ -84,6 +84,7 @@ def trial(seed, name):
         "both": has_both,
         "not-identified": "not-identified" in codes,
         "no-match": "no-match" in codes,
+        "separate-groups": "separate-groups" in codes,
     }
 
 
@@ -169,14 +170,16 @@ def main():
         *(TUNED_ON if "tuned" in options.part else ()),
         *(HELD_OUT if "held-out" in options.part else ()),
     ]
-    harness.header("problem", "runs", "covered", "width", "both ends", "not-identified", "no-match", "error")
+    harness.header(
+        "problem", "runs", "covered", "width", "both ends", "not-identified", "no-match", "groups", "error"
+    )
     for name in names:
         trials = harness.repeat(trial, options.trials, name=name)
         found = {key: np.mean([each[key] for each in trials], axis=0) for key in trials[0]}
         is_met = found["held"].min() >= COVERED and found["width"].max() <= WIDEST
-        is_met &= max(found["not-identified"], found["no-match"]) <= 1 - WARNED
+        is_met &= max(found["not-identified"], found["no-match"], found["separate-groups"]) <= 1 - WARNED
         by_factor = [", ".join(f"{each:.2f}" for each in found[key]) for key in ("held", "width")]
-        shares = [found[key] for key in ("both", "not-identified", "no-match", "error")]
+        shares = [found[key] for key in ("both", "not-identified", "no-match", "separate-groups", "error")]
         harness.row(name, round(found["runs"]), *by_factor, *shares, met=is_met)
     if "warnings" in options.part:
         harness.header("fault", "warned")

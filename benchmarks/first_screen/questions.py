@@ -38,16 +38,16 @@ def where(s, limits):
 def crossing(s, levels, side, factor, at):
     assert [factor] == [axis.name for axis in s.predictor.space.axes if not axis.levels]
     return any(
-        prints(at, each)
+        (prints(at, each) if "(" in at else value(at) == each["low" if side == "up to" else "high"])
         and each["holds"] == ("below" if side == "up to" else "above")
         and s.levels(levels or "") == {name: str(level) for name, level in each["factors"].items()}
         for each in s.public["boundary"]["crossings"]
     )
 
 
-@claim(rf"{_HOLD} on <N>% of the region \(<N>% to <N>%\)")
+@claim(rf"{_HOLD} on <N>% of the region(?: \(<N>% to <N>%\))?")
 def share(s, *told):
-    return all(map(_is_percent, told, s.public["boundary"]["share"].values()))
+    return all(map(_is_percent, [each or told[0] for each in told], s.public["boundary"]["share"].values()))
 
 
 @claim(f"{_HOLD} (everywhere|nowhere) in the ranges(?:, but for <N>% of the region that is undecided)?")
@@ -66,7 +66,7 @@ def safe(s, text):
         name, words = clause.split(" ", 1)
         axis, x = space.axes[space.names.index(name)], rows[:, space.names.index(name)]
         if axis.levels:
-            rows = rows[np.isin(x, [axis.levels.index(each) for each in words.split(" or ")])]
+            rows = rows[np.isin(x, [axis.levels.index(each) for each in words[2:].split(" or ")])]
         else:
             ends = [value(each) for each in re.findall(pattern("<N>"), words)]
             low, high = (
@@ -83,7 +83,7 @@ def any_setting(s):
 
 
 @claim(
-    "<N>% of the region is undecided, and <N>% may be",
+    r"After [\d,]+ runs, <N>% of the region is undecided, and <N>% may be",
     rf"{_RAN_OUT} with <N>% of the region undecided, against a target of <N>%",
 )
 def undecided(s, share, allowed):
@@ -109,6 +109,8 @@ only_if(
     lambda s: s.status == "budget" and not (s.public.get("boundary") or s.public.get("calibration")),
     f"{_RAN_OUT} before a model could be fitted",
 )
+
+only_if(lambda s: s.status == "failed", "If such a run is a real outcome, say what it counts as with .+")
 
 # A calibration
 
@@ -232,7 +234,7 @@ only_if(
 # Uncertain inputs
 
 
-@claim("The intervals include the uncertainty of <L>, which any precision and choice leave out")
+@claim("The intervals include the uncertainty of <L>")
 def includes(s, inputs):
     found = [each for point in s.points for each in point["outputs"].values() if each["low"] is not None]
     assert all(each["low"] <= each["noise_low"] and each["noise_high"] <= each["high"] for each in found)
@@ -256,6 +258,13 @@ def more_data(s, observed, size, assumed, output, share, noise):
 @claim("More runs would narrow the interval of <W>: noise makes (?:over )?<N>% of its variance")
 def more_runs(s, output, noise):
     return abs(value(noise) - 100 * s.public["uncertainty"][output]["noise"]) <= 1 and value(noise) >= 50
+
+
+only_if(
+    _has("uncertainty"),
+    "A precision is of the simulation's own error",
+    "The choice is the best on average over that uncertainty",
+)
 
 
 @claim("With runs that measure what the uncertain inputs do, it took <N> in all(, and the budget ran out)?")

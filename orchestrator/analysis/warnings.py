@@ -22,7 +22,9 @@ LEADING = (
     "fails-at-optimum",
     "failures-could-decide",
     "heavy-tail",
+    "separate-groups",
     "not-identified",
+    "limit-uncertain",
 )
 
 

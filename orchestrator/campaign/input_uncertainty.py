@@ -140,6 +140,16 @@ class InputUncertainty:
             chosen = [at[frozen(findings.optimum["factors"])]] if findings.optimum else points
             if found := self._shares(chosen, output):
                 shares[output] = found
+        if (best := findings.optimum) and best["feasible"]:
+            for limit in (
+                each for each in self._plan.limits if not each.is_shown(best["outputs"].get(each.output))
+            ):
+                findings.warnings.add(
+                    "limit-uncertain",
+                    f"{limit} holds on average over the uncertain inputs, but may not in the real system. "
+                    f"The interval of {limit.output} at the choice crosses it. "
+                    "Collect more data, or tighten the limit.",
+                )
         findings.private.pop("effects", None)  # whose intervals are of the noise alone
         findings.answers["uncertainty"] = shares
 

@@ -111,6 +111,8 @@ class Failures:
             if (folder := self._store.folder)
             else ""
         )
+        if self._study.boundary or self._study.calibrate:
+            see += " If such a run is a real outcome, say what it counts as with on_failure in [outputs]."
         return f"Mend the cause, then run again with --retry-failed.{see}"
 
     def look_at_first_runs(self, points: list[Point], used: int) -> None:

@@ -55,8 +55,8 @@ def text(keys: dict[str, str], file_name: str, found: TriedModel, question: str)
     likely = [p for p in free if p.name in found.given] or sorted(
         free, key=lambda p: bool(_SIZE.match(p.leaf))
     )
-    # One observed number can tell only one factor.
-    most = {"matters": MAX_SCREENED_FACTORS, "match": 1}.get(question, _MOST_FACTORS)
+    # Each observed output can tell one factor.
+    most = {"matters": MAX_SCREENED_FACTORS, "match": len(_typical(found))}.get(question, _MOST_FACTORS)
     factors = (free if question == "matters" else likely)[:most]
     varied = {p.name for p in factors}
     lines = [f"# Try the wiring with `simorch check {file_name}`, then `simorch run {file_name}`.", ""]
@@ -126,8 +126,7 @@ def _question_lines(question: str, found: TriedModel, output: str) -> list[str]:
     threshold = "5%" if min(map(abs, seen)) > max(seen) - min(seen) else amount
     verb, other = ("maximize", "minimize") if _GAIN.search(output) else ("minimize", "maximize")
     goal = f"{verb} = {_toml(output)}  # guessed: or {other}"
-    typical = float(f"{sum(seen) / len(seen):.3g}")
-    limit = f"{output} {'>=' if verb == 'maximize' else '<='} {typical}"
+    limit = f"{output} {'>=' if verb == 'maximize' else '<='} {_typical(found)[output]}"
     tables = {
         "matters": [
             "[screen]  # for each factor's share of the variation, put [sensitivity] in its place",
@@ -137,7 +136,7 @@ def _question_lines(question: str, found: TriedModel, output: str) -> list[str]:
         "limit": ["[boundary]", f"constraints = [{_toml(limit)}]  # guessed: put in your own limit"],
         "match": [
             "[calibrate]",
-            f"observed = {_inline({output: typical})}  # guessed: put in yours; or a list, or a file",
+            f"observed = {_inline(_typical(found))}  # guessed: put in yours; or a list, or a file",
             '# error = "5%"  # the standard deviation of measurement',
         ],
         "scenario": [
@@ -147,6 +146,12 @@ def _question_lines(question: str, found: TriedModel, output: str) -> list[str]:
         ],
     }
     return ["", *tables[question]] if question in tables else []
+
+
+def _typical(found: TriedModel) -> dict[str, float]:
+    """The means of the first few outputs in the trial runs."""
+    seen = {name: [run[name] for run in found.runs if name in run] for name in _outputs(found)}
+    return {name: float(f"{sum(own) / len(own):.3g}") for name, own in list(seen.items())[:_MOST_FACTORS]}
 
 
 def aimed(found: TriedModel) -> str:

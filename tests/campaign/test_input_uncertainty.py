@@ -9,7 +9,7 @@ from scipy import stats
 
 import orchestrator
 from orchestrator import InputError
-from tests.support import ONCE, listed, run
+from tests.support import ONCE, leads, listed, run
 
 NORMAL = {"distribution": "norm", "loc": 10, "scale": 1}
 
@@ -137,3 +137,9 @@ def test_bad_input_is_refused_before_any_run(write, given, tables, message):
     write("few.csv", "minutes\n1\n2\n3\n")
     with pytest.raises(InputError, match=message):
         run(lambda a, b=0: pytest.fail("it ran"), uncertain={"a": given}, **tables)
+
+
+def test_a_limit_that_holds_only_on_average_leads_the_verdict():
+    goal = {"minimize": "x", "indifference": 0.1, "constraints": ["y <= 9.5"]}
+    result = run(lambda x, a: a - x, design=listed("x", 0, 1, 4), uncertain={"a": NORMAL}, select=goal)
+    assert result.optimum["factors"] == {"x": 1} and leads(result, "limit-uncertain")

@@ -21,7 +21,6 @@ from ...record.public import BoundaryEntry, Interval
 from ...record.reasons import boundary as why
 from ...record.surfaces import restored
 from ...stats.estimators import Undefined
-from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...stats.sample import Sample
 from ...study.plan import Plan
 from ...values import Setting
@@ -31,7 +30,11 @@ from .safe_box import safe_box
 
 _NODES = 2048  # settings that stand for the region
 _TARGETS = 160  # the most undecided nodes that a batch is chosen for, and among
-_FEWEST_RUNS = 60  # fewer tell too little of the variance for a stop to rest on
+_FEWEST_RUNS = 5  # times min_replicates
+_SKEW_RUNS, _MOST_SKEW_RUNS = (
+    25,
+    3000,
+)  # Cochran's rule for a mean, by the square of the skewness; and its cap
 _UNKNOWNS = 10  # in a forecast: a squared multiplier, times the places along the boundary that must be learnt
 
 
@@ -74,6 +77,11 @@ def _saved(model: KrigingSurrogate) -> SavedMetamodel:
     return saved
 
 
+def _fewest(plan: Plan) -> int:
+    """The runs that a stop rests on: by default they miss an event of 3% once in twenty times."""
+    return 0 if plan.study.simulator.deterministic else _FEWEST_RUNS * plan.floor
+
+
 class Boundary(SequentialProcedure[Map]):
     even_share = 0.1
 
@@ -93,7 +101,7 @@ class Boundary(SequentialProcedure[Map]):
             )
             needs[limit.output] = _UNKNOWNS * k**1.5 * noise * (density / plan.study.boundary.precision) ** 2
         output = max(needs, key=needs.__getitem__)
-        runs = _FEWEST_RUNS + first_points(plan) + sum(needs.values())
+        runs = _fewest(plan) + first_points(plan) + sum(needs.values())
         return Cost.about(runs, VAGUE, {"output": output, "factors": None})
 
     def __init__(self, campaign: Campaign, first: list[Setting]) -> None:
@@ -126,11 +134,10 @@ class Boundary(SequentialProcedure[Map]):
         return Map(plan, self._nodes, models)
 
     def next_step(self, found: Map) -> Request | Ending:
-        is_exact = self.study.simulator.deterministic
-        never_varied = any(not each.process.seen.sample.squares.any() for each in found.models.values())
-        fewest = 0 if is_exact else ALL_EQUAL_REPLICATES if never_varied else _FEWEST_RUNS
+        skewness = max(abs(each.noise.moments[0]) for each in found.models.values())
+        fewest = max(_fewest(self.plan), min(int(_SKEW_RUNS * skewness**2), _MOST_SKEW_RUNS))
         if found.open <= self._precision and self.runs >= fewest:
-            return Ending("converged", why.Mapped(found.undecided, self._precision))
+            return Ending("converged", why.Mapped(found.undecided, self._precision, self.runs))
         rng = self._rng(f"boundary {self.runs}")
         in_doubt = found.in_doubt if found.in_doubt.any() else np.ones_like(found.in_doubt)
         rows = rng.permutation(np.flatnonzero(in_doubt.any(axis=0)))[:_TARGETS]

@@ -27,6 +27,11 @@ _FEWEST_DF = 120  # of the noise, among the runs in play: its size is then known
 _SETTLED = 0.7  # of the fitted runs, that must stay in play: the model is then one of the plausible region
 _FRESH, _FRESH_IF_EXACT, _FRESH_SHARE, _FEWEST_FRESH = 100, 20, 0.2, 4  # runs, and of the budget
 _TARGETS = 100
+_SEPARATE_GROUPS = (
+    "Runs at one setting fall into separate groups, as when an epidemic may die out, so the intervals may be "
+    "far too wide or miss. They take the noise to be one bell. Keep the observations of one group, and have "
+    "the simulator start again until its run is of that group."
+)
 
 
 class Calibration(SequentialProcedure[Posterior]):
@@ -131,6 +136,8 @@ class Calibration(SequentialProcedure[Posterior]):
         entry |= plausible.described(posterior, self.confidence, is_rough=findings.is_brief)
         if fit := self._reproduced(posterior):
             entry["fit"] = fit
+        if not findings.is_brief and posterior.has_separate_groups:
+            findings.warnings.add("separate-groups", _SEPARATE_GROUPS)
         if blamed := [name for name, each in fit.items() if not each["matches"]]:
             findings.warnings.add("no-match", _no_match(blamed, fit, self.plan, entry["best"]))
         elif (names := entry["not_identified"]) and not findings.is_brief:

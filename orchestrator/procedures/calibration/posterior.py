@@ -29,6 +29,8 @@ from .summaries import Summaries
 _NU = 12  # of Student's t: the noise is only nearly normal, and its variance is estimated
 _IN_PLAY = 0.3  # the power of the likelihood whose sample stands for all that is not yet ruled out
 _PARTICLES, _FINAL_PARTICLES = 300, 1000
+_BIMODAL, _FEWEST_FOR_A_SHAPE = 0.7, 50  # the coefficient of bimodality, and the runs that it takes
+_AVERAGED_OUT = 30  # observations, whose mean is a bell whatever their own shape
 _FEWEST_POINTS = (12, 8)  # a + b k, that stay in play
 
 
@@ -127,6 +129,23 @@ class Posterior:
         return float(np.mean(errors / noise, axis=1).max()) / misfit
 
     @cached_property
+    def has_separate_groups(self) -> bool:
+        """Whether the noise is far from a bell, with too few observations to average that out.
+
+        The groups may part only toward one end, so the runs of the lowest and highest means are tried too.
+        """
+        for model in self.models if self.summaries.counts.min() < _AVERAGED_OUT else ():
+            seen = model.process.seen
+            means = model.centres(seen.values)[seen.sample.points]
+            residuals = seen.sample.values - means
+            z = residuals / np.sqrt(model.noise.of_a_run(seen.values) + 1e-100)[seen.sample.points]
+            z, third = z[np.argsort(means, kind="stable")], max(len(z) // 3, _FEWEST_FOR_A_SHAPE)
+            is_noisy = residuals.var() > 0.1 and len(z) >= _FEWEST_FOR_A_SHAPE
+            if is_noisy and max(map(_bimodality, (z, z[:third], z[-third:]))) > _BIMODAL:
+                return True
+        return False
+
+    @cached_property
     def still_in_play(self) -> np.ndarray:
         """The points that surround what is not ruled out, and enough others near it for a fit."""
         k, n = len(self.space.axes), len(self._in_play)
@@ -151,3 +170,9 @@ class Posterior:
         return float(
             self._counts[self.still_in_play & self._in_play].sum() / self._counts[self._in_play].sum()
         )
+
+
+def _bimodality(values: np.ndarray) -> float:
+    """Sarle's (skewness² + 1) / kurtosis: 1/3 for a normal law, 5/9 for an exponential, 1 for two values."""
+    z = (values - values.mean()) / (values.std() + 1e-100)
+    return float((np.mean(z**3) ** 2 + 1) / np.mean(z**4)) if z.any() else 0.0

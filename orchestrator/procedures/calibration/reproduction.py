@@ -15,6 +15,7 @@ from .columns import Columns
 from .summaries import Summaries
 
 _DRAWS, _LEVEL = 1000, 0.002
+_STRAY = 3  # standard deviations, which an exponential tail reaches beyond 100 runs once in 2,000 times
 _RIDGE = 0.01  # of each column's variance, that is added: many columns leave their covariance singular
 
 
@@ -49,6 +50,7 @@ def reproduced(
         without = [name for name in names if len(names) > 1 and excess(summaries.outputs != name) <= 1]
         blamed = without if len(without) == 1 or not blamed else blamed
         blamed = blamed or names
+    blamed += columns.outputs[_has_a_stray(summaries, rows)].tolist()
     measured = _means(runs, columns.counts, columns.errors, rng)
     ends = np.quantile(measured, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
     found = {}
@@ -63,6 +65,15 @@ def reproduced(
                 "time": columns.times[name].tolist(),
             }
     return found
+
+
+def _has_a_stray(summaries: Summaries, rows: np.ndarray) -> np.ndarray:
+    """By column: whether one of several observations is far from every run, which their mean may hide."""
+    sds, found = np.hypot(np.sqrt(np.diag(summaries.run_covariance)), summaries.errors), []
+    for observed, runs, sd in zip(summaries.each_observed, rows.T, sds, strict=False):
+        furthest = np.abs(observed[:, None] - runs).min(axis=1).max()
+        found.append(len(observed) > 1 and furthest > (_STRAY + np.log(len(observed))) * max(sd, runs.std()))
+    return np.array(found)
 
 
 def _means(rows: np.ndarray, counts: np.ndarray, errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:

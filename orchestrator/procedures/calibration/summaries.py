@@ -48,6 +48,7 @@ class Summaries:
         self._scattered = np.flatnonzero((columns.counts >= _FOR_A_SPREAD) & (columns.errors == 0))
         self._scattered = self._scattered[~np.isin(columns.outputs[self._scattered], list(columns.times))]
         observed = [self._scaled(own[:, None], [c])[:, 0] for c, own in enumerate(columns.observed)]
+        self.each_observed = observed
         self._centres = np.array([own.mean() for own in observed])
         scatters = [np.abs(observed[c] - self._centres[c]) for c in self._scattered]
         # Deviations from their own mean are smaller than a new run's.

@@ -16,6 +16,7 @@ class Mapped(Reason):
 
     undecided: float
     precision: float
+    runs: int
 
 
 @dataclass(frozen=True)

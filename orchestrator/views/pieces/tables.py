@@ -79,7 +79,7 @@ def means(
 
 def _savings(record: Record) -> Iterator[str]:
     """Over all the points, as the replicates that their means would take without control variates."""
-    for name in record.private["aims"]:
+    for name in () if "uncertain" in record.private else record.private["aims"]:  # whose inputs are controls
         points = [point for point in record.public["points"] if name in point["outputs"]]
         if any("saving" in point["outputs"][name] for point in points):
             used = sum(point["replicates"] for point in points)

@@ -30,7 +30,12 @@ def notes(record: Record) -> list[str]:
             f"Each mean is over the uncertainty of {names}, and its interval is of the simulation's error "
             "alone."
         ]
-    return [f"The intervals include the uncertainty of {names}, which any precision and choice leave out."]
+    lines = [f"The intervals include the uncertainty of {names}."]
+    if any(aim["precision"] for aim in record.private["aims"].values()):
+        lines.append("A precision is of the simulation's own error.")
+    if record.public["optimum"]:
+        lines.append("The choice is the best on average over that uncertainty.")
+    return lines
 
 
 def _percent(share: float) -> str:
@@ -52,6 +57,12 @@ def advice(record: Record, output: str) -> str:
     size = record.private["uncertain"][name]
     mend = f"More data on {name} than its {size:,} observations" if size else f"Knowing {name} better"
     return f"{mend} {narrows} most: it makes {_percent(share)} of the variance, and noise {noise}."
+
+
+def leading_advice(record: Record) -> list[str]:
+    """For the output on which the inputs weigh most."""
+    found = record.public.get("uncertainty", {})
+    return [advice(record, min(found, key=lambda name: round(found[name]["noise"], 1)))] if found else []
 
 
 def blocks(record: Record) -> Iterator[TextBlock]:

@@ -177,10 +177,7 @@ class Presenter(ABC):
         if trust.doubts(self.record):
             first = "Settle the warnings before acting on these numbers."
             return [first, f"If they prove harmless: {self.recommendation()}"]
-        return [
-            self.recommendation(),
-            *filter(None, [uncertainty.advice(self.record, self.facts.outputs[0])]),
-        ]
+        return [self.recommendation(), *uncertainty.leading_advice(self.record)]
 
     def summary(self, most: int = 20) -> list[TextBlock]:
         """`most` limits the rows of each table, which by default then fits a screen."""

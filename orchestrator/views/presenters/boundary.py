@@ -25,10 +25,10 @@ def _range(axis: SavedAxis, safe: SafeRange) -> str:
     """Empty if it is the factor's whole range."""
     if "levels" in safe:
         levels = " or ".join(map(wording.level, safe["levels"]))
-        return "" if len(safe["levels"]) == len(axis["levels"]) else levels
+        return "" if len(safe["levels"]) == len(axis["levels"]) else f"= {levels}"
     low, high = wording.level(safe["low"]), wording.level(safe["high"])
     if safe["low"] == safe["high"]:
-        return low
+        return f"= {low}"
     if safe["low"] == axis["low"]:
         return "" if safe["high"] == axis["high"] else f"at most {high}"
     return f"at least {low}" if safe["high"] == axis["high"] else f"from {low} to {high}"
@@ -55,10 +55,17 @@ class BoundaryPresenter(Presenter):
     def findings(self) -> list[str]:
         if not self._found:
             return []
-        crossings = self._found["crossings"]
-        if not crossings or len(crossings) > _MOST_CROSSINGS:
+        if not self._crossings or len(self._crossings) > _MOST_CROSSINGS:
             return [self._whole()]
-        return list(map(self._crossing, crossings))
+        return [*map(self._crossing, self._crossings), *([self._whole()] if len(self._axes) > 1 else [])]
+
+    @property
+    def _crossings(self) -> list[LimitCrossing]:
+        """In the order of the levels."""
+        levels = {axis["name"]: axis["levels"] for axis in self._axes}
+        return sorted(
+            self._found["crossings"], key=lambda e: [levels[n].index(x) for n, x in e["factors"].items()]
+        )
 
     def _whole(self) -> str:
         share, undecided, subject = self._found["share"], self._found["undecided"], self._subject.capitalize()
@@ -66,11 +73,15 @@ class BoundaryPresenter(Presenter):
         if share["estimate"] in (0, 1):
             return f"{subject} {'everywhere' if share['estimate'] else 'nowhere'} in the ranges{rest}"
         ends = f"{_share(share['low'])} to {_share(share['high'])}"
-        return f"{subject} on {_share(share['estimate'])} of the region ({ends})."
+        return f"{subject} on {_share(share['estimate'])} of the region" + (
+            "." if share["low"] == share["high"] else f" ({ends})."
+        )
 
     def _crossing(self, crossing: LimitCrossing) -> str:
         at = wording.between(crossing["estimate"], crossing["low"], crossing["high"])
         side = "up to" if crossing["holds"] == "below" else "from"
+        if crossing["high"] - crossing["low"] == 1 and any(axis["integer"] for axis in self._axes):
+            at = wording.level(crossing["low" if side == "up to" else "high"])
         text = f"{self._subject} {side} {self._numeric[0]} = {at}."
         return (
             f"With {wording.setting(crossing['factors'])}, {text}" if crossing["factors"] else f"T{text[1:]}"
@@ -105,13 +116,13 @@ class BoundaryPresenter(Presenter):
         return True
 
     def tables(self) -> Iterator[TextBlock]:
-        if not self._found:
+        if not self._found or self.public["status"] == "failed":
             return
         level = wording.percent(self.public["confidence"])
-        lines = [*map(self._crossing, self._found["crossings"]), self._whole()]
+        lines = [*map(self._crossing, self._crossings), self._whole()]
         yield TextBlock(f"Where {wording.some(self._limits)} ({level} intervals)", lines)
         if box := self._found.get("safe_ranges"):
-            rows = [[name, self._safe().get(name, "any")] for name in box]
+            rows = [[name, self._safe().get(name, "any").removeprefix("= ")] for name in box]
             yield TextBlock(f"Ranges throughout which {self._subject}", [], ["factor", "safe"], rows, 2)
 
     def frames(self) -> dict[str, list[dict[str, object]]]:

@@ -94,16 +94,18 @@ class CalibrationPresenter(Presenter):
         return [text] if self._found and not self._unmatched else []
 
     def tables(self) -> Iterator[TextBlock]:
-        if not self._found:
+        if not self._found or self.public["status"] == "failed":
             return
         level, best = wording.percent(self.public["confidence"]), self._found["best"]
         rows = [
             [name, _credible(each), self._rounded({"": best[name]})[1:]]
             for name, each in self._found["factors"].items()
         ]
-        title = "The nearest settings" if self._unmatched else "Plausible settings"
-        header = ["factor", f"median ({level} interval)", "best"]
-        yield TextBlock(title, [] if self._unmatched else self._solutions(), header, rows)
+        if self._unmatched:
+            yield TextBlock("The nearest setting", [self._rounded(best)])
+        else:
+            header = ["factor", f"median ({level} interval)", "best"]
+            yield TextBlock("Plausible settings", self._solutions(), header, rows)
         if self._fit:
             header = ["output", "observed", f"{level} of fresh runs", "matches"]
             rows = [

@@ -12,7 +12,7 @@ def _(reason: boundary.Straddling) -> str:
 
 @sentence.register
 def _(reason: boundary.Mapped) -> str:
-    text = f"{wording.percent(reason.undecided)} of the region is undecided"
+    text = f"After {reason.runs:,} runs, {wording.percent(reason.undecided)} of the region is undecided"
     if reason.undecided <= reason.precision:
         return f"{text}, and {wording.percent(reason.precision)} may be."
     return f"{text}: there the outputs are within their precision of a limit."

@@ -88,7 +88,7 @@ def _outputs(facts: Facts) -> list[JsonObject]:
         saved, extremes = facts.private["surfaces"][name], facts.extremes.get(name, [])
         output: JsonObject = {
             "name": name,
-            "valid": saved["valid"],
+            "valid": True if "boundary" in facts.public else saved["valid"],  # its intervals are its claim
             "scale": saved["scale"],
             "multiplier": None if saved["scale"]["name"] == "rank" else saved["multiplier"],
             "misfit": saved["misfit"],

@@ -135,3 +135,15 @@ def test_bad_input_is_refused_before_any_run(write, observed, tables, message):
 def test_a_curve_needs_a_series():
     with pytest.raises(InputError, match="returns one number"):
         calibrate(lambda x, rng: x + rng.normal(), {"x": (0, 1)}, {"time": [1, 2], "y": [1, 2]})
+
+
+def test_observations_that_no_run_comes_near_do_not_hide_in_their_mean():
+    result = calibrate(lambda x, rng: x + rng.normal(), {"x": (0, 100)}, {"y": [10, 50, 90]})
+    assert result.status == "invalid" and "no-match" in codes(result)
+
+
+def test_an_outbreak_that_may_die_out_is_flagged():
+    def size(x, rng):
+        return 100 * x + 10 * rng.normal() if rng.random() < 0.6 else rng.random()
+
+    assert leads(calibrate(size, {"x": (2, 6)}, {"y": [400, 0.5, 0.2, 0.9]}), "separate-groups")
