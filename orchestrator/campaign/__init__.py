@@ -6,6 +6,7 @@
 - `one_at_a_time`, `pooled` and `scattered` are ways to ask for runs that several procedures share.
 - `first_design` and `forecast` serve before any run; `clock` and `time_left` turn time into runs and back.
 - `inheritance` brings in the runs that were paid for before.
+- `input_uncertainty` widens intervals for inputs that are only estimates.
 - `findings` gathers what any result has, with `curves`, `runners_up` and the `checks/`.
 """
 
