@@ -108,7 +108,7 @@ def peer_trial(seed, name, population):
     )
     with tempfile.TemporaryDirectory() as folder:
         seen = summarized({n: each[None] for n, each in observed.items()})
-        abc.new(f"sqlite:///{folder}/abc.db", seen, stores_sum_stats=False)
+        abc.new(f"sqlite:///{folder}/abc.db", seen)
         history = abc.run(max_total_nr_simulations=PEER_RUNS // problem.repeats)
         runs, true = (
             np.cumsum(history.get_all_populations()["samples"].to_numpy())[1:],

@@ -91,9 +91,8 @@ def _is_met(s, what, output, amount, relative):
         amount, sizes = _latest(s, output)["target"], [1] * len(found)
     else:
         sizes = [max(abs(each["mean"]) for each in s.means(output)) if relative else 1] * len(found)
-    return all(
-        (e["high"] - e["low"]) / 2 <= 1.0001 * amount * size for e, size in zip(found, sizes, strict=True)
-    )
+    widths = [each.get("noise_high", each["high"]) - each.get("noise_low", each["low"]) for each in found]
+    return all(width / 2 <= 1.0001 * amount * size for width, size in zip(widths, sizes, strict=True))
 
 
 def _check_exception(s, place):

@@ -54,7 +54,7 @@ def negated(found):
 def prints(text, found):
     """Whether this is that estimate, with its interval."""
     middle, *rest = re.findall(NUMBER, text)
-    noise = 1e-9 * abs(centre(found))
+    noise, found = 1e-9 * abs(centre(found)), {k: v for k, v in found.items() if not k.startswith("noise_")}
     if not rest:
         return shows(middle, centre(found)) and (not is_bounded(found) or reach(found) <= noise)
     truths = [centre(found), *([reach(found)] if len(rest) == 1 else [found["low"], found["high"]])]

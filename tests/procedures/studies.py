@@ -37,6 +37,8 @@ TAILS["front"] = '[optimize]\nminimize = "y"\nmaximize = "x"\n[stop]\nmax_replic
 TAILS["front of scenarios"] = '[select]\nminimize = "y"\nmaximize = "x"\nindifference = 0.5'
 TAILS["uncertain"] = '[uncertain]\nw = { distribution = "norm", scale = 0.7 }'
 TAILS["controls"] = "[sampling]\ncontrols = true"
+# A front shares so few seeds that none of them might fail.
+FAILING_APART = MODEL.replace("random.random() < 0.04", "random.Random(random.random() + x).random() < 0.04")
 # Points with a failed run get no controls, so only one of its points fails.
 WATCHED = """
 def simulate(x, rng):
@@ -47,6 +49,6 @@ def simulate(x, rng):
 
 
 def written(write, kind, precision=0.5):
-    write("model.py", WATCHED if kind == "controls" else MODEL)
+    write("model.py", {"controls": WATCHED, "front": FAILING_APART}.get(kind, MODEL))
     asked = "" if kind in ("boundary", "calibration", "front") else f"precision = {precision}"
     return write("s.toml", HEAD.replace("precision = 0.25", asked) + TAILS[kind])

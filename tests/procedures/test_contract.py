@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import inspect
 import io
 import sqlite3
 from collections import Counter
@@ -28,7 +29,7 @@ def test_every_procedure_has_a_study_here(write):
     for kind in TAILS:
         with prepared(written(write, kind)) as (plan, _, _):
             tried.add(choice.procedure_for(plan))
-    assert not descendants(Procedure) - tried
+    assert {each for each in descendants(Procedure) if not inspect.isabstract(each)} <= tried
 
 
 @pytest.fixture

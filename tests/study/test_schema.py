@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import InputError, Study
-from orchestrator.study import model
+from orchestrator.study import model, questions
 from orchestrator.study.loading import validated
 from orchestrator.study.schema import schema
 from tests.support import ROOT
@@ -36,12 +36,14 @@ def test_the_command_prints_a_schema_that_describes_every_key(cli):
     jsonschema.Draft7Validator.check_schema(printed)
     tables = list(tables_in(printed))
     sections = [
-        each for each in vars(model).values() if isinstance(each, type) and model.Section in each.mro()[1:]
+        each
+        for each in (vars(model) | vars(questions)).values()
+        if isinstance(each, type) and model.Section in each.mro()[1:]
     ]
     assert {frozenset(table) for table in tables} == {
         frozenset(field.alias or name for name, field in each.model_fields.items())
         for each in sections
-        if each is not model.Goal
+        if each is not questions.Goal
     }
     assert all(len(key["description"]) > 15 for table in tables for key in table.values())
     assert "null" not in json.dumps(printed)
@@ -93,7 +95,7 @@ def test_what_loads_is_valid(text):
         '[sampling]\nseeds = "shared"',
         "[stop]\nconfidence = 95",
         '[select]\nminimize = "y"',
-        '[optimize]\nminimize = "y"\nmaximize = "z"',
+        "[optimize]\nconstraints = []",
         '[steady_state]\nwarmup = "long"',
     ],
 )
