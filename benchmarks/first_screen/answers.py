@@ -380,7 +380,7 @@ def boxes(s, end):
 
 
 @claim(
-    "The marks are the means with their <N>% confidence intervals, which more replicates would narrow",
+    "The marks are the means with their <N>% confidence intervals(?:, which more replicates would narrow)?",
     "Each estimate with its <N>% confidence interval",
     "The metamodel with its <N>% confidence band(?:, where the constraints allow)?"
     "(?:, and the means that were simulated)?",

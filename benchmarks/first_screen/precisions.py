@@ -46,7 +46,7 @@ _WHAT = r"(point on a curve|[\w' ]+?) (?:of|on|in|for) (?:the transformed )?<W>(
 def known_to(s, what, output, widest, in_percent, target, target_in_percent):
     s.precise.append(output)
     found = _estimates(s, what, output)
-    assert all(map(is_bounded, found))
+    assert all(is_bounded(each) or each.get("noise_low") is not None for each in found)
     assert shows(widest, max(reach(each) * (100 / abs(centre(each)) if in_percent else 1) for each in found))
     if target and s.private["precision_of"] == "effects":
         assert shows(target, _latest(s, output)["target"])

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,6 +30,13 @@ def test_the_interval_is_that_of_the_inputs_and_the_precision_is_of_the_noise():
     assert shares["inputs"] == pytest.approx({"a": 0.8, "b": 0.2}, abs=0.1) and shares["noise"] < 0.02
     assert sum(shares["inputs"].values()) + shares["noise"] == pytest.approx(1)
     assert "Knowing a better" in str(result) and "What makes y uncertain" in result.figures()
+
+
+def test_the_page_does_not_advise_runs_where_inputs_make_the_width(write):
+    study = {"simulator": {"function": lambda a, rng: a + rng.normal()}, "uncertain": {"a": NORMAL}}
+    orchestrator.run(study | {"outputs": {"y": {"precision": 0.3}}}, "store")
+    page = Path("store/report.html").read_text(encoding="utf-8")
+    assert "Knowing a better" in page and "more replicates" not in page
 
 
 def test_a_skewed_mean_gets_its_own_percentiles_even_from_a_deterministic_model():

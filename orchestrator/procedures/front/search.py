@@ -225,7 +225,7 @@ class FrontSearch(Procedure):
         )
 
     def _front(self, found: Measured) -> list[Point]:
-        """Less those that the fresh runs show to crash, to break a limit, or to be beaten."""
+        """Less those whose fresh runs crash, break a limit, or are beaten, and clearly in some objective."""
         points = [
             p
             for p in found.points
@@ -238,8 +238,8 @@ class FrontSearch(Procedure):
             if j not in beaten and found.is_feasible(points[i]):
                 gaps = found.differences(points[i], points[j])
                 ends = [gaps[name]["low" if sign > 0 else "high"] for name, sign in self.plan.objectives]
-                if all(
-                    end is not None and sign * end >= 0
+                if any(
+                    end is not None and sign * end > 0
                     for end, (_, sign) in zip(ends, self.plan.objectives, strict=True)
                 ):
                     beaten.add(j)

@@ -65,9 +65,10 @@ def smore(
     if not facts.is_deterministic:
         caption += f" with its {facts.confidence} interval"
     if traces := _boxes([facts.spread_at(output, each) for each in settings]):
+        remedy = "" if "uncertainty" in facts.public else ", which more replicates would narrow"
         caption = (
-            f"The marks are the means with their {facts.confidence} intervals, which more replicates would "
-            "narrow. The boxes, split at the median, show how single runs vary, which "
+            f"The marks are the means with their {facts.confidence} intervals{remedy}. "
+            "The boxes, split at the median, show how single runs vary, which "
         )
         caption += "depends on lengths that simorch chose" if facts.lengths_note else "would stay"
     traces += _marked(found, list(map(facts.words, settings)), marks, legend)

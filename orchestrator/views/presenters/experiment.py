@@ -112,7 +112,9 @@ class ExperimentPresenter(Presenter):
             text = f"{self._choose(output, 'lower', lowest)} {self._choose(output, 'higher', highest)}"
             return f"{text} That looks at {output} alone." if len(facts.outputs) > 1 else text
         more = " Narrower intervals take more replicates: four times as many for half the width."
-        return "Use these estimates." + ("" if facts.is_deterministic else more)
+        return "Use these estimates." + (
+            "" if facts.is_deterministic or "uncertainty" in self.public else more
+        )
 
     def _choose(self, output: str, word: str, end: SavedGaps) -> str:
         facts = self.facts

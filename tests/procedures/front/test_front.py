@@ -1,6 +1,7 @@
 """Several objectives, against true fronts. benchmarks/front.py has the peers and the calibrations."""
 
 import math
+import random
 
 import pytest
 
@@ -56,6 +57,20 @@ def test_near_ties_are_kept(name):
 def test_a_search_of_100_runs_has_most_of_the_true_hypervolume(name):
     score, held, entries = front.ours(0, name, 100)
     assert score > 0.9 and held >= 0.8 and 5 < entries <= 20
+
+
+def test_a_dearer_setting_with_a_worse_mean_is_not_on_the_front():
+    for seed in range(3):
+        result = run(
+            lambda x, seed: {"wait": math.exp(-x) + random.Random(f"{seed} {x}").gauss(0, 0.1)},
+            {"x": {"low": 0, "high": 6}},
+            {},
+            seed=seed,
+            optimize={"minimize": ["x", "wait"]},
+            stop={"max_replicates": 60},
+        )
+        waits = [each["outputs"]["wait"]["mean"] for each in result.front]
+        assert len(waits) > 2 and waits == sorted(waits, reverse=True)
 
 
 def test_a_search_keeps_within_its_limits_and_a_larger_budget_goes_on(write):
