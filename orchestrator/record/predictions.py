@@ -92,7 +92,8 @@ class Predictor:
                 }
         raise InputError(
             f"{place}: this result has no metamodel, and no estimate at {wording.setting(setting)}. "
-            'Run a study with [metamodel] kind = "auto" to predict between points.'
+            'Run a study with [metamodel] kind = "auto" to predict between points, and with no table such as '
+            "[select] or [calibrate]."
         )
 
     def test_terms(self, output: str, terms: list[str]) -> TestEntry:

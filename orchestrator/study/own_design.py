@@ -19,12 +19,7 @@ def check(study: Study, table: str) -> None:
         raise InputError(f"stop.precision_of: [{table}] has its own rule for stopping. Remove it.")
     if study.sampling.allocation != "auto":
         raise InputError(f"sampling.allocation: [{table}] shares out its runs itself. Remove it.")
-    if (steady := study.steady_state) and (steady.length or steady.warmup == "auto"):
-        raise InputError(
-            f"steady_state: [{table}] visits too many settings to find a warm-up for each. Find it in "
-            "a study of the most congested setting; then give warmup as a number, and the length in "
-            "simulator.fixed."
-        )
+    check_warmup(study, f"[{table}]")
     for name, output in study.outputs.items():
         if output.curve and not study.calibrate:
             raise InputError(
@@ -43,3 +38,12 @@ def check(study: Study, table: str) -> None:
             raise InputError(f"screen.threshold: '{name}' is not an output. {suggest(name, study.outputs)}")
         if lacking := [name for name in study.outputs if name not in thresholds]:
             raise InputError(f"screen.threshold: it has none for {lacking[0]}. Give one for every output.")
+
+
+def check_warmup(study: Study, subject: str) -> None:
+    if (steady := study.steady_state) and (steady.length or steady.warmup == "auto"):
+        raise InputError(
+            f"steady_state: {subject} visits too many settings to find a warm-up for each. Find it in "
+            "a study of the most congested setting; then give warmup as a number, and the length in "
+            "simulator.fixed."
+        )

@@ -185,6 +185,8 @@ def _check_search(study: Study) -> None:
             raise InputError(
                 f"factors.{name}: a front along an infinite range may never end. Give finite ends."
             )
+    if study.optimize and study.optimize.is_a_trade_off:
+        own_design.check_warmup(study, "a search for a trade-off")
     if study.design.shape != Design().shape:
         raise InputError(
             "design: a search makes its own designs. Remove all of [design] but its constraints, "

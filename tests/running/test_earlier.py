@@ -144,3 +144,16 @@ def test_resuming_says_how_many_are_used(write, cli):
         write("s.toml", f'simulator.function = "m.py:f"\ndesign.points = [{points}]\noutputs.y = {{}}')
         said = cli("run", "s.toml", "--workers", 0)
     assert "Resuming used 20 of the 40 stored replicates." in said.err
+
+
+def test_a_boundary_and_a_calibration_take_earlier_runs(first):
+    def both(**question):
+        samplings = ({}, {"earlier": ["first.run"]})
+        return [run(line, {"x": (0, 1)}, {}, seed=5, sampling=each, **question) for each in samplings]
+
+    alone, helped = both(boundary={"constraints": ["y <= 12"], "precision": 0.15})
+    (crossing,) = helped.boundary["crossings"]
+    assert crossing["low"] < 0.5 < crossing["high"] and helped.execution["runs"] < alone.execution["runs"]
+    alone, helped = both(calibrate={"observed": {"y": [11.2, 12.9, 12.1, 11.7] * 5}})
+    found = helped.calibration["factors"]["x"]
+    assert found["low"] < 0.49 < found["high"] and helped.execution["earlier"]

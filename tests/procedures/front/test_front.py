@@ -124,6 +124,8 @@ def test_what_a_search_for_a_front_refuses():
     study = front.study(0, "stock", 100)
     with pytest.raises(InputError, match="climbs one objective"):
         orchestrator.run(study | {"optimize": study["optimize"] | {"method": "rsm"}})
+    with pytest.raises(InputError, match="too many settings to find a warm-up"):
+        orchestrator.run(study | {"steady_state": {"warmup": "auto"}})
     study["factors"]["x0"] |= {"high": math.inf, "start": 40}
     with pytest.raises(InputError, match="Give finite ends"):
         orchestrator.run(study)
