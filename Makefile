@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test calibrations lint
+.PHONY: demo test slow-tests lint
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
@@ -10,10 +10,10 @@ demo: .venv/installed
 # The tests start hundreds of processes, which would each compile what the demo's install did not.
 test: .venv/installed-test
 	@$(BIN)/python -m compileall -qq -j 0 -x /tests/ orchestrator simulators .venv/lib || true
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto -m "not slow"
 
-calibrations: .venv/installed-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto benchmarks/test_calibrations.py
+slow-tests: .venv/installed-test
+	$(BIN)/python -m pytest -q -n auto -m slow tests benchmarks/test_calibrations.py
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Seeded calibrations that are too slow for `make test`, and quick enough for CI: `make calibrations`."""
+"""Seeded calibrations that are too slow for `make test`, and quick enough for CI: `make slow-tests`."""
 
 import math
 
@@ -9,6 +9,8 @@ from benchmarks import aliases, search, selection, statistics, stops, verdicts
 from benchmarks.search_problems import PROBLEMS
 from tests.procedures.experiment.test_loop import assert_the_stop_covers
 from tests.support import run
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("name", ["normal, negative mean", "lognormal", "rare event"])

@@ -144,6 +144,7 @@ def test_the_reference_has_every_key():
 
 
 @pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.slow
 def test_an_example_starts_well(cli, study):
     """benchmarks/examples.py runs each to its end."""
     path = ROOT / study

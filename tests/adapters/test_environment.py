@@ -207,6 +207,7 @@ BODIES = {
 @pytest.mark.parametrize(
     ("file", "body"), [("Path('in.txt')", "read back"), ("Path(__file__).with_name('in.txt')", "by a child")]
 )
+@pytest.mark.slow
 def test_workers_that_share_a_scratch_file(cli, write, file, body):
     write("model.py", SCRATCH.format(file=file, body=BODIES[body]))
     study = write("s.toml", "design.points = [{ x = 20 }, { x = 30 }]\n" + STUDY)

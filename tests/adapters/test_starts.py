@@ -36,6 +36,7 @@ def test_other_generators_raise_no_alarm(write, form):
 
 
 @pytest.mark.parametrize("form", ["default_rng", "a seed made from a factor"])
+@pytest.mark.slow
 def test_check_finds_it_too(write, cli, form):
     write("model.py", source(FIXED[form]))
     write("s.toml", 'simulator.function = "model.py:f"\ndesign.points = [{x = 1}, {x = 2}]\noutputs.y = {}')

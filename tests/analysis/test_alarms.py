@@ -115,6 +115,7 @@ def test_a_code_in_a_live_studys_side_output(tables):
     assert message.startswith("trip: -1") and "NaN" in message
 
 
+@pytest.mark.slow
 def test_clean_data_seldom_alarms():
     found = [
         alarms.clean_table(seed, output, shape)

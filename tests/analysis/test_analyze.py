@@ -185,6 +185,7 @@ def test_a_tolerated_misfit_is_in_the_predictions_interval():
     assert found.valid and found.low < 51.2 < found.high
 
 
+@pytest.mark.slow
 def test_box_cox_predictions_allow_for_the_estimated_power():
     frames = (table(lambda a, b: (a + b) ** 2, 1, seed=seed) for seed in range(150))
     found = [

@@ -37,17 +37,20 @@ def study(write):
 
 @pytest.mark.xdist_group("dask")
 @pytest.mark.parametrize("kind", ["one-at-a-time", "predictions", "search", "screening", "controls"])
+@pytest.mark.slow
 def test_dask_changes_nothing(study, client, kind):
     assert answer(orchestrator.run(study(kind), executor=client)) == answer(orchestrator.run("s.toml"))
 
 
 @pytest.mark.xdist_group("dask")
+@pytest.mark.slow
 def test_the_scheduler_flag(cli, study, client):
     said = cli("run", study("equal"), "--scheduler", client.scheduler.address, "--json")
     assert answer(said.json) == answer(orchestrator.run("s.toml"))
 
 
 @pytest.mark.xdist_group("dask")
+@pytest.mark.slow
 def test_hangs_and_a_killed_worker_on_dask(client, tmp_path):
     victim = next(iter(client.run(lambda: psutil.Process().pid).values()))
 
@@ -83,6 +86,7 @@ def test_any_executor(study, make):
 
 
 @pytest.mark.parametrize("kind", ["one-at-a-time", "optimal"])
+@pytest.mark.slow
 def test_kills_at_random_moments_change_nothing(study, monkeypatch, kind):
     """benchmarks/kills.py does the same twenty times over, for every kind of study."""
     expected, rng, log = (
@@ -122,6 +126,7 @@ def test_a_script_needs_no_main_guard(write):
     assert subprocess.check_output([COMMAND[0], write("script.py", script)]).split() == [b"once", b"3"]
 
 
+@pytest.mark.slow
 def test_a_hung_run_on_a_plain_executor_ends_with_its_study(tmp_path):
     def hang():
         (tmp_path / str(psutil.Process().pid)).touch()

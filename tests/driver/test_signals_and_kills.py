@@ -59,6 +59,7 @@ def start(write):
 
 @posix_only
 @pytest.mark.parametrize(("name", "workers"), [("SIGINT", 0), ("SIGINT", 2), ("SIGTERM", 2), ("SIGHUP", 1)])
+@pytest.mark.slow
 def test_a_signal_leaves_a_partial_result(start, name, workers):
     process = start(workers)
     Path("hang").touch()
@@ -118,6 +119,7 @@ def test_readers_are_welcome_and_a_second_driver_is_not(start, cli):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_the_study_resumes(write):
     import resource
 

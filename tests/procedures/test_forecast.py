@@ -36,6 +36,7 @@ def _quick(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["plane, 2", "mild queue", "means of a queue", "3 far apart"])
+@pytest.mark.slow
 def test_the_range_holds_the_cost(name):
     study = forecasts.study_of(name, 0)
     (_, low, high), (cost, _) = forecasts.checked(study), forecasts.watched(study)

@@ -209,6 +209,7 @@ def test_what_cannot_be_asked_is_refused(tmp_path, change, said):
 
 
 @pytest.mark.parametrize("kind", ["predictions", "selection"])
+@pytest.mark.slow
 def test_an_external_study_takes_few_rounds(tmp_path, kind):
     study = BASE | KINDS[kind] | {"simulator": {"external": True}, "outputs": {"y": {"precision": 0.15}}}
     for _ in range(9):

@@ -40,12 +40,14 @@ def checked(cli, write, monkeypatch):
         ("open('in', 'w').write('1') + len(open('in').read()) + x * seed", "shared-file"),
     ],
 )
+@pytest.mark.slow
 def test_a_planted_fault_is_caught(checked, value, code):
     said = checked(value)
     assert said.status == 0 and code in codes(said.json)
 
 
 @pytest.mark.parametrize("name", ["mm1", "inventory", "inventory_search", "inventory_select"])
+@pytest.mark.slow
 def test_the_bundled_models_raise_no_alarm(cli, monkeypatch, name):
     monkeypatch.setattr(check, "_SECONDS", 0.5)
     monkeypatch.setattr(saving, "_MOST_SEEDS", 16)

@@ -122,6 +122,7 @@ def test_a_model_that_needs_its_own_folder_gets_it(cli, write):
 
 
 @pytest.mark.parametrize("target", examples.STARTERS)
+@pytest.mark.slow
 def test_from_init_to_a_report_with_no_python_written(cli, write, target):
     """benchmarks/examples.py runs each to its end."""
     if target.startswith("mesa"):

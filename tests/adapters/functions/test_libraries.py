@@ -22,6 +22,7 @@ SALABIM = """
     ("parameter", "argument", "stream"),
     [("", "", ""), ("seed", "random_seed=seed", ""), ("streams", "", ", randomstream=streams.python('a')")],
 )
+@pytest.mark.slow
 def test_salabim_follows_the_seed(write, parameter, argument, stream):
     need_package("salabim")
     source = SALABIM.format(parameter=parameter, argument=argument, stream=stream)
@@ -31,6 +32,7 @@ def test_salabim_follows_the_seed(write, parameter, argument, stream):
     assert answer(run_file(write, source, design=listed("x", 1, 3), workers=1)) == answer(result)
 
 
+@pytest.mark.slow
 def test_a_seed_written_into_salabim_is_named(write):
     need_package("salabim")
     source = SALABIM.format(parameter="", argument="random_seed=7", stream="")

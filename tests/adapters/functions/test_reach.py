@@ -136,6 +136,7 @@ def test_code_that_is_found_in_other_ways_is_part_of_the_fingerprint(write, sour
         ),
     ],
 )
+@pytest.mark.slow
 def test_workers_never_read_what_another_updated(write, put, get):
     write("t", "0\n")
     sqlite3.connect("db").executescript("create table t (x); insert into t values (0)").connection.close()

@@ -120,6 +120,7 @@ def test_a_failed_run_keeps_its_folder_and_its_last_words(write):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no sh")
+@pytest.mark.slow
 def test_the_first_twenty_of_many_quick_failures_keep_their_own_folders(write):
     write("sim.sh", "echo $1 > clue; [ $(($1 % 3)) != 0 ] && echo 0.$1")
     simulator = {"command": ["sh", "sim.sh", "{seed}"], "retries": 0, "max_failures": 1}
@@ -236,6 +237,7 @@ def test_an_answer_without_its_flush(served):
 
 
 @pytest.mark.parametrize("seconds", [0.6, 1.0])
+@pytest.mark.slow
 def test_a_program_that_only_sleeps_is_waited_for(served, seconds):
     assert served(f"""time.sleep({seconds}); print('{{"y": 1}}', flush=True)""") == [1, 1]
 

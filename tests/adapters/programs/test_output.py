@@ -135,6 +135,7 @@ NOISE = b"." * 4000 + b"\n"
     ],
     ids=["json", "pairs", "regex", "path", "csv", "persistent"],
 )
+@pytest.mark.slow
 def test_long_output_is_never_all_in_memory(printing, line, end, keys):
     data = line * 10_000 + end
     tracemalloc.start()

@@ -56,6 +56,7 @@ def test_a_statistic_that_was_not_kept_has_its_runs_made_again(write, cli):
 MODEL = "def f(rng):\n    return {'y': rng.random(SIZE)}"
 
 
+@pytest.mark.slow
 def test_check_foretells_the_size(write, cli):
     write("model.py", MODEL.replace("SIZE", "50_000"))
     study = write("s.toml", 'simulator.function = "model.py:f"\noutputs.y.precision = 0.00025')
@@ -67,6 +68,7 @@ def test_check_foretells_the_size(write, cli):
 
 
 @pytest.mark.parametrize(("keep", "is_large"), [("all", True), ("needed", False)])
+@pytest.mark.slow
 def test_check_warns_of_gigabytes(write, cli, keep, is_large):
     write("model.py", MODEL.replace("SIZE", "100_000"))
     text = f'simulator = {{ function = "model.py:f", keep = "{keep}" }}\noutputs.y.precision = 0.00002'

@@ -72,6 +72,7 @@ def test_a_cluster_whose_status_is_text_as_dask_gateways(slow):
 
 
 @pytest.mark.parametrize("allocation", ["one-at-a-time", "two-stage"])
+@pytest.mark.slow
 def test_an_adaptive_cluster_grows_to_the_work_that_waits(write, slow, start, allocation):
     write("s.toml", f'{STUDY}sampling.allocation = "{allocation}"')
     expected = answer(orchestrator.run("s.toml"))
@@ -83,6 +84,7 @@ def test_an_adaptive_cluster_grows_to_the_work_that_waits(write, slow, start, al
         assert answer(study.result(120)) == expected
 
 
+@pytest.mark.slow
 def test_a_study_outlasts_its_scheduler_and_the_patience_of_its_client(slow, start, caplog):
     expected = answer(orchestrator.run("s.toml"))
     with Processes() as dask:
@@ -102,6 +104,7 @@ def test_a_study_outlasts_its_scheduler_and_the_patience_of_its_client(slow, sta
 
 
 @posix_only
+@pytest.mark.slow
 def test_the_command_says_what_it_waits_for_and_can_be_stopped_meanwhile(slow):
     def says(text):
         return wait_for(lambda: text in Path("said").read_text())

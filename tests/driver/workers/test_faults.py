@@ -103,6 +103,7 @@ def test_a_worker_that_cannot_start_is_an_error():
     assert result.status == "failed" and "could not start" in result.reason
 
 
+@pytest.mark.slow
 def test_a_leaking_worker_is_renewed():
     def leak(seed):
         sys.leaked = [*getattr(sys, "leaked", []), b"x" * 50_000_000]
@@ -124,6 +125,7 @@ def test_a_leak_is_noticed_within_a_chunk_of_runs_that_used_to_be_quick():
     assert 0 < result.to_frames()["replicates"]["leaks"].max() < 12  # it would be 30
 
 
+@pytest.mark.slow
 def test_a_leak_in_a_process_that_the_model_keeps_is_noticed():
     def leak(seed):
         if not hasattr(sys, "server"):

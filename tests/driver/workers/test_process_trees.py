@@ -59,6 +59,7 @@ def start(write):
     started[0].wait()
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_every_descendant(start):
     windows = sys.platform == "win32"  # where processes are slow to start
     driver = start(COMMANDS[windows].values[0], 12 if windows else 3)

@@ -12,6 +12,7 @@ def test_auto_follows_the_queue_over_its_whole_range():
 
 
 @pytest.mark.parametrize("rho", [0, 0.8])
+@pytest.mark.slow
 def test_the_intervals_cover_the_surface(rho):
     assert np.mean([kriging.trial(seed, "Forrester", rho)[0] for seed in range(4)]) >= 0.85
 

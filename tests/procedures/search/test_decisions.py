@@ -64,6 +64,7 @@ def test_without_noise_the_answer_is_the_best_that_was_seen():
     assert result.optimum["outputs"]["y"]["mean"] == min(seen)
 
 
+@pytest.mark.slow
 def test_the_fewest_staff_that_meet_a_limit():
     def simulate(nurses, rng):
         return {"wait": NURSES.get(nurses, 0) * rng.gamma(6, 1 / 6)}

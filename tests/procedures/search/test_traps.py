@@ -67,6 +67,7 @@ def slow(x, z, rng):
     return bowl(x, z, rng)
 
 
+@pytest.mark.slow
 def test_a_time_limit_is_planned_for_and_the_next_command_goes_on(tmp_path):
     first = search(slow, PLANE, store=tmp_path / "store", max_time=6)
     assert "max_time" in first.reason

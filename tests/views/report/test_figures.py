@@ -14,6 +14,7 @@ pytestmark = pytest.mark.xdist_group("browser")  # to share the studies
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_figure_is_valid_and_reaches_any_zero_that_it_marks(kind):
     for figure in result_of(kind).figures().values():
         for axis in (figure.layout.xaxis, figure.layout.yaxis):

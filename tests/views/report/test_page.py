@@ -30,6 +30,7 @@ def at_width(page, width):
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in IN_THE_BENCHMARK])
+@pytest.mark.slow
 def test_the_page_draws_itself_offline_with_every_label_whole(browser, tmp_path, kind):
     assert result_of(kind).status == STATUSES.get(kind, "converged")
     assert kind == "failed" or "<img" in result_of(kind)._repr_html_()
@@ -80,6 +81,7 @@ def test_contents_tabs_sorting_and_printing(browser, tmp_path):
         assert "cost rises" in page.inner_text("#effects") and page.evaluate(FAULTS) == []
 
 
+@pytest.mark.slow
 def test_a_running_study_shows_what_is_left_and_renews_itself(browser, tmp_path):
     record = result_of("regression")._record
     first = next(i for i, batch in enumerate(record.public["batches"]) if "outputs" in batch)

@@ -32,6 +32,7 @@ def column(table, j):
 @pytest.mark.parametrize(
     "name", ["offset", "a_name_so_long_that_the_plots_give_each_setting_a_number_instead"]
 )
+@pytest.mark.slow
 def test_settings_sort_by_value_and_the_choice_by_its_difference_of_zero(browser, tmp_path, name):
     def tuning(rng, **given):
         return (given[name] + 0.25) ** 2 + rng.normal(0, 0.05)
@@ -48,6 +49,7 @@ def test_settings_sort_by_value_and_the_choice_by_its_difference_of_zero(browser
         assert column(table, 2)[0] == "chosen" and column(table, 3)[0] == "0"
 
 
+@pytest.mark.slow
 def test_a_renewal_keeps_what_is_being_typed_and_the_order_of_a_table(browser, tmp_path):
     with opened(
         browser, ended(result_of("regression")._record, "running"), tmp_path, with_clock=True
@@ -68,6 +70,7 @@ def test_a_renewal_keeps_what_is_being_typed_and_the_order_of_a_table(browser, t
 @pytest.mark.parametrize(
     "status, ending, seconds", [("interrupted", "", 16), ("budget", "OutOfTime", 16), ("budget", "", 61)]
 )
+@pytest.mark.slow
 def test_a_stopped_page_notices_a_resume(browser, tmp_path, status, ending, seconds):
     record = result_of("one-mean")._record
     with opened(browser, ended(record, status, ending), tmp_path, with_clock=True) as page:
