@@ -41,7 +41,7 @@ def _marks(axis: Axis) -> np.ndarray:
     if axis.levels:
         return np.arange(axis.size, dtype=float)
     even = axis.natural(np.linspace(-1, 1, _MARKS + 1))
-    units = 10 ** np.floor(np.log10(np.diff(even))).clip(0 if axis.integer else None)
+    units = 10 ** np.floor(np.log10(np.diff(even))).clip(0 if axis.integer else -np.inf)
     inner = [float(f"{each:.12g}") for each in np.rint(even[1:-1] / units[1:]) * units[1:]]
     return np.unique(np.clip([axis.low, *inner, axis.high], axis.low, axis.high))
 
