@@ -50,7 +50,7 @@ class Wired:
     def drawing(self, inputs: Inputs) -> "Wired":
         return replace(
             self,
-            recipe=replace(self.recipe, uncertain=inputs.draws()),
+            recipe=replace(self.recipe, uncertain=inputs.draws),
             identity=lambda: self.identity() | inputs.identity,
         )
 

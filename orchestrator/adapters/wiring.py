@@ -32,7 +32,7 @@ def wire(
     given = {name: f"factors.{name}" for name in example}
     if uncertain:
         given |= {name: f"uncertain.{name}" for name in uncertain.names}
-        example = example | uncertain.numbers(0)
+        example = example | uncertain.draws.numbers(0)
         if section.command and uncertain.resampled:
             raise InputError(
                 f"uncertain.{next(iter(uncertain.resampled))}: a program takes no array. Give a statistic."

@@ -31,10 +31,11 @@ class MeanByDraw:
     ) -> None:
         self._features, self._scale = features, float(np.abs(y).max()) or 1.0
         y, fits = y / self._scale, list[tuple[int, bool, pooled.WeightedFit, np.ndarray]]()
+        terms = [_terms(features, order) for order in range(3)]
         # Inputs from one table may follow from each other.
-        independent = [np.abs(np.diag(np.linalg.qr(_terms(features, n), mode="r"))) > 1e-2 for n in range(3)]
+        independent = [np.abs(np.diag(np.linalg.qr(each, mode="r"))) > 1e-2 for each in terms]
         for order, is_log in itertools.product((0, 1, 2), (False, True)):
-            X = _terms(features, order)[:, independent[order]]
+            X = terms[order][:, independent[order]]
             is_allowed = not is_log or (y.min() >= 0 and np.count_nonzero(y) > len(y) / 4)
             if is_allowed and len(y) >= (_RUNS_A_TERM * X.shape[1] if fits else X.shape[1] + 2):
                 with contextlib.suppress(Undefined):
@@ -47,7 +48,7 @@ class MeanByDraw:
             fits, key=lambda each: np.sum(((y - each[2].fitted) / np.maximum(each[2].free, 0.05) / sd) ** 2)
         )
         self._b, self._columns = fit.coefficients, independent[self._order]
-        X = _terms(features, self._order)[:, self._columns]
+        X = terms[self._order][:, self._columns]
         self.likely = self._back(X @ self._b)
         errors = _multiplied(fit.W * (y - fit.fitted) / np.maximum(fit.free, 0.05), seeds, len(X))
         self.possible = self._back(np.einsum("ij,ij->i", X, self._b + errors))

@@ -52,9 +52,6 @@ class Inputs:
     def names(self) -> list[str]:
         return list(self.sizes)
 
-    def numbers(self, draw: int) -> dict[str, Any]:
-        return {name: each[draw].item() for name, each in self.scalars.items()}
-
     @cached_property
     def features(self) -> dict[str, np.ndarray]:
         """By input (draws, f): what a run's mean may depend on, with a mean of 0 and a variance of 1.
@@ -72,6 +69,7 @@ class Inputs:
             found[name] = (Q * np.sign(np.diag(R)))[:, np.abs(np.diag(R)) > 1e-3] * DRAWS**0.5
         return found
 
+    @cached_property
     def draws(self) -> Draws:
         z = [each[:, 0] for each in self.features.values()]
         pairs = itertools.combinations(z if len(z) <= _MOST_PRODUCTS else (), 2)

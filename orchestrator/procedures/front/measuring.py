@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ... import wording
 from ...analysis import entries
 from ...analysis.findings import Findings
-from ...campaign import Campaign, Point
+from ...campaign import Campaign, Ending, Point
 from ...campaign.estimates import counts_for_intervals, data_at, having, means_at, precisions_at
 from ...record.public import Difference, FrontEntry
-from ...record.reasons.common import Shortfall
+from ...record.reasons import front as why
+from ...record.reasons.common import Reason, Shortfall
 from ...study.plan import Plan
 
 _GROWTH = (1.2, 2)
@@ -74,6 +76,17 @@ class Measured:
             )
             found.append(entry | {"step": self.differences(before, point)} if before else entry)
         return found
+
+
+def ending(
+    campaign: Campaign, settings: int, shortfall: Shortfall | None, found: Reason, *, is_settled: bool
+) -> Ending:
+    """Of a front of so many settings. `found` is the reason if all is well."""
+    if not is_settled or shortfall:
+        return Ending("budget", why.FrontCutShort(*campaign.clock.limit, settings, shortfall))
+    if not settings:
+        return Ending("invalid", why.NothingFeasible(wording.some(list(map(str, campaign.plan.limits)))))
+    return Ending("converged", found)
 
 
 def describe(findings: Findings, plan: Plan, front: list[FrontEntry]) -> None:

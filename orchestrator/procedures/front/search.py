@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import wording
 from ...analysis.findings import Findings
 from ...campaign import Campaign, Decision, Ending, Point, Request, generator
 from ...campaign.forecast import Cost
@@ -211,12 +210,8 @@ class FrontSearch(Procedure):
         runs = [(p.factors, more) for p, n in counts.items() if (more := math.floor(share * (n - p.used)))]
         if runs and not self._evidence.is_exact:
             return Request(runs, None, "search", state["try"]["seeds"])
-        shortfall = found.shortfall(front)
-        if not state["settled"] or shortfall:
-            return Ending("budget", why.FrontCutShort(*self.campaign.clock.limit, len(front), shortfall))
-        if not front:
-            return Ending("invalid", why.NothingFeasible(wording.some(list(map(str, self.plan.limits)))))
-        return Ending("converged", why.FrontFound(len(front)))
+        shortfall, reason = found.shortfall(front), why.FrontFound(len(front))
+        return measuring.ending(self.campaign, len(front), shortfall, reason, is_settled=state["settled"])
 
     def _measured(self) -> Measured:
         attempt = self._state.get("try")

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import stdtrit
 
-from ... import wording
 from ...analysis.findings import Findings
 from ...campaign import Campaign, Decision, Ending, Point, Request
 from ...campaign.estimates import data_at
@@ -84,12 +83,8 @@ class FrontSelection(Procedure):
 
     def _ending(self, points: list[Point], is_settled: bool) -> Ending:
         count, shortfall = int(self._alive.sum()), Measured(self.campaign, points).shortfall(points)
-        if not is_settled or shortfall:
-            ending = Ending("budget", why.FrontCutShort(*self.campaign.clock.limit, count, shortfall))
-        elif not count:
-            ending = Ending("invalid", why.NothingFeasible(wording.some(list(map(str, self.plan.limits)))))
-        else:
-            ending = Ending("converged", why.FrontSelected(count, len(self._points), self.confidence))
+        reason = why.FrontSelected(count, len(self._points), self.confidence)
+        ending = measuring.ending(self.campaign, count, shortfall, reason, is_settled=is_settled)
         return self.campaign.end(ending, contenders=count)
 
     def _compare(self) -> bool:

@@ -98,18 +98,14 @@ class Pooled(Strategy):
     def start(self) -> None:
         self.campaign.begin_as("pooled")
         self._inherited = self._design.inherit()
-        if self.plan.in_rounds:
-            self._design.first_round(*self._first_round())
+        if self.plan.in_rounds:  # with all the even points that any ending takes
+            named = [] if self.plan.study.design.kind == "auto" else self.first
+            self._design.first_round(max(self._covering, self._terms + _SPARE_POINTS), _FEWEST_RUNS, named)
         elif self.plan.study.design.kind == "auto":
             self._design.start(self.first[0], min(2, self.plan.pilot), is_even=True)
         else:
             self._design.start(self.first[0], 1, is_even=False)
             self._design.simulate([(each, 1) for each in self.first[1:]])
-
-    def _first_round(self) -> tuple[int, int, list[Setting]]:
-        """All the even points that any ending takes, the runs, and the points that the study names."""
-        named = [] if self.plan.study.design.kind == "auto" else self.first
-        return max(self._covering, self._terms + _SPARE_POINTS), _FEWEST_RUNS, named
 
     def refit_and_validate(self) -> dict[str, PooledOutput]:
         if self._latest is None or self._latest[0] != self.campaign.used:
