@@ -205,6 +205,27 @@ TUNED_ON = {
         0.8,
         kinks=((26 / 3.5, 3.5), (5.2, 5), (26 / 6, 6)),
     ),
+    "two shifts": Truth(
+        {"day": (4.0, 10.0), "night": (2.0, 7.0)},
+        lambda day, night: 20 + 2 * max(day, 1.5 * night) + 0.5 * night,
+        lambda mean, rng, **_: gamma(mean, 0.09, rng),
+        "2.5%",
+        kinks=((4.5, 3), (7.5, 5), (9.75, 6.5)),
+    ),
+    "spill": Truth(
+        {"rain": (0.0, 30.0)},
+        lambda rain: 6 + 0.1 * rain + 0.35 * max(rain - 21, 0),
+        lambda mean, rng, **_: mean + rng.normal(),
+        0.25,
+        kinks=((21,),),
+    ),
+    "served demand": Truth(
+        {"staff": (3.0, 9.0), "pace": (8.0, 14.0), "demand": (50.0, 80.0)},
+        lambda staff, pace, demand: min(staff * pace, demand),
+        lambda mean, rng, **_: gamma(mean, 0.08, rng),
+        "4%",
+        kinks=((5, 10, 50), (6, 11, 66), (8, 9.5, 76)),
+    ),
     "one busy station, 7": Truth(
         {"traffic": (0.3, 0.9), **dict.fromkeys("abcdef", (0.0, 1.0))},
         lambda traffic, a, b, c, d, e, f: 8 + in_queue(traffic) * (1 + 0.3 * a) + 2 * b - c + d * e,

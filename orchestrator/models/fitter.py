@@ -62,9 +62,7 @@ class Fitter:
             raise Undefined("it has a single point")
         trend = form.simplest(trends)
         process = Process(self.seen, self.noise, trend, scale or trend.scale)
-        return KrigingSurrogate(
-            self._likeliest(process, trend, trends, scale) if process.is_there else process
-        )
+        return KrigingSurrogate(self._likeliest(process, trend, trends, scale))
 
     def _likeliest(
         self,
@@ -74,21 +72,27 @@ class Fitter:
         scale: Scale | None,
     ) -> Process:
         """The scale that suits a polynomial need not suit what it leaves. Kinks come from a least or a most,
-        which are straight in the output's own units, and may be all that made the trend curve.
+        which are straight in the output's own units, and may be all that made the trend curve. So a plane
+        with kinks is tried even against a curved trend that shows no misfit: that test is more powerful.
         """
 
         @cache
         def around(each: RegressionSurrogate) -> Process:
-            return first if each is trend else Process(self.seen, self.noise, each, scale or each.scale)
+            return (
+                first
+                if each is trend
+                else Process(self.seen, self.noise, each, scale or each.scale, first.rows)
+            )
 
         alike = [each for each in trends if each.basis is trend.basis]
         best = first
-        for rival in map(around, [] if scale else alike):
+        for rival in map(around, alike if first.is_there and not scale else []):
             if rival.fit.over(first.fit) > form.LOG_MARGIN:
                 best = rival
-        fit, plainest = best.fit, next((each for each in trends if len(each.basis.terms) > 1), alike[0])
+        plainest = next((each for each in trends if len(each.basis.terms) > 1), alike[0])
+        fit = best.fit if first.is_there else first.with_the_prior()
         for rival in () if fit.inputs.jumps else map(around, dict.fromkeys([plainest, alike[0]])):
-            if (kinked := rival.with_kinks()) and kinked.over(fit) > 0 and kinked.over(rival.fit) > 0:
+            if rival.is_there and (kinked := rival.with_kinks(fit)):
                 best, fit = rival.around(kinked.inputs.kinks), kinked
         return best
 

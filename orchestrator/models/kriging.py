@@ -156,7 +156,7 @@ class KrigingSurrogate(Surrogate):
             "index": solved.inputs.index.tolist(),
             "sizes": solved.inputs.scale.tolist(),
             "jumps": [(jump.normal.tolist(), jump.low, jump.high) for jump in solved.inputs.jumps],
-            "kinks": [(kink.normal.tolist(), kink.at) for kink in solved.inputs.kinks],
+            "kinks": [(kink.normal.tolist(), kink.at, kink.bend) for kink in solved.inputs.kinks],
             "power": kernel.power,
             "variance": kernel.variance,
             "tilt": kernel.tilt,

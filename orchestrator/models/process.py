@@ -23,8 +23,9 @@ _FITTED_POINTS = 150  # beyond the trend's terms, from which the covariance is f
 _CLEAR_OF_ZERO = 4  # standard errors: nearer than that, the delta method behind a log does not hold
 _MOST_BREAKS = 4
 _JUMP_EVIDENCE = 24  # strong, since a jump is reported
-# In evidence: a kink is at the best of a dozen places, and for each further factor of fifty directions.
-_KINK_PRICE, _TURN_PRICE = 5, 8
+# In evidence, for the search of a kink's place and of its direction in each further factor. They are less
+# than a fair charge, since a missed kink makes an interval wrong, and a false one only takes more runs.
+_KINK_PRICE, _TURN_PRICE = 3, 6
 _STIFF = 0.03  # of a process's variance, in the search for a kink that the process has rounded off
 
 
@@ -54,6 +55,7 @@ class Process:
     """`evidence` is that of a process against the trend alone.
 
     It is measured with kernels that were fixed beforehand, since a fitted one would follow the noise.
+    Likelihoods can be compared only on the same `rows` of the points.
     """
 
     def __init__(
@@ -62,6 +64,7 @@ class Process:
         noise: Noise,
         trend: RegressionSurrogate,
         scale: Scale,
+        rows: np.ndarray | None = None,
         kinks: Sequence[Kink] = (),
     ) -> None:
         self.scale = replace(scale, shift=_shift(seen)) if scale.is_positive else scale
@@ -72,7 +75,7 @@ class Process:
         is_clear = surely > _CLEAR_OF_ZERO * np.sqrt(noise.variances)
         self.working = self.linearized(np.where(is_clear | (not scale.is_positive), means, smooth))
         self.run_sd = np.sqrt(noise.of_a_run(seen.values)) * self.scale.slope(smooth)
-        self._rows = _to_fit(seen.sample.counts, len(trend.basis.terms) + _FITTED_POINTS)
+        self.rows = _to_fit(seen, trend) if rows is None else rows
         self._inputs = Inputs(trend.basis, _index(trend), _log_sizes(trend.X, self.run_sd), (), kinks)
         likelihood, prior, _ = self._likelihood(self._inputs)
         others = [np.append(100 * prior.lengths[:-1], _INDEX_LENGTH / 2)]  # along the index alone
@@ -91,8 +94,8 @@ class Process:
 
     @property
     def shows(self) -> bool:
-        """Whether the runs show that the trend misfits."""
-        return self.evidence > MISFIT or self.has_kinks
+        """Whether the runs show that the trend misfits. Where that is to be expected, a hint is enough."""
+        return self.evidence > (HINT if self._trend.is_stretched else MISFIT) or self.has_kinks
 
     @property
     def has_kinks(self) -> bool:
@@ -126,30 +129,31 @@ class Process:
             fit = better
         return fit
 
-    def with_kinks(self) -> ProcessFit | None:
-        """As many as pay for the search that finds them, which is charged to the likelihood."""
-        fit = self._with_the_prior([])
+    def with_kinks(self, rival: ProcessFit) -> ProcessFit | None:
+        """As many as pay for the search that finds them, if they then beat the rival and its own fit."""
+        fit = self.with_the_prior()
         while len(kinks := list(fit.inputs.kinks)) < _MOST_BREAKS:
             stiff = replace(fit.kernel, variance=_STIFF * fit.kernel.variance)
             if (kink := self._kink(fit._replace(kernel=stiff), kinks)) is None:
                 break
-            better = self._with_the_prior(kinks := [*kinks, kink])
-            if better.over(fit) <= -_KINK_PRICE:
+            better = self.with_the_prior(kinks := [*kinks, kink])
+            gain = better.over(fit) + _KINK_PRICE
+            if gain <= 0 or rival.over(better) > _MOST_BREAKS * (gain + _KINK_PRICE):
                 break
             for i in range(len(kinks)):  # each was placed beside a process that had to make up for it
                 kinks[i] = self._kink(better, kinks[:i] + kinks[i + 1 :]) or kinks[i]
-            better = self._with_the_prior(kinks)
+            better = self.with_the_prior(kinks)
             if better.over(fit) <= 0:
                 break
             fit = better
-        return fit if fit.inputs.kinks else None
+        return fit if fit.inputs.kinks and fit.over(rival) > 0 and fit.over(self.fit) > 0 else None
 
     def around(self, kinks: Sequence[Kink]) -> "Process":
         """The process that is left beside these kinks."""
-        return Process(self.seen, self.noise, self._trend, self.scale, kinks)
+        return Process(self.seen, self.noise, self._trend, self.scale, self.rows, kinks)
 
     def _kink(self, fit: ProcessFit, others: list[Kink]) -> Kink | None:
-        rows = self._rows
+        rows = self.rows
         z, F = replace(fit.inputs, kinks=others).at(self.seen.values[rows])
         P = projection(fit.kernel(z, z) + self.working.V[np.ix_(rows, rows)], F)[0]
         return breaks.likeliest_kink(self.seen.coded[rows], self._factors(5), P, self.working.y[rows])
@@ -160,7 +164,7 @@ class Process:
 
     def _likelihood(self, inputs: Inputs) -> tuple[Likelihood, ProductKernel, np.ndarray]:
         """With the prior's kernel, and the groups of inputs that share a length."""
-        seen, rows, axes = self.seen, self._rows, self.seen.space.axes
+        seen, rows, axes = self.seen, self.rows, self.seen.space.axes
         z, F = inputs.at(seen.values[rows])
         y, V = self.working.y[rows], self.working.V[np.ix_(rows, rows)]
         y = y - F @ np.linalg.lstsq(F, y, rcond=None)[0]
@@ -176,7 +180,7 @@ class Process:
             np.repeat(np.arange(len(widths)), widths),
         )
 
-    def _with_the_prior(self, kinks: list[Kink]) -> ProcessFit:
+    def with_the_prior(self, kinks: Sequence[Kink] = ()) -> ProcessFit:
         """Only the process's size is fitted, and the kinks are taken to be just where they are."""
         inputs = replace(self._inputs, kinks=kinks, kinks_may_move=False)
         likelihood, prior, _ = self._likelihood(inputs)
@@ -194,13 +198,14 @@ class Process:
         """
         terms = len(inputs.basis.terms) + len(inputs.jumps) + len(inputs.kinks)
         spread = self.working.y.std() + 1e-300
-        turns = sum(np.count_nonzero(kink.normal) - 1 for kink in inputs.kinks)
+        turns = sum(np.count_nonzero(kink.normal) - 1 + bool(kink.bend[2]) / 2 for kink in inputs.kinks)
         search = (_KINK_PRICE * len(inputs.kinks) + _TURN_PRICE * turns) / 2
-        return float(np.log(self.working.slopes[self._rows]).sum() - terms * np.log(spread) - search)
+        return float(np.log(self.working.slopes[self.rows]).sum() - terms * np.log(spread) - search)
 
 
-def _to_fit(counts: np.ndarray, most: int) -> np.ndarray:
+def _to_fit(seen: Observations, trend: RegressionSurrogate) -> np.ndarray:
     """The first points, which are spread evenly, and those with the most runs."""
+    counts, most = seen.sample.counts, len(trend.basis.terms) + _FITTED_POINTS
     busiest = most // 2 + np.argsort(-counts[most // 2 :], kind="stable")[: most - most // 2]
     return np.concatenate([np.arange(min(most // 2, len(counts))), np.sort(busiest)])
 

@@ -40,6 +40,11 @@ class RegressionSurrogate(Surrogate):
         """A mean that needs a log, or bends where the noise differs too, is seldom exactly a polynomial."""
         return self.scale.is_positive or (self.kind != "linear" and self.noise.differs)
 
+    @property
+    def is_stretched(self) -> bool:
+        """A mean that needs a log and a quadratic, and whose noise differs, hardly ever stops there."""
+        return self.scale.is_positive and self.kind == "quadratic" and self.noise.differs
+
     @cached_property
     def root(self) -> np.ndarray:
         """Of the coefficients' covariance, W V W'. The residuals help to estimate the level of V."""

@@ -78,7 +78,7 @@ class SavedUniversalKriging(SavedSurface):
     index: list[float]
     sizes: list[float]
     jumps: list[tuple[list[float], float, float]]
-    kinks: list[tuple[list[float], float]]
+    kinks: list[tuple[list[float], float, tuple[int, int, float]]]
     power: float
     variance: float
     lengths: list[float]

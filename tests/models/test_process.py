@@ -14,12 +14,12 @@ SQUARE = Space((Axis("a", -1.0, 1.0), Axis("b", -1.0, 1.0)))
 POINTS = np.random.default_rng(0).uniform(-1, 1, (70, 2))
 
 
-def kriging(truth, sd, seed=0, unit=1.0):
-    means = truth(*POINTS.T)[:, None]
-    y = unit * (means + sd(means) * np.random.default_rng(seed).normal(size=(len(POINTS), 8)))
+def kriging(truth, sd, seed=0, unit=1.0, at=POINTS):
+    means = truth(*at.T)[:, None]
+    y = unit * (means + sd(means) * np.random.default_rng(seed).normal(size=(len(at), 8)))
     points, columns = np.indices(y.shape)
     sample = Sample(points.ravel(), columns.ravel(), y.ravel(), False)
-    return Fitter(Observations(SQUARE, POINTS, sample, sample, 0.95), polynomials(SQUARE), "auto").kriging()
+    return Fitter(Observations(SQUARE, at, sample, sample, 0.95), polynomials(SQUARE), "auto").kriging()
 
 
 @pytest.mark.parametrize(("normal", "unit"), [((1, 0), 1), ((0.8, -0.6), 1), ((0, 1), 1e-20)])
@@ -30,6 +30,27 @@ def test_a_kink_is_found_where_it_is(normal, unit):
     [kink] = kriging(truth, lambda _: 0.2, unit=unit).solved.inputs.kinks
     side = np.sign(kink.normal @ normal)
     assert [*side * kink.normal, side * kink.at] == pytest.approx([*normal, 0.2], abs=0.06)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_kink_follows_a_product_of_two_factors(sign):
+    def truth(a, b):
+        return 30 + sign * np.minimum((5 + 3 * a) * (4.5 + 1.5 * b), 26)
+
+    model, a = kriging(truth, lambda _: 0.3), np.linspace(0, 1, 5)
+    on_it = np.column_stack([a, (26 / (5 + 3 * a) - 4.5) / 1.5])
+    [kink] = model.solved.inputs.kinks
+    assert kink.bend[2] and kink.beyond(on_it) == pytest.approx(0, abs=0.04)
+    assert model.interval(on_it)[0] == pytest.approx(truth(*on_it.T), abs=0.25)
+
+
+def test_the_evidence_for_a_kink_does_not_depend_on_the_unit_among_many_points():
+    """A richer trend's covariance would be fitted on more of them, each with a density in that unit."""
+    points = np.random.default_rng(1).uniform(-1, 1, (200, 2))
+    models = [
+        kriging(lambda a, b: 10 + np.abs(a), lambda _: 0.3, unit=unit, at=points) for unit in (1e-9, 1, 1e9)
+    ]
+    assert len({(each.solved.inputs.basis.kind, len(each.solved.inputs.kinks)) for each in models}) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -26,10 +26,18 @@ class Jump(NamedTuple):
 
 
 class Kink(NamedTuple):
-    """The response's slope changes where `codes @ normal = at`."""
+    """The response's slope changes where `beyond` is 0.
+
+    That is a plane, unless it has a `bend`: so many times the product of two factors, as in servers × rate.
+    """
 
     normal: np.ndarray
     at: float
+    bend: tuple[int, int, float] = (0, 0, 0.0)
+
+    def beyond(self, coded: np.ndarray) -> np.ndarray:
+        i, j, size = self.bend
+        return np.asarray(coded @ self.normal + size * coded[:, i] * coded[:, j] - self.at)
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ class Inputs:
             for axis, x in zip(space.axes, coded.T, strict=True)
         ]
         index, scale = np.clip(terms @ self.index, -1.5, 1.5), np.clip(terms @ self.scale, -5, 1)
-        beyond = [coded @ kink.normal - kink.at for kink in self.kinks]
+        beyond = [kink.beyond(coded) for kink in self.kinks]
         hinges = [np.maximum(each, 0) for each in beyond]
         columns += [np.tanh(each / _NEAR_A_KINK) for each in beyond if self.kinks_may_move]
         return np.column_stack([*columns, *sides, index, scale]), np.column_stack([terms, *hinges, *sides])
@@ -108,7 +116,7 @@ class UniversalKrigingSurface(Surface):
         V = np.zeros((len(values), len(values)))
         V[np.diag_indices(len(V)) if len(noise) == len(V) else np.tril_indices(len(V))] = noise
         jumps = [Jump(np.array(normal), low, high) for normal, low, high in saved["jumps"]]
-        kinks = [Kink(np.array(normal), at) for normal, at in saved["kinks"]]
+        kinks = [Kink(np.array(normal), at, *bend) for normal, at, *bend in saved["kinks"]]
         basis = Basis.restored(space, saved["basis"])
         lengths, warps = np.array(saved["lengths"]), np.array(saved["warps"])
         self._solved = Solved(

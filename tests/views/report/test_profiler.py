@@ -133,17 +133,17 @@ def test_it_agrees_where_a_jump_may_be(bare):
 
 def test_it_agrees_beside_a_kink(bare):
     def flow(first, second, rng):
-        return min(first, second) + 0.3 * rng.normal()
+        return min(first * second, 100) / 10 + 0.3 * rng.normal()
 
     result = orchestrator.run(
         {
             "simulator": {"function": flow},
-            "factors": {"first": {"low": 5, "high": 15}, "second": {"low": 8, "high": 12}},
+            "factors": {"first": {"low": 5, "high": 15}, "second": {"low": 5, "high": 15}},
             "outputs": {"flow": {"precision": 0.2}},
             "stop": {"precision_of": "predictions"},
         }
     )
-    assert result._record.private["surfaces"]["flow"]["kinks"]
+    assert result._record.private["surfaces"]["flow"]["kinks"][0][2][2]  # it is bent
     assert_agreement(bare, result, [{"first": 10 + gap, "second": 10} for gap in (-0.5, 0, 0.5)])
 
 

@@ -33,8 +33,11 @@ from ..strategy import OutputFit
 from .reach import Reach
 
 _SLACK = 1.3  # times the precision: what Kriging's interval may be, where it only checks a polynomial
-_FOR_A_HINT = 1.4  # times the runs: the most that a hint of misfit may cost
-_FOR_THE_NOISE = 0.85  # of the precision, where the rest must hold a misfit that is too small to show
+# Of the runs: the most that a hint of misfit may add. Among more than a few factors so few cannot settle it,
+# and the share falls, unless the polynomial is a makeshift.
+_FOR_A_HINT, FEW_FACTORS = 0.4, 3
+# Of the precision, where the rest must hold a misfit that is too small to show: a makeshift, a stretched one
+_FOR_THE_NOISE = (0.85, 0.75)
 _CLEAR = 3  # standard errors beyond the tolerance, at which one place rejects a polynomial
 _REFERENCE_EDGES = 300  # the most nodes on the edges at which a polynomial is held against Kriging
 
@@ -42,14 +45,14 @@ _REFERENCE_EDGES = 300  # the most nodes on the edges at which a polynomial is h
 class PredictionPrecision:
     """By the worse of its `doubts`: of the metamodel's own intervals, and perhaps of its reference's.
 
-    For a mere hint of misfit, the second may add only so many runs to what the first takes.
+    The second may add at most the share `extra` to the runs that the first takes.
     """
 
-    def __init__(self, doubts: list[Doubt], data: Data, *, is_a_hint: bool) -> None:
+    def __init__(self, doubts: list[Doubt], data: Data, extra: float) -> None:
         doubt, self._data = max(doubts, key=lambda each: each.ratio), data
         self._place = doubt.nodes[[doubt.worst]]
         self._target = float(doubts[0].at(self._place)[2, 0])
-        self._ratio = min(doubt.ratio, doubts[0].ratio * _FOR_A_HINT**0.5) if is_a_hint else doubt.ratio
+        self._ratio = min(doubt.ratio, (doubts[0].ratio + 1e-300) * (1 + extra) ** 0.5)
 
     @property
     def ratio(self) -> float:
@@ -91,10 +94,14 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
                 data, target, self.model.linear, plan.study.stop.max_replicates
             )
         elif target:
-            self.precision = PredictionPrecision(
-                self.doubts, data, is_a_hint=bool(self.reference and not self.reference.is_wary)
-            )
+            self.precision = PredictionPrecision(self.doubts, data, self._for_the_reference())
         self.verdict = self._judged()
+
+    def _for_the_reference(self) -> float:
+        """The share of runs that it may add. Only a noisy end is worth any price."""
+        if self.reference and self.reference.is_wary:
+            return np.inf
+        return _FOR_A_HINT * (1 if self.is_a_makeshift else min(FEW_FACTORS / len(self._plan.space.axes), 1))
 
     def _needs_kriging(self) -> bool:
         """Not for a misfit so small that the polynomial's intervals can hold it within the precision."""
@@ -145,7 +152,7 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
         if not self.aim.precision or self._plan.study.stop.precision_of == "effects":
             tiny = 1e-9 * self.fitter.seen.size
             return [Doubt(self.surrogate, lambda _, means: np.full(len(means), tiny), space, nodes, rng)]
-        share = _FOR_THE_NOISE if self.is_a_makeshift else 1
+        share = _FOR_THE_NOISE[self.fitter.regression.is_stretched] if self.is_a_makeshift else 1
         own = Doubt(self.surrogate, lambda *at: share * self.reach(*at), space, nodes, rng)
         if self.reference is None or self.reference is self.surrogate or self.has_misfit:
             return [own]

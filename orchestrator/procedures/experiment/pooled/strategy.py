@@ -37,7 +37,7 @@ from ....study.plan import Plan
 from ....values import Setting, frozen
 from ..strategy import Strategy
 from . import conclusion, forecast
-from .output import PooledOutput
+from .output import FEW_FACTORS, PooledOutput
 
 # Of the runs so far, in one batch. The form may yet change, and the last steps must not crawl.
 _GROWTH = (0.03, 0.7)
@@ -48,7 +48,7 @@ _MOST_ON_THE_WAY = 1.2  # of the runs so far, since an early model may be wild
 _FEWEST_IN_A_BATCH, _INHERITED_SHARE = 8, 0.1
 # Of the runs, that go to even points, where a hidden feature would show. They also show the misfit of a
 # makeshift polynomial. Among more than a few factors they lie ever nearer the middle, and the share falls.
-_EVEN_SHARE, _EVEN_SHARE_IF_A_MAKESHIFT, _FEW_FACTORS = 0.15, 0.4, 3
+_EVEN_SHARE, _EVEN_SHARE_IF_A_MAKESHIFT = 0.15, 0.4
 _SCOUTING = 0.8  # of the other runs, that put a polynomial's form to the test while the end is far
 _SPARE_POINTS = 4  # beyond the richest form's terms, among the first
 _FEWEST_RUNS = 60  # fewer tell too little of the variance for a stop to rest on
@@ -273,7 +273,7 @@ class Pooled(Strategy):
         """Of a batch of this size, which otherwise will probably stop early."""
         share = _EVEN_SHARE_IF_A_MAKESHIFT if any(fit.is_a_makeshift for fit in fits) else _EVEN_SHARE
         total = self._base + size * (1 if is_whole else 0.6)
-        due = share * min(_FEW_FACTORS / len(self.plan.space.axes), 1) * total
+        due = share * min(FEW_FACTORS / len(self.plan.space.axes), 1) * total
         return self._even_runs(
             min(int(due - sum(point.promised for point in self._design.even)), 2 * size // 3)
         )

@@ -43,22 +43,36 @@ def wants_check_points(design: ReplicatedDesign, *, by_tolerance: bool) -> bool:
     return plan.listed is None and by_tolerance and not plan.study.has_fixed_counts
 
 
+def _has_a_quadratic(forms: Mapping[str, Candidate | None]) -> bool:
+    return any(form and form.kind == "quadratic" for form in forms.values())
+
+
 class Fits:
     """Where an experiment stands.
 
     `forms` has the metamodel to fit to each output, and `replaceable` the outputs that have another to try.
+    `earlier` fits are to the same replicates, so an output whose form is unchanged need not be fitted again.
     """
 
     def __init__(
-        self, design: ReplicatedDesign, forms: Mapping[str, Candidate | None], replaceable: Collection[str]
+        self,
+        design: ReplicatedDesign,
+        forms: Mapping[str, Candidate | None],
+        replaceable: Collection[str],
+        earlier: "Fits | None" = None,
     ) -> None:
         self._design, self._plan = design, design.plan
         self.points, self.floor = design.usable, allocation.floor(design)
         self.warnings = Warnings()
         self.outputs: dict[str, OutputFit[Precision]] = {}
         is_default = self._plan.has_default_design and self._plan.study.metamodel.is_plain_least_squares
-        has_a_quadratic = any(form and form.kind == "quadratic" for form in forms.values())
+        self.forms, has_a_quadratic = forms, _has_a_quadratic(forms)
+        if earlier and _has_a_quadratic(earlier.forms) != has_a_quadratic:
+            earlier = None  # that changes what every coefficient means
         for name, form in forms.items():
+            if earlier and name in earlier.outputs and earlier.forms[name] == form:
+                self.outputs[name] = replace(earlier.outputs[name], verdict=None)
+                continue
             points = having(self._plan, name, self.points, min(2, self._plan.pilot))
             if size := sum(point.role == "design" for point in points):
                 data = data_at(self._plan, name, points, size)

@@ -82,11 +82,14 @@ class Replicated(Strategy):
             design.is_checked,
             design.is_covered,
             design.is_complete,
-            forms,
         )
-        if self._latest is None or self._latest[0] != key:
+        if self._latest and self._latest[0] != key:
             self._latest = None  # it holds a copy of the replicates, and the refit makes another
-            self._latest = key, Fits(design, forms, self._remedies.replaceable)
+        if self._latest is None or self._latest[1].forms != forms:
+            self._latest = (
+                key,
+                Fits(design, forms, self._remedies.replaceable, self._latest and self._latest[1]),
+            )
         return self._latest[1]
 
     # Choosing a step

@@ -295,7 +295,10 @@ const metamodels = (() => {
       const codes = jumps.length ? x.map((value, j) => coded(factors[j], value)) : [];
       return jumps.map(([normal, low, high]) => Number(dot(normal, codes) > low + edge * (high - low)));
     }
-    const beyond = (x) => kinks.map(([normal, at]) => dot(normal, x.map((value, j) => coded(factors[j], value))) - at);
+    function beyond(x) {
+      const codes = kinks.length ? x.map((value, j) => coded(factors[j], value)) : [];
+      return kinks.map(([normal, at, [i, j, bend] = [0, 0, 0]]) => dot(normal, codes) + bend * codes[i] * codes[j] - at);
+    }
     function termsAt(x, sides) {
       if (!fill(x)) X.fill(NaN);
       X.set([...beyond(x).map((each) => Math.max(each, 0)), ...sides], X.length - kinks.length - sides.length);
