@@ -14,10 +14,11 @@ import orchestrator
 from orchestrator.record.predictions import Predictor
 
 from . import harness
-from .truths import HELD_OUT, TRUTHS, TUNED_ON
+from .truths import CHIEF, HELD_OUT, TRUTHS, TUNED_ON
 
 AVERAGE, WORST, AT_A_KINK = 0.93, 0.90, 0.85
 PEER_POINTS_A_FACTOR = 20
+FIRST_SEED = 1000  # the constants were set on lower ones
 
 
 class Trial(NamedTuple):
@@ -54,7 +55,7 @@ def held(result, truth):
 
 
 def trial(seed, name):
-    result = orchestrator.run(TRUTHS[name].study(seed))
+    result = orchestrator.run(TRUTHS[name].study(FIRST_SEED + seed))
     return Trial(result.replicates, held(result, TRUTHS[name]))
 
 
@@ -89,8 +90,10 @@ def table(truths, trials, with_peer):
 
 
 def main():
-    options = harness.options(__doc__, 400, ("tuned", "held-out", "peer"))
-    for part, truths in {"tuned": TUNED_ON, "held-out": HELD_OUT}.items():
+    options = harness.options(__doc__, 400, ("chief", "held-out", "others", "peer"))
+    chief = {name: TUNED_ON[name] for name in CHIEF}
+    others = {name: truth for name, truth in TUNED_ON.items() if name not in CHIEF}
+    for part, truths in {"chief": chief, "held-out": HELD_OUT, "others": others}.items():
         if part in options.part:
             table(truths, options.trials, "peer" in options.part)
     harness.finish()

@@ -238,9 +238,6 @@ TUNED_ON = {
         lambda mean, rng, **_: mean + 15 * rng.normal(),
         6.0,
     ),
-}
-# These were written after the constants were fixed.
-HELD_OUT = {
     "two servers": Truth(
         {"load": (0.4, 1.85)},
         lambda load: 1 + erlang_c(load, 2) / (2 - load),
@@ -297,4 +294,68 @@ HELD_OUT = {
         "4%",
     ),
 }
+# These were written after the constants were fixed.
+HELD_OUT = {
+    "batch arrivals": Truth(
+        {"traffic": (0.2, 0.93)},
+        lambda traffic: 1 + (traffic + 1.5) / (1 - traffic),
+        lambda mean, rng, traffic: gamma(mean, 0.1 + 0.35 * traffic**3, rng),
+        "5%",
+    ),
+    "volume discount": Truth(
+        {"order": (10.0, 200.0)},
+        lambda order: 90 + 2 * min(order, 85) + 1.1 * max(order - 85, 0),
+        lambda mean, rng, **_: gamma(mean, 0.07, rng),
+        "1.5%",
+        kinks=((85,),),
+    ),
+    "calls answered in time": Truth(
+        {"load": (6.0, 10.5), "agents": (12, 16)},
+        lambda load, agents: 1 - erlang_c(load, agents) * math.exp(-0.1 * (agents - load)),
+        lambda mean, rng, **_: rng.binomial(60, mean) / 60,
+        0.015,
+    ),
+    "lost sales": Truth(
+        {"ovens": (2.0, 6.0), "hours": (6.0, 12.0)},
+        lambda ovens, hours: 10 + max(40 - ovens * hours, 0) + 0.5 * ovens,
+        lambda mean, rng, **_: mean + 2.5 * rng.normal(),
+        0.7,
+        kinks=((4, 10), (5, 8), (6, 40 / 6)),
+    ),
+    "rework loop": Truth(
+        {"arrivals": (0.3, 0.6), "rework": (0.0, 0.2), "rate": (0.95, 1.3)},
+        lambda arrivals, rework, rate: 2 + 1 / (rate * (1 - rework) - arrivals),
+        lambda mean, rng, **_: gamma(mean, 0.07 + 0.025 * mean, rng),
+        "5%",
+    ),
+    "delivery round, 5": Truth(
+        {
+            "area": (5.0, 20.0),
+            "stops": (20.0, 60.0),
+            "speed": (25.0, 45.0),
+            "drop": (2.0, 5.0),
+            "depot": (2.0, 12.0),
+        },
+        lambda area, stops, speed, drop, depot: (
+            60 * (2 * depot + 0.8 * (area * stops) ** 0.5) / speed + stops * drop
+        ),
+        lambda mean, rng, **_: gamma(mean, 0.09, rng),
+        "4%",
+    ),
+}
+# The kinds that matter most, and those that were hardest to cover. They get the most studies.
+CHIEF = (
+    "queue to 0.95",
+    "Erlang's delay",
+    "Erlang's loss",
+    "lot size",
+    "saturation",
+    "bottleneck",
+    "overtime",
+    "two tariffs",
+    "capped output",
+    "nearly log-linear, 5",
+    "tandem line, 6",
+    "four queues, 8",
+)
 TRUTHS = TUNED_ON | HELD_OUT

@@ -68,7 +68,7 @@ class KrigingSurrogate(Surrogate):
         if self._noisiest:
             i, excess = self._noisiest
             least = excess * self._matters[i] / sizes[i]
-        if (self._is_suspicious or self.process.has_kinks) and self._seen.target:
+        if (self._is_suspicious or self.process.is_expected) and self._seen.target:
             least = max(least, np.median(self._matters / sizes))
         return float((_UNSEEN * least) ** 2)
 

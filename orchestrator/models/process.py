@@ -1,5 +1,6 @@
 """The Gaussian process around a polynomial trend, on one scale: whether there is one, and what it is like."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -94,8 +95,13 @@ class Process:
 
     @property
     def shows(self) -> bool:
-        """Whether the runs show that the trend misfits. Where that is to be expected, a hint is enough."""
-        return self.evidence > (HINT if self._trend.is_stretched else MISFIT) or self.has_kinks
+        """Whether the runs show that the trend misfits."""
+        return self.evidence > MISFIT or self.has_kinks
+
+    @property
+    def is_expected(self) -> bool:
+        """Whether the trend is taken to misfit, whatever the runs show."""
+        return self._trend.is_stretched or self.has_kinks
 
     @property
     def has_kinks(self) -> bool:
@@ -104,7 +110,7 @@ class Process:
     @property
     def is_there(self) -> bool:
         """Without repeated runs, nothing tells it from the noise, and it must be fitted in any case."""
-        return self.shows or not self.noise.df
+        return self.shows or self.is_expected or not self.noise.df
 
     def sized(self) -> tuple[ProcessFit, float]:
         """With the variance that the posterior suggests, and the evidence for what its breaks leave."""
@@ -198,9 +204,15 @@ class Process:
         """
         terms = len(inputs.basis.terms) + len(inputs.jumps) + len(inputs.kinks)
         spread = self.working.y.std() + 1e-300
-        turns = sum(np.count_nonzero(kink.normal) - 1 + bool(kink.bend[2]) / 2 for kink in inputs.kinks)
-        search = (_KINK_PRICE * len(inputs.kinks) + _TURN_PRICE * turns) / 2
+        search = sum(_price(kink, len(self.seen.space.axes)) for kink in inputs.kinks) / 2
         return float(np.log(self.working.slopes[self.rows]).sum() - terms * np.log(spread) - search)
+
+
+def _price(kink: Kink, factors: int) -> float:
+    """Of the search for it: for its place, its direction, its bend, and its choice among the factors."""
+    own = int(np.count_nonzero(kink.normal))
+    turns = own - 1 + bool(kink.bend[2]) / 2
+    return _KINK_PRICE + _TURN_PRICE * turns + 2 * math.log(math.comb(factors, own))
 
 
 def _to_fit(seen: Observations, trend: RegressionSurrogate) -> np.ndarray:

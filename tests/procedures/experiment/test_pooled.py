@@ -74,14 +74,15 @@ def test_a_short_time_is_spread_and_remembered(tmp_path):
     assert then.metamodels["y"]["intervals"] == "pooled" and then.replicates >= first.replicates
 
 
+@pytest.mark.slow
 def test_a_skewed_output_is_fitted_by_the_log_of_its_mean():
     def simulate(a, b, rng):
         return math.exp(2 * a + b) * rng.exponential()
 
-    results = [run(simulate, AB, {"y": {"precision": "15%"}}, stop=STOP, seed=seed) for seed in range(5)]
+    results = [run(simulate, AB, {"y": {"precision": "15%"}}, stop=STOP, seed=seed) for seed in range(20)]
     assert {(each.status, each.metamodels["y"]["transform"]) for each in results} == {("converged", "log")}
     places = {"a": -0.8, "b": 0}, {"a": 0.5, "b": 0.5}
-    assert sum(holds(each, lambda a, b: math.exp(2 * a + b), at) for each in results for at in places) >= 9
+    assert sum(holds(each, lambda a, b: math.exp(2 * a + b), at) for each in results for at in places) >= 36
 
 
 def test_every_kind_of_factor_within_constraints():

@@ -36,8 +36,7 @@ _SLACK = 1.3  # times the precision: what Kriging's interval may be, where it on
 # Of the runs: the most that a hint of misfit may add. Among more than a few factors so few cannot settle it,
 # and the share falls, unless the polynomial is a makeshift.
 _FOR_A_HINT, FEW_FACTORS = 0.4, 3
-# Of the precision, where the rest must hold a misfit that is too small to show: a makeshift, a stretched one
-_FOR_THE_NOISE = (0.85, 0.75)
+_FOR_THE_NOISE = 0.85  # of the precision, where the rest must hold a misfit that is too small to show
 _CLEAR = 3  # standard errors beyond the tolerance, at which one place rejects a polynomial
 _REFERENCE_EDGES = 300  # the most nodes on the edges at which a polynomial is held against Kriging
 
@@ -110,6 +109,8 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
             return plan.kind == "kriging"
         if (target := self.aim.precision or self.aim.tolerance) is None:
             return self.has_misfit
+        if self.aim.precision and self.fitter.regression.is_stretched:
+            return True
         means, gaps, se = self._against_the_reference
         errors = self._possible_errors() if self.has_misfit else np.abs(gaps) - se
         return bool(np.any(errors > target.at(np.maximum(np.abs(means), 0.1 * np.abs(means).mean()))))
@@ -152,7 +153,7 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
         if not self.aim.precision or self._plan.study.stop.precision_of == "effects":
             tiny = 1e-9 * self.fitter.seen.size
             return [Doubt(self.surrogate, lambda _, means: np.full(len(means), tiny), space, nodes, rng)]
-        share = _FOR_THE_NOISE[self.fitter.regression.is_stretched] if self.is_a_makeshift else 1
+        share = _FOR_THE_NOISE if self.is_a_makeshift else 1
         own = Doubt(self.surrogate, lambda *at: share * self.reach(*at), space, nodes, rng)
         if self.reference is None or self.reference is self.surrogate or self.has_misfit:
             return [own]

@@ -46,8 +46,8 @@ _GROWTH_ON_A_HUNCH = 0.25
 _GROWTH_IN_ROUNDS, _ROUNDS, _LAST_ROUNDS = (0.06, 4), 8, 2
 _MOST_ON_THE_WAY = 1.2  # of the runs so far, since an early model may be wild
 _FEWEST_IN_A_BATCH, _INHERITED_SHARE = 8, 0.1
-# Of the runs, that go to even points, where a hidden feature would show. They also show the misfit of a
-# makeshift polynomial. Among more than a few factors they lie ever nearer the middle, and the share falls.
+# Of the runs, that go to even points, where a hidden feature would show. Among more than a few factors they
+# lie ever nearer the middle, and the share falls; but not where they must show a makeshift's misfit.
 _EVEN_SHARE, _EVEN_SHARE_IF_A_MAKESHIFT = 0.15, 0.4
 _SCOUTING = 0.8  # of the other runs, that put a polynomial's form to the test while the end is far
 _SPARE_POINTS = 4  # beyond the richest form's terms, among the first
@@ -271,9 +271,9 @@ class Pooled(Strategy):
 
     def _even_part(self, fits: list[PooledOutput], size: int, *, is_whole: bool) -> Runs:
         """Of a batch of this size, which otherwise will probably stop early."""
-        share = _EVEN_SHARE_IF_A_MAKESHIFT if any(fit.is_a_makeshift for fit in fits) else _EVEN_SHARE
-        total = self._base + size * (1 if is_whole else 0.6)
-        due = share * min(FEW_FACTORS / len(self.plan.space.axes), 1) * total
+        share = _EVEN_SHARE * min(FEW_FACTORS / len(self.plan.space.axes), 1)
+        share = _EVEN_SHARE_IF_A_MAKESHIFT if any(fit.is_a_makeshift for fit in fits) else share
+        due = share * (self._base + size * (1 if is_whole else 0.6))
         return self._even_runs(
             min(int(due - sum(point.promised for point in self._design.even)), 2 * size // 3)
         )
