@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import pdtrc
 
 
 class Truth(NamedTuple):
@@ -226,6 +227,30 @@ TUNED_ON = {
         "4%",
         kinks=((5, 10, 50), (6, 11, 66), (8, 9.5, 76)),
     ),
+    "calls answered in time": Truth(
+        {"load": (6.0, 10.5), "agents": (12, 16)},
+        lambda load, agents: 1 - erlang_c(load, agents) * math.exp(-0.1 * (agents - load)),
+        lambda mean, rng, **_: rng.binomial(60, mean) / 60,
+        0.015,
+    ),
+    "share of days late": Truth(
+        {"slack": (0.0, 6.0), "load": (0.5, 1.0)},
+        lambda slack, load: 0.4 * load * math.exp(-1.5 * slack),
+        lambda mean, rng, **_: rng.binomial(30, mean) / 30,
+        0.015,
+    ),
+    "overflow": Truth(
+        {"inflow": (2.0, 12.0), "tank": (10.0, 14.0)},
+        lambda inflow, tank: 1.5 * _shortfall((tank - inflow) / 1.5),
+        lambda mean, rng, inflow, tank: max(inflow + 1.5 * rng.normal() - tank, 0),
+        0.15,
+    ),
+    "breakdowns": Truth(
+        {"care": (0.0, 5.0)},
+        lambda care: 6 * math.exp(-2 * care),
+        lambda mean, rng, **_: rng.poisson(mean),
+        0.25,
+    ),
     "one busy station, 7": Truth(
         {"traffic": (0.3, 0.9), **dict.fromkeys("abcdef", (0.0, 1.0))},
         lambda traffic, a, b, c, d, e, f: 8 + in_queue(traffic) * (1 + 0.3 * a) + 2 * b - c + d * e,
@@ -309,11 +334,11 @@ HELD_OUT = {
         "1.5%",
         kinks=((85,),),
     ),
-    "calls answered in time": Truth(
-        {"load": (6.0, 10.5), "agents": (12, 16)},
-        lambda load, agents: 1 - erlang_c(load, agents) * math.exp(-0.1 * (agents - load)),
-        lambda mean, rng, **_: rng.binomial(60, mean) / 60,
-        0.015,
+    "spare parts": Truth(
+        {"demand": (2.0, 6.0), "spares": (4, 9)},
+        lambda demand, spares: demand * pdtrc(spares - 1, demand) - spares * pdtrc(spares, demand),
+        lambda mean, rng, demand, spares: np.maximum(rng.poisson(demand, 12) - spares, 0).mean(),
+        0.1,
     ),
     "lost sales": Truth(
         {"ovens": (2.0, 6.0), "hours": (6.0, 12.0)},

@@ -17,7 +17,7 @@ from .observations import Observations
 _MOSTLY_POSITIVE = 0.75  # of the runs, for a log to be tried: noise may take the others below zero
 _BY_CHANCE = 3  # standard errors, that an average may lie below zero or off the rough fit
 _MOST_OF_A_CHANCE = 0.25
-_UNSEEN_EVENTS = 3.5  # for each term: what a chance may hide where no run has shown it
+_UNSEEN_EVENTS = 3.5  # for each term: what the runs may hide where all of them are equal
 
 
 class Noise:
@@ -30,6 +30,7 @@ class Noise:
     def __init__(self, seen: Observations, basis: Basis) -> None:
         self._seen, self._basis, sample = seen, basis, seen.plain
         self.counts, X = sample.counts, basis.matrix(seen.values)
+        self._least = _squared_step(seen) * _UNSEEN_EVENTS * len(basis.terms) / self.counts.sum()
         self._mean = pooled.solve(X, sample.means, 1 / np.sqrt(sample.counts))
         residuals = self._mean.standardized(sample.means) * np.sqrt(sample.counts)
         is_mostly_positive = np.mean(sample.values >= 0) >= _MOSTLY_POSITIVE and sample.values.mean() > 0
@@ -41,7 +42,8 @@ class Noise:
         if is_mostly_positive and function.columns and function.df >= sample.n:
             # The first weights were a guess, which fits the small means poorly.
             with contextlib.suppress(Undefined):
-                root = np.sqrt(np.maximum(function.shape, 1e-6) / sample.counts)
+                least = 1e-6 + self._least / (function.level + 1e-100)
+                root = np.sqrt(np.maximum(function.shape, least) / sample.counts)
                 self._mean = pooled.solve(X, sample.means, root, log=True)
                 self._function = function = self._variance_function(residuals)
         self.rough_means = self._mean.fitted
@@ -92,11 +94,12 @@ class Noise:
         )
 
     def _with_unseen(self, of_runs: np.ndarray) -> np.ndarray:
-        """A chance's variance is at least what events that no run has shown would give, and at most 1/4."""
-        if self._seen.is_exact or not self._seen.is_chance:
-            return of_runs
-        least = _UNSEEN_EVENTS * len(self._basis.terms) / self.counts.sum()
-        return np.asarray(np.minimum(np.maximum(of_runs, least), _MOST_OF_A_CHANCE))
+        """At least what events that no run has shown would give, and for a chance at most 1/4.
+
+        Else points whose runs all tie would pass for exact, and decide the whole fit.
+        """
+        most = _MOST_OF_A_CHANCE if self._seen.is_chance else np.inf
+        return np.asarray(np.minimum(np.maximum(of_runs, self._least), most))
 
     def of_a_run(self, values: np.ndarray) -> np.ndarray:
         """Its variance at these settings."""
@@ -170,3 +173,12 @@ class Noise:
         if level := self._seen.all_at_once:
             t = float(np.sqrt(terms * fdtri(terms, df, level)))
         return float(guarded(t, skew, (kurtosis - 1) / (df + 1)))
+
+
+def _squared_step(seen: Observations) -> float:
+    """By which a run would differ at a point whose runs all tie, as the quieter of the others show."""
+    if seen.is_exact or seen.is_chance:
+        return float(not seen.is_exact)
+    variances = seen.plain.variances[seen.plain.counts > 1]
+    varies = variances > (1e-12 * seen.size) ** 2
+    return 2 * float(np.quantile(variances[varies], 0.25)) if varies.any() and not varies.all() else 0.0

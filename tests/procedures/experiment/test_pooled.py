@@ -237,3 +237,9 @@ def test_the_verdict_says_what_share_of_the_region_is_shown(stop):
 def test_the_steep_and_noisy_end_of_a_queue_is_covered():
     held = np.array([coverage.trial(seed, "queue, absolute").held for seed in range(6)])
     assert held.mean() >= 0.93 and held[:, 1].mean() >= 0.8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_points_whose_runs_all_tie_do_not_pass_for_exact(seed):
+    """Over a third of this region the tank all but never overflows."""
+    assert coverage.trial(seed, "overflow").held.mean() >= 0.9
