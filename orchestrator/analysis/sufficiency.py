@@ -1,6 +1,7 @@
 """Whether a sample has seen enough for its own interval to be believed."""
 
 import numpy as np
+from scipy.special import chdtrc
 
 from .. import wording
 from ..stats import tails
@@ -15,6 +16,7 @@ _NEVER_VARIED = 1000
 _EXCEPTIONS, _EXCEPTION_RUNS = 3, 3000
 # Twenty skewed values cannot tell a heavy tail from a light one, and this many mostly can.
 _TO_SEE_A_TAIL = 40
+_CHANCE = 0.05
 # A tail that leads an exponential one by so many standard errors, and meets its precision with this much to
 # spare, is what a heavy one looks like before its first large value. It gets this many runs.
 _IN_DOUBT, _TO_SPARE, _TO_SETTLE_A_TAIL = 0.6, 0.9, 96
@@ -70,6 +72,8 @@ def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
     `ratios` are the means' half-widths in targets, if those are what must be precise.
     """
     wanted = np.zeros(data.sample.n, int)
+    if ratios is None and not _is_skewed_beyond_chance(data):
+        return wanted
     for i, tail in _tails(data, data.sample.counts < _TO_SETTLE_A_TAIL).items():
         has_room = ratios is not None and ratios[i] < _TO_SPARE and tail.z > _IN_DOUBT
         has_long_shape = not data.has_own_values and tail.shape > _DOUBTFUL_SHAPE
@@ -77,6 +81,16 @@ def for_tails(data: Data, ratios: np.ndarray | None) -> np.ndarray:
         was_seen = data.sample.counts[i] >= _TO_SEE_A_TAIL
         wanted[i] = _TO_SETTLE_A_TAIL if is_in_doubt and was_seen else _TO_SEE_A_TAIL
     return wanted
+
+
+def _is_skewed_beyond_chance(data: Data) -> bool:
+    """Effects pool the points, of which one in eight looks skewed even if the runs are normal.
+
+    So the skewnesses are tested together: by their sum, and by their sum of squares.
+    """
+    sample = data.sample
+    z = np.nan_to_num(sample.mean_errors().skew) * sample.counts / 6**0.5
+    return bool(min(chdtrc(1, z.sum() ** 2 / sample.n), chdtrc(sample.n, z @ z)) < _CHANCE)
 
 
 def warn_of_open_ends(data: Data, warnings: Warnings) -> None:
