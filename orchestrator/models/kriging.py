@@ -48,7 +48,7 @@ class KrigingSurrogate(Surrogate):
         factors = len(self._seen.space.axes)
         inflation = 1 - _INFLATION / factors**0.5 * np.expm1(-evidence / factors / _FULL_EVIDENCE)
         least = self._least_variance(kernel, inputs.at(values)[0])
-        kernel = replace(kernel, variance=max(inflation * kernel.variance, least))
+        kernel = process.raised(replace(kernel, variance=inflation * kernel.variance), least)
         solved = Solved(inputs, kernel, values, noise * working.V)
         for _ in range(2 if self.scale.is_positive else 0):  # Newton's steps, to the mode
             before, after = (

@@ -120,6 +120,17 @@ class Process:
         variance, evidence = self._likelihood(fit.inputs)[0].of_variance(fit.kernel)
         return fit._replace(kernel=replace(fit.kernel, variance=variance)), evidence
 
+    def raised(self, kernel: ProductKernel, variance: float) -> ProductKernel:
+        """To at least this variance, but no rougher than the runs or the prior make it.
+
+        What runs tell of a Matérn 5/2 process is its variance over its length to the fifth (Zhang 2004).
+        """
+        if variance <= kernel.variance:
+            return kernel
+        longer = kernel.lengths * (variance / max(kernel.variance, 1e-300)) ** 0.2
+        usual = np.maximum(kernel.lengths, self._prior_lengths(len(longer)))
+        return replace(kernel, variance=variance, lengths=np.minimum(longer, usual))
+
     @cached_property
     def fit(self) -> ProcessFit:
         """The likeliest, with any jumps."""
@@ -168,6 +179,9 @@ class Process:
         axes = self.seen.space.axes
         return [j for j, axis in enumerate(axes) if not axis.levels and axis.size >= fewest_values]
 
+    def _prior_lengths(self, inputs: int) -> np.ndarray:
+        return np.append(np.full(inputs - 1, len(self.seen.space.axes) ** 0.5), _INDEX_LENGTH)
+
     def _likelihood(self, inputs: Inputs) -> tuple[Likelihood, ProductKernel, np.ndarray]:
         """With the prior's kernel, and the groups of inputs that share a length."""
         seen, rows, axes = self.seen, self.rows, self.seen.space.axes
@@ -176,7 +190,7 @@ class Process:
         y = y - F @ np.linalg.lstsq(F, y, rcond=None)[0]
         widths = [len(axis.levels) or 1 for axis in axes]
         widths += [1] * (z.shape[1] - 1 - sum(widths))
-        lengths = np.append(np.full(sum(widths) - 1, len(axes) ** 0.5), _INDEX_LENGTH)
+        lengths = self._prior_lengths(sum(widths))
         weights = 1 / (np.diag(V) + np.median(y * y))
         size = max(float(weights @ (y / np.exp(z[:, -1])) ** 2 / weights.sum()), float(np.diag(V).min()))
         likelihood = Likelihood(z, F, y, V, np.inf if seen.is_exact else self.noise.df)

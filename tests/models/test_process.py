@@ -78,3 +78,14 @@ def test_the_restricted_likelihood_is_the_density_of_the_contrasts():
     kernels = [ProductKernel(size, 0.3, 0.6, np.array([1, size]), np.zeros(2), size / 3) for size in (0.5, 2)]
     theirs = [multivariate_normal.logpdf(y @ free, cov=free.T @ (each(z, z) + V) @ free) for each in kernels]
     assert np.diff([likelihood.at(each) for each in kernels]) == pytest.approx(np.diff(theirs))
+
+
+def test_a_process_whose_variance_is_raised_gets_no_rougher():
+    """A Matérn 5/2 process has two derivatives, so its third differences show its roughness."""
+    process = kriging(lambda a, b: a + b, lambda _: 0.1).process
+    z = np.column_stack([0.005 * np.arange(4), np.zeros((4, 3))])
+    third = np.array([-1, 3, -3, 1])
+    kernel = ProductKernel(1.0, 0.0, 0.7, np.array([0.4, 3.0, 1.9]), np.zeros(3))
+    raised = process.raised(kernel, 9.0)
+    assert raised.variance == 9 and raised.lengths[1:] == pytest.approx([3, 2])
+    assert third @ raised(z, z) @ third == pytest.approx(third @ kernel(z, z) @ third, rel=0.05)

@@ -243,3 +243,15 @@ def test_the_steep_and_noisy_end_of_a_queue_is_covered():
 def test_points_whose_runs_all_tie_do_not_pass_for_exact(seed):
     """Over a third of this region the tank all but never overflows."""
     assert coverage.trial(seed, "overflow").held.mean() >= 0.9
+
+
+def test_a_study_that_has_no_room_for_points_still_runs_where_it_knows_least(monkeypatch):
+    monkeypatch.setattr("orchestrator.campaign.pooled._MOST_POINTS", 0)
+    stop = STOP | {"max_replicates": 20_000}
+    result = run(
+        lambda a, b, rng: math.sin(5 * a) * math.cos(4 * b) + 0.1 * rng.normal(),
+        AB,
+        {"y": {"precision": 0.2}},
+        stop=stop,
+    )
+    assert result.status == "converged" and len(result.points) > 30

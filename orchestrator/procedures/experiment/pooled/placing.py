@@ -19,6 +19,8 @@ from .output import FEW_FACTORS, PooledOutput
 # Of the runs, that go to even points, where a hidden feature would show. Among more than a few factors they
 # lie ever nearer the middle, and the share falls; but not where they must show a makeshift's misfit.
 _EVEN_SHARE, _EVEN_SHARE_IF_A_MAKESHIFT = 0.15, 0.4
+# New points, in a batch and in all. No number of runs at the old ones narrows an interval between them.
+_PAST_THE_ROOM = (30, 400)
 _NARROW = 0.02  # in codes: a jump is located once it lies in so narrow a band
 
 
@@ -106,13 +108,14 @@ class Placing:
         for setting, count in beside:
             pending[frozen(setting)] += count
         terms = max(len(fit.fitter.regression.basis.terms) for fit in self._fits().values())
+        room = self._design.room
         picks = next_runs(
             doubts,
             old,
             size,
             steps=max(40, 4 * terms) * (2 if self._plan.in_rounds else 1),
             least=self._design.least,
-            room=self._design.room,
+            room=room if is_once else max(room, min(_PAST_THE_ROOM[0], _PAST_THE_ROOM[1] + room)),
             once=is_once,
             pending=[pending.get(frozen(each), 0) for each in settings],
         )
