@@ -8,7 +8,6 @@ from .evidence import Evidence, Rows
 from .window import Window
 
 _SIGNIFICANT = 0.01  # failures that the factors explain no better than this strike anywhere
-_SHARP = 5  # times the chances below
 _RIDGE = 0.02  # which separable data needs
 ANSWER, TRIAL = 0.02, 0.1  # the chances of a failure that these may have, beyond the usual one
 
@@ -28,8 +27,6 @@ class Crashes:
         self._window, self._b, self.usual = window, None, 0.0
         runs = np.array([point.used for point in rows.points], float)
         failed = runs - rows.counts
-        # Where a setting either works or does not, the edge is sharp, and can be approached more closely.
-        self._bolder = _SHARP if failed.max() > 1 and not (failed * rows.counts).any() else 1
         if not 0 < failed.sum() < runs.sum():
             return
         if window.plan.paired and (failed < runs)[runs > 1].all() and not _blames_settings(rows):
@@ -60,7 +57,7 @@ class Crashes:
         """As a limit that holds below 0."""
         if self._b is None:
             return np.full(len(codes), -1.0)
-        return np.asarray(self._terms(codes) @ self._b - logit(min(self.usual + self._bolder * chance, 0.9)))
+        return np.asarray(self._terms(codes) @ self._b - logit(min(self.usual + chance, 0.9)))
 
 
 def are_likely_at(point: Point, evidence: Evidence) -> bool:

@@ -13,10 +13,7 @@ from ...study.statistics import statistics_in
 
 _BEYOND_A_QUANTILE = 2.0  # runs that a setting needs on the far side of a quantile of the runs' values
 _LATEST = 20  # points, whose noise stands in for the optimum's
-_HALF_WIDTH = 2.5  # standard errors: a guarded interval's, and some more for the error of that noise
-# A confirmation shows a limit if its interval clears it. That is about this much wider than Student's, and
-# so many further standard errors make most first tries succeed.
-_GUARD, _SPARE_ERRORS = 1.1, 0.5
+_SPARE_ERRORS = 0.7  # beyond Student's t: for the guard of an interval, and so that most first tries succeed
 
 
 class Rows(NamedTuple):
@@ -145,13 +142,16 @@ class Evidence:
         ]
         return math.ceil(max([0, *for_chances, *for_quantiles]))
 
+    def _errors(self, runs: int) -> float:
+        """The standard errors that the interval of so many fresh runs is planned to reach."""
+        return t_quantile(max(runs - 1, 1), self.plan.study.stop.confidence) + _SPARE_ERRORS
+
     def margins(self, sd: np.ndarray, showing: int) -> np.ndarray:
         """How far inside its limits a setting must be for so many fresh runs to show it.
 
         `sd` is one run's standard deviation in each.
         """
-        errors = _GUARD * t_quantile(max(showing - 1, 1), self.plan.study.stop.confidence) + _SPARE_ERRORS
-        margins, chances = errors * sd / max(showing, 1) ** 0.5, self.chances()
+        margins, chances = self._errors(showing) * sd / max(showing, 1) ** 0.5, self.chances()
         # The variance of a chance falls with it.
         return np.where(chances > 0, chances * -np.expm1(-margins / (chances + 1e-300)), margins)
 
@@ -162,9 +162,8 @@ class Evidence:
             if aim.precision and (known := having(self.plan, name, latest, 2)):
                 sample = self._campaign.data(name, known).sample
                 sd = math.sqrt(sample.squares.sum() / (sample.counts - 1).sum())
-                runs = max(
-                    runs, min(_HALF_WIDTH * sd / (aim.precision.at(sample.means.mean()) + 1e-100), 1e6) ** 2
-                )
+                reach = self._errors(self._campaign.budget) * sd
+                runs = max(runs, min(reach / (aim.precision.at(sample.means.mean()) + 1e-100), 1e6) ** 2)
         return int(runs)
 
     def sd_near(self, rows: Rows, fitted: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from ... import wording
 from ...campaign import Request
 from ...record.public import BatchDetails
 from ...space.space import Space
+from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...values import Setting, Value
 from .challengers import Challengers, Runs
 from .local_kriging import FEWEST, LocalKriging
@@ -22,7 +23,7 @@ from .window import Window
 # Numbers of settings, as a + b k for k factors
 _FIRST = (10, 6)  # in the first design, if that is at most a quarter of the runs
 _SINGLE = (50, 10)  # that get one run each. From there on, the runs at a setting grow with those made
-_INSIDE = (16, 8)  # that a region must keep as it shrinks
+_INSIDE = (16, 8)  # that a region must keep as it shrinks. Repeats of the favourite say nothing of a shape
 _FIRST_BLOCKS = 3  # of seeds in the first design, so that no one seed's luck sets the course
 _INSET = 0.24  # of the first design from the ends of the ranges: optima are seldom in a corner
 _GROWTH = 0.14  # a round's share of the runs so far
@@ -30,8 +31,6 @@ _ROUNDS, _ROUND_GROWTH = 5, 3  # where rounds are dear, as far as none is over s
 _GLOBAL_EVERY = 4  # rounds
 _CALM = 3  # rounds in a row that promise nothing, before it has settled
 _SMALL = 0.1  # a share that is too small to count: of the most promising gain, and of what a margin costs
-_FLAT = 0.5  # of a run's standard deviation: the region widens where its edge is no worse by more
-_SEEDS = 80  # shared by two settings before it has settled: one in twenty that differs would be among them
 _LEAST_RUNS = 4  # times `_SINGLE`, before a noisy search has settled
 _SIDES = np.array([[-1], [1]])
 
@@ -91,9 +90,7 @@ class KrigingSearch(Method):
         details = BatchDetails(centre=self.best(state), estimate=level, half_widths=region.half_widths())
         reason = "Kriging on the runs in the region placed {} where they best test its favourite."
         is_due = state["calm"] >= _CALM and self.campaign.used >= _LEAST_RUNS * self._many(_SINGLE)
-        if (
-            is_due and size >= 4 and not self.evidence.is_exact
-        ):  # all that it lacks is seeds that two settings share
+        if is_due and size >= 4 and not self.evidence.is_exact:  # it lacks only seeds that two settings share
             runs = [*found.runs(size // 2, count), *found.duel(size * count // 4)]
         else:
             runs = found.runs(size, count)
@@ -144,8 +141,7 @@ class KrigingSearch(Method):
         k = len(best)
         ends = np.where(np.tile(np.eye(k), (2, 1)) * fit.window.free, np.repeat([-1, 1], k)[:, None], best)
         here, *there = fit.score(np.vstack([best, ends]), caution=(0, 0))
-        noise = fit.models[0].noise(best[None], 1)[0, 0] ** 0.5 / fit.units[0]
-        bars = np.append(here[0] + _FLAT * noise, np.maximum(here[1:], 0))
+        bars = np.append(here[0], np.maximum(here[1:], 0))
         if (here[1:-1] > 0).any():  # the goal can wait
             bars[0] = np.inf
         return np.asarray(
@@ -160,7 +156,7 @@ class KrigingSearch(Method):
             is_open, np.maximum(1 + 2 * toward, 2), np.minimum(toward + halves, np.maximum(1, toward + 0.7))
         )
         rows = self.evidence.rows()
-        known = region.space.code(rows.values[rows.counts > 0]) * region.free
+        known = region.space.code(np.unique(rows.values[rows.counts > 0], axis=0)) * region.free
         for kept in np.linspace(0, 1, 6):  # the share that stays of what it would give up
             low, high = _SIDES * (wanted + kept * np.maximum(1 - wanted, 0))
             is_inside = ((known >= low - 1e-9) & (known <= high + 1e-9)) | ~region.free
@@ -186,13 +182,14 @@ class KrigingSearch(Method):
         small = small / model.steepness(model.predict(best[None])[0])[0] + _SMALL * lost * model.unit
         state["calm"] = state.get("calm", 0) + 1 if found.promise() <= small and not is_on_an_edge else 0
         rows, single = self.evidence.rows(), self._many(_SINGLE)
+        # A rare seed on which settings differ can show only where two of them share it.
         seeds = sum(
             np.sort(rows.counts[rows.blocks == block])[-2:-1].sum() for block in np.unique(rows.blocks)
         )
         is_enough = (
             self.campaign.used >= 2 * single
             if self.evidence.is_exact
-            else seeds >= _SEEDS and self.campaign.used >= _LEAST_RUNS * single
+            else seeds >= ALL_EQUAL_REPLICATES and self.campaign.used >= _LEAST_RUNS * single
         )
         state["settled"] = bool(state["calm"] >= _CALM and is_enough)
 

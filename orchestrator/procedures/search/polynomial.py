@@ -11,8 +11,6 @@ from .evidence import Rows
 from .method import Method
 from .window import Window
 
-_SIGNIFICANT = 0.05
-
 
 class LocalPolynomial:
     """Under common random numbers each block of seeds has its own intercept; the level is their mean."""
@@ -47,10 +45,10 @@ class LocalPolynomial:
         if not free * df and not method.evidence.is_exact:
             pure, free, df = misfit / max(spare, 1) + pure, spare, 1
 
+        alpha = 1 - method.plan.study.stop.confidence
+
         def is_significant(squares: np.ndarray, terms: int) -> bool:
-            return terms > 0 and bool(
-                (fdtrc(terms, max(free * df, 1), squares / terms / pure) < _SIGNIFICANT).any()
-            )
+            return terms > 0 and bool((fdtrc(terms, max(free * df, 1), squares / terms / pure) < alpha).any())
 
         self.lacks_fit = is_significant(misfit, spare)
         explained = rows.counts @ (fitted - rows.counts @ fitted / rows.counts.sum()) ** 2

@@ -9,6 +9,7 @@ from ...campaign import Campaign, Ending, Point
 from ...campaign.estimates import data_at, means, means_at, shortfall_at
 from ...record.public import Crossing, Optimum
 from ...record.reasons import search as why
+from ...stats.moments import ALL_EQUAL_REPLICATES
 from ...values import Setting
 from . import crashes
 from .confirmation import Confirmation
@@ -16,7 +17,6 @@ from .evidence import Evidence
 from .window import Window
 
 _FAR = 1e4  # steps from the start on an infinite range: an answer so far off is suspect
-_FEW_PAIRS = 100  # with the start: a loss in one run of fifty hides from one such set in eight
 _APART = 0.12  # in codes: nearer settings are no alternatives
 _NAMED = 3  # settings at most, in a sentence
 
@@ -75,11 +75,10 @@ def _ending(
         return Ending(
             "budget", why.NotConfirmed(*answer, "feasible start" if gain["mean"] <= 0 else "clear gain")
         )
-    pairs = min(found.start.worked, best.worked) if found.start and is_compared else _FEW_PAIRS
+    pairs = min(found.start.worked, best.worked) if found.start and is_compared else ALL_EQUAL_REPLICATES
     is_noisy = not evidence.is_exact and not is_exact(plan.definitions[evidence.goal.output])
-    return Ending(
-        "converged", why.Confirmed(*answer, passed_over, pairs if is_noisy and pairs < _FEW_PAIRS else None)
-    )
+    few_pairs = pairs if is_noisy and pairs < ALL_EQUAL_REPLICATES else None  # a rare loss may hide from them
+    return Ending("converged", why.Confirmed(*answer, passed_over, few_pairs))
 
 
 def _seemingly_feasible(campaign: Campaign, evidence: Evidence, best: Point) -> list[tuple[Point, bool]]:

@@ -51,6 +51,13 @@ def test_it_stops_short_of_an_edge_where_failures_grow(is_by_seed):
     assert 0.01 < chance(result.optimum["factors"]["x"]) < 0.12
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_repeats_of_the_favourite_do_not_let_the_region_lose_its_shape(seed):
+    """Common seeds cancel all the noise, so the favourite is soon exact, and gets most of the runs."""
+    result = search(bowl, PLANE, seed, max_replicates=600)
+    assert result.optimum["factors"] == pytest.approx({"x": 3, "z": 3}, abs=0.006)
+
+
 def test_seeds_that_fail_anywhere_are_no_edge():
     def simulate(x, z, rng):
         if rng.random() < 0.06:
