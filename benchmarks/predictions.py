@@ -132,6 +132,35 @@ def overhead(trials):
         harness.row(truth, round(runs), own, share, met=share < 0.1)
 
 
+# A mean of the factors, with noise of sd 1; the number of factors; and the precision.
+ENDLESS = {
+    "a step": (lambda x: 10 + x[..., 0] + 3 * (x[..., 0] > 0.37), 1, 0.25),
+    "a slanting step": (lambda x: 20 + x[..., 1] - 4 * (x[..., 0] + 0.5 * x[..., 1] > -0.2), 2, "2%"),
+    "a step in one of three": (lambda x: 15 + x[..., 1] * x[..., 2] + 5 * (x[..., 0] > 0.55), 3, 0.4),
+    "a line through zero": (lambda x: 1 + 4 * x[..., 0], 1, "5%"),
+    "a curve through zero": (lambda x: 6 * np.exp(x[..., 0]) - 5 + 2 * x[..., 1], 2, "10%"),
+    "a plane through zero": (lambda x: x @ [5, -3, 2, 1], 4, "10%"),
+}
+
+
+def endless_trial(seed, name):
+    """The runs, whether it converged and named the place, and the share of the region that is covered."""
+    truth, k, precision = ENDLESS[name]
+    result = orchestrator.run(study(seed, truth, k, precision=precision, precision_of="predictions"))
+    x, _, low, high = over_region(result, k)
+    places = [each["message"] for each in result.warnings if each["code"] == "precision-unreachable"]
+    is_named = result.status == "converged" and any("x0" in each for each in places)
+    return result.replicates, is_named, np.mean((low <= truth(x)) & (truth(x) <= high))
+
+
+def endless(trials):
+    harness.header("truth", "factors", "runs", "the most", "converged, with the place named", "covered")
+    for name, (_, k, _) in ENDLESS.items():
+        runs, named, covered = np.array(harness.repeat(endless_trial, trials, name=name)).T
+        cells = round(runs.mean()), round(runs.max()), named.mean(), covered.mean()
+        harness.row(name, k, *cells, met=runs.max() <= 20_000 and named.all() and covered.mean() >= 0.93)
+
+
 def many_outputs(count):
     def waves(rng, a, b):
         return {
@@ -164,7 +193,7 @@ def size(trials):
 
 
 def main():
-    parts = {part.__name__: part for part in (precise, noises, budgets, overhead, size)}
+    parts = {part.__name__: part for part in (precise, noises, budgets, endless, overhead, size)}
     options = harness.options(__doc__, 40, tuple(parts))
     for name in options.part:
         parts[name](options.trials)
