@@ -31,6 +31,7 @@ _ROUNDS, _ROUND_GROWTH = 5, 3  # where rounds are dear, as far as none is over s
 _GLOBAL_EVERY = 4  # rounds
 _CALM = 3  # rounds in a row that promise nothing, before it has settled
 _SMALL = 0.1  # a share that is too small to count: of the most promising gain, and of what a margin costs
+_FLAT = 0.5  # of a run's standard deviation: the region widens where its edge is no worse by more
 _LEAST_RUNS = 4  # times `_SINGLE`, before a noisy search has settled
 _SIDES = np.array([[-1], [1]])
 
@@ -141,7 +142,8 @@ class KrigingSearch(Method):
         k = len(best)
         ends = np.where(np.tile(np.eye(k), (2, 1)) * fit.window.free, np.repeat([-1, 1], k)[:, None], best)
         here, *there = fit.score(np.vstack([best, ends]), caution=(0, 0))
-        bars = np.append(here[0], np.maximum(here[1:], 0))
+        noise = fit.models[0].noise(best[None], 1)[0, 0] ** 0.5 / fit.units[0]
+        bars = np.append(here[0] + _FLAT * noise, np.maximum(here[1:], 0))
         if (here[1:-1] > 0).any():  # the goal can wait
             bars[0] = np.inf
         return np.asarray(
