@@ -14,10 +14,10 @@ from orchestrator.running import Options, execute
 from orchestrator.wrapping import check, further_probes
 
 from . import harness, selection_forecasts
-from .truths import TUNED_ON, Truth
+from .truths import TRUTHS, Truth
 
 EARLY = 120  # runs
-_UNTUNED = 10  # the first seed: the constants were set on earlier ones
+_UNTUNED = 20  # the first seed: the constants were set on earlier ones
 
 
 def _polynomial(factors, mean, precision):
@@ -29,7 +29,7 @@ def _polynomial(factors, mean, precision):
     )
 
 
-PREDICTIONS = TUNED_ON | {
+PREDICTIONS = TRUTHS | {
     "plane, 2": _polynomial(2, lambda x: x.sum(), 0.2),
     "plane, 6": _polynomial(6, lambda x: 20 + x.sum(), 0.3),
     "quadratic, 3": _polynomial(3, lambda x: x.sum() + x @ x + x[0] * x[1], 0.25),

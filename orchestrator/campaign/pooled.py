@@ -54,8 +54,8 @@ class PooledDesign:
         self._ahead: list[Setting] = []
         self.even: list[Point] = []
         self._points: dict[object, Point] = {}
-        # A calibration takes each run's own values, of which none is a ratio of means.
-        self._needs_replicates = not self._plan.observed and any(
+        self._needs_estimates = not self._plan.observed  # a calibration takes each run's own values
+        self._needs_replicates = self._needs_estimates and any(
             statistic_of(each) in ("quantile", "formula") and not is_exact(each)
             for each in self._plan.definitions.values()
         )
@@ -135,10 +135,10 @@ class PooledDesign:
         self.even = list(dict.fromkeys([*self.even, *filter(None, joining)]))
         counts = {self._points[key]: self._points[key].promised + n for key, n in wanted.items()}
         self._campaign.grow(counts, leave=self._campaign.ahead)
-        self._needs_replicates |= not self._plan.observed and any(_has_a_series(p) for p in counts if p.used)
+        self._needs_replicates |= self._needs_estimates and any(_has_a_series(p) for p in counts if p.used)
         points = [point for point in self._points.values() if point.promised == point.used]
-        if not self._campaign.fill(points, self.least) or not (
-            self._plan.observed or self._campaign.make_estimable(points)
+        if not self._campaign.fill(points, self.least) or (
+            self._needs_estimates and not self._campaign.make_estimable(points)
         ):
             raise OutOfBudget
 

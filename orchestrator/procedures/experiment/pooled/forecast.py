@@ -12,7 +12,7 @@ import numpy as np
 from ....analysis.estimating import is_exact, statistic_of
 from ....analysis.precision import normal_quantile
 from ....campaign import forecast
-from ....campaign.forecast import EITHER_WAY, OPEN, UPWARD, VAGUE, Cost, Shape
+from ....campaign.forecast import EITHER_WAY, OPEN, UPWARD, VAGUE, Cost, Shape, Spread
 from ....campaign.time_left import Expected
 from ....designs.basis import Basis
 from ....record.public import CostDriver
@@ -30,6 +30,7 @@ _SHAPES_SOUGHT = 5  # of the neediest outputs: each takes a fit
 _STEADY_GROWTH = 2  # of the runs: up to here, intervals narrow with their root
 _BEYOND = 5  # times the largest variance that a point has shown: how far its function is believed
 _EARLY = (0.55, 3.3)  # the spread while a polynomial may yet give way to a richer form
+_EARLY_KRIGING = (0.36, 1.75)  # an early variance function mostly overstates the largest need
 _FIRST_RUNS = 100  # which may all have missed the noisy end
 
 
@@ -71,9 +72,8 @@ def _total(plan: Plan, needs: np.ndarray, shape: Shape, least: float = 0) -> flo
         best *= ((shape.terms - 1) ** 0.5 / z + 1) ** 2
     if not shape.is_rough:
         return _POLYNOMIAL * best * (_MAKESHIFT if shape.is_a_makeshift else 1)
-    return min(
-        _KRIGING * max(best, least / _POLYNOMIAL), max(_POLYNOMIAL * plan.space.size * needs.mean(), least)
-    )
+    everywhere = _POLYNOMIAL * plan.space.size * max(needs.mean(), 1e-9)
+    return min(_KRIGING * max(best, least / _POLYNOMIAL), max(everywhere, least))
 
 
 def _least(plan: Plan, bases: Sequence[Basis], fewest: int) -> float:
@@ -114,9 +114,15 @@ def expected(plan: Plan, fits: Mapping[str, PooledOutput], used: int, fewest: in
     driver = CostDriver(output=name, factors=None if place is None else plan.space.decode(place[None])[0])
     is_early = total > _STEADY_GROWTH * used
     is_open = is_early or total <= used or any(fit.state == "undecided" for fit in fits.values())
-    is_rough = fits[name].surrogate is fits[name].reference
-    spread = EITHER_WAY if is_rough or not is_early else _EARLY
+    spread = _early_spread(fits[name]) if is_early else EITHER_WAY
     return Expected(max(total, fewest), is_open, OPEN if used < _FIRST_RUNS else spread, driver)
+
+
+def _early_spread(fit: PooledOutput) -> Spread:
+    """A plane whose noise differs has seldom shown all that it will."""
+    if fit.surrogate is fit.reference:
+        return _EARLY_KRIGING
+    return OPEN if fit.fitter.noise.differs and not fit.is_a_curved_polynomial else _EARLY
 
 
 def _by_the_fit(plan: Plan, fit: PooledOutput, used: int) -> tuple[float, np.ndarray | None]:
