@@ -27,6 +27,7 @@ _JUMP_EVIDENCE = 24  # strong, since a jump is reported
 # In evidence, for the search of a kink's place and of its direction in each further factor. They are less
 # than a fair charge, since a missed kink makes an interval wrong, and a false one only takes more runs.
 _KINK_PRICE, _TURN_PRICE = 3, 6
+_DISTINCT = 1e-6  # in codes: a hinge that is nearer to the other terms is one of them
 _STIFF = 0.03  # of a process's variance, in the search for a kink that the process has rounded off
 
 
@@ -204,6 +205,9 @@ class Process:
         """Only the process's size is fitted, and the kinks are taken to be just where they are."""
         inputs = replace(self._inputs, kinks=kinks, kinks_may_move=False)
         likelihood, prior, _ = self._likelihood(inputs)
+        F = inputs.at(self.seen.values[self.rows])[1]
+        if kinks and np.linalg.matrix_rank(F, _DISTINCT) < F.shape[1]:  # which the likelihood would reward
+            return ProcessFit(inputs, prior, 1.0, -np.inf)
         kernel = replace(prior, variance=likelihood.of_variance(prior)[0])
         return ProcessFit(inputs, kernel, 1.0, likelihood.at(kernel) + self._units(inputs))
 

@@ -255,3 +255,11 @@ def test_a_study_that_has_no_room_for_points_still_runs_where_it_knows_least(mon
         stop=stop,
     )
     assert result.status == "converged" and len(result.points) > 30
+
+
+def test_no_kink_is_found_twice():
+    """The first 14 points of this study offer the same hinge again, which would make the trend singular."""
+    result = orchestrator.run(
+        coverage.TRUTHS["finite buffer"].study(1000, stop=STOP | {"max_replicates": 200})
+    )
+    assert (result.status, result.replicates) == ("budget", 200)
