@@ -10,6 +10,7 @@ tell of θ in three ways.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, stdtrit
@@ -41,6 +42,14 @@ class Allowance:
     suspects: np.ndarray
 
 
+class _Residuals(NamedTuple):
+    """Of the averages and of the terms left out, and the covariance of the first."""
+
+    e: np.ndarray
+    seen: np.ndarray
+    V: np.ndarray
+
+
 class Omitted:
     """X (N, q) has the terms fitted and Z (N, M) those left out, of which `groups` (M) are of like size.
 
@@ -63,6 +72,7 @@ class Omitted:
         self._V, self._spare = R @ (V * np.outer(root, root)) @ R, sample.n - X.shape[1]
         self._sizes = ((Z * root[:, None]) ** 2).sum(axis=0)
         self.shows_misfit = self._is_beyond_noise()
+        self._unfitted = _Residuals(self._e, self._seen, self._V)
         self.fitted: list[int] = []
         while len(self.fitted) < _MOST_FITTED and (term := self._outstanding()) is not None:
             self._take_out(term)
@@ -120,7 +130,13 @@ class Omitted:
         weights = np.pad(weights, ((0, 0), (0, self._sample.n - weights.shape[1])))
         plain = np.nan_to_num(noise.half_width(confidence, guard=guard))
         shift, suspects, se = np.zeros(len(weights)), np.zeros(self._Z.shape[1]), np.nan_to_num(noise.se)
+        least = np.zeros(len(weights))
         if self.fitted:
+            # Among so many terms the wrong ones may stand out, and take a strong alias's misfit with them.
+            A = _tidy(weights @ self._Z) * self._counted
+            least = self._with_each(self._unfitted, A, self._are_strong(A, weights), se, confidence).max(
+                axis=1
+            )
             Z = self._Z[:, self.fitted]
             G = solver(np.column_stack([self._X, Z]), self._root**2)[self._X.shape[1] :]
             sizes, aliases = G @ self._sample.means, _tidy(weights @ Z)
@@ -142,7 +158,20 @@ class Omitted:
         errors = replace(noise, se=np.ones(len(se)), df=df)
         multiplier = errors.half_width(confidence, guard=guard)
         half = multiplier * np.sqrt(variance)
-        # An orthogonal design's weights are ±1/n, so this is the alias's weight whatever the term's scale.
+        is_strong = self._are_strong(A, weights)
+        bounds = self._with_each(_Residuals(self._e, self._seen, self._V), A, is_strong, se, confidence)
+        binding = bounds.argmax(axis=1)[bounds.max(axis=1) > half]
+        suspects[binding] += 1 / max(len(binding), 1)
+        half = np.maximum(half, bounds.max(axis=1))
+        half = np.maximum(half + shift, least)
+        is_wider = (half > plain * (1 + 1e-9) + self._round_off) & ~np.isnan(noise.se)
+        errors = replace(
+            noise, se=np.where(is_wider, half / multiplier, noise.se), df=np.where(is_wider, df, noise.df)
+        )
+        return Allowance(errors, (is_strong & ~self._is_seen).any(axis=1), suspects)
+
+    def _are_strong(self, A: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """An orthogonal design's weights are ±1/n, so their sum gives an alias's weight in any scale."""
         unit, is_strong = np.abs(weights).sum(axis=1, keepdims=True), np.zeros(A.shape, bool)
         for group in np.unique(self._groups).tolist():
             own = A[:, self._groups == group]
@@ -150,24 +179,19 @@ class Omitted:
             is_strong[:, self._groups == group] = np.abs(own) > np.clip(
                 _DILUTED * usual, *(each * unit for each in _STRONG)
             )
-        if len(terms := np.flatnonzero(is_strong.any(axis=0) & self._is_seen)):
-            bounds = self._with_each(terms, A[:, terms], se, confidence) * is_strong[:, terms]
-            binding = terms[bounds.argmax(axis=1)[bounds.max(axis=1) > half]]
-            suspects[binding] += 1 / max(len(binding), 1)
-            half = np.maximum(half, bounds.max(axis=1))
-        half = half + shift
-        is_wider = (half > plain * (1 + 1e-9) + self._round_off) & ~np.isnan(noise.se)
-        errors = replace(
-            noise, se=np.where(is_wider, half / multiplier, noise.se), df=np.where(is_wider, df, noise.df)
-        )
-        return Allowance(errors, (is_strong & ~self._is_seen).any(axis=1), suspects)
+        return is_strong
 
-    def _with_each(self, terms: np.ndarray, A: np.ndarray, se: np.ndarray, confidence: float) -> np.ndarray:
-        """How far the interval with each term fitted reaches from the estimate. Only that side can miss."""
-        G = self._seen[:, terms] / self._lengths[terms]
-        variances = np.maximum(((self._V @ G) * G).sum(axis=0), 0)
+    def _with_each(
+        self, residuals: _Residuals, A: np.ndarray, is_strong: np.ndarray, se: np.ndarray, confidence: float
+    ) -> np.ndarray:
+        """How far the interval with each strong alias fitted reaches (c, M). Only that side can miss."""
+        terms, bounds = np.flatnonzero(is_strong.any(axis=0) & self._is_seen), np.zeros(A.shape)
+        G, A = residuals.seen[:, terms], A[:, terms]
+        G = G / (G**2).sum(axis=0)
+        variances = np.maximum(((residuals.V @ G) * G).sum(axis=0), 0)
         t = stdtrit(max(int(self._sample.counts.min()) - 1, 1), confidence)
-        return np.asarray(np.abs(A * (self._e @ G)) + t * np.sqrt(se[:, None] ** 2 + A**2 * variances))
+        bounds[:, terms] = np.abs(A * (residuals.e @ G)) + t * np.sqrt(se[:, None] ** 2 + A**2 * variances)
+        return np.asarray(bounds * is_strong)
 
 
 def _t(df: np.ndarray, confidence: float) -> np.ndarray:
