@@ -6,7 +6,7 @@ tell of θ in three ways.
 1. A term that stands out from the rest is fitted, and what it did to the estimate is added to the interval.
 2. The others are random effects, whose variance is the residuals' excess over their noise.
 3. That would dilute a single term which is largely aliased with the estimate. So the interval also holds the
-   one that the regression would give with such a term in it.
+   one that the regression would give with such a term in it, both before and after step 1.
 """
 
 from dataclasses import dataclass, replace
@@ -188,7 +188,9 @@ class Omitted:
         terms, bounds = np.flatnonzero(is_strong.any(axis=0) & self._is_seen), np.zeros(A.shape)
         G, A = residuals.seen[:, terms], A[:, terms]
         G = G / (G**2).sum(axis=0)
-        variances = np.maximum(((residuals.V @ G) * G).sum(axis=0), 0)
+        # The other terms left out blur its estimate as the noise does.
+        misfit = max(self._e @ self._e - np.trace(self._V), 0) / max(self._spare, 1) * self.shows_misfit
+        variances = np.maximum(((residuals.V @ G) * G).sum(axis=0), 0) + misfit * (G**2).sum(axis=0)
         t = stdtrit(max(int(self._sample.counts.min()) - 1, 1), confidence)
         bounds[:, terms] = np.abs(A * (residuals.e @ G)) + t * np.sqrt(se[:, None] ** 2 + A**2 * variances)
         return np.asarray(bounds * is_strong)
