@@ -45,6 +45,16 @@ def test_the_stop_on_means_adds_no_point_and_widens_the_interval():
     assert result.test_terms("y", ["a"])["statistic"] == pytest.approx(found["t"] ** 2)
 
 
+@pytest.mark.parametrize("seed", [12, 54, 69])
+def test_a_strong_alias_is_allowed_for_though_other_terms_stand_out(seed):
+    assert aliases.trial(seed, aliases.TRUTHS["6, stop on means"])[0]["e"]
+
+
+@pytest.mark.parametrize("seed", [33, 85])
+def test_a_strong_alias_is_allowed_for_though_other_terms_blur_it(seed):
+    assert aliases.inventory_trial(seed, 2)[0]["incremental_cost*initial_level"]
+
+
 def test_a_plane_takes_no_further_point_where_the_precision_has_room():
     result = aliases.study(0, Truth(8, {}, 0.6))
     assert len(result.points) == 16 + 1 + 12 and result.status == "converged"
