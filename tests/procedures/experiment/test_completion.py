@@ -45,9 +45,10 @@ def test_the_stop_on_means_adds_no_point_and_widens_the_interval():
     assert result.test_terms("y", ["a"])["statistic"] == pytest.approx(found["t"] ** 2)
 
 
-@pytest.mark.parametrize("seed", [12, 54, 69])
-def test_a_strong_alias_is_allowed_for_though_other_terms_stand_out(seed):
-    assert aliases.trial(seed, aliases.TRUTHS["6, stop on means"])[0]["e"]
+def test_a_strong_alias_is_allowed_for_though_other_terms_stand_out():
+    """With 95% intervals, six misses in 40 come about once in 70 times."""
+    truth = aliases.TRUTHS["6, stop on means"]
+    assert sum(aliases.trial(seed, truth)[0]["e"] for seed in range(50, 90)) > 34
 
 
 @pytest.mark.parametrize("seed", [33, 85])
