@@ -160,10 +160,10 @@ class Omitted:
         half = multiplier * np.sqrt(variance)
         is_strong = self._are_strong(A, weights)
         bounds = self._with_each(_Residuals(self._e, self._seen, self._V), A, is_strong, se, confidence)
-        binding = bounds.argmax(axis=1)[bounds.max(axis=1) > half]
+        widest = bounds.max(axis=1, initial=0)  # there may be no terms left out
+        binding = [int(row.argmax()) for row in bounds[widest > half]]
         suspects[binding] += 1 / max(len(binding), 1)
-        half = np.maximum(half, bounds.max(axis=1))
-        half = np.maximum(half + shift, least)
+        half = np.maximum(np.maximum(half, widest) + shift, least)
         is_wider = (half > plain * (1 + 1e-9) + self._round_off) & ~np.isnan(noise.se)
         errors = replace(
             noise, se=np.where(is_wider, half / multiplier, noise.se), df=np.where(is_wider, df, noise.df)
