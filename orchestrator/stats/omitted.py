@@ -134,9 +134,8 @@ class Omitted:
         if self.fitted:
             # Among so many terms the wrong ones may stand out, and take a strong alias's misfit with them.
             A = _tidy(weights @ self._Z) * self._counted
-            least = self._with_each(self._unfitted, A, self._are_strong(A, weights), se, confidence).max(
-                axis=1
-            )
+            bounds = self._with_each(self._unfitted, A, self._are_strong(A, weights), se, confidence)
+            least = bounds.max(axis=1)
             Z = self._Z[:, self.fitted]
             G = solver(np.column_stack([self._X, Z]), self._root**2)[self._X.shape[1] :]
             sizes, aliases = G @ self._sample.means, _tidy(weights @ Z)

@@ -263,8 +263,3 @@ def test_no_kink_is_found_twice():
         coverage.TRUTHS["finite buffer"].study(1000, stop=STOP | {"max_replicates": 200})
     )
     assert (result.status, result.replicates) == ("budget", 200)
-
-
-def test_a_plane_of_logs_in_many_factors_waits_for_its_interactions_to_show():
-    """On these seeds such a plane is precise after some 500 runs, and is wrong at a corner."""
-    assert all(coverage.trial(seed, "learning curve, 6").held.mean() >= 0.93 for seed in (8, 10, 33))

@@ -37,7 +37,6 @@ _SLACK = 1.3  # times the precision: what Kriging's interval may be, where it on
 # and the share falls, unless the polynomial is a makeshift.
 _FOR_A_HINT, FEW_FACTORS = 0.4, 3
 _FOR_THE_NOISE = 0.85  # of the precision, where the rest must hold a misfit that is too small to show
-_LEAST_FOR_THE_NOISE = 0.55  # so that very many factors take at most about three times the runs
 _CLEAR = 3  # standard errors beyond the tolerance, at which one place rejects a polynomial
 _REFERENCE_EDGES = 300  # the most nodes on the edges at which a polynomial is held against Kriging
 
@@ -154,7 +153,7 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
         if not self.aim.precision or self._plan.study.stop.precision_of == "effects":
             tiny = 1e-9 * self.fitter.seen.size
             return [Doubt(self.surrogate, lambda _, means: np.full(len(means), tiny), space, nodes, rng)]
-        share = self._share_for_the_noise
+        share = _FOR_THE_NOISE if self.is_a_makeshift else 1
         own = Doubt(self.surrogate, lambda *at: share * self.reach(*at), space, nodes, rng)
         if self.reference is None or self.reference is self.surrogate or self.has_misfit:
             return [own]
@@ -170,18 +169,6 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
             )
 
         return [own, Doubt(reference, room, space, space.code(self._checked_at), None)]
-
-    @property
-    def _share_for_the_noise(self) -> float:
-        """Of the precision. A plane in many factors is precise long before its interactions could show,
-        so a makeshift one gets the runs that they would take.
-        """
-        if not self.is_a_makeshift:
-            return 1
-        k = len(self._plan.space.axes)
-        if self.fitter.regression.kind != "linear" or k <= FEW_FACTORS:
-            return _FOR_THE_NOISE
-        return max(float(np.sqrt((1 + k) / (1 + k * (k + 1) / 2))), _LEAST_FOR_THE_NOISE)
 
     def doubt_of_the_form(self) -> Doubt | None:
         """Of a polynomial's: where a misfit would do most harm, and runs would best show it.
