@@ -16,7 +16,7 @@ _NEVER_VARIED = 1000
 _EXCEPTIONS, _EXCEPTION_RUNS = 3, 3000
 # Twenty skewed values cannot tell a heavy tail from a light one, and this many mostly can.
 _TO_SEE_A_TAIL = 40
-_CHANCE = 0.05
+_LEVEL = 0.05  # of the tests of the points' skewness
 # A tail that leads an exponential one by so many standard errors, and meets its precision with this much to
 # spare, is what a heavy one looks like before its first large value. It gets this many runs.
 _IN_DOUBT, _TO_SPARE, _TO_SETTLE_A_TAIL = 0.6, 0.9, 96
@@ -90,7 +90,7 @@ def _is_skewed_beyond_chance(data: Data) -> bool:
     """
     sample = data.sample
     z = np.nan_to_num(sample.mean_errors().skew) * sample.counts / 6**0.5
-    return bool(min(chdtrc(1, z.sum() ** 2 / sample.n), chdtrc(sample.n, z @ z)) < _CHANCE)
+    return bool(min(chdtrc(1, z.sum() ** 2 / sample.n), chdtrc(sample.n, z @ z)) < _LEVEL)
 
 
 def warn_of_open_ends(data: Data, warnings: Warnings) -> None:

@@ -205,9 +205,10 @@ class Process:
         """Only the process's size is fitted, and the kinks are taken to be just where they are."""
         inputs = replace(self._inputs, kinks=kinks, kinks_may_move=False)
         likelihood, prior, _ = self._likelihood(inputs)
-        F = inputs.at(self.seen.values[self.rows])[1]
-        if kinks and np.linalg.matrix_rank(F, _DISTINCT) < F.shape[1]:  # which the likelihood would reward
-            return ProcessFit(inputs, prior, 1.0, -np.inf)
+        if kinks:
+            F = inputs.at(self.seen.values[self.rows])[1]
+            if np.linalg.matrix_rank(F, _DISTINCT) < F.shape[1]:  # which the likelihood would reward
+                return ProcessFit(inputs, prior, 1.0, -np.inf)
         kernel = replace(prior, variance=likelihood.of_variance(prior)[0])
         return ProcessFit(inputs, kernel, 1.0, likelihood.at(kernel) + self._units(inputs))
 

@@ -17,9 +17,8 @@ from .design import ReplicatedDesign
 _WIDER = 1.05
 _MOST_POINTS = MOST_POINTS - 250  # which leaves room for check points
 _SMALL_PART = 0.25  # of the precision
-_STEP = (
-    0.4  # of the points that the noise asks for: they also balance the design, and so do more than it seems
-)
+# Of the points that the noise asks for: they also balance the design, and so do more than it seems.
+_STEP = 0.4
 _LEAST_SHARE, _SHARE_FOR_A_MISFIT, _MOST_SHARE = 0.07, 0.15, 1.0  # of the design, that one batch adds
 _SHARE_IN_ROUNDS = 0.5
 
