@@ -142,7 +142,7 @@ class Shape(NamedTuple):
         is_clear = model.squares > model.contrasts + _CLEAR * math.sqrt(2 * max(model.contrasts, 1))
         if is_clear and np.any(np.abs(gaps) > _MATTERS * allowed_at(sample, target)):
             return cls(len(bases[-1].terms), is_rough=True)
-        return cls(len(model.basis.terms), is_rough=False, is_a_makeshift=model.is_a_makeshift)
+        return cls(len(fitter.expected.basis.terms), is_rough=False, is_a_makeshift=model.is_a_makeshift)
 
 
 def difference_variance(sample: Sample) -> float:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 from ..designs.basis import Basis, distinct_polynomials, term_count
 from ..space.region import Region
@@ -10,6 +10,7 @@ from ..space.space import Space
 from ..stats.estimators import Undefined
 from ..stats.scales import Scale
 from . import form
+from .curvature import WithCurvature
 from .kriging import KrigingSurrogate
 from .noise import Noise
 from .observations import Observations
@@ -41,7 +42,47 @@ class Fitter:
         self._regressions = self._fitted(supported, scales) or self._fitted(supported, ["none"])
         if not self._regressions:
             raise Undefined("the points cannot tell its terms apart")
-        self.regression = form.simplest(self._regressions)
+        self._with_curvature = cache(self._fitted_with_curvature)
+        self.regression = self._chosen(self._regressions)
+
+    def _chosen(
+        self, models: Sequence[RegressionSurrogate], level: float = form.LEVEL
+    ) -> RegressionSurrogate:
+        """The simplest that no other beats, and a quadratic if that fails the test for curvature."""
+        model, quadratics = (
+            form.simplest(models, level),
+            [each for each in models if each.kind == "quadratic"],
+        )
+        if quadratics and (curved := self._with_curvature(model)) and form.beats(curved, model, form.SURE):
+            return form.simplest(quadratics, level)
+        return model
+
+    def _fitted_with_curvature(self, model: RegressionSurrogate) -> RegressionSurrogate | None:
+        if model.kind == "quadratic" or not any(each.kind == "quadratic" for each in self._regressions):
+            return None
+        return next(iter(self._fitted([WithCurvature(model.basis)], [model.scale.name])), None)
+
+    @property
+    def is_a_hunch(self) -> bool:
+        """Whether the form was chosen on evidence that a few more runs may well take back."""
+        return self._chosen(self._regressions, form.SURE) is not self.regression
+
+    @property
+    def with_curvature(self) -> RegressionSurrogate | None:
+        """The regression with the term that tests for curvature, if a quadratic could replace it."""
+        return self._with_curvature(self.regression)
+
+    @cached_property
+    def expected(self) -> RegressionSurrogate:
+        """The form that more runs would probably call for: the richest, short of very many terms.
+
+        Only a plane with even noise is taken at its word. Other means mostly bend before the runs show it.
+        """
+        model = self.regression
+        if model.kind == "linear" and not (model.is_a_makeshift or self.noise.differs):
+            return model
+        alike = [each for each in self._regressions if each.scale == model.scale]
+        return [each for each in alike if each is model or len(each.basis.terms) <= _MANY_TERMS][-1]
 
     def _fitted(self, bases: Sequence[Basis], scales: Sequence[str]) -> list[RegressionSurrogate]:
         found = []
@@ -60,7 +101,7 @@ class Fitter:
         trends = trends or self._fitted([_constant(self.seen.space)], [self.regression.scale.name])
         if not trends or not trends[0].contrasts:
             raise Undefined("it has a single point")
-        trend = form.simplest(trends)
+        trend = self._chosen(trends)
         process = Process(self.seen, self.noise, trend, scale or trend.scale)
         return KrigingSurrogate(self._likeliest(process, trend, trends, scale))
 

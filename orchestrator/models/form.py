@@ -8,7 +8,7 @@ from ..designs.basis import Basis
 from .observations import Observations
 from .regression import RegressionSurrogate
 
-_LEVEL = 0.02  # of the F test by which a richer form replaces a simpler one
+LEVEL, SURE = 0.02, 0.002  # of the F test: at which a richer form replaces a simpler one, and leaves no doubt
 LOG_MARGIN = 3  # in χ², by which another scale must fit better
 _SPARE_RUNS = 4  # beyond its terms, before a richer form is tried
 
@@ -26,13 +26,13 @@ def supported(seen: Observations, bases: Sequence[Basis]) -> list[Basis]:
     return found
 
 
-def simplest(models: Sequence[RegressionSurrogate]) -> RegressionSurrogate:
+def simplest(models: Sequence[RegressionSurrogate], level: float = LEVEL) -> RegressionSurrogate:
     """The first that no other beats."""
-    unbeaten = (model for model in models if not any(_beats(other, model) for other in models))
+    unbeaten = (model for model in models if not any(beats(other, model, level) for other in models))
     return next(unbeaten, models[-1])
 
 
-def _beats(other: RegressionSurrogate, model: RegressionSurrogate) -> bool:
+def beats(other: RegressionSurrogate, model: RegressionSurrogate, level: float) -> bool:
     """By the F test. Where `other` misfits too, its own misfit is the yardstick, and not the noise."""
     more, gain = model.contrasts - other.contrasts, model.squares - other.squares
     df = other.noise.df + other.contrasts
@@ -42,4 +42,4 @@ def _beats(other: RegressionSurrogate, model: RegressionSurrogate) -> bool:
     variance = max(variance, 1e-3)
     if more <= 0:
         return more == 0 and gain > variance * (LOG_MARGIN if other.scale.is_positive else 0)
-    return bool(gain > 0 and fdtrc(more, max(df, 1), gain / more / variance) < _LEVEL)
+    return bool(gain > 0 and fdtrc(more, max(df, 1), gain / more / variance) < level)

@@ -17,6 +17,7 @@ from .observations import Observations
 _MOSTLY_POSITIVE = 0.75  # of the runs, for a log to be tried: noise may take the others below zero
 _BY_CHANCE = 3  # standard errors, that an average may lie below zero or off the rough fit
 _MOST_OF_A_CHANCE = 0.25
+_CLEAR_PATTERN = 4  # in deviance, beyond what it takes for the weights to follow a variance function
 _UNSEEN_EVENTS = 3.5  # for each term: what the runs may hide where all of them are equal
 
 
@@ -153,8 +154,8 @@ class Noise:
 
     @property
     def differs(self) -> bool:
-        """Whether a run's variance depends on its setting."""
-        return bool(self._function.columns)
+        """Whether a run's variance clearly depends on its setting."""
+        return self._function.evidence > _CLEAR_PATTERN
 
     def local_df(self, df: float) -> float:
         """A variance that differs is known less well in each place."""

@@ -42,8 +42,8 @@ class RegressionSurrogate(Surrogate):
 
     @property
     def is_stretched(self) -> bool:
-        """A mean that needs a log and a quadratic, and whose noise differs, hardly ever stops there."""
-        return self.scale.is_positive and self.kind == "quadratic" and self.noise.differs
+        """Whether it is a makeshift that is taken to misfit. Only a quadratic of the mean itself is not."""
+        return self.is_a_makeshift and (self.scale.is_positive or self.kind != "quadratic")
 
     @cached_property
     def root(self) -> np.ndarray:

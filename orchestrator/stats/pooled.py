@@ -113,6 +113,7 @@ class Variances:
         if self.df < _PURE_DF:
             squares, df = squares + residuals**2, df + (residuals != 0)
         self.columns, self._slopes = list[int](), np.zeros(0)
+        self.evidence = 0.0  # by how much the penalized deviance is below a constant's
         if sample.squares.any():
             self._choose(squares[df > 0] / df[df > 0], df[df > 0], features[df > 0], choices)
         logs = features[:, self.columns] @ self._slopes
@@ -143,6 +144,7 @@ class Variances:
             for columns, _, deviance, _ in fits
         ]
         self.columns, self._slopes, _, _ = min(zip(costs, fits, strict=True), key=lambda each: each[0])[1]
+        self.evidence = costs[0] - min(costs)
 
 
 def _long_tails(sample: Sample) -> float:

@@ -140,7 +140,7 @@ def _by_the_fit(plan: Plan, fit: PooledOutput, used: int) -> tuple[float, np.nda
     most = _BEYOND * np.nan_to_num(fit.data.sample.variances).max() or np.inf
     needs = _needs(plan, np.minimum(variances, most), doubt.allowed)
     is_rough = fit.surrogate is fit.reference
-    terms = len(fit.fitter.regression.basis.terms)
+    terms = len(fit.fitter.expected.basis.terms)
     total = _total(plan, needs, Shape(terms, is_rough, fit.is_a_curved_polynomial))
     total = float(np.clip(total, used * min(growth, _STEADY_GROWTH), used * growth))
     return total, None if (i := forecast.dearest(needs)) is None else doubt.nodes[i]

@@ -37,21 +37,21 @@ _SLACK = 1.3  # times the precision: what Kriging's interval may be, where it on
 # and the share falls, unless the polynomial is a makeshift.
 _FOR_A_HINT, FEW_FACTORS = 0.4, 3
 _FOR_THE_NOISE = 0.85  # of the precision, where the rest must hold a misfit that is too small to show
+_AT_THE_CENTRE = 1.5  # times the precision: the interval there, while nothing hints at curvature
+_ONE_PLACE = 1.1  # the most that its ratio counts for, since a small share of the runs settles it
+_UNSHOWN = 1.5  # times the widest interval: what it takes to hold a misfit too small to show
 _CLEAR = 3  # standard errors beyond the tolerance, at which one place rejects a polynomial
 _REFERENCE_EDGES = 300  # the most nodes on the edges at which a polynomial is held against Kriging
 
 
 class PredictionPrecision:
-    """By the worse of its `doubts`: of the metamodel's own intervals, and perhaps of its reference's.
+    """By the worst of its `doubts`, the metamodel's own first, each with the most that its ratio counts."""
 
-    The second may add at most the share `extra` to the runs that the first takes.
-    """
-
-    def __init__(self, doubts: list[Doubt], data: Data, extra: float) -> None:
-        doubt, self._data = max(doubts, key=lambda each: each.ratio), data
-        self._place = doubt.nodes[[doubt.worst]]
-        self._target = float(doubts[0].at(self._place)[2, 0])
-        self._ratio = min(doubt.ratio, (doubts[0].ratio + 1e-300) * (1 + extra) ** 0.5)
+    def __init__(self, doubts: dict[Doubt, float], data: Data) -> None:
+        ratios = {doubt: min(doubt.ratio, most) for doubt, most in doubts.items()}
+        doubt, self._data = max(ratios, key=ratios.__getitem__), data
+        self._ratio, self._place = ratios[doubt], doubt.nodes[[doubt.worst]]
+        self._target = float(next(iter(doubts)).at(self._place)[2, 0])
 
     @property
     def ratio(self) -> float:
@@ -93,7 +93,7 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
                 data, target, self.model.linear, plan.study.stop.max_replicates
             )
         elif target:
-            self.precision = PredictionPrecision(self.doubts, data, self._for_the_reference())
+            self.precision = PredictionPrecision(self._doubts, data)
         self.verdict = self._judged()
 
     def _for_the_reference(self) -> float:
@@ -142,24 +142,57 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
         budget = self._plan.study.stop.max_replicates
         return Reach(self.surrogate, target, self._plan.space, nodes.edges, nodes.inner, self._runs, budget)
 
-    @cached_property
+    @property
     def doubts(self) -> list[Doubt]:
-        """Of the predictions. Where no precision is asked of those, all places count alike."""
-        space, rng, nodes = (
-            self._plan.space,
-            generator(self._plan, f"peaks {self._runs}"),
-            np.vstack(self._nodes),
-        )
+        """Of the predictions, and first that of the metamodel's own intervals."""
+        return list(self._doubts)
+
+    @cached_property
+    def _doubts(self) -> dict[Doubt, float]:
+        """Where no precision is asked of the predictions, all places count alike."""
+        space, nodes, fitter = self._plan.space, np.vstack(self._nodes), self.fitter
+        rng = generator(self._plan, f"peaks {self._runs}")
         if not self.aim.precision or self._plan.study.stop.precision_of == "effects":
-            tiny = 1e-9 * self.fitter.seen.size
-            return [Doubt(self.surrogate, lambda _, means: np.full(len(means), tiny), space, nodes, rng)]
+            tiny = 1e-9 * fitter.seen.size
+            return {
+                Doubt(self.surrogate, lambda _, means: np.full(len(means), tiny), space, nodes, rng): np.inf
+            }
         share = _FOR_THE_NOISE if self.is_a_makeshift else 1
         own = Doubt(self.surrogate, lambda *at: share * self.reach(*at), space, nodes, rng)
-        if self.reference is None or self.reference is self.surrogate or self.has_misfit:
-            return [own]
-        reference = self.reference
-        if not (reference.is_wary or (self.is_a_curved_polynomial and reference.process.evidence > HINT)):
-            return [own]
+        doubts = {own: np.inf}
+        if self.reference is None or self.reference is self.surrogate:
+            return doubts
+        if fitter.expected is not self.surrogate:
+            doubts[Doubt(fitter.expected, self.reach, space, nodes, None)] = np.inf
+        elif at_the_centre := self._doubt_at_the_centre():
+            doubts[at_the_centre] = _ONE_PLACE
+        if of_the_reference := self._doubt_of(self.reference):
+            doubts[of_the_reference] = (own.ratio + 1e-300) * (1 + self._for_the_reference()) ** 0.5
+        return doubts
+
+    def _doubt_at_the_centre(self) -> Doubt | None:
+        """A plane is precise from runs at the corners, long before curvature could show.
+
+        So the centre gets runs of its own, and more of them the more it seems to differ.
+        """
+        if (curved := self.fitter.with_curvature) is None:
+            return None
+        space, nodes = self._plan.space, np.vstack(self._nodes)
+        offsets = (nodes - self._nodes.inner.mean(axis=0))[:, ~space.categorical]
+        centre = nodes[[np.argmin(np.sum(offsets**2, axis=1))]]
+        slack = _AT_THE_CENTRE / max(self.fitter.regression.squares - curved.squares, 1) ** 0.5
+
+        def room(values: np.ndarray, means: np.ndarray) -> np.ndarray:
+            is_there = np.isclose(space.code(values), centre).all(axis=1)
+            return np.asarray(self.reach(values, means) * np.where(is_there, slack, np.inf))
+
+        return Doubt(curved, room, space, centre, None)
+
+    def _doubt_of(self, reference: KrigingSurrogate) -> Doubt | None:
+        """Beside a polynomial, at a noisy end or on a hint of misfit."""
+        is_hinted = self.is_a_curved_polynomial and reference.process.evidence > HINT
+        if self.has_misfit or not (reference.is_wary or is_hinted):
+            return None
 
         def room(values: np.ndarray, means: np.ndarray) -> np.ndarray:
             """For the reference's interval, so that the polynomial's mean squared error is in bounds."""
@@ -168,7 +201,7 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
                 np.sqrt(np.maximum(allowed**2 - (reference.multiplier * gaps) ** 2, allowed**2 / 4))
             )
 
-        return [own, Doubt(reference, room, space, space.code(self._checked_at), None)]
+        return Doubt(reference, room, self._plan.space, self._plan.space.code(self._checked_at), None)
 
     def doubt_of_the_form(self) -> Doubt | None:
         """Of a polynomial's: where a misfit would do most harm, and runs would best show it.
@@ -238,8 +271,10 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
 
     @property
     def rests_on_a_hunch(self) -> bool:
-        """Whether Kriging has taken over on evidence that a few more runs may well take back."""
-        return self.surrogate is self.reference and MISFIT < self.reference.process.evidence < 2 * MISFIT
+        """Whether its form was chosen on evidence that a few more runs may well take back."""
+        if self.surrogate is self.reference:
+            return MISFIT < self.reference.process.evidence < 2 * MISFIT
+        return self.fitter.is_a_hunch
 
     @property
     def tolerates_misfit(self) -> bool:
@@ -290,7 +325,7 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
         sizes = np.abs(means) if is_relative else np.ones(len(means))
         if isinstance(self.precision, PredictionPrecision) and self.is_precise and not self.tolerates_misfit:
             asked = float(np.min(target.at(self.reach.sizes(means)) / sizes)) * (1 - 1e-9)
-            saved["least"] = (min(float(np.max(errors / sizes)), asked), is_relative)
+            saved["least"] = (min(_UNSHOWN * float(np.max(errors / sizes)), asked), is_relative)
             return
         saved["least"] = (
             least := float(np.quantile((errors / sizes)[: len(self._nodes.inner)], 0.9)),
