@@ -13,9 +13,11 @@ from scipy.stats import norm, qmc
 import orchestrator
 from orchestrator.record.predictions import Predictor
 
-from . import harness
-from .truths import CHIEF, HELD_OUT, TRUTHS, TUNED_ON
+from . import harness, mild_truths
+from .truths import CHIEF, HELD_OUT, TUNED_ON
 
+MILD = mild_truths.TUNED_ON | mild_truths.HELD_OUT
+TRUTHS = TUNED_ON | HELD_OUT | MILD
 AVERAGE, WORST, AT_A_KINK = 0.93, 0.90, 0.85
 PEER_POINTS_A_FACTOR = 20
 FIRST_SEED = 1000  # the constants were set on lower ones
@@ -90,10 +92,10 @@ def table(truths, trials, with_peer):
 
 
 def main():
-    options = harness.options(__doc__, 400, ("chief", "held-out", "others", "peer"))
+    options = harness.options(__doc__, 400, ("chief", "held-out", "mild", "others", "peer"))
     chief = {name: TUNED_ON[name] for name in CHIEF}
     others = {name: truth for name, truth in TUNED_ON.items() if name not in CHIEF}
-    for part, truths in {"chief": chief, "held-out": HELD_OUT, "others": others}.items():
+    for part, truths in {"chief": chief, "held-out": HELD_OUT, "mild": MILD, "others": others}.items():
         if part in options.part:
             table(truths, options.trials, "peer" in options.part)
     harness.finish()

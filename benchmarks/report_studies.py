@@ -142,7 +142,7 @@ KINDS = {
     "regression": lambda: study(model, BOX, DELAY),
     "levels": lambda: study(model, {"speed": BOX["speed"]} | LEVELS, DELAY),
     "kriging": lambda: study(model, BOX, DELAY, metamodel={"kind": "kriging"}),
-    "six-factors": lambda: study(clinic, CLINIC, OF_CLINIC, stop={"precision_of": "predictions"}),
+    "six-factors": lambda: study(clinic, CLINIC, OF_CLINIC, stop=POOLED, metamodel={"kind": "interactions"}),
     "pooled-kriging": lambda: study(queue, BOX, {"wait": {"precision": 0.2}}, stop=POOLED),
     "step": lambda: study(stepped, BOX, DELAY, stop=POOLED),
     "near-zero": lambda: study(

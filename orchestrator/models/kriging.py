@@ -24,6 +24,7 @@ _INFLATION, _FULL_EVIDENCE = 3, 6
 _NOISY_EXCESS = 0.35  # by which the noise must exceed the usual, for the others not to vouch for that place
 _UNSEEN = 2  # errors that matter: the size of a process that the runs are no witness against
 _AT_A_KINK = 1.2  # times the half-width: a prediction there is the lesser or the greater of two
+FEW_FACTORS, _AMONG_MANY = 3, 1.08  # likewise: the corners of more factors lie far from most runs
 
 
 class _Solution(NamedTuple):
@@ -121,7 +122,9 @@ class KrigingSurrogate(Surrogate):
             np.mean(weights[np.arange(len(rows)), rows] / self._solution.slopes[rows])
         )
         t = self.noise.multiplier(weights, self.noise.df or seen.sample.n - 1, max(terms, 1))
-        return t * (_AT_A_KINK if self.process.has_kinks else 1)
+        if self.process.has_kinks:
+            return t * _AT_A_KINK
+        return t * (_AMONG_MANY if len(seen.space.axes) > FEW_FACTORS else 1)
 
     def influence(self, values: np.ndarray) -> np.ndarray:
         """How the predictions, on its scale, answer to the averages."""

@@ -19,7 +19,7 @@ from ....analysis.validity import Verdict
 from ....campaign import Point, generator
 from ....campaign.pooled import Nodes
 from ....models.fitter import Fitter
-from ....models.kriging import KrigingSurrogate
+from ....models.kriging import FEW_FACTORS, KrigingSurrogate
 from ....models.process import HINT, MISFIT
 from ....models.surrogate import Surrogate
 from ....record.private import SavedMetamodel
@@ -35,7 +35,7 @@ from .reach import Reach
 _SLACK = 1.3  # times the precision: what Kriging's interval may be, where it only checks a polynomial
 # Of the runs: the most that a hint of misfit may add. Among more than a few factors so few cannot settle it,
 # and the share falls, unless the polynomial is a makeshift.
-_FOR_A_HINT, FEW_FACTORS = 0.4, 3
+_FOR_A_HINT = 0.4
 _FOR_THE_NOISE = 0.85  # of the precision, where the rest must hold a misfit that is too small to show
 _AT_THE_CENTRE = 1.5  # times the precision: the interval there, while nothing hints at curvature
 _ONE_PLACE = 1.1  # the most that its ratio counts for, since a small share of the runs settles it

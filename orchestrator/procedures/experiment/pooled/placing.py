@@ -10,11 +10,11 @@ from ....acquisition.levelled import levelled_runs
 from ....acquisition.next_runs import next_runs
 from ....campaign import Campaign, generator
 from ....campaign.pooled import REPEAT_EVERY, Nodes, PooledDesign, Runs
-from ....models.kriging import KrigingSurrogate
+from ....models.kriging import FEW_FACTORS, KrigingSurrogate
 from ....stats import scatter
 from ....values import Setting, frozen
 from .batches import BatchSizes
-from .output import FEW_FACTORS, PooledOutput
+from .output import PooledOutput
 
 # Of the runs, that go to even points, where a hidden feature would show. Among more than a few factors they
 # lie ever nearer the middle, and the share falls; but not where they must show a makeshift's misfit.
