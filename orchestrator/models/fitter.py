@@ -76,10 +76,12 @@ class Fitter:
     def expected(self) -> RegressionSurrogate:
         """The form that more runs would probably call for: the richest, short of very many terms.
 
-        Only a plane with even noise is taken at its word. Other means mostly bend before the runs show it.
+        Most means bend before the runs show it. Only a plane in several factors, with even noise, is taken
+        at its word, since a quadratic would cost twice as much or more.
         """
         model = self.regression
-        if model.kind == "linear" and not (model.is_a_makeshift or self.noise.differs):
+        is_plain = model.kind == "linear" and not (model.is_a_makeshift or self.noise.differs)
+        if is_plain and len(self.seen.space.axes) > 1:
             return model
         alike = [each for each in self._regressions if each.scale == model.scale]
         return [each for each in alike if each is model or len(each.basis.terms) <= _MANY_TERMS][-1]

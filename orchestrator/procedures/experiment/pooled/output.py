@@ -32,7 +32,7 @@ from ....study.quantities import Target
 from ..strategy import OutputFit
 from .reach import Reach
 
-_SLACK = 1.3  # times the precision: what Kriging's interval may be, where it only checks a polynomial
+_SLACK = 1.3  # times the precision: what a richer model's interval may be, where it only checks a polynomial
 # Of the runs: the most that a hint of misfit may add. Among more than a few factors so few cannot settle it,
 # and the share falls, unless the polynomial is a makeshift.
 _FOR_A_HINT = 0.4
@@ -163,11 +163,13 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
         if self.reference is None or self.reference is self.surrogate:
             return doubts
         if fitter.expected is not self.surrogate:
-            doubts[Doubt(fitter.expected, self.reach, space, nodes, None)] = np.inf
+            doubts[self._doubt_beside(fitter.expected)] = np.inf
         elif at_the_centre := self._doubt_at_the_centre():
             doubts[at_the_centre] = _ONE_PLACE
-        if of_the_reference := self._doubt_of(self.reference):
-            doubts[of_the_reference] = (own.ratio + 1e-300) * (1 + self._for_the_reference()) ** 0.5
+        is_hinted = self.is_a_curved_polynomial and self.reference.process.evidence > HINT
+        if not self.has_misfit and (self.reference.is_wary or is_hinted):
+            most = (own.ratio + 1e-300) * (1 + self._for_the_reference()) ** 0.5
+            doubts[self._doubt_beside(self.reference)] = most
         return doubts
 
     def _doubt_at_the_centre(self) -> Doubt | None:
@@ -188,20 +190,16 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
 
         return Doubt(curved, room, space, centre, None)
 
-    def _doubt_of(self, reference: KrigingSurrogate) -> Doubt | None:
-        """Beside a polynomial, at a noisy end or on a hint of misfit."""
-        is_hinted = self.is_a_curved_polynomial and reference.process.evidence > HINT
-        if self.has_misfit or not (reference.is_wary or is_hinted):
-            return None
+    def _doubt_beside(self, richer: Surrogate) -> Doubt:
+        """Of a richer model: it must be so precise that the polynomial's mean squared error is in bounds."""
 
         def room(values: np.ndarray, means: np.ndarray) -> np.ndarray:
-            """For the reference's interval, so that the polynomial's mean squared error is in bounds."""
             allowed, gaps = _SLACK * self.reach(values, means), self.surrogate.interval(values)[0] - means
             return np.asarray(
-                np.sqrt(np.maximum(allowed**2 - (reference.multiplier * gaps) ** 2, allowed**2 / 4))
+                np.sqrt(np.maximum(allowed**2 - (richer.multiplier * gaps) ** 2, allowed**2 / 4))
             )
 
-        return Doubt(reference, room, self._plan.space, self._plan.space.code(self._checked_at), None)
+        return Doubt(richer, room, self._plan.space, self._plan.space.code(self._checked_at), None)
 
     def doubt_of_the_form(self) -> Doubt | None:
         """Of a polynomial's: where a misfit would do most harm, and runs would best show it.
