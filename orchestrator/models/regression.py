@@ -15,6 +15,7 @@ from .surrogate import Covariances, Surrogate
 
 # Of the error that matters. It is added to each average's, lest a quiet point be fitted at the others' cost.
 _NEGLIGIBLE = 0.1
+_MOST_FACTORS = 8  # among more, Kriging takes several times a quadratic's runs
 _GUARDED_ROWS = 64  # at which the predictions' skewness is taken
 
 
@@ -42,7 +43,9 @@ class RegressionSurrogate(Surrogate):
 
     @property
     def is_stretched(self) -> bool:
-        """Whether it is a makeshift that is taken to misfit. Only a quadratic of the mean itself is not."""
+        """Whether it is a makeshift that is taken to misfit. A quadratic of the mean itself never is."""
+        if len(self.basis.space.axes) > _MOST_FACTORS:
+            return self.scale.is_positive and self.kind == "quadratic" and self.noise.differs
         return self.is_a_makeshift and (self.scale.is_positive or self.kind != "quadratic")
 
     @cached_property

@@ -263,3 +263,10 @@ def test_no_kink_is_found_twice():
         coverage.TRUTHS["finite buffer"].study(1000, stop=STOP | {"max_replicates": 200})
     )
     assert (result.status, result.replicates) == ("budget", 200)
+
+
+@pytest.mark.parametrize("name", ["light queues, even noise", "production function"])
+def test_a_mild_bend_is_not_passed_off_as_a_plane(name):
+    """A plane, or one of the log, is precise there before the bend shows, and misses by the precision."""
+    held = np.array([coverage.trial(seed, name).held for seed in range(5)])
+    assert held.mean() >= 0.93 and held.mean(axis=0).min() >= 0.8

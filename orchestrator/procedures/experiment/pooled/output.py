@@ -163,7 +163,8 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
         if self.reference is None or self.reference is self.surrogate:
             return doubts
         if fitter.expected is not self.surrogate:
-            doubts[self._doubt_beside(fitter.expected)] = np.inf
+            terms = fitter.regression.contrasts - fitter.expected.contrasts
+            doubts[self._doubt_beside(fitter.expected, terms)] = np.inf
         elif at_the_centre := self._doubt_at_the_centre():
             doubts[at_the_centre] = _ONE_PLACE
         is_hinted = self.is_a_curved_polynomial and self.reference.process.evidence > HINT
@@ -190,13 +191,16 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
 
         return Doubt(curved, room, space, centre, None)
 
-    def _doubt_beside(self, richer: Surrogate) -> Doubt:
-        """Of a richer model: it must be so precise that the polynomial's mean squared error is in bounds."""
+    def _doubt_beside(self, richer: Surrogate, terms: int = 1) -> Doubt:
+        """Of a richer model: it must be so precise that the polynomial's mean squared error is in bounds.
+
+        With many more `terms` it differs somewhere by chance alone, so the squared gap counts per term.
+        """
 
         def room(values: np.ndarray, means: np.ndarray) -> np.ndarray:
             allowed, gaps = _SLACK * self.reach(values, means), self.surrogate.interval(values)[0] - means
             return np.asarray(
-                np.sqrt(np.maximum(allowed**2 - (richer.multiplier * gaps) ** 2, allowed**2 / 4))
+                np.sqrt(np.maximum(allowed**2 - (richer.multiplier * gaps) ** 2 / terms, allowed**2 / 4))
             )
 
         return Doubt(richer, room, self._plan.space, self._plan.space.code(self._checked_at), None)
