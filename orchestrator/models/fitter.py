@@ -42,22 +42,19 @@ class Fitter:
         self._regressions = self._fitted(supported, scales) or self._fitted(supported, ["none"])
         if not self._regressions:
             raise Undefined("the points cannot tell its terms apart")
-        self._with_curvature = cache(self._fitted_with_curvature)
         self.regression = self._chosen(self._regressions)
 
     def _chosen(
         self, models: Sequence[RegressionSurrogate], level: float = form.LEVEL
     ) -> RegressionSurrogate:
         """The simplest that no other beats, and a quadratic if that fails the test for curvature."""
-        model, quadratics = (
-            form.simplest(models, level),
-            [each for each in models if each.kind == "quadratic"],
-        )
+        model = form.simplest(models, level)
+        quadratics = [each for each in models if each.kind == "quadratic"]
         if quadratics and (curved := self._with_curvature(model)) and form.beats(curved, model, form.SURE):
             return form.simplest(quadratics, level)
         return model
 
-    def _fitted_with_curvature(self, model: RegressionSurrogate) -> RegressionSurrogate | None:
+    def _with_curvature(self, model: RegressionSurrogate) -> RegressionSurrogate | None:
         if model.kind == "quadratic" or not any(each.kind == "quadratic" for each in self._regressions):
             return None
         return next(iter(self._fitted([WithCurvature(model.basis)], [model.scale.name])), None)
@@ -67,7 +64,7 @@ class Fitter:
         """Whether the form was chosen on evidence that a few more runs may well take back."""
         return self._chosen(self._regressions, form.SURE) is not self.regression
 
-    @property
+    @cached_property
     def with_curvature(self) -> RegressionSurrogate | None:
         """The regression with the term that tests for curvature, if a quadratic could replace it."""
         return self._with_curvature(self.regression)

@@ -20,7 +20,8 @@ from ....stats import scatter
 from ....stats.sample import Sample
 from ....study.plan import Plan
 from ..stopping_rules import stopping_rule
-from .output import PooledOutput, PredictionPrecision
+from .doubts import PredictionPrecision
+from .output import PooledOutput
 
 # Multiples of the best design's runs, as benchmarks/forecasts.py finds them. They pay for the even points
 # and the guard on the stop, and in Kriging for what is learnt only from the runs nearby.

@@ -23,48 +23,22 @@ from ....models.kriging import FEW_FACTORS, KrigingSurrogate
 from ....models.process import HINT, MISFIT
 from ....models.surrogate import Surrogate
 from ....record.private import SavedMetamodel
-from ....record.public import OutputProgress
-from ....record.reasons.common import Shortfall
 from ....record.reasons.experiment import Unreachable
 from ....stats import scatter
 from ....study.plan import Plan
 from ....study.quantities import Target
 from ..strategy import OutputFit
+from .doubts import PredictionPrecision, at_the_centre, beside
 from .reach import Reach
 
-_SLACK = 1.3  # times the precision: what a richer model's interval may be, where it only checks a polynomial
 # Of the runs: the most that a hint of misfit may add. Among more than a few factors so few cannot settle it,
 # and the share falls, unless the polynomial is a makeshift.
 _FOR_A_HINT = 0.4
 _FOR_THE_NOISE = 0.85  # of the precision, where the rest must hold a misfit that is too small to show
-_AT_THE_CENTRE = 1.5  # times the precision: the interval there, while nothing hints at curvature
 _ONE_PLACE = 1.1  # the most that its ratio counts for, since a small share of the runs settles it
 _UNSHOWN = 1.5  # times the widest interval: what it takes to hold a misfit too small to show
 _CLEAR = 3  # standard errors beyond the tolerance, at which one place rejects a polynomial
 _REFERENCE_EDGES = 300  # the most nodes on the edges at which a polynomial is held against Kriging
-
-
-class PredictionPrecision:
-    """By the worst of its `doubts`, the metamodel's own first, each with the most that its ratio counts."""
-
-    def __init__(self, doubts: dict[Doubt, float], data: Data) -> None:
-        ratios = {doubt: min(doubt.ratio, most) for doubt, most in doubts.items()}
-        doubt, self._data = max(ratios, key=ratios.__getitem__), data
-        self._ratio, self._place = ratios[doubt], doubt.nodes[[doubt.worst]]
-        self._target = float(next(iter(doubts)).at(self._place)[2, 0])
-
-    @property
-    def ratio(self) -> float:
-        return max(self._ratio, 2.0) if self._data.has_open_ends else self._ratio
-
-    def worst(self) -> OutputProgress:
-        return {"half_width": self._ratio * self._target, "target": self._target}
-
-    def shortfall(self) -> Shortfall:
-        data, half_width = self._data, self._ratio * self._target
-        return Shortfall(
-            data.output, half_width, self._target, data.space.decode(self._place)[0], is_predicted=True
-        )
 
 
 class PooledOutput(OutputFit[PredictionPrecision | Precision]):
@@ -149,61 +123,29 @@ class PooledOutput(OutputFit[PredictionPrecision | Precision]):
 
     @cached_property
     def _doubts(self) -> dict[Doubt, float]:
-        """Where no precision is asked of the predictions, all places count alike."""
+        """With the most that each counts. Without a precision for predictions, all places are alike."""
         space, nodes, fitter = self._plan.space, np.vstack(self._nodes), self.fitter
         rng = generator(self._plan, f"peaks {self._runs}")
         if not self.aim.precision or self._plan.study.stop.precision_of == "effects":
             tiny = 1e-9 * fitter.seen.size
-            return {
-                Doubt(self.surrogate, lambda _, means: np.full(len(means), tiny), space, nodes, rng): np.inf
-            }
+            own = Doubt(self.surrogate, lambda _, means: np.full(len(means), tiny), space, nodes, rng)
+            return {own: np.inf}
         share = _FOR_THE_NOISE if self.is_a_makeshift else 1
         own = Doubt(self.surrogate, lambda *at: share * self.reach(*at), space, nodes, rng)
         doubts = {own: np.inf}
         if self.reference is None or self.reference is self.surrogate:
             return doubts
+        checked = space.code(self._checked_at)
         if fitter.expected is not self.surrogate:
             terms = fitter.regression.contrasts - fitter.expected.contrasts
-            doubts[self._doubt_beside(fitter.expected, terms)] = np.inf
-        elif at_the_centre := self._doubt_at_the_centre():
-            doubts[at_the_centre] = _ONE_PLACE
+            doubts[beside(fitter.expected, self.surrogate, self.reach, space, checked, terms)] = np.inf
+        elif central := at_the_centre(fitter, self.reach, self._nodes):
+            doubts[central] = _ONE_PLACE
         is_hinted = self.is_a_curved_polynomial and self.reference.process.evidence > HINT
         if not self.has_misfit and (self.reference.is_wary or is_hinted):
             most = (own.ratio + 1e-300) * (1 + self._for_the_reference()) ** 0.5
-            doubts[self._doubt_beside(self.reference)] = most
+            doubts[beside(self.reference, self.surrogate, self.reach, space, checked)] = most
         return doubts
-
-    def _doubt_at_the_centre(self) -> Doubt | None:
-        """A plane is precise from runs at the corners, long before curvature could show.
-
-        So the centre gets runs of its own, and more of them the more it seems to differ.
-        """
-        if (curved := self.fitter.with_curvature) is None:
-            return None
-        space, nodes = self._plan.space, np.vstack(self._nodes)
-        offsets = (nodes - self._nodes.inner.mean(axis=0))[:, ~space.categorical]
-        centre = nodes[[np.argmin(np.sum(offsets**2, axis=1))]]
-        slack = _AT_THE_CENTRE / max(self.fitter.regression.squares - curved.squares, 1) ** 0.5
-
-        def room(values: np.ndarray, means: np.ndarray) -> np.ndarray:
-            is_there = np.isclose(space.code(values), centre).all(axis=1)
-            return np.asarray(self.reach(values, means) * np.where(is_there, slack, np.inf))
-
-        return Doubt(curved, room, space, centre, None)
-
-    def _doubt_beside(self, richer: Surrogate, terms: int = 1) -> Doubt:
-        """Of a richer model: it must be so precise that the polynomial's mean squared error is in bounds.
-
-        With many more `terms` it differs somewhere by chance alone, so the squared gap counts per term.
-        """
-
-        def room(values: np.ndarray, means: np.ndarray) -> np.ndarray:
-            allowed, gaps = _SLACK * self.reach(values, means), self.surrogate.interval(values)[0] - means
-            return np.asarray(
-                np.sqrt(np.maximum(allowed**2 - (richer.multiplier * gaps) ** 2 / terms, allowed**2 / 4))
-            )
-
-        return Doubt(richer, room, self._plan.space, self._plan.space.code(self._checked_at), None)
 
     def doubt_of_the_form(self) -> Doubt | None:
         """Of a polynomial's: where a misfit would do most harm, and runs would best show it.
