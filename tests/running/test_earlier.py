@@ -44,8 +44,10 @@ def test_a_wider_range_takes_under_half_its_usual_runs(first, source):
     assert [line(x, seed) for x, seed in zip(stored.x, stored.seed, strict=True)] == stored.y.tolist()
 
 
-@pytest.mark.parametrize("source", ["first.run", "first.csv", "bare.csv"])
-def test_runs_of_another_version_are_left_out(first, source):
+@pytest.mark.parametrize("source", ["first.run", "first.csv", "many.csv"])
+def test_runs_of_another_version_are_left_out(first, write, source):
+    """Without seeds it takes many runs to be sure of a shift of twice the precision."""
+    write("many.csv", "x,y\n" + "".join(f"{i % 11 / 10},{line(i % 11 / 10, i)}\n" for i in range(800)))
     result = study(shifted, earlier=[source])
     assert (codes(result), result.execution["earlier"]) == (["earlier-runs-differ"], 0)
     assert result.points == study(shifted).points
